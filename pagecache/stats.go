@@ -1,0 +1,34 @@
+package pagecache
+
+// Stats is a snapshot of a [Cache]. Counters run from Open.
+type Stats struct {
+	Accesses uint64 // calls of Pin: Hits + Misses
+	Hits     uint64 // pins that found the page in memory
+	Misses   uint64 // pins that waited for the file, or found nothing
+
+	Evictions   uint64 // pages put out of memory to make room
+	Drops       uint64 // pages that a memory-only or scratch cache gave up for good
+	Loads       uint64 // pages read from the file, ReadAheads included
+	ReadAheads  uint64 // pages read before they were asked for
+	Flushes     uint64 // pages written to the file
+	WriteErrors uint64 // writes and syncs that failed
+	Corruptions uint64 // loads that failed verification
+
+	Capacity    int // most pages in memory
+	Pages       int // pages in memory
+	DirtyPages  int // pages in memory that the file has yet to receive
+	PinnedPages int // pages with at least one pin
+	FilePages   int // pages that have a place in the file
+
+	Bytes         int64 // size of the pages in memory
+	ReservedBytes int64 // size of the slabs taken so far
+	FileBytes     int64 // size of the file
+}
+
+// HitRate returns Hits / Accesses, from 0 to 1. It is 0 before the first access.
+func (s Stats) HitRate() float64 {
+	if s.Accesses == 0 {
+		return 0
+	}
+	return float64(s.Hits) / float64(s.Accesses)
+}
