@@ -1,0 +1,55 @@
+package testserver
+
+import (
+	"fmt"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"slices"
+)
+
+// NotInstalledError reports a missing server binary, and how to install it.
+type NotInstalledError struct {
+	Binary  string
+	Install string
+}
+
+func (e *NotInstalledError) Error() string {
+	return fmt.Sprintf("%s is not installed; run: %s", e.Binary, e.Install)
+}
+
+// product names a server's Debian and Homebrew packages.
+type product struct{ debian, homebrew string }
+
+// installDirs are patterns for the places outside PATH where packages put servers.
+var installDirs = []string{
+	"/usr/sbin",
+	"/usr/lib/postgresql/*/bin",
+	"/usr/pgsql-*/bin",
+	"/opt/homebrew/bin",
+	"/opt/homebrew/opt/*/bin",
+	"/usr/local/opt/*/bin",
+	"/home/linuxbrew/.linuxbrew/opt/*/bin",
+}
+
+// find returns the path of one of the product's binaries.
+func (p product) find(binary string) (string, error) {
+	if runtime.GOOS == "windows" {
+		return "", &NotInstalledError{binary, "wsl --install (the test servers need a POSIX shell)"}
+	}
+	candidates := []string{binary}
+	for _, dir := range installDirs {
+		matches, _ := filepath.Glob(filepath.Join(dir, binary)) // fails only on a malformed pattern
+		slices.Reverse(matches)                                 // newest version first
+		candidates = append(candidates, matches...)
+	}
+	for _, candidate := range candidates {
+		if path, err := exec.LookPath(candidate); err == nil {
+			return path, nil
+		}
+	}
+	if runtime.GOOS == "darwin" {
+		return "", &NotInstalledError{binary, "brew install " + p.homebrew}
+	}
+	return "", &NotInstalledError{binary, "sudo apt-get install " + p.debian}
+}
