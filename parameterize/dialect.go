@@ -1,0 +1,61 @@
+// Package parameterize turns SQL text into a shape key, typed literals and
+// facts about the statement. It does no I/O.
+//
+// The work is split by how often it runs. [Scanned.Scan] runs on every call: it
+// only finds literals, and allocates nothing. [Analyze] runs once per shape: it
+// reads the key, which holds no values, and decides which literals may become
+// parameters. [Facts.Rewrite] runs once per prepared statement.
+package parameterize
+
+import "fmt"
+
+// Dialect selects the lexical rules and the safe positions of one engine.
+type Dialect uint8
+
+// The dialects. Generic finds literals well enough to redact them, and lifts none.
+const (
+	Generic Dialect = iota
+	PostgreSQL
+	SQLite
+	MySQL
+)
+
+// String returns the dialect's name in OpenTelemetry's db.system.name spelling.
+func (d Dialect) String() string {
+	switch d {
+	case Generic:
+		return "other_sql"
+	case PostgreSQL:
+		return "postgresql"
+	case SQLite:
+		return "sqlite"
+	case MySQL:
+		return "mysql"
+	}
+	return fmt.Sprintf("Dialect(%d)", uint8(d))
+}
+
+// Limits past which a text gets an [Obstacle] and is left as it is.
+const (
+	MaxTextBytes = 256 << 10
+	MaxLiterals  = 4096
+	MaxNesting   = 64
+)
+
+// maxListItems is the longest IN list that is lifted.
+const maxListItems = 1024
+
+// Obstacle says why a text cannot be cached. The zero value is no obstacle.
+type Obstacle string
+
+// The obstacles.
+const (
+	Script          Obstacle = "script"
+	Malformed       Obstacle = "malformed"
+	TooLong         Obstacle = "too_long"
+	TooManyLiterals Obstacle = "too_many_literals"
+	TooDeep         Obstacle = "too_deep"
+	Utility         Obstacle = "utility"
+	// CommentInName means that a stripped comment is part of a column's name.
+	CommentInName Obstacle = "comment_in_column_name"
+)

@@ -1,0 +1,134 @@
+package parameterize
+
+import (
+	"database/sql/driver"
+	"encoding/hex"
+	"strconv"
+	"strings"
+)
+
+// Class is the type that the engine gives a literal. It is part of the key.
+type Class uint8
+
+// The classes.
+const (
+	// Opaque is a literal that never becomes a parameter: hexadecimal, bit
+	// string, national string, or one whose value would be a guess.
+	Opaque Class = iota + 1
+	Int32        // PostgreSQL only: other engines have one integer type
+	Int64
+	Decimal // has a point, or on PostgreSQL is too large for Int64
+	String
+	Blob
+)
+
+func (c Class) integer() bool { return c == Int32 || c == Int64 }
+
+// Literal is one value in a text, or one IN list of values of a single class.
+type Literal struct {
+	// Raw is the source text, with its quotes and any leading minus sign.
+	Raw string
+	// Items holds a list's values. It is nil for a single value.
+	Items []Literal
+	Class Class
+}
+
+// Value returns the value to bind in the literal's place: an int64, a []byte
+// for a Blob, or else a string. A Decimal stays text, so that the engine rounds
+// it exactly as it would the literal. An Opaque literal gives its source text.
+func (l Literal) Value() driver.Value {
+	switch l.Class {
+	case Int32, Int64:
+		n, _ := strconv.ParseInt(l.Raw, 10, 64) // the scanner checked the range
+		return n
+	case String:
+		return l.Text()
+	case Blob:
+		digits := l.Raw[len("x'") : len(l.Raw)-1]
+		// Never nil: a nil slice binds as NULL.
+		blob, _ := hex.AppendDecode(make([]byte, 0, len(digits)/2), []byte(digits))
+		return blob
+	}
+	return l.Raw
+}
+
+// Text returns the content of a String, and the source text of other classes.
+func (l Literal) Text() string {
+	if l.Class != String {
+		return l.Raw
+	}
+	switch l.Raw[0] {
+	case '\'':
+		return strings.ReplaceAll(l.Raw[1:len(l.Raw)-1], "''", "'")
+	case '$':
+		tag := strings.IndexByte(l.Raw[1:], '$') + 2
+		return l.Raw[tag : len(l.Raw)-tag]
+	}
+	return unescaper.Replace(l.Raw[len("E'") : len(l.Raw)-1])
+}
+
+// plainEscapes are the backslash escapes that unescaper decodes. An E” string
+// with any other is Opaque.
+const plainEscapes = `\nrt"`
+
+var unescaper = strings.NewReplacer(`''`, `'`, `\\`, `\`, `\n`, "\n", `\r`, "\r", `\t`, "\t", `\"`, `"`)
+
+// PaddedLen returns how many parameters stand for the literal when it is
+// lifted. A list is padded to a power of two by repeating its last item, so
+// that lists of any length share few statements.
+func (l Literal) PaddedLen() int {
+	n := 1
+	for n < len(l.Items) {
+		n *= 2
+	}
+	return n
+}
+
+// maxDecimalBytes keeps a Decimal within the range of every numeric type, so
+// that no conversion of it can overflow at one time and not at another.
+const maxDecimalBytes = 36
+
+// numberClass classifies a decimal number, sign included.
+func numberClass(d Dialect, raw string, point, exponent bool) Class {
+	if !point && !exponent {
+		if len(raw) <= len("999999999") {
+			return smallIntClass(d)
+		}
+		n, ok := parseInt(raw)
+		switch {
+		case ok && n == int64(int32(n)):
+			return smallIntClass(d)
+		case ok:
+			return Int64
+		case d != PostgreSQL:
+			return Opaque
+		}
+	}
+	if len(raw) > maxDecimalBytes || d == MySQL || d == PostgreSQL && exponent {
+		return Opaque
+	}
+	return Decimal
+}
+
+func smallIntClass(d Dialect) Class {
+	if d == PostgreSQL {
+		return Int32
+	}
+	return Int64
+}
+
+// parseInt is strconv.ParseInt without the error, which would be allocated.
+func parseInt(raw string) (int64, bool) {
+	digits, negative := strings.CutPrefix(raw, "-")
+	if len(digits) > len("9223372036854775808") {
+		return 0, false
+	}
+	var n uint64
+	for i := range len(digits) {
+		n = n*10 + uint64(digits[i]-'0')
+	}
+	if negative {
+		return -int64(n), n <= 1<<63
+	}
+	return int64(n), n < 1<<63
+}

@@ -1,0 +1,72 @@
+package parameterize
+
+import "strings"
+
+// Redacted returns the scanned text with every literal replaced by ? and without
+// comments, fit for logs and telemetry. Where it is not certain what is a
+// literal, it returns the first keyword alone.
+func (s *Scanned) Redacted() string {
+	if s.Obstacle != "" && s.Obstacle != Script || s.EscapedQuote {
+		return s.Keyword
+	}
+	tokens, _ := Tokenize(s.Dialect, string(s.Key))
+	return redact(s.Dialect, tokens)
+}
+
+// Redacted returns the shape as [Scanned.Redacted] would.
+func (f *Facts) Redacted() string { return redact(f.Dialect, f.Tokens) }
+
+func redact(d Dialect, tokens []Token) string {
+	var text strings.Builder
+	var setting, hidden, inValues bool
+	for i, t := range tokens {
+		var prev, next Token
+		if i > 0 {
+			prev = tokens[i-1]
+		}
+		if i+1 < len(tokens) {
+			next = tokens[i+1]
+		}
+		if i == 0 || prev.Is(";") {
+			setting = t.Is("SET") || t.Is("PRAGMA") || t.Is("ALTER") || t.Is("ATTACH")
+		}
+		if t.Is(";") {
+			hidden, inValues = false, false
+		}
+		if i > 0 && prev.end < t.start {
+			text.WriteByte(' ')
+		}
+		// SQLite reads "x" as a string if no column has that name.
+		maybeString := d == SQLite && t.Text[0] == '"' && !next.Is(".") && !prev.Is(".") && (inValues || startsValue(prev))
+		if t.isName() && (hidden || prev.Is("PASSWORD") && setting) || maybeString {
+			text.WriteByte('?')
+		} else {
+			text.WriteString(t.Text)
+		}
+		// A setting's value needs no quotes.
+		hidden = hidden || setting && (t.Is("=") || t.Is("TO") || t.Is("KEY") || t.Is("(") && tokens[0].Is("PRAGMA"))
+		inValues = t.Is("VALUES") || t.Is("IN") && next.Is("(") || inValues && !t.Is("SELECT") && !t.Is("ON") && !t.Is("RETURNING")
+	}
+	return text.String()
+}
+
+func startsValue(t Token) bool {
+	return t.Type == Operator && t.Text != "*" || t.Is("LIKE") || t.Is("BETWEEN") || t.Is("THEN") || t.Is("ELSE")
+}
+
+// maxSummaryBytes is the limit that OpenTelemetry sets for db.query.summary.
+const maxSummaryBytes = 255
+
+// Summary returns a low-cardinality name such as "SELECT orders users": the
+// first keyword and the distinct tables.
+func (f *Facts) Summary() string {
+	summary := f.keyword
+	seen := map[string]bool{}
+	for _, table := range f.Tables {
+		if !seen[table.Text] && len(summary)+1+len(table.Text) <= maxSummaryBytes {
+			seen[table.Text] = true
+			summary += " " + table.Text
+		}
+	}
+	return summary
+}

@@ -1,0 +1,184 @@
+package parameterize
+
+import (
+	"database/sql/driver"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// Rewrite is a statement to prepare, and the way to fill its parameters. It
+// serves every text of its shape that has the same values in the literals left
+// inline, and the same [Literal.PaddedLen] in the lifted ones. It is immutable.
+type Rewrite struct {
+	Text string
+	// Lifted counts the parameters that stand for literals.
+	Lifted int
+	// InlineStrings is set if Text still holds a string, which the engine may
+	// read under session settings when it prepares the statement.
+	InlineStrings bool
+	// InlineClock is set if such a string may be 'now', 'today' or the like.
+	InlineClock bool
+
+	sources []source
+	args    int
+	named   bool
+}
+
+// Rewrite builds the statement for s in which the literals marked in lift are
+// parameters. A literal in an Unsafe position stays, marked or not. lift may be nil.
+func (f *Facts) Rewrite(s *Scanned, lift []bool) *Rewrite {
+	r := &Rewrite{args: f.args.count, named: f.args.named}
+	lifts := func(i int) bool { return i < len(lift) && lift[i] && f.Slots[i].Position != Unsafe }
+	renumber := false
+	for i := range f.Slots {
+		renumber = renumber || lifts(i) && f.Dialect != PostgreSQL
+	}
+	if f.Dialect == PostgreSQL && !f.args.fixed {
+		for i := range f.args.count {
+			r.sources = append(r.sources, source{argument: i})
+		}
+	}
+
+	var text strings.Builder
+	copied, placeholders := 0, f.args.sources
+	for _, t := range f.Tokens {
+		if !t.isLiteral() && (t.Type != Placeholder || !renumber) {
+			continue
+		}
+		writeUnmarked(&text, f.Key[copied:t.start])
+		copied = int(t.end)
+		switch {
+		case t.Type == Placeholder:
+			text.WriteByte('?')
+			r.sources, placeholders = append(r.sources, placeholders[0]), placeholders[1:]
+		case lifts(t.Link):
+			r.writeParameters(&text, f, t.Link, s.Literals[t.Link])
+		default:
+			r.writeInline(&text, s.Literals[t.Link])
+		}
+	}
+	writeUnmarked(&text, f.tail(copied))
+
+	r.Text = text.String()
+	if s.StripComments {
+		r.Text = strings.Trim(r.Text, " \t\n\r\f")
+	}
+	if r.Lifted == 0 {
+		r.sources = nil
+	}
+	return r
+}
+
+// tail returns the key from i on. SQLite drivers take anything after a
+// semicolon for a script, which they compile again on each run.
+func (f *Facts) tail(i int) string {
+	if f.Dialect == SQLite && len(f.Tokens) > 0 {
+		if end := skipTrivia(SQLite, f.Key, int(f.Tokens[len(f.Tokens)-1].end)); at(f.Key, end) == ';' {
+			return f.Key[i:end]
+		}
+	}
+	return f.Key[i:]
+}
+
+// writeUnmarked copies a part of a key that holds no literal.
+func writeUnmarked(text *strings.Builder, part string) {
+	text.WriteString(strings.ReplaceAll(part, commentMarker, " "))
+}
+
+func (r *Rewrite) writeInline(text *strings.Builder, lit Literal) {
+	text.WriteString(lit.Raw)
+	if lit.Class != String && lit.Class != Opaque {
+		return
+	}
+	r.InlineStrings = true
+	isSeparator := func(c rune) bool { return c > 'z' || upperByte(byte(c))-'A' >= 26 }
+	for word := range strings.FieldsFuncSeq(lit.Raw, isSeparator) {
+		r.InlineClock = r.InlineClock || len(word) <= len("yesterday") && clockWords[upperASCII(word)]
+	}
+}
+
+var clockWords = wordSet("NOW TODAY TOMORROW YESTERDAY")
+
+// postgresCasts give a number the type that its literal had. A string stays
+// untyped, as its literal was.
+var postgresCasts = map[Class]string{Int32: "::int4", Int64: "::int8", Decimal: "::numeric"}
+
+func (r *Rewrite) writeParameters(text *strings.Builder, f *Facts, index int, lit Literal) {
+	// In LIMIT.5 or AND'x', the literal was the only delimiter.
+	if wordByte[at(text.String(), text.Len()-1)] {
+		text.WriteByte(' ')
+	}
+	for item := range lit.PaddedLen() {
+		if item > 0 {
+			text.WriteString(", ")
+		}
+		r.sources = append(r.sources, source{argument: -1, literal: index, item: item})
+		r.Lifted++
+		switch {
+		case f.Dialect == PostgreSQL:
+			text.WriteString("$" + strconv.Itoa(len(r.sources)) + postgresCasts[lit.Class])
+		case f.Dialect == SQLite && lit.Class == Decimal:
+			// The plus sheds the affinity that CAST has and a literal has not.
+			text.WriteString("+CAST(? AS REAL)")
+		case f.Dialect == SQLite && f.Slots[index].Position != Stored:
+			// The planner looks at a bare parameter's value, and then compiles
+			// the statement again for each new one.
+			text.WriteString("+?")
+		default:
+			text.WriteByte('?')
+		}
+	}
+	if wordByte[at(f.Key, f.literalEnds[index])] {
+		text.WriteByte(' ')
+	}
+}
+
+// Literal returns the index in Scanned.Literals of the literal that fills the
+// given parameter, counted from 0, or -1 if the caller's argument does.
+func (r *Rewrite) Literal(parameter int) int {
+	if parameter >= len(r.sources) || r.sources[parameter].argument >= 0 {
+		return -1
+	}
+	return r.sources[parameter].literal
+}
+
+// Bind returns the arguments for Text, in dst's memory if literals are lifted.
+// It reports false if args do not fit the caller's own placeholders exactly: the
+// original text must run then, for the driver to judge them.
+func (r *Rewrite) Bind(dst []driver.NamedValue, s *Scanned, args []driver.NamedValue) ([]driver.NamedValue, bool) {
+	if r.Lifted == 0 {
+		return args, true
+	}
+	if len(args) != r.args || slices.ContainsFunc(args, func(arg driver.NamedValue) bool { return (arg.Name != "") != r.named }) {
+		return nil, false
+	}
+	dst = dst[:0]
+	for i, from := range r.sources {
+		var value driver.Value
+		switch {
+		case from.name != "":
+			n := slices.IndexFunc(args, func(arg driver.NamedValue) bool { return arg.Name == from.name })
+			if n < 0 {
+				return nil, false
+			}
+			value = args[n].Value
+		case from.argument >= 0:
+			value = args[from.argument].Value
+		default:
+			switch lit := &s.Literals[from.literal]; {
+			case lit.Items == nil:
+				value = lit.Value()
+			case from.item < len(lit.Items):
+				value = lit.Items[from.item].Value()
+			default:
+				value = dst[i-1].Value
+			}
+		}
+		dst = append(dst, driver.NamedValue{Ordinal: i + 1, Value: value})
+	}
+	return dst, true
+}
+
+// Size estimates the bytes that the rewrite keeps alive, apart from Text.
+func (r *Rewrite) Size() int { return 96 + 40*cap(r.sources) }

@@ -1,0 +1,323 @@
+package parameterize
+
+import (
+	"strings"
+	"unicode/utf8"
+)
+
+// In a key, marker is followed by one byte: a Class, with listFlag for a list,
+// or strippedComment. A text that holds marker itself is Malformed.
+const (
+	marker          = 0
+	listFlag        = 0x10
+	strippedComment = 0x0f
+	commentMarker   = "\x00\x0f"
+)
+
+// Scanned is the outcome of a scan. Reusing one reuses its memory, so Key and
+// Literals hold only until the next Scan.
+type Scanned struct {
+	// StripComments, if set before Scan, leaves comments out of the key and of
+	// rewrites. Optimizer hints stay.
+	StripComments bool
+
+	Dialect Dialect
+	Text    string
+	Keyword string // see Classify
+	Kind    Kind
+	// Obstacle is empty if Key and Literals describe one whole statement. They
+	// are whole for a Script too.
+	Obstacle Obstacle
+	// Key is the text with each literal replaced by its class. Texts with equal
+	// keys differ only in their literals' values and their IN lists' lengths.
+	Key      []byte
+	Literals []Literal
+	// Backslash is set if a plain string holds one. Its value then depends on a
+	// session setting; the scan assumed the engine's default.
+	Backslash bool
+	// EscapedQuote is set if that setting also decides where a string ends.
+	EscapedQuote bool
+	// CallsSetConfig is set if the text calls PostgreSQL's set_config.
+	CallsSetConfig bool
+
+	items  []Literal
+	copied int // Text[:copied] is in Key
+	floor  int // end of the last element read, below which a look back must not go
+}
+
+// stopByte holds the bytes that may start something other than a word or an operator.
+var stopByte = setOf("0123456789'\"`[-/#$;(")
+
+// Scan reads text in one pass.
+func (s *Scanned) Scan(d Dialect, text string) {
+	*s = Scanned{
+		StripComments: s.StripComments, Dialect: d, Text: text,
+		Key: s.Key[:0], Literals: s.Literals[:0], items: s.items[:0],
+	}
+	s.Keyword, s.Kind = Classify(d, text)
+	switch {
+	case len(text) > MaxTextBytes:
+		s.Obstacle = TooLong
+		return
+	case strings.IndexByte(text, marker) >= 0:
+		s.Obstacle = Malformed
+		return
+	}
+	for i := 0; i < len(text); {
+		if !stopByte[text[i]] {
+			i++
+			continue
+		}
+		if i = s.element(i); i == unterminated {
+			s.Obstacle = Malformed
+			return
+		}
+		if len(s.Literals)+len(s.items) > MaxLiterals {
+			s.Obstacle = TooManyLiterals
+			return
+		}
+	}
+	s.Key = append(s.Key, text[s.copied:]...)
+}
+
+// Forget drops the references to the last text, so that it can be collected.
+func (s *Scanned) Forget() {
+	clear(s.Literals)
+	clear(s.items)
+	s.Text, s.Literals, s.items = "", s.Literals[:0], s.items[:0]
+}
+
+// element reads whatever the stop byte at i starts, and returns where to go on.
+func (s *Scanned) element(i int) int {
+	switch s.Text[i] {
+	case '(':
+		return s.parenthesis(i)
+	case ';':
+		if skipTrivia(s.Dialect, s.Text, i+1) < len(s.Text) {
+			s.Obstacle = Script
+		}
+		return i + 1
+	}
+	lit, start, end := s.lexeme(i)
+	switch {
+	case end == unterminated:
+	case lit.Class != 0:
+		s.Literals = append(s.Literals, lit)
+		s.replace(start, end, byte(lit.Class))
+	case s.StripComments && isComment(s.Text[start:end]) && !strings.HasPrefix(s.Text[start:], "/*+"):
+		s.replace(start, end, strippedComment)
+	}
+	return end
+}
+
+func isComment(lexeme string) bool {
+	return len(lexeme) > 1 && (lexeme[0] == '-' || lexeme[0] == '/' || lexeme[0] == '#')
+}
+
+func (s *Scanned) replace(start, end int, code byte) {
+	s.Key = append(append(s.Key, s.Text[s.copied:start]...), marker, code)
+	s.copied = end
+}
+
+// before returns the byte before i, or 0 if that belongs to an element already read.
+func (s *Scanned) before(i int) byte {
+	if i <= s.floor {
+		return 0
+	}
+	return s.Text[i-1]
+}
+
+// lexeme reads the literal, comment, quoted identifier or rest of a word at the
+// stop byte i. A literal may start before i, with a prefix or a point. For all
+// else the Literal is zero.
+func (s *Scanned) lexeme(i int) (lit Literal, start, end int) {
+	d, text := s.Dialect, s.Text
+	start = i
+	switch b, prev := text[i], s.before(i); {
+	case wordByte[b] && wordByte[prev], isDigit(b) && d != PostgreSQL && (prev == '?' || prev == ':' || prev == '@'):
+		return lit, i, endOfRun(&wordByte, text, i)
+	case isDigit(b):
+		if prev == '.' {
+			if start--; wordByte[s.before(start)] {
+				return lit, i, unterminated
+			}
+		}
+		end, lit.Class = endOfNumber(d, text, start)
+	case b == '-' && isDigit(at(text, i+1)) && s.startsOperand(i):
+		end, lit.Class = endOfNumber(d, text, i)
+	case b == '\'', b == '"' && (d == MySQL || d == Generic):
+		start, end, lit.Class = s.quoted(i)
+	case b == '$':
+		if end = i; d == PostgreSQL || d == Generic {
+			end = endOfDollarQuoted(text, i)
+		}
+		if end == i {
+			return lit, i, i + 1
+		}
+		lit.Class = String
+	case b == '-', b == '/', b == '#':
+		end = endOfComment(d, text, i)
+	default:
+		end = endOfIdentifier(d, text, i)
+	}
+	if end == i {
+		return lit, i, i + 1
+	}
+	if end != unterminated {
+		s.floor = end
+		if lit.Class != 0 {
+			lit.Raw = text[start:end]
+		}
+	}
+	return lit, start, end
+}
+
+// startsOperand reports whether the minus at i is a token of its own. On
+// PostgreSQL it is the last byte of the operator in a!=-1.
+func (s *Scanned) startsOperand(i int) bool {
+	for ; operatorByte[s.before(i)]; i-- {
+		if b := s.Text[i-1]; b != '=' && b != '<' && b != '>' {
+			return false
+		}
+	}
+	return true
+}
+
+// quoted reads the string whose opening quote is at i.
+func (s *Scanned) quoted(i int) (start, end int, class Class) {
+	d, text := s.Dialect, s.Text
+	start = s.prefixStart(i)
+	prefix := upperByte(text[start])
+	class = String
+	switch {
+	case prefix == 'E':
+		var plain bool
+		if end, plain = endOfEscaped(text, i); !plain {
+			class = Opaque
+		}
+	case d == MySQL:
+		end, _ = endOfEscaped(text, i)
+	default:
+		end = endOfQuoted(text, i)
+	}
+	// PostgreSQL joins a string to the next, which then takes the first one's prefix.
+	if end == unterminated || start < i && d == PostgreSQL && at(text, skipTrivia(d, text, end)) == '\'' {
+		return start, unterminated, Opaque
+	}
+	body := text[i+1 : end-1]
+	backslash := prefix != 'E' && d != SQLite && strings.IndexByte(body, '\\') >= 0
+	if backslash {
+		s.Backslash = true
+		s.EscapedQuote = s.EscapedQuote || escapesQuote(text[i+1:end], text[i])
+	}
+	switch {
+	case prefix == 'X' && d == SQLite && len(body)%2 == 0 && endOfRun(&hexByte, body, 0) == len(body):
+		class = Blob
+	case prefix != '\'' && prefix != 'E':
+		class = Opaque
+	case d == MySQL && (backslash || body == "" || !isASCII(body)):
+		class = Opaque // sql_mode and the character set decide these values
+	}
+	return start, end, class
+}
+
+// prefixStart returns where a prefix such as E or U& begins before the quote at i.
+func (s *Scanned) prefixStart(i int) int {
+	start, letters := i-1, "XBN"
+	switch s.Dialect {
+	case PostgreSQL:
+		letters = "XBNE"
+		if s.before(i) == '&' {
+			start, letters = i-2, "U"
+		}
+	case SQLite:
+		letters = "X"
+	}
+	letter := upperByte(s.before(start + 1))
+	if strings.IndexByte(letters, letter) < 0 || wordByte[s.before(start)] || s.Text[i] != '\'' {
+		return i
+	}
+	return start
+}
+
+func escapesQuote(body string, quote byte) bool {
+	for i := 0; i < len(body)-1; i++ {
+		if body[i] == '\\' {
+			if i++; body[i] == quote {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+func isASCII(text string) bool {
+	for i := range len(text) {
+		if text[i] >= utf8.RuneSelf {
+			return false
+		}
+	}
+	return true
+}
+
+// parenthesis looks at the word before the opening parenthesis at i.
+func (s *Scanned) parenthesis(i int) int {
+	end := i
+	for spaceByte[s.before(end)] {
+		end--
+	}
+	switch upperByte(s.before(end)) {
+	case 'N':
+		if upperByte(s.before(end-1)) == 'I' && !wordByte[s.before(end-2)] {
+			return s.list(i + 1)
+		}
+	case 'G':
+		if start := end - len("set_config"); start >= 0 && strings.EqualFold(s.Text[start:end], "set_config") {
+			s.CallsSetConfig = true
+		}
+	}
+	return i + 1
+}
+
+// list reads "literal, literal, ...)" from i as one Literal. On anything else it
+// returns i, and the items are read again one by one.
+func (s *Scanned) list(i int) int {
+	text, first, floor := s.Text, len(s.items), s.floor
+	start := endOfRun(&spaceByte, text, i)
+	var class Class
+	for next := start; next < len(text) && stopByte[text[next]] && len(s.items) <= MaxLiterals; {
+		item, _, end := s.lexeme(next)
+		if class = commonClass(class, item.Class); end == unterminated || class == 0 {
+			break
+		}
+		s.items = append(s.items, item)
+		next = endOfRun(&spaceByte, text, end)
+		if at(text, next) == ')' {
+			items := s.items[first:]
+			if len(items) > maxListItems {
+				class = Opaque
+			}
+			s.Literals = append(s.Literals, Literal{Raw: text[start:end], Items: items, Class: class})
+			s.replace(start, end, byte(class)|listFlag)
+			return end
+		}
+		if at(text, next) != ',' {
+			break
+		}
+		next = endOfRun(&spaceByte, text, next+1)
+	}
+	clear(s.items[first:])
+	s.items, s.floor = s.items[:first], floor
+	return i
+}
+
+// commonClass returns the class of a list that gains an item, or 0 if it has none.
+func commonClass(list, item Class) Class {
+	switch {
+	case list == 0 || list == item:
+		return item
+	case list.integer() && item.integer():
+		return Int64
+	}
+	return 0
+}
