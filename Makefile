@@ -1,0 +1,27 @@
+# The nested modules keep peers and ORMs out of the library's go.mod.
+MODULES := . $(patsubst %/go.mod,%,$(wildcard internal/*/go.mod))
+
+GOLANGCI_LINT ?= golangci-lint
+FUZZTIME ?= 1m
+SOAKTIME ?= 1m
+
+.PHONY: test lint vet fuzz soak
+
+# in-modules runs a command in every module, and fails at the end if any run did.
+in-modules = @failed=0; for module in $(MODULES); do \
+	echo "cd $$module && $(1)"; (cd $$module && $(1)) || failed=1; done; exit $$failed
+
+test:
+	$(call in-modules,go test -race ./...)
+
+lint:
+	$(call in-modules,$(GOLANGCI_LINT) run ./...)
+
+vet:
+	$(call in-modules,go build ./... && go vet ./...)
+
+fuzz:
+	go test -run '^$$' -fuzz '^FuzzScan$$' -fuzztime $(FUZZTIME) ./parameterize
+
+soak:
+	go run -race ./internal/soak -duration $(SOAKTIME)
