@@ -46,6 +46,7 @@ func StartPostgres(settings ...string) (*Postgres, error) {
 			for _, setting := range append([]string{
 				"unix_socket_directories=", "max_connections=200", "timezone=UTC", "jit=off",
 				"fsync=off", "synchronous_commit=off", "full_page_writes=off", "wal_level=minimal", "max_wal_senders=0",
+				"autovacuum=off",       // or plans would change at moments of its choosing
 				"log_min_messages=log", // many tests provoke errors by the thousand
 			}, settings...) {
 				argv = append(argv, "-c", setting)
