@@ -72,7 +72,7 @@ func endOfDigits(text string, i int) int {
 func endOfComment(d Dialect, text string, i int) int {
 	first, second := at(text, i), at(text, i+1)
 	switch {
-	case first == '-' && second == '-' && (d != MySQL || at(text, i+2) <= ' ' || at(text, i+2) == 0x7f),
+	case first == '-' && second == '-' && (d != MySQL || blankAt(text, i+2)),
 		first == '#' && d == MySQL:
 		for i < len(text) && text[i] != '\n' && (text[i] != '\r' || d != PostgreSQL) {
 			i++
@@ -81,6 +81,11 @@ func endOfComment(d Dialect, text string, i int) int {
 		return endOfBlockComment(d, text, i)
 	}
 	return i
+}
+
+// blankAt reports whether the text ends at i, or has a space or control byte there.
+func blankAt(text string, i int) bool {
+	return i == len(text) || text[i] != marker && (text[i] <= ' ' || text[i] == 0x7f)
 }
 
 func endOfBlockComment(d Dialect, text string, i int) int {

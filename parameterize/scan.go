@@ -104,14 +104,18 @@ func (s *Scanned) element(i int) int {
 	case lit.Class != 0:
 		s.Literals = append(s.Literals, lit)
 		s.replace(start, end, byte(lit.Class))
-	case s.StripComments && isComment(s.Text[start:end]) && !strings.HasPrefix(s.Text[start:], "/*+"):
+	case s.StripComments && s.strippable(start, end):
 		s.replace(start, end, strippedComment)
 	}
 	return end
 }
 
-func isComment(lexeme string) bool {
-	return len(lexeme) > 1 && (lexeme[0] == '-' || lexeme[0] == '/' || lexeme[0] == '#')
+// strippable reports whether Text[start:end] is a comment that a space can replace.
+// A space would make a comment of MySQL's --, or join two PostgreSQL strings.
+func (s *Scanned) strippable(start, end int) bool {
+	text := s.Text
+	return endOfComment(s.Dialect, text, start) == end && !strings.HasPrefix(text[start:], "/*+") &&
+		at(text, start-1) != '-' && at(text, endOfRun(&spaceByte, text, end)) != '\''
 }
 
 func (s *Scanned) replace(start, end int, code byte) {
