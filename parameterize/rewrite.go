@@ -14,10 +14,10 @@ type Rewrite struct {
 	Text string
 	// Lifted counts the parameters that stand for literals.
 	Lifted int
-	// InlineStrings is set if Text still holds a string, which the engine may
-	// read under session settings when it prepares the statement.
-	InlineStrings bool
-	// InlineClock is set if such a string may be 'now', 'today' or the like.
+	// InlineDated is set if Text still holds a string that may be a date, a time
+	// or an interval. The engine reads it once, under the settings of that moment.
+	InlineDated bool
+	// InlineClock is set if Text still holds a string that may be 'now', 'today' or the like.
 	InlineClock bool
 
 	sources []source
@@ -91,7 +91,7 @@ func (r *Rewrite) writeInline(text *strings.Builder, lit Literal) {
 	if lit.Class != String && lit.Class != Opaque {
 		return
 	}
-	r.InlineStrings = true
+	r.InlineDated = r.InlineDated || strings.ContainsAny(lit.Raw, "0123456789")
 	isSeparator := func(c rune) bool { return c > 'z' || upperByte(byte(c))-'A' >= 26 }
 	for word := range strings.FieldsFuncSeq(lit.Raw, isSeparator) {
 		r.InlineClock = r.InlineClock || len(word) <= len("yesterday") && clockWords[upperASCII(word)]

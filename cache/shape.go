@@ -1,0 +1,239 @@
+package cache
+
+import (
+	"encoding/binary"
+	"math/bits"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/cachingsql/cachingsql/interner"
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+const (
+	// fewValues is how many distinct values a literal may take and stay in the text.
+	fewValues = 8
+	// maxVariants bounds a shape that can lift, and maxTexts one that cannot.
+	maxVariants = 64
+	maxTexts    = 1024
+	// A variant gives way to another only after this many of its shape's calls
+	// without a use. Otherwise many combinations would be prepared in turn, for ever.
+	idleCalls = 4096
+	// After this many misses, values that are only stored are lifted if they vary at
+	// all: the planner has no use for them, and a batch of flags never repeats.
+	patience = 2 * maxVariants
+)
+
+// Shape is what a pool knows about the texts with one key. It is safe for concurrent use.
+type Shape struct {
+	// ID is the hash of the key.
+	ID    uint64
+	Facts *parameterize.Facts
+	Usage Usage
+
+	owner      *Shapes
+	key        *interner.Text
+	limit      int // of variants
+	referenced atomic.Bool
+	size       atomic.Int64
+	charged    int64 // under owner.mu; 0 when not in the cache
+	labels     func() (string, string)
+
+	mu       sync.RWMutex
+	lifted   []bool
+	values   []valueSet // nil if there is nothing to learn
+	variants map[string]*Variant
+	misses   int
+	// sighted is set until the first variant takes over the shape's first use.
+	sighted bool
+}
+
+// valueSet holds the hashes of a literal's first distinct values.
+type valueSet struct {
+	hashes   [fewValues]uint32
+	n        uint8
+	liftable bool
+}
+
+func newShape(owner *Shapes, id uint64, s *parameterize.Scanned) *Shape {
+	key := interner.Intern(string(s.Key))
+	facts := parameterize.Analyze(s.Dialect, key.String())
+	shape := &Shape{
+		ID: id, Facts: facts, owner: owner, key: key, limit: maxTexts,
+		lifted:  make([]bool, len(facts.Slots)),
+		sighted: owner.opts.Eager && owner.opts.PrepareAfter > 1,
+		labels:  sync.OnceValues(func() (string, string) { return facts.Redacted(), facts.Summary() }),
+	}
+	for i, slot := range facts.Slots {
+		if !owner.Liftable(slot) {
+			continue
+		}
+		shape.limit = maxVariants
+		if owner.opts.Eager {
+			shape.lifted[i] = true
+			continue
+		}
+		if shape.values == nil {
+			shape.values = make([]valueSet, len(facts.Slots))
+		}
+		shape.values[i].liftable = true
+	}
+	const overhead, perSlot = 512, 40
+	shape.size.Store(int64(overhead + facts.Size() + len(s.Key) + perSlot*len(facts.Slots)))
+	return shape
+}
+
+// Liftable reports whether this cache would ever lift the slot.
+func (c *Shapes) Liftable(slot parameterize.Slot) bool {
+	return slot.Position != parameterize.Unsafe && c.opts.Lifts != nil && c.opts.Lifts(slot)
+}
+
+// Labels returns the shape's redacted text and its summary.
+func (sh *Shape) Labels() (redacted, summary string) { return sh.labels() }
+
+// Variant counts a use of the scanned text and returns its variant, or nil if
+// that is not ready to be prepared. scratch is reused between calls.
+func (sh *Shape) Variant(s *parameterize.Scanned, scratch *[]byte) *Variant {
+	sh.mu.RLock()
+	v := sh.find(s, scratch)
+	sh.mu.RUnlock()
+	if v == nil {
+		var resized bool
+		if v, resized = sh.learn(s, scratch); resized {
+			sh.owner.recharge(sh)
+		}
+	}
+	if v != nil {
+		v.lastUse.Store(sh.Usage.Calls.Load())
+	}
+	return v
+}
+
+// Peek returns which literals are lifted by now, and the scanned text's variant
+// if it has one. It counts nothing.
+func (sh *Shape) Peek(s *parameterize.Scanned) ([]bool, *Variant) {
+	sh.mu.RLock()
+	defer sh.mu.RUnlock()
+	return slices.Clone(sh.lifted), sh.find(s, new([]byte))
+}
+
+// Variants returns the shape's variants, in no particular order.
+func (sh *Shape) Variants() []*Variant {
+	sh.mu.RLock()
+	defer sh.mu.RUnlock()
+	variants := make([]*Variant, 0, len(sh.variants))
+	for _, v := range sh.variants {
+		variants = append(variants, v)
+	}
+	return variants
+}
+
+// find leaves the variant's key in scratch.
+func (sh *Shape) find(s *parameterize.Scanned, scratch *[]byte) *Variant {
+	key := (*scratch)[:0]
+	for i := range s.Literals {
+		switch lit := &s.Literals[i]; {
+		case !sh.lifted[i]:
+			key = append(append(key, lit.Raw...), 0) // no literal holds a zero byte
+		case lit.Items != nil:
+			key = binary.AppendUvarint(key, uint64(lit.PaddedLen()))
+		}
+	}
+	*scratch = key
+	return sh.variants[string(key)]
+}
+
+// variantHash names a variant to the doorkeeper. lifted may be nil.
+func variantHash(id uint64, s *parameterize.Scanned, lifted []bool) uint64 {
+	const odd = 0x9e3779b97f4a7c15
+	mix := func(hash, next uint64) uint64 {
+		hi, lo := bits.Mul64(hash^next, odd)
+		return hi ^ lo
+	}
+	hash := mix(id, odd)
+	for i := range s.Literals {
+		if lit := &s.Literals[i]; lifted != nil && lifted[i] {
+			hash = mix(hash, uint64(lit.PaddedLen()))
+		} else {
+			hash = mix(hash, xxh3.HashString(lit.Raw))
+		}
+	}
+	return hash
+}
+
+func (sh *Shape) learn(s *parameterize.Scanned, scratch *[]byte) (v *Variant, resized bool) {
+	sh.mu.Lock()
+	defer sh.mu.Unlock()
+	if sh.noteValues(s) {
+		for key := range sh.variants {
+			sh.drop(key)
+		}
+		sh.misses, resized = 0, true
+	}
+	if v = sh.find(s, scratch); v != nil {
+		return v, resized
+	}
+	sh.misses++
+	hash := variantHash(sh.ID, s, sh.lifted)
+	if sh.sighted {
+		sh.sighted = false
+		sh.owner.door.count(hash)
+	}
+	if sh.owner.door.count(hash) < sh.owner.opts.PrepareAfter || !sh.makeRoom() {
+		return nil, resized
+	}
+	v = newVariant(sh.Facts, s, sh.lifted)
+	if sh.variants == nil {
+		sh.variants = map[string]*Variant{}
+	}
+	sh.variants[string(*scratch)] = v
+	sh.size.Add(int64(len(*scratch) + v.size()))
+	return v, true
+}
+
+// noteValues records the text's values, and reports whether that lifted a literal.
+func (sh *Shape) noteValues(s *parameterize.Scanned) (changed bool) {
+	for i := range sh.values {
+		set := &sh.values[i]
+		if !set.liftable || sh.lifted[i] {
+			continue
+		}
+		hash := uint32(xxh3.HashString(s.Literals[i].Raw))
+		isNew := !slices.Contains(set.hashes[:set.n], hash)
+		position := sh.Facts.Slots[i].Position
+		stored := position == parameterize.Stored || position == parameterize.Increment
+		switch {
+		case isNew && set.n == fewValues, stored && set.n > 1 && sh.misses > patience:
+			sh.lifted[i], changed = true, true
+		case isNew:
+			set.hashes[set.n] = hash
+			set.n++
+		}
+	}
+	return changed
+}
+
+func (sh *Shape) makeRoom() bool {
+	if len(sh.variants) < sh.limit {
+		return true
+	}
+	now, sampled := sh.Usage.Calls.Load(), 0
+	for key, v := range sh.variants {
+		if v.lastUse.Load()+idleCalls < now {
+			sh.drop(key)
+			return true
+		}
+		if sampled++; sampled == 4 {
+			break
+		}
+	}
+	return false
+}
+
+func (sh *Shape) drop(key string) {
+	sh.size.Add(-int64(len(key) + sh.variants[key].size()))
+	delete(sh.variants, key)
+}

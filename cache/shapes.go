@@ -1,0 +1,207 @@
+// Package cache holds the pool-wide shape cache and the per-connection statement
+// cache. It serves package driver; applications do not need it.
+//
+// A text belongs to a [Shape]: all texts that differ only in their literals. A
+// shape has a few [Variant]s, one for each combination of the literals that stay
+// in the text. A connection's [Statements] hold variants' texts, prepared.
+package cache
+
+import (
+	"sync"
+	"sync/atomic"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+// MaxPrepareAfter is the largest ShapeOptions.PrepareAfter.
+const MaxPrepareAfter = maxCount
+
+// ShapeOptions configures Shapes. Capacity, MaxBytes and PrepareAfter must be positive.
+type ShapeOptions struct {
+	Capacity int
+	MaxBytes int64
+	// PrepareAfter is the use at which a variant becomes ready.
+	PrepareAfter int
+	// Lifts says which of the safe literals may be lifted. If it is nil, none is.
+	Lifts func(parameterize.Slot) bool
+	// Eager lifts them at once, without waiting to see them vary.
+	Eager bool
+}
+
+// Shapes is a pool's cache of shapes, safe for concurrent use. A hit takes one
+// shard's read lock. No lock is ever held during I/O.
+//
+// A shape is admitted at its second sighting and evicted by the clock algorithm.
+// Whoever holds an evicted shape may go on using it.
+type Shapes struct {
+	opts   ShapeOptions
+	door   doorkeeper
+	shards [shardCount]shard
+
+	mu        sync.Mutex // taken before a shard's lock, and never under a shape's
+	ring      []*Shape
+	hand      int
+	bytes     int64
+	evictions uint64
+}
+
+const shardCount = 32
+
+type shard struct {
+	mu     sync.RWMutex
+	shapes map[uint64]*Shape
+	_      [32]byte // keeps each lock on its own cache line
+}
+
+// NewShapes returns an empty cache.
+func NewShapes(opts ShapeOptions) *Shapes {
+	return &Shapes{opts: opts, door: newDoorkeeper(8 * opts.Capacity)}
+}
+
+// Find returns the shape of a scan without an obstacle. It returns nil if the
+// shape is not yet worth keeping; known reports whether it was there already.
+func (c *Shapes) Find(s *parameterize.Scanned) (shape *Shape, known bool) {
+	id := xxh3.Hash(s.Key)
+	if shape = c.lookup(id); shape != nil {
+		if shape.Facts.Key != string(s.Key) {
+			return nil, false
+		}
+		if !shape.referenced.Load() {
+			shape.referenced.Store(true)
+		}
+		return shape, true
+	}
+	if c.door.count(id) < min(2, c.opts.PrepareAfter) {
+		// Count this use towards the variant that the shape will start with.
+		if !c.opts.Eager {
+			c.door.count(variantHash(id, s, nil))
+		}
+		return nil, false
+	}
+	return c.admit(newShape(c, id, s)), false
+}
+
+// Peek is Find that neither counts nor admits.
+func (c *Shapes) Peek(s *parameterize.Scanned) *Shape {
+	if shape := c.lookup(xxh3.Hash(s.Key)); shape != nil && shape.Facts.Key == string(s.Key) {
+		return shape
+	}
+	return nil
+}
+
+// CountText records a use of an exact text, and reports whether it has had
+// enough of them to be prepared.
+func (c *Shapes) CountText(text string) bool {
+	return c.door.count(xxh3.HashStringSeed(text, 1)) >= c.opts.PrepareAfter
+}
+
+func (c *Shapes) lookup(id uint64) *Shape {
+	shard := &c.shards[id%shardCount]
+	shard.mu.RLock()
+	shape := shard.shapes[id]
+	shard.mu.RUnlock()
+	return shape
+}
+
+func (c *Shapes) index(id uint64, shape *Shape) {
+	shard := &c.shards[id%shardCount]
+	shard.mu.Lock()
+	defer shard.mu.Unlock()
+	switch {
+	case shape == nil:
+		delete(shard.shapes, id)
+	case shard.shapes == nil:
+		shard.shapes = map[uint64]*Shape{id: shape}
+	default:
+		shard.shapes[id] = shape
+	}
+}
+
+func (c *Shapes) admit(shape *Shape) *Shape {
+	size := shape.size.Load()
+	if size > c.opts.MaxBytes {
+		return nil
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if raced := c.lookup(shape.ID); raced != nil {
+		if raced.Facts.Key != shape.Facts.Key {
+			return nil
+		}
+		return raced
+	}
+	for len(c.ring) >= c.opts.Capacity || c.bytes+size > c.opts.MaxBytes {
+		c.evict()
+	}
+	c.ring = append(c.ring, shape)
+	c.bytes += size
+	shape.charged = size
+	c.index(shape.ID, shape)
+	return shape
+}
+
+// recharge accounts for a change in a shape's size.
+func (c *Shapes) recharge(shape *Shape) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if shape.charged == 0 {
+		return
+	}
+	size := shape.size.Load()
+	c.bytes += size - shape.charged
+	shape.charged = size
+	for c.bytes > c.opts.MaxBytes {
+		c.evict()
+	}
+}
+
+func (c *Shapes) evict() {
+	// Hits go on meanwhile, so stop after one turn.
+	for range len(c.ring) {
+		if c.hand %= len(c.ring); !c.ring[c.hand].referenced.Swap(false) {
+			break
+		}
+		c.hand++
+	}
+	c.hand %= len(c.ring)
+	victim, last := c.ring[c.hand], len(c.ring)-1
+	c.ring[c.hand], c.ring[last] = c.ring[last], nil
+	c.ring = c.ring[:last]
+	c.hand++ // past the newest shape, which has had no chance of a hit
+	c.index(victim.ID, nil)
+	c.bytes -= victim.charged
+	victim.charged = 0
+	c.evictions++
+}
+
+// Clear drops every shape.
+func (c *Shapes) Clear() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, shape := range c.ring {
+		c.index(shape.ID, nil)
+		shape.charged = 0
+	}
+	c.ring, c.bytes = nil, 0
+}
+
+// All returns the cached shapes, in no particular order.
+func (c *Shapes) All() []*Shape {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return append([]*Shape(nil), c.ring...)
+}
+
+// Size returns the number of shapes, their estimated bytes, and the evictions so far.
+func (c *Shapes) Size() (entries int, bytes int64, evictions uint64) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return len(c.ring), c.bytes, c.evictions
+}
+
+// Usage counts a shape's calls.
+type Usage struct {
+	Calls, Hits, Nanoseconds atomic.Uint64
+}

@@ -1,0 +1,65 @@
+package cache
+
+import (
+	"sync/atomic"
+	"time"
+
+	"github.com/cachingsql/cachingsql/interner"
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+// Variant is one statement that connections may prepare. It is safe for concurrent use.
+type Variant struct {
+	// Text is the one copy of Rewrite.Text.
+	Text    *interner.Text
+	Rewrite *parameterize.Rewrite
+	Plan    PlanWatch
+
+	lastUse atomic.Uint64 // in its shape's calls
+	verdict atomic.Pointer[verdict]
+}
+
+// verdict is the finding that a variant must not be prepared.
+type verdict struct {
+	reason  string
+	epoch   uint64
+	expires time.Time
+}
+
+// verdictLife is short because DDL from outside the pool can end a verdict unseen.
+const verdictLife = time.Minute
+
+func newVariant(facts *parameterize.Facts, s *parameterize.Scanned, lifted []bool) *Variant {
+	v := &Variant{Rewrite: facts.Rewrite(s, lifted)}
+	v.Text = interner.Intern(v.Rewrite.Text)
+	v.Rewrite.Text = v.Text.String()
+	for i, slot := range facts.Slots {
+		if lifted[i] && slot.Position == parameterize.Predicate && len(v.Plan.literals) < watchedLiterals {
+			v.Plan.literals = append(v.Plan.literals, i)
+		}
+	}
+	return v
+}
+
+func (v *Variant) size() int {
+	const overhead = 256
+	return overhead + len(v.Rewrite.Text) + v.Rewrite.Size()
+}
+
+// Reject remembers, for a while and for this schema epoch, that the variant must not be prepared.
+func (v *Variant) Reject(reason string, epoch uint64) {
+	v.verdict.Store(&verdict{reason: reason, epoch: epoch, expires: time.Now().Add(verdictLife)})
+}
+
+// Rejected returns the reason given to Reject if that still holds, or else "".
+func (v *Variant) Rejected(epoch uint64) string {
+	found := v.verdict.Load()
+	if found == nil {
+		return ""
+	}
+	if found.epoch == epoch && time.Now().Before(found.expires) {
+		return found.reason
+	}
+	v.verdict.CompareAndSwap(found, nil)
+	return ""
+}

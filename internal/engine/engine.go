@@ -1,0 +1,136 @@
+// Package engine is the seam between the wrapper and a database. The wrapper
+// decides what to cache; an Engine says what is safe, and runs it.
+//
+// The package also holds the engine that works through any database/sql driver,
+// with one set of Rules for each dialect. It imports no driver.
+package engine
+
+import (
+	"context"
+	"database/sql/driver"
+
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+// Engine is one pool's view of its database. It is safe for concurrent use.
+type Engine interface {
+	Dialect() parameterize.Dialect
+	// Lifts reports whether a literal in a safe position can be lifted on this driver.
+	Lifts(slot parameterize.Slot) bool
+	NewSession(ctx context.Context, conn driver.Conn) (Session, error)
+}
+
+// Provider is a driver.Driver that brings an engine of its own.
+type Provider interface {
+	// NewEngine is called once for each pool.
+	NewEngine() Engine
+}
+
+// Call is one execution of a text.
+type Call struct {
+	Scan *parameterize.Scanned
+	Args []driver.NamedValue
+	// Exec is set if the caller wants no rows.
+	Exec bool
+	// Prepared is set if the caller prepared the text.
+	Prepared bool
+}
+
+// Reply holds Rows or a Result, as the Call asked.
+type Reply struct {
+	Rows   driver.Rows
+	Result driver.Result
+}
+
+// Session is one connection. It is not safe for concurrent use.
+type Session interface {
+	// Expand returns the text and arguments that the driver would really use.
+	Expand(ctx context.Context, text string, args []driver.NamedValue) (string, []driver.NamedValue)
+	// Run executes the original text, and leaves nothing prepared. It may return driver.ErrSkip.
+	Run(ctx context.Context, call *Call) (Reply, error)
+	// Prepare is the caller's own Prepare. If the Statement is nil, the text was
+	// only checked, and each execution is to be made as a call of its own.
+	Prepare(ctx context.Context, text string) (statement Statement, inputs int, err error)
+
+	// Decline returns why this call must not use a cached statement, or "".
+	Decline(call *Call, facts *parameterize.Facts) string
+	// Compile prepares a rewrite without harm to an open transaction. Any error
+	// but a *Refusal is the call's own.
+	Compile(ctx context.Context, facts *parameterize.Facts, rewrite *parameterize.Rewrite) (Statement, error)
+
+	// Effect returns what one statement that was just sent may have done to cached statements.
+	Effect(statement Sent) Effect
+	// Unwrapped returns the effect of handing out the bare connection.
+	Unwrapped() Effect
+	// SetTransaction reports that a driver.Tx began or ended.
+	SetTransaction(open bool)
+	// InTransaction errs towards true.
+	InTransaction() bool
+	// Close comes after the last Statement's Close, and before the connection's.
+	Close()
+}
+
+// Statement is a prepared statement.
+type Statement interface {
+	// Run executes it with args in place of the call's own. It returns a *Refusal
+	// only if the statement provably did not run.
+	Run(ctx context.Context, call *Call, args []driver.NamedValue) (Reply, error)
+	// Bare returns the driver's own statement, if it has one.
+	Bare() driver.Stmt
+	// Broken reports whether the statement must not be used again.
+	Broken() bool
+	Close() error
+}
+
+// Sent is a statement that was sent to the database, alone or in a script.
+type Sent struct {
+	Text    string
+	Keyword string
+	Kind    parameterize.Kind
+	Args    []driver.NamedValue
+	// Failed is set if the call failed, so that the statement may not have run.
+	Failed bool
+	// InBody is set if the statement may be part of a trigger's or routine's body.
+	InBody bool
+}
+
+// Effect is the reach of a change.
+type Effect uint8
+
+// The effects, by growing reach.
+const (
+	NoEffect     Effect = iota
+	OnConnection        // this connection's statements may be stale
+	OnPool              // every connection's may be
+)
+
+// Refusal says that nothing ran, and that the original text must.
+type Refusal struct {
+	// Reason has low cardinality and holds no value.
+	Reason string
+	Scope  Scope
+	// Cause is the driver's error, if there was one.
+	Cause error
+}
+
+// Scope is what a Refusal is about.
+type Scope uint8
+
+// The scopes.
+const (
+	ThisCall       Scope = iota
+	ThisRewrite          // do not prepare it again for a while, if the original text works
+	ThisConnection       // its statements are gone
+	ThisPool             // close every statement, and prepare none for a while
+)
+
+func (r *Refusal) Error() string { return "cachingsql: not run: " + r.Reason }
+
+// Reasons that more than one engine gives.
+const (
+	ReasonNotPreparable = "not_preparable"
+	ReasonStale         = "stale_statement"
+	ReasonArguments     = "arguments"
+	ReasonBackslash     = "backslash_in_string"
+	ReasonClock         = "clock_in_literal"
+)

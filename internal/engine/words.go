@@ -1,0 +1,48 @@
+package engine
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+// Mentions reports whether the statement or a string argument holds any of the
+// lower-case fragments, in any case. It may find one in a comment or a value, so
+// use it only where a false find is harmless.
+func (s Sent) Mentions(fragments ...string) bool {
+	holds := func(text string) bool {
+		text = strings.ToLower(text)
+		return slices.ContainsFunc(fragments, func(fragment string) bool { return strings.Contains(text, fragment) })
+	}
+	for _, arg := range s.Args {
+		if text, ok := arg.Value.(string); ok && holds(text) {
+			return true
+		}
+	}
+	return holds(s.Text)
+}
+
+// tokens returns a short statement's tokens, or nil if they are not certain.
+func (s Sent) tokens(d parameterize.Dialect) []parameterize.Token {
+	var scan parameterize.Scanned
+	if scan.Scan(d, s.Text); scan.Obstacle != "" {
+		return nil
+	}
+	tokens, _ := parameterize.Tokenize(d, string(scan.Key))
+	if n := len(tokens); n > 0 && tokens[n-1].Is(";") {
+		return tokens[:n-1]
+	}
+	return tokens
+}
+
+// SchemaEffect is the effect of DDL. No other connection sees a temporary object.
+func SchemaEffect(statement Sent) Effect {
+	const head = len("CREATE TEMPORARY ") + 8
+	text := strings.TrimSpace(statement.Text)
+	words := strings.Fields(strings.ToUpper(text[:min(len(text), head)]))
+	if len(words) > 2 && words[0] == "CREATE" && (words[1] == "TEMP" || words[1] == "TEMPORARY") {
+		return OnConnection
+	}
+	return OnPool
+}

@@ -1,0 +1,72 @@
+// Package interner keeps one copy of each SQL text in the process, however many
+// pools and connections use it.
+package interner
+
+import (
+	"runtime"
+	"strings"
+	"sync"
+	"weak"
+)
+
+// Text is the one copy of a text. It stays in the interner for as long as the
+// *Text is reachable, so keep it beside any string taken from it.
+type Text struct {
+	text string
+}
+
+// String returns the text, without copying it.
+func (t *Text) String() string { return t.text }
+
+// Stats is the interner's size. Texts leave it some time after the garbage
+// collection that finds them unreachable.
+type Stats struct {
+	Entries int
+	Bytes   int64
+}
+
+// The standard unique package does the same job, but cannot report its size.
+var table = struct {
+	sync.Mutex
+	texts map[string]weak.Pointer[Text]
+	bytes int64
+}{texts: map[string]weak.Pointer[Text]{}}
+
+// Intern returns the one copy of text. It keeps no reference to its argument.
+func Intern(text string) *Text {
+	table.Lock()
+	defer table.Unlock()
+	old, listed := table.texts[text]
+	if t := old.Value(); t != nil {
+		return t
+	}
+	if listed {
+		remove(text)
+	}
+	t := &Text{text: strings.Clone(text)}
+	table.texts[t.text] = weak.Make(t)
+	table.bytes += int64(len(text))
+	runtime.AddCleanup(t, release, t.text)
+	return t
+}
+
+func release(text string) {
+	table.Lock()
+	defer table.Unlock()
+	// The text may have been interned again since its last copy died.
+	if pointer, listed := table.texts[text]; listed && pointer.Value() == nil {
+		remove(text)
+	}
+}
+
+func remove(text string) {
+	delete(table.texts, text)
+	table.bytes -= int64(len(text))
+}
+
+// Size returns how much the interner holds.
+func Size() Stats {
+	table.Lock()
+	defer table.Unlock()
+	return Stats{Entries: len(table.texts), Bytes: table.bytes}
+}
