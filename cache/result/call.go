@@ -1,0 +1,143 @@
+package result
+
+import (
+	"context"
+	"database/sql/driver"
+	"sync/atomic"
+
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+// Conn is the connection under a [Session]. Only the driver package implements it.
+type Conn interface {
+	// Query runs a statement on the bare connection, past every cache. It never
+	// returns [driver.ErrSkip]: it prepares the statement if it must.
+	Query(ctx context.Context, text string, args []driver.NamedValue) (driver.Rows, error)
+	// InTransaction reports whether a transaction is open, or would be opened by
+	// the next statement. In doubt it says yes. It must be cheap, and should be
+	// up to date by the time a [Runner] returns.
+	InTransaction() bool
+}
+
+// Runner makes the real call that a [Call] describes. It is used at most once,
+// and never after the Session's method has returned. [driver.ErrSkip] means that
+// nothing ran. Only the driver package implements it.
+type Runner interface {
+	Query(ctx context.Context) (driver.Rows, error)
+	Exec(ctx context.Context) (driver.Result, error)
+}
+
+// Call describes one statement to a [Session], which keeps no part of it. Only
+// the driver package needs it.
+type Call struct {
+	// Scanned is the scan of the statement's text, whatever its obstacle.
+	Scanned *parameterize.Scanned
+	// Facts is the analysis of Scanned.Key if the caller has it at hand. If it is
+	// nil, the session makes its own when it needs one.
+	Facts *parameterize.Facts
+	// Slot belongs to the shape that Scanned.Key names, in this pool. It is nil
+	// for a text whose shape is not kept.
+	Slot *Slot
+	Args []driver.NamedValue
+	// Prepared is set if the call comes from a [driver.Stmt].
+	Prepared bool
+	// Hint is what the caller's context asks for. The session adds what a leading
+	// comment in the text asks for.
+	Hint Hint
+}
+
+// Slot is where the cache keeps what it has worked out about a shape. The zero
+// value is ready to use. Only the driver package needs it.
+type Slot struct {
+	shape atomic.Pointer[shape]
+}
+
+// Status says how a call was answered.
+type Status uint8
+
+// The statuses.
+const (
+	Bypass     Status = iota // by the database, and not stored
+	Miss                     // by the database, and offered to the cache
+	Hit                      // from this process's pages
+	WiderHit                 // worked out from a wider result
+	SharedFill               // by a query that another connection was running
+	RemoteHit                // from the [Shared] tier
+)
+
+var statusNames = [...]string{"bypass", "miss", "hit", "wider_hit", "shared_fill", "remote_hit"}
+
+func (s Status) String() string { return statusNames[s] }
+
+// Served reports whether the call was answered without its [Runner].
+func (s Status) Served() bool { return s >= Hit }
+
+// Outcome is what the cache did with a call.
+type Outcome struct {
+	// Reason is set for a Bypass and a Miss.
+	Reason Reason
+	Status Status
+	// Invalidated is set if the call invalidated results, or will when its rows
+	// are closed. A write in a transaction leaves that to the commit.
+	Invalidated bool
+}
+
+// Reason says why a call was not served from the cache. The set is small and fixed.
+type Reason string
+
+// Reasons that lie in the statement.
+const (
+	NotARead         Reason = "not_a_read"
+	NotUnderstood    Reason = "not_understood"
+	LockingRead      Reason = "locking_read"
+	VolatileFunction Reason = "volatile_function"
+	UserFunction     Reason = "user_function"
+	Clock            Reason = "clock"
+	SessionState     Reason = "session_state"
+	NoTables         Reason = "no_tables"
+	BadArgument      Reason = "argument_type"
+)
+
+// Reasons that lie in its tables.
+const (
+	UnknownTable   Reason = "unknown_table"
+	TemporaryTable Reason = "temporary_table"
+	SystemTable    Reason = "system_table"
+	Sequence       Reason = "sequence"
+	RowSecurity    Reason = "row_security"
+	TableKind      Reason = "table_kind"
+	Excluded       Reason = "excluded_table"
+	Unwatched      Reason = "unwatched_table"
+)
+
+// Reasons that lie in the call or the moment.
+const (
+	NotHinted       Reason = "not_hinted"
+	Skipped         Reason = "skip_hint"
+	BadHint         Reason = "bad_hint"
+	InTransaction   Reason = "in_transaction"
+	OpenRows        Reason = "open_rows"
+	Unwrapped       Reason = "unwrapped_connection"
+	DirtyReads      Reason = "read_uncommitted"
+	WriteInProgress Reason = "write_in_progress"
+	NoCatalog       Reason = "catalog_unavailable"
+	WatcherDown     Reason = "watcher_down"
+	SharedDown      Reason = "shared_tier_unavailable"
+	Cancelled       Reason = "cancelled"
+	Closed          Reason = "cache_closed"
+)
+
+// Reasons that lie in the result, found on an earlier run.
+const (
+	TooLarge  Reason = "too_large"
+	ValueType Reason = "value_type"
+)
+
+// Reasons for a miss.
+const (
+	Absent      Reason = "absent"
+	Invalidated Reason = "invalidated"
+	Expired     Reason = "expired"
+	Evicted     Reason = "evicted"
+	Refreshed   Reason = "refresh_hint"
+)

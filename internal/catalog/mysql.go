@@ -1,0 +1,299 @@
+package catalog
+
+import (
+	"context"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// MySQL is the catalog of MySQL 8 and MariaDB.
+type MySQL struct{}
+
+// unlimited overrides a session's sql_select_limit.
+const unlimited = " LIMIT 1000000"
+
+func mysqlText(s string) string { return fmt.Sprintf("_utf8mb4 X'%x'", s) }
+
+func mysqlName(name Name) string {
+	quote := func(s string) string { return "`" + strings.ReplaceAll(s, "`", "``") + "`" }
+	return quote(name.Schema) + "." + quote(name.Name)
+}
+
+// mysqlTable is in lower case, since a server setting decides whether case counts.
+func mysqlTable(name Name) Table {
+	return Table{Schema: strings.ToLower(name.Schema), Name: strings.ToLower(name.Name)}
+}
+
+const mysqlSession = `SELECT CONNECTION_ID(), VERSION(), @@autocommit + 0, @@completion_type, @@sql_auto_is_null + 0,
+	/*M! @@tx_isolation, */ /*!80000 @@transaction_isolation, */
+	DATABASE(), CURRENT_USER(), CURRENT_ROLE(), @@sql_mode, @@character_set_client, @@character_set_results,
+	@@sql_select_limit, @@collation_connection, @@time_zone, @@lc_time_names, @@div_precision_increment,
+	@@group_concat_max_len, @@default_week_format, @@max_sort_length, @@max_join_size, @@sql_big_selects + 0,
+	@@optimizer_switch, @@sql_buffer_result + 0
+	/*M! , @@max_recursive_iterations, @@old_mode */ /*!80000 , @@cte_max_recursion_depth, @@windowing_use_high_precision */
+	LIMIT 1`
+
+const noSelectLimit = "18446744073709551615"
+
+// Session implements [Catalog].
+func (MySQL) Session(ctx context.Context, q Querier) (Session, error) {
+	r, err := queryRow(ctx, q, 26, mysqlSession)
+	if err != nil {
+		return Session{}, err
+	}
+	s := Session{
+		Backend: r.number(0), mariaDB: strings.Contains(r[1], "MariaDB"),
+		Manual: !r.flag(2) || r[3] == "CHAIN", Erratic: r.flag(4) || r[12] != noSelectLimit,
+		DirtyReads: r[5] == "READ-UNCOMMITTED",
+		Database:   r[6], Scope: join(r[6:12]...), Settings: join(r[12:]...),
+		OddEscapes: strings.Contains(r[9], "NO_BACKSLASH_ESCAPES") || strings.Contains(r[9], "ANSI_QUOTES"),
+	}
+	// Nothing lists a session's temporary tables, but their making is counted.
+	counter := "Com_create_table"
+	if s.mariaDB {
+		counter = "Com_create_temporary_table"
+	}
+	made, err := query(ctx, q, 2, "SHOW SESSION STATUS LIKE '"+counter+"'")
+	s.Private = len(made) != 1 || made[0][1] != "0"
+	return s, err
+}
+
+// Server implements [Catalog].
+func (MySQL) Server(ctx context.Context, q Querier) (string, error) {
+	r, err := queryRow(ctx, q, 4, "SELECT @@hostname, @@port, @@datadir, @@server_id /*!80000 , @@server_uuid */ LIMIT 1")
+	return join(r...), err
+}
+
+// Code implements [Catalog]. Triggers and functions cannot run DDL. A view may
+// call a function that the session is not allowed to know of.
+func (MySQL) Code(context.Context, Querier, *Session) (Code, error) {
+	return Code{ReadsWrite: true}, nil
+}
+
+// Backend implements [Catalog].
+func (MySQL) Backend(ctx context.Context, q Querier, id int64) (Activity, error) {
+	rows, err := query(ctx, q, 1, fmt.Sprintf("SELECT COMMAND FROM information_schema.PROCESSLIST WHERE ID = %d LIMIT 1", id))
+	switch {
+	case err != nil:
+		return Idle, err
+	case len(rows) == 0:
+		return Gone, nil
+	case rows[0][0] != "Sleep":
+		return Busy, nil
+	}
+	return Idle, nil
+}
+
+// Aside implements [Catalog]. A query of a table would clear the warnings, and
+// any query changes ROW_COUNT(), which DO sets back to a COMMIT's 0.
+func (MySQL) Aside(ctx context.Context, q Querier, lookUp func()) {
+	if r, err := queryRow(ctx, q, 1, "SELECT @@warning_count LIMIT 1"); err == nil && r[0] == "0" {
+		lookUp()
+	}
+	_, _ = query(ctx, q, 0, "DO 0") // if the connection is lost, so is the count
+}
+
+var mysqlPure = wordSet(`abs acos adddate addtime any_value ascii asin atan atan2 avg bin binary bit_and bit_count
+	bit_length bit_or bit_xor cast ceil ceiling char char_length character_length coalesce concat concat_ws conv
+	convert cos cot count crc32 cume_dist date date_add date_format date_sub datediff day dayname dayofmonth
+	dayofweek dayofyear decimal degrees dense_rank div elt exp extract field find_in_set first_value floor format
+	from_base64 from_days from_unixtime greatest group_concat hex hour if ifnull index inet6_aton inet6_ntoa
+	inet_aton inet_ntoa insert instr interval isnull json_array json_arrayagg json_contains json_contains_path
+	json_depth json_extract json_insert json_keys json_length json_merge_patch json_object json_objectagg
+	json_overlaps json_query json_quote json_remove json_replace json_search json_set json_type json_unquote
+	json_valid json_value lag last_day last_value lcase lead least left length ln locate log log10 log2 lower lpad
+	ltrim makedate maketime max md5 microsecond mid min minute mod month monthname nth_value ntile nullif oct
+	octet_length ord percent_rank pi position pow power quarter quote radians rank regexp regexp_instr
+	regexp_like regexp_replace regexp_substr repeat replace reverse right rlike round row_number rpad rtrim
+	sec_to_time second sha sha1 sha2 sign sin soundex space sqrt std stddev stddev_pop stddev_samp str_to_date
+	strcmp subdate substr substring substring_index subtime sum tan time time_format time_to_sec timediff
+	timestamp timestampadd timestampdiff to_base64 to_days to_seconds trim truncate ucase unhex upper var_pop
+	var_samp variance week weekday weekofyear xor year yearweek`)
+
+// Function implements [Catalog].
+func (MySQL) Function(ctx context.Context, q Querier, s *Session, name Name) (Purity, error) {
+	switch {
+	case name.Schema != "":
+		return Writes, nil
+	case mysqlPure[strings.ToLower(name.Name)]:
+		return Pure, nil
+	}
+	rows, err := query(ctx, q, 1, fmt.Sprintf(
+		"SELECT 1 FROM information_schema.ROUTINES WHERE ROUTINE_SCHEMA = %s AND LOWER(ROUTINE_NAME) = LOWER(%s) LIMIT 1",
+		mysqlText(s.Database), mysqlText(name.Name)))
+	if err != nil || len(rows) > 0 {
+		return Writes, err
+	}
+	return Volatile, nil
+}
+
+var mysqlSystem = wordSet("information_schema mysql performance_schema sys")
+
+// Relation implements [Catalog]. Cascades are in Reads: they fire no trigger, and
+// a session may be unable to see the tables that refer to its own.
+func (MySQL) Relation(ctx context.Context, q Querier, s *Session, name Name) (Relation, error) {
+	if name.Schema == "" {
+		name.Schema = s.Database
+	}
+	table := mysqlTable(name)
+	rel := Relation{Table: table, Schema: name.Schema, Kind: System, Reads: []Table{table}, Writes: []Table{table}}
+	if mysqlSystem[table.Schema] {
+		return rel, nil
+	}
+	created, err := showCreate(ctx, q, name)
+	switch {
+	case err != nil || created == "":
+		// It may be a view that the session can read but not inspect.
+		return Relation{OnRead: Writes}, err
+	case strings.HasPrefix(created, "CREATE TEMPORARY"):
+		rel.Kind = Temporary
+		return rel, nil
+	}
+	where := fmt.Sprintf("TABLE_SCHEMA = %s AND TABLE_NAME = %s", mysqlText(name.Schema), mysqlText(name.Name))
+	r, err := queryRow(ctx, q, 2, "SELECT TABLE_TYPE, ENGINE FROM information_schema.TABLES WHERE "+where+" LIMIT 1")
+	switch {
+	case err != nil:
+		return Relation{}, err
+	case r[0] == "VIEW":
+		r, err := queryRow(ctx, q, 1, "SELECT VIEW_DEFINITION FROM information_schema.VIEWS WHERE "+where+" LIMIT 1")
+		if err != nil {
+			return Relation{}, err
+		}
+		rel.Kind, rel.Definition, rel.DefinitionSchema = View, r[0], name.Schema
+		return rel, nil
+	case r[0] == "SEQUENCE":
+		rel.Kind = Sequence
+		return rel, nil
+	case r[1] != "InnoDB":
+		// Their writes show before the commit, and some write through to other tables.
+		if rel.Kind = Foreign; r[1] != "MyISAM" && r[1] != "Aria" && r[1] != "MEMORY" {
+			rel.OnWrite = Writes
+		}
+	case r[0] != "BASE TABLE" || strings.Contains(created, " VIRTUAL"): // such a column may read the clock
+		rel.Kind = Foreign
+	default:
+		rel.Kind = Plain
+	}
+	if triggered, err := mysqlTriggered(ctx, q, s, name); err != nil {
+		return Relation{}, err
+	} else if triggered {
+		rel.OnWrite = Writes
+	}
+	if err := rel.mysqlParents(ctx, q, name, created); err != nil {
+		return Relation{}, err
+	}
+	return rel, rel.mysqlColumns(ctx, q, where)
+}
+
+// showCreate returns the empty string if the server will not show the table.
+func showCreate(ctx context.Context, q Querier, name Name) (string, error) {
+	r, err := queryRow(ctx, q, 2, "SHOW CREATE TABLE "+mysqlName(name))
+	if err == nil {
+		return r[1], nil
+	}
+	if IsServerError(err) {
+		return "", nil
+	}
+	return "", err
+}
+
+var mysqlTriggerGrant = regexp.MustCompile(`^GRANT (?:ALL PRIVILEGES|[A-Z ,]*\bTRIGGER\b[A-Z ,]*) ON (.*?) TO `)
+
+// mysqlTriggered reports whether the table may have a trigger. MySQL hides them
+// from a user who lacks the TRIGGER privilege.
+func mysqlTriggered(ctx context.Context, q Querier, s *Session, name Name) (bool, error) {
+	rows, err := query(ctx, q, 1, fmt.Sprintf(
+		"SELECT 1 FROM information_schema.TRIGGERS WHERE EVENT_OBJECT_SCHEMA = %s AND EVENT_OBJECT_TABLE = %s LIMIT 1",
+		mysqlText(name.Schema), mysqlText(name.Name)))
+	if err != nil || len(rows) > 0 {
+		return true, err
+	}
+	grants, err := query(ctx, q, 1, "SHOW GRANTS")
+	table := mysqlName(name)
+	schema := strings.TrimSuffix(mysqlName(Name{Schema: name.Schema}), "``") + "*"
+	sees := slices.ContainsFunc(grants, func(r row) bool {
+		on := mysqlTriggerGrant.FindStringSubmatch(r[0])
+		return on != nil && (on[1] == "*.*" || on[1] == table || strings.ReplaceAll(on[1], `\_`, "_") == schema)
+	})
+	revoked := !s.mariaDB && slices.ContainsFunc(grants, func(r row) bool { return strings.HasPrefix(r[0], "REVOKE") })
+	return !sees || revoked, err
+}
+
+const mysqlIdentifier = "(`(?:[^`]|``)+`" + `|"(?:[^"]|"")+"|[^\s.(]+)`
+
+var (
+	mysqlReference = regexp.MustCompile(`\) REFERENCES ` + mysqlIdentifier + `(?:\.` + mysqlIdentifier + `)? \((.*)`)
+	mysqlCascade   = regexp.MustCompile(`ON (DELETE|UPDATE) (CASCADE|SET)`)
+)
+
+func mysqlUnquote(identifier string) string {
+	if quote := identifier[:1]; len(identifier) > 2 && (quote == "`" || quote == `"`) {
+		return strings.ReplaceAll(identifier[1:len(identifier)-1], quote+quote, quote)
+	}
+	return identifier
+}
+
+// mysqlParents adds to Reads each table from which a cascade can arrive.
+func (rel *Relation) mysqlParents(ctx context.Context, q Querier, name Name, created string) error {
+	seen := map[Name]bool{name: true}
+	var follow func(schema, created string) error
+	follow = func(schema, created string) error {
+		for _, key := range mysqlReference.FindAllStringSubmatch(created, -1) {
+			parent := Name{schema, mysqlUnquote(key[1])}
+			if key[2] != "" {
+				parent = Name{parent.Name, mysqlUnquote(key[2])}
+			}
+			if seen[parent] || !mysqlCascade.MatchString(key[3]) {
+				continue
+			}
+			seen[parent] = true
+			rel.Reads = append(rel.Reads, mysqlTable(parent))
+			created, err := showCreate(ctx, q, parent)
+			if err == nil {
+				err = follow(parent.Schema, created)
+			}
+			if err != nil {
+				return err
+			}
+			if !strings.HasPrefix(created, "CREATE TABLE") {
+				rel.Kind = Foreign // the rest of the chain is out of sight
+			}
+		}
+		return nil
+	}
+	return follow(name.Schema, created)
+}
+
+var mysqlInteger = regexp.MustCompile(`^(tiny|small|medium|big)?int(\(\d+\))?( unsigned)?$`)
+
+func (rel *Relation) mysqlColumns(ctx context.Context, q Querier, where string) error {
+	columns, err := query(ctx, q, 2, "SELECT COLUMN_NAME, COLUMN_TYPE FROM information_schema.COLUMNS WHERE "+where+unlimited)
+	if err != nil {
+		return err
+	}
+	for _, r := range columns {
+		column := Column{Name: r[0]}
+		switch {
+		case mysqlInteger.MatchString(r[1]):
+			column.Type = Integer
+		case r[1] == "double":
+			column.Type = Float
+		}
+		rel.Columns = append(rel.Columns, column)
+	}
+	indexes, err := query(ctx, q, 3, `SELECT INDEX_NAME, COLUMN_NAME, COLLATION <=> 'A' AND SUB_PART IS NULL AND INDEX_TYPE = 'BTREE'
+		FROM information_schema.STATISTICS WHERE `+where+" ORDER BY INDEX_NAME, SEQ_IN_INDEX"+unlimited)
+	for i, r := range indexes {
+		if i == 0 || r[0] != indexes[i-1][0] {
+			rel.Indexes = append(rel.Indexes, Index{})
+		}
+		index := &rel.Indexes[len(rel.Indexes)-1]
+		index.Columns, index.Unordered = append(index.Columns, r[1]), index.Unordered || !r.flag(2)
+		if r[0] == "PRIMARY" {
+			rel.PrimaryKey, rel.Clustered = index.Columns, true
+		}
+	}
+	return err
+}

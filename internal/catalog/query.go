@@ -1,0 +1,96 @@
+package catalog
+
+import (
+	"context"
+	"database/sql/driver"
+	"errors"
+	"fmt"
+	"io"
+	"reflect"
+	"strconv"
+	"strings"
+)
+
+// row holds one row as text. NULL is the empty string.
+type row []string
+
+func (r row) number(i int) int64 {
+	n, _ := strconv.ParseInt(r[i], 10, 64) // the queries make the numbers; NULL counts as 0
+	return n
+}
+
+func (r row) flag(i int) bool { return r[i] == "1" || r[i] == "true" }
+
+var errShape = errors.New("catalog: the answer has an unexpected shape")
+
+// query returns all rows of a query that has at least the given columns.
+func query(ctx context.Context, q Querier, columns int, text string) (all []row, err error) {
+	rows, err := q.Query(ctx, text, nil)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { err = errors.Join(err, rows.Close()) }()
+	values := make([]driver.Value, len(rows.Columns()))
+	if len(values) < columns {
+		return nil, errShape
+	}
+	for {
+		if err := rows.Next(values); errors.Is(err, io.EOF) {
+			return all, nil
+		} else if err != nil {
+			return nil, err
+		}
+		r := make(row, len(values))
+		for i, value := range values {
+			switch v := value.(type) {
+			case nil:
+			case []byte:
+				r[i] = string(v)
+			default:
+				r[i] = fmt.Sprint(v)
+			}
+		}
+		all = append(all, r)
+	}
+}
+
+func queryRow(ctx context.Context, q Querier, columns int, text string) (row, error) {
+	rows, err := query(ctx, q, columns, text)
+	if err != nil {
+		return nil, err
+	}
+	if len(rows) != 1 {
+		return nil, errShape
+	}
+	return rows[0], nil
+}
+
+// join puts fields together so that different fields give different strings.
+func join(fields ...string) string { return strings.Join(fields, "\x00") }
+
+func wordSet(words string) map[string]bool {
+	set := map[string]bool{}
+	for word := range strings.FieldsSeq(words) {
+		set[word] = true
+	}
+	return set
+}
+
+// IsServerError reports whether err is a server's own verdict on a statement,
+// and not a failure to hear it.
+func IsServerError(err error) bool {
+	var coded interface{ SQLState() string }
+	if errors.As(err, &coded) {
+		return true
+	}
+	switch wrapper := err.(type) { //nolint:errorlint // this walks the chain
+	case interface{ Unwrap() error }:
+		return IsServerError(wrapper.Unwrap())
+	case interface{ Unwrap() []error }:
+		causes := wrapper.Unwrap()
+		return len(causes) > 0 && IsServerError(causes[0])
+	}
+	// go-sql-driver has a field where others have a method, and must not be imported.
+	v := reflect.Indirect(reflect.ValueOf(err))
+	return v.Kind() == reflect.Struct && v.FieldByName("SQLState").IsValid()
+}

@@ -1,0 +1,264 @@
+package catalog
+
+import (
+	"context"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// SQLite is the catalog of SQLite 3.37 and later.
+type SQLite struct{}
+
+// attached is one of a connection's databases. A file is empty if it is in memory.
+type attached struct {
+	name, file string
+}
+
+func (a attached) master() string {
+	return `"` + strings.ReplaceAll(a.name, `"`, `""`) + `".sqlite_master`
+}
+
+// sqliteText is a string literal. SQLite has no setting that changes how one is
+// read, and a blob would be read in the database's encoding.
+func sqliteText(s string) string { return "'" + strings.ReplaceAll(s, "'", "''") + "'" }
+
+// foldASCII folds as SQLite does.
+func foldASCII(s string) string {
+	folded := []byte(s)
+	for i, b := range folded {
+		if 'A' <= b && b <= 'Z' {
+			folded[i] = b - 'A' + 'a'
+		}
+	}
+	return string(folded)
+}
+
+// Session implements [Catalog].
+func (SQLite) Session(ctx context.Context, q Querier) (Session, error) {
+	databases, err := query(ctx, q, 3, "PRAGMA database_list")
+	if err != nil {
+		return Session{}, err
+	}
+	r, err := queryRow(ctx, q, 8, `SELECT *, 'a' LIKE 'A' FROM pragma_read_uncommitted, pragma_encoding,
+		pragma_reverse_unordered_selects, pragma_full_column_names, pragma_short_column_names,
+		pragma_trusted_schema, pragma_automatic_index`)
+	if err != nil {
+		return Session{}, err
+	}
+	s := Session{Settings: join(r...), DirtyReads: r.flag(0), exactText: r[1] == "UTF-8"}
+	for _, d := range databases {
+		db := attached{foldASCII(d[1]), d[2]}
+		if db.name == "temp" {
+			// Its mere presence makes no difference: VACUUM and sorting leave one behind.
+			if objects, err := query(ctx, q, 1, "SELECT 1 FROM temp.sqlite_master LIMIT 1"); err != nil {
+				return Session{}, err
+			} else if len(objects) == 0 {
+				continue
+			}
+			s.files = slices.Insert(s.files, 0, db)
+		} else {
+			s.files = append(s.files, db)
+		}
+		s.Private = s.Private || db.file == "" || db.name == "temp"
+		s.Scope = join(s.Scope, db.name, db.file)
+	}
+	return s, nil
+}
+
+// Server implements [Catalog]. The files' paths are in [Session.Scope].
+func (SQLite) Server(context.Context, Querier) (string, error) { return "", nil }
+
+// Code implements [Catalog]. An application's function may be named in any view.
+func (SQLite) Code(ctx context.Context, q Querier, _ *Session) (Code, error) {
+	rows, err := query(ctx, q, 1, "SELECT name FROM pragma_function_list WHERE NOT builtin AND NOT flags & 2048")
+	return Code{ReadsWrite: slices.ContainsFunc(rows, func(r row) bool { return !sqliteBundled(r[0]) })}, err
+}
+
+// Backend implements [Catalog]. A call's outcome is settled when it returns.
+func (SQLite) Backend(context.Context, Querier, int64) (Activity, error) { return Gone, nil }
+
+// Aside implements [Catalog].
+func (SQLite) Aside(_ context.Context, _ Querier, lookUp func()) { lookUp() }
+
+var (
+	sqliteSyntax     = wordSet("cast json_each json_tree jsonb_each jsonb_tree")
+	sqliteExtensions = wordSet("bm25 highlight match matchinfo offsets optimize snippet")
+)
+
+func sqliteBundled(name string) bool {
+	return sqliteExtensions[name] || strings.HasPrefix(name, "fts") || strings.HasPrefix(name, "rtree") ||
+		strings.HasPrefix(name, "geopoly_") || strings.HasPrefix(name, "sqlite_")
+}
+
+// Function implements [Catalog].
+func (SQLite) Function(ctx context.Context, q Querier, _ *Session, name Name) (Purity, error) {
+	rows, err := query(ctx, q, 3, "SELECT builtin, type, flags & 2048 <> 0 FROM pragma_function_list WHERE name = "+
+		sqliteText(name.Name)+" COLLATE NOCASE")
+	switch {
+	case err != nil, name.Name == "load_extension":
+		return Reshapes, err
+	case len(rows) == 0 && !sqliteSyntax[name.Name], sqliteBundled(name.Name):
+		return Volatile, nil
+	}
+	worst := Pure
+	for _, r := range rows {
+		builtIn, scalar, deterministic := r.flag(0), r[1] == "s", r.flag(2)
+		switch {
+		case builtIn && scalar && !deterministic:
+			worst = max(worst, Volatile)
+		case !builtIn && deterministic:
+			worst = max(worst, Reads)
+		case !builtIn:
+			worst = Writes
+		}
+	}
+	return worst, nil
+}
+
+// Relation implements [Catalog].
+func (SQLite) Relation(ctx context.Context, q Querier, s *Session, name Name) (Relation, error) {
+	if strings.HasPrefix(name.Name, "sqlite_") {
+		return Relation{Kind: System}, nil
+	}
+	for _, db := range s.files {
+		if name.Schema != "" && name.Schema != db.name {
+			continue
+		}
+		// Reading sqlite_master also brings the connection's own copy of the schema up to date.
+		rows, err := query(ctx, q, 3, fmt.Sprintf(
+			"SELECT type, name, sql FROM %s WHERE type IN ('table', 'view') AND name = %s COLLATE NOCASE",
+			db.master(), sqliteText(name.Name)))
+		if err != nil {
+			return Relation{}, err
+		}
+		if len(rows) > 0 {
+			return sqliteRelation(ctx, q, s, db, rows[0])
+		}
+	}
+	return Relation{}, nil
+}
+
+func sqliteRelation(ctx context.Context, q Querier, s *Session, db attached, master row) (Relation, error) {
+	name, definition := foldASCII(master[1]), master[2]
+	table := Table{Database: db.file, Name: name}
+	rel := Relation{Table: table, Schema: db.name, Kind: Plain, Reads: []Table{table}}
+	if err := rel.sqliteReach(ctx, q, s, db); err != nil {
+		return Relation{}, err
+	}
+	if master[0] == "view" {
+		rel.Kind, rel.Definition = View, afterAS(definition)
+		if db.name != "temp" {
+			rel.DefinitionSchema = db.name
+		}
+		return rel, nil
+	}
+	r, err := queryRow(ctx, q, 3, fmt.Sprintf("SELECT type, wr, strict FROM pragma_table_list(%s) WHERE schema = %s COLLATE NOCASE",
+		sqliteText(name), sqliteText(db.name)))
+	switch {
+	case err != nil:
+		return Relation{}, err
+	case r[0] != "table":
+		rel.Kind, rel.OnWrite = Foreign, Writes
+		return rel, nil
+	case db.name == "temp":
+		rel.Kind = Temporary
+		return rel, nil
+	}
+	// No pragma tells a column's collation.
+	binary := s.exactText && !strings.Contains(foldASCII(definition), "collate")
+	return rel, rel.sqliteColumns(ctx, q, db, binary, r.flag(1))
+}
+
+// sqliteReach follows cascading keys from the relation, and looks for triggers on the way.
+func (rel *Relation) sqliteReach(ctx context.Context, q Querier, s *Session, db attached) error {
+	text := fmt.Sprintf(`SELECT k."table", m.name FROM %[1]s m, pragma_foreign_key_list(m.name, %[2]s) k
+		WHERE m.type = 'table' AND (k.on_delete NOT IN ('NO ACTION', 'RESTRICT') OR k.on_update NOT IN ('NO ACTION', 'RESTRICT'))
+		UNION ALL SELECT tbl_name, NULL FROM %[1]s WHERE type = 'trigger'`, db.master(), sqliteText(db.name))
+	if s.files[0].name == "temp" {
+		text += " UNION ALL SELECT tbl_name, NULL FROM temp.sqlite_master WHERE type = 'trigger'"
+	}
+	edges, err := query(ctx, q, 2, text)
+	rel.Writes = []Table{rel.Table}
+	for i := 0; i < len(rel.Writes); i++ {
+		for _, edge := range edges {
+			child := Table{Database: db.file, Name: foldASCII(edge[1])}
+			switch {
+			case foldASCII(edge[0]) != rel.Writes[i].Name:
+			case child.Name == "":
+				rel.OnWrite = Writes
+			case !slices.Contains(rel.Writes, child):
+				rel.Writes = append(rel.Writes, child)
+			}
+		}
+	}
+	return err
+}
+
+func (rel *Relation) sqliteColumns(ctx context.Context, q Querier, db attached, binary, withoutRowID bool) error {
+	arguments := sqliteText(rel.Table.Name) + ", " + sqliteText(db.name)
+	columns, err := query(ctx, q, 4, `SELECT name, type, pk, "notnull" FROM pragma_table_xinfo(`+arguments+") ORDER BY pk")
+	if err != nil {
+		return err
+	}
+	indexes, err := query(ctx, q, 5, fmt.Sprintf(`SELECT l.name, l.partial, x.name, x."desc" OR x.coll <> 'BINARY', l.origin
+		FROM pragma_index_list(%s) l, pragma_index_xinfo(l.name, %s) x WHERE x.key ORDER BY l.seq, x.seqno`,
+		arguments, sqliteText(db.name)))
+	if err != nil {
+		return err
+	}
+	keyIsRowID := true
+	for i, r := range indexes {
+		if i == 0 || r[0] != indexes[i-1][0] {
+			rel.Indexes = append(rel.Indexes, Index{Partial: r.flag(1)})
+		}
+		index := &rel.Indexes[len(rel.Indexes)-1]
+		index.Columns, index.Unordered = append(index.Columns, r[2]), index.Unordered || r.flag(3)
+		keyIsRowID = keyIsRowID && r[4] != "pk"
+	}
+	nullable := false
+	for _, r := range columns {
+		rel.Columns = append(rel.Columns, Column{Name: r[0], Type: sqliteType(r[1], binary)})
+		if r.number(2) > 0 {
+			rel.PrimaryKey, nullable = append(rel.PrimaryKey, r[0]), nullable || !r.flag(3)
+		}
+	}
+	if rel.Clustered = withoutRowID || keyIsRowID && len(rel.PrimaryKey) == 1; nullable && !rel.Clustered {
+		rel.PrimaryKey = nil
+	}
+	return nil
+}
+
+// sqliteType follows the rules for a column's affinity. Drivers convert the
+// values of other declared types, such as DATETIME and BOOLEAN.
+func sqliteType(declared string, binary bool) Type {
+	declared = foldASCII(declared)
+	has := func(words ...string) bool {
+		return slices.ContainsFunc(words, func(word string) bool { return strings.Contains(declared, word) })
+	}
+	switch {
+	case has("int"):
+		return Number
+	case has("char", "clob", "text"):
+		if binary {
+			return Bytewise
+		}
+	case has("blob"):
+	case has("real", "floa", "doub", "numeric", "decimal"):
+		return Number
+	}
+	return Other
+}
+
+var sqliteElement = regexp.MustCompile(`(?s)"[^"]*"|'[^']*'|` + "`[^`]*`" + `|\[[^\]]*\]|--[^\n]*|/\*.*?\*/|[\w$\x{80}-\x{10ffff}]+`)
+
+// afterAS returns the query of a CREATE VIEW statement.
+func afterAS(definition string) string {
+	for _, span := range sqliteElement.FindAllStringIndex(definition, -1) {
+		if foldASCII(definition[span[0]:span[1]]) == "as" {
+			return definition[span[1]:]
+		}
+	}
+	return ""
+}
