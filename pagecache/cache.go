@@ -1,50 +1,91 @@
-// Package pagecache stores fixed-size pages in memory.
 package pagecache
 
 import (
+	"cmp"
 	"errors"
+	"fmt"
+	"math"
 	"sync"
+	"sync/atomic"
 )
 
-// PageID names a page. A cache never gives out the same id twice, and never 0.
+// PageID names a page. A cache never gives out the same id twice, nor does a
+// durable file over its whole life. The first is 1.
 type PageID uint64
 
-type frame struct {
-	id   PageID
-	body []byte
-	pins int
-	used bool
-}
-
 // Cache is a bounded set of pages, safe for concurrent use.
+//
+// A hit locks only the page's shard. Hits reach the eviction policy in
+// batches, and a batch is skipped if the policy is busy. The policy and the
+// frames belong to the whole cache, so sharding costs neither hit ratio nor
+// capacity. No I/O happens under a shard's lock or the policy's: the page is
+// marked as loading, writing or evicting, and only those who want it wait.
 type Cache struct {
 	opts   Options
+	arena  *arena
+	shards []shard
+	file   *pageFile // nil if memory-only
+
+	flushWanted chan struct{} // nil without a durable file
+	stop        chan struct{}
+	workers     sync.WaitGroup
+	closeOnce   sync.Once
+	closed      atomic.Bool
+	readAhead   readAhead
+
+	// mu guards the policy and the arena's vacant frames. It comes before any
+	// shard's lock; the holder of a shard's lock may only try for it.
 	mu     sync.Mutex
-	table  map[PageID]*frame
-	frames []*frame
-	free   []*frame
-	hand   int
-	last   PageID
-	stats  Stats
-	closed bool
+	policy evictor
+
+	claimAny, claimClean func(frameIndex) bool // made once, as a closure would allocate
+
+	shardsWithHits atomic.Uint64 // a bit for each shard whose batch may hold hits
+	lastID         atomic.Uint64 // unused with a durable file, which issues its own ids
+	dirtyPages     atomic.Int64
 }
 
-// Open returns a cache. Close it when done.
+var errTooManyPins = errors.New("pagecache: page has too many pins; guards are not being released")
+
+// Open returns a cache, creating its file if need be. Close it when done.
+//
+// A file that cannot be used gives [ErrLocked], [ErrForeignFile],
+// [ErrVersion], [ErrTruncated] or [ErrCorrupt], and is left untouched.
 func Open(opts Options) (*Cache, error) {
 	opts = opts.withDefaults()
 	if err := opts.validate(); err != nil {
 		return nil, err
 	}
+	c := &Cache{opts: opts, arena: newArena(opts.PageSize, opts.Capacity), stop: make(chan struct{})}
+	c.shards = newShards(c.arena)
+	c.claimAny = func(i frameIndex) bool { return c.claim(i, stateInFlight) }
+	c.claimClean = func(i frameIndex) bool { return c.claim(i, stateInFlight|stateDirty) }
 	if opts.Path != "" {
-		return nil, errors.New("pagecache: file backing is not supported")
+		var err error
+		if c.file, err = openPageFile(opts); err != nil {
+			return nil, err
+		}
+		c.readAhead.pages = max(min(opts.ReadAhead, opts.Capacity/8), 0)
 	}
-	return &Cache{opts: opts, table: map[PageID]*frame{}}, nil
+	// Pages read ahead must outlast the arrival of the next batch.
+	c.policy = newEvictor(opts.Policy, opts.Capacity, 2*c.readAhead.pages)
+	if opts.durable() {
+		c.flushWanted = make(chan struct{}, 1)
+		c.workers.Go(c.flushInBackground)
+	}
+	if c.readAhead.pages > 0 {
+		c.readAhead.requests = make(chan PageID, readAheadBacklog)
+		c.workers.Go(c.readAheadInBackground)
+	}
+	return c, nil
 }
 
 // BodySize returns the bytes that a page holds for its user: the page size less [HeaderSize].
 func (c *Cache) BodySize() int { return c.opts.PageSize - HeaderSize }
 
-// Allocate returns a new page of zeros, pinned and with an edit open.
+// Allocate returns a new page of zeros, pinned and with an edit open. It fails
+// with [ErrAllPinned] or [ErrClosed]; with a durable file, also with
+// [ErrFileFull] or the disk's error.
 func (c *Cache) Allocate() (Guard, error) { return c.AllocateKeyed(0) }
 
 // AllocateKeyed is Allocate for content that may have been cached before under
@@ -52,155 +93,256 @@ func (c *Cache) Allocate() (Guard, error) { return c.AllocateKeyed(0) }
 // rebuilt after an eviction keeps its popularity. Use a hash of whatever names
 // the content, different for each page. Keys affect only the choice of victims:
 // they need not be unique, and 0 means none.
-func (c *Cache) AllocateKeyed(_ uint64) (Guard, error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.closed {
+func (c *Cache) AllocateKeyed(key uint64) (Guard, error) {
+	if c.closed.Load() {
 		return Guard{}, ErrClosed
 	}
-	f := c.take()
-	if f == nil {
-		return Guard{}, ErrAllPinned
+	id, err := c.newID()
+	if err != nil {
+		return Guard{}, err
 	}
-	c.last++
-	clear(f.body)
-	f.id, f.pins, f.used = c.last, 1, false
-	c.table[f.id] = f
-	c.stats.PinnedPages++
-	return Guard{c, f, f.id}, nil
+	i, err := c.takeFrame()
+	if err == nil {
+		clear(c.arena.page(i))
+		var g Guard
+		if g, err = c.install(i, id, key, arrivalNew); err == nil {
+			return g, nil
+		}
+	}
+	if c.file != nil {
+		c.file.free(id)
+	}
+	return Guard{}, err
 }
 
-func (c *Cache) take() *frame {
-	if n := len(c.free); n > 0 {
-		f := c.free[n-1]
-		c.free = c.free[:n-1]
-		return f
+func (c *Cache) newID() (PageID, error) {
+	if c.opts.durable() {
+		return c.file.reserve()
 	}
-	if len(c.frames) < c.opts.Capacity {
-		f := &frame{body: make([]byte, c.BodySize())}
-		c.frames = append(c.frames, f)
-		return f
+	return PageID(c.lastID.Add(1)), nil
+}
+
+// idKey is the policy's key for a page that was given none. It keeps clear of
+// the small numbers that callers may use.
+func idKey(id PageID) uint64 { return ^uint64(id) }
+
+// arrival says why a page is entering memory.
+type arrival uint8
+
+const (
+	arrivalNew arrival = iota
+	arrivalLoaded
+	arrivalPrefetched
+)
+
+// install publishes a filled frame, pinned unless it was prefetched. On error
+// the frame is given back.
+func (c *Cache) install(i frameIndex, id PageID, key uint64, why arrival) (Guard, error) {
+	// The policy learns of the frame first, since Free may undo that as soon as it is published.
+	c.track(i, id, key)
+	s, f := c.shardOf(id), c.arena.frame(i)
+	s.mu.Lock()
+	if s.closed {
+		s.mu.Unlock()
+		c.reclaim(i)
+		return Guard{}, ErrClosed
 	}
-	for range 2 * len(c.frames) {
-		f := c.frames[c.hand]
-		c.hand = (c.hand + 1) % len(c.frames)
-		if f.pins == 0 && !f.used {
-			delete(c.table, f.id)
-			c.stats.Evictions++
-			c.stats.Drops++
-			return f
-		}
-		f.used = false
+	defer s.mu.Unlock()
+	f.id.Store(uint64(id))
+	f.key = key
+	s.insert(i, f)
+	if why == arrivalPrefetched {
+		f.state |= statePrefetched
+		return Guard{}, nil
 	}
-	return nil
+	f.pins = 1
+	s.pinned++
+	g := Guard{cache: c, frame: f, id: id, index: i}
+	if why == arrivalNew {
+		g.beginEdit()
+	}
+	return g, nil
+}
+
+func (c *Cache) track(i frameIndex, id PageID, key uint64) {
+	c.mu.Lock()
+	c.policy.add(i, cmp.Or(key, idKey(id)), key != 0 || c.file != nil)
+	c.mu.Unlock()
 }
 
 // Pin holds a page in memory until the guard is released. It fails with
-// [ErrNotFound], a [*CorruptError], [ErrAllPinned] or [ErrClosed].
+// [ErrNotFound] or [ErrClosed]. If the page must be read from the file, it can
+// also fail with a [*CorruptError], [ErrAllPinned] or the disk's error.
 func (c *Cache) Pin(id PageID) (Guard, error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.closed {
+	s := c.shardOf(id)
+	s.mu.Lock()
+	i, f := s.find(id)
+	if f == nil || f.is(stateEvicting|statePrefetched) || f.pins == math.MaxUint32 || s.closed {
+		return c.pinSlow(s, id)
+	}
+	s.hits++
+	s.pin(f)
+	c.recordHit(s, i)
+	s.mu.Unlock()
+	return Guard{cache: c, frame: f, id: id, index: i}, nil
+}
+
+func (s *shard) pin(f *frame) {
+	if f.pins++; f.pins == 1 {
+		s.pinned++
+	}
+}
+
+// pinSlow is entered with the shard locked, and unlocks it.
+func (c *Cache) pinSlow(s *shard, id PageID) (Guard, error) {
+	i, f := s.find(id)
+	hit := f != nil && !f.is(stateEvicting)
+	if !hit {
+		i, f = s.findSettled(id)
+	}
+	if s.closed {
+		s.mu.Unlock()
 		return Guard{}, ErrClosed
 	}
-	c.stats.Accesses++
-	f := c.table[id]
+	if hit {
+		s.hits++
+	} else {
+		s.misses++
+	}
 	if f == nil {
-		c.stats.Misses++
+		return c.pinAbsent(s, id)
+	}
+	defer s.mu.Unlock()
+	if f.pins == math.MaxUint32 {
+		return Guard{}, errTooManyPins
+	}
+	s.pin(f)
+	if f.is(statePrefetched) {
+		// The policy took the prefetch for the first use; a second would make a scan look hot.
+		f.state &^= statePrefetched
+		c.readAhead.observe(id)
+	} else {
+		c.recordHit(s, i)
+	}
+	return Guard{cache: c, frame: f, id: id, index: i}, nil
+}
+
+// pinAbsent is entered with the shard locked, and unlocks it. If its load
+// fails, the next waiter tries for itself.
+func (c *Cache) pinAbsent(s *shard, id PageID) (Guard, error) {
+	if c.file == nil {
+		s.mu.Unlock()
+		if c.mu.TryLock() {
+			c.policy.missed(idKey(id))
+			c.mu.Unlock()
+		}
 		return Guard{}, ErrNotFound
 	}
-	c.stats.Hits++
-	if f.pins == 0 {
-		c.stats.PinnedPages++
+	s.beginLoad(id)
+	s.mu.Unlock()
+	defer s.endLoad(id)
+	g, err := c.load(id, arrivalLoaded)
+	if err == nil {
+		c.readAhead.observe(id)
 	}
-	f.pins++
-	f.used = true
-	return Guard{c, f, id}, nil
+	return g, err
+}
+
+// load reads a page that the caller has marked as loading.
+func (c *Cache) load(id PageID, why arrival) (Guard, error) {
+	if !c.file.holds(id) {
+		return Guard{}, ErrNotFound
+	}
+	i, err := c.takeFrame()
+	if err != nil {
+		return Guard{}, err
+	}
+	key, err := c.file.read(id, c.arena.page(i))
+	if err != nil {
+		c.mu.Lock()
+		c.arena.put(i)
+		c.mu.Unlock()
+		return Guard{}, err
+	}
+	return c.install(i, id, key, why)
 }
 
 // Free deletes a page. Guards that hold it keep their bytes, and its memory is
 // reused after the last release. Freeing a page that is gone is not an error.
+// It fails with [ErrClosed], or with the disk's error under write-through.
 func (c *Cache) Free(id PageID) error {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.closed {
+	s := c.shardOf(id)
+	s.mu.Lock()
+	i, f := s.findSettled(id)
+	if s.closed {
+		s.mu.Unlock()
 		return ErrClosed
 	}
-	if f := c.table[id]; f != nil {
-		delete(c.table, id)
-		f.id = 0
-		if f.pins == 0 {
-			c.free = append(c.free, f)
-		}
+	vacated := f != nil && f.pins == 0
+	if f != nil {
+		c.markClean(f)
+		s.remove(i, f)
+	}
+	if c.file != nil {
+		s.beginLoad(id)
+	}
+	s.mu.Unlock()
+
+	if vacated {
+		c.reclaim(i)
+	}
+	if c.file != nil {
+		c.file.free(id)
+		s.endLoad(id)
+	}
+	if c.opts.WriteThrough {
+		return c.file.sync()
 	}
 	return nil
 }
 
-// Flush makes finished edits durable. Without a durable file it does nothing.
-func (c *Cache) Flush() error { return nil }
-
-// Close ends the cache. Guards still held stay valid. It is safe to repeat.
-func (c *Cache) Close() error {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.closed = true
-	return nil
-}
-
-// Stats returns a snapshot of the counters.
-func (c *Cache) Stats() Stats {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	s := c.stats
-	s.Capacity, s.Pages = c.opts.Capacity, len(c.frames)-len(c.free)
-	s.Bytes = int64(s.Pages) * int64(c.opts.PageSize)
-	s.ReservedBytes = int64(len(c.frames)) * int64(c.opts.PageSize)
-	return s
-}
-
-// Guard is one pin on a page. It may be moved, for example into a slice, but
-// only one copy may be used afterwards. The zero Guard is a released one.
-type Guard struct {
-	cache *Cache
-	frame *frame
-	id    PageID
-}
-
-// ID returns the page's id, also after Release.
-func (g *Guard) ID() PageID { return g.id }
-
-// Bytes returns the page's body for reading, valid until Release. It returns nil after that.
-func (g *Guard) Bytes() []byte {
-	if g.frame == nil {
+// StoredIDs returns, in order, the ids of the pages that the file holds. After a
+// crash, it lets the owner of a durable file find pages that nothing refers to.
+func (c *Cache) StoredIDs() []PageID {
+	if c.file == nil {
 		return nil
 	}
-	return g.frame.body
+	return c.file.storedIDs()
 }
 
-// Edit opens an edit and returns the page's body for writing, until Commit or Release.
-func (g *Guard) Edit() []byte { return g.Bytes() }
-
-// Commit ends the edit and keeps the pin. Only write-through callers need it.
-func (g *Guard) Commit() error {
-	if g.frame == nil {
-		return ErrReleased
-	}
-	return nil
+// Close flushes a durable file or removes a scratch one, and ends the cache.
+// Guards still held stay valid, but their edits are not written: a durable
+// cache reports those with [ErrEditOpen]. The cache is closed even if Close
+// fails, and later calls return nil.
+func (c *Cache) Close() error {
+	var err error
+	c.closeOnce.Do(func() { err = c.shutDown() })
+	return err
 }
 
-// Release ends any edit and drops the pin. It is safe to repeat.
-func (g *Guard) Release() {
-	c, f := g.cache, g.frame
-	if f == nil {
-		return
+func (c *Cache) shutDown() error {
+	c.closed.Store(true)
+	for i := range c.shards {
+		s := &c.shards[i]
+		s.mu.Lock()
+		s.closed = true
+		// A Free that is under way must reach the file before the last flush.
+		for len(s.loading) > 0 {
+			s.changed.Wait()
+		}
+		s.mu.Unlock()
 	}
-	g.frame = nil
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if f.pins--; f.pins == 0 {
-		c.stats.PinnedPages--
-		if f.id == 0 {
-			c.free = append(c.free, f)
+	close(c.stop)
+	c.workers.Wait()
+	if c.file == nil {
+		return nil
+	}
+	var err error
+	if c.opts.durable() {
+		var editing int
+		if editing, err = c.flush(); editing > 0 {
+			err = errors.Join(err, fmt.Errorf("%w: %d pages were not written", ErrEditOpen, editing))
 		}
 	}
+	return errors.Join(err, c.file.close())
 }

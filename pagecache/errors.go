@@ -28,6 +28,8 @@ var (
 	ErrVersion = errors.New("pagecache: unsupported file format")
 	// ErrClosed means that the Cache was closed.
 	ErrClosed = errors.New("pagecache: cache is closed")
+	// ErrEditOpen means that Close could not write a page, as it was still being edited.
+	ErrEditOpen = errors.New("pagecache: edit is still open")
 	// ErrReleased means that a Guard was used after its release.
 	ErrReleased = errors.New("pagecache: guard was released")
 )

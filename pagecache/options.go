@@ -43,7 +43,7 @@ type Options struct {
 	// the cache is memory-only: an evicted page is gone.
 	Path string
 	// Scratch makes the file an overflow area and not a durable store. It starts
-	// empty, is written only on eviction, is never synced, and is removed by
+	// empty, receives pages only on eviction, never syncs them, and is removed by
 	// Close. A scratch file left by a crash is emptied by the next Open of its
 	// path. If the file is full or the disk fails, pages are dropped.
 	Scratch bool

@@ -32,3 +32,28 @@ func (s Stats) HitRate() float64 {
 	}
 	return float64(s.Hits) / float64(s.Accesses)
 }
+
+// Stats returns a snapshot of the counters. Under concurrent use its fields
+// come from slightly different moments.
+func (c *Cache) Stats() Stats {
+	stats := Stats{Capacity: c.opts.Capacity, DirtyPages: int(c.dirtyPages.Load())}
+	for i := range c.shards {
+		s := &c.shards[i]
+		s.mu.Lock()
+		stats.Hits += s.hits
+		stats.Misses += s.misses
+		stats.Evictions += s.evictions
+		stats.Drops += s.drops
+		stats.Pages += s.pages
+		stats.PinnedPages += s.pinned
+		s.mu.Unlock()
+	}
+	stats.Accesses = stats.Hits + stats.Misses
+	stats.Bytes = int64(stats.Pages) * int64(c.opts.PageSize)
+	stats.ReservedBytes = c.arena.reservedBytes.Load()
+	stats.ReadAheads = c.readAhead.loaded.Load()
+	if c.file != nil {
+		c.file.addStats(&stats)
+	}
+	return stats
+}

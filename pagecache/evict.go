@@ -1,0 +1,172 @@
+package pagecache
+
+import (
+	"math/bits"
+	"runtime"
+	"time"
+)
+
+// While frames are only passing between owners, takeFrame yields a few times, then polls.
+const (
+	frameYields = 4
+	framePoll   = 100 * time.Microsecond
+)
+
+// recordHit queues a hit for the policy. It needs the shard's lock.
+func (c *Cache) recordHit(s *shard, i frameIndex) {
+	s.batch[s.batched] = i
+	if s.batched++; s.batched == hitBatch || !s.announced {
+		c.offerHits(s)
+	}
+}
+
+func (c *Cache) offerHits(s *shard) {
+	if !s.announced {
+		s.announced = true
+		c.shardsWithHits.Or(s.bit)
+	}
+	if s.batched < hitBatch {
+		return
+	}
+	// Losing a batch only blurs the policy's picture; waiting would serialize the readers.
+	if c.mu.TryLock() {
+		c.applyHits(s)
+		c.mu.Unlock()
+	}
+	s.batched = 0
+}
+
+// applyHits needs c.mu and the shard's lock.
+func (c *Cache) applyHits(s *shard) {
+	for _, i := range s.batch[:s.batched] {
+		c.policy.touch(i)
+	}
+	s.batched = 0
+}
+
+// applyAllHits brings the policy up to date. It needs c.mu.
+func (c *Cache) applyAllHits() {
+	for pending := c.shardsWithHits.Swap(0); pending != 0; pending &= pending - 1 {
+		s := &c.shards[bits.TrailingZeros64(pending)]
+		s.mu.Lock()
+		c.applyHits(s)
+		s.announced = false
+		s.mu.Unlock()
+	}
+}
+
+// takeFrame returns a frame for the caller's sole use, evicting a page if it must.
+func (c *Cache) takeFrame() (frameIndex, error) {
+	for attempt := 0; ; attempt++ {
+		i, err := c.tryTakeFrame(c.claimAny)
+		if err != nil {
+			// The disk refused a dirty page. A clean one can leave without it.
+			if i, _ = c.tryTakeFrame(c.claimClean); i == noFrame {
+				return noFrame, err
+			}
+		}
+		switch {
+		case i != noFrame:
+			return i, nil
+		case c.allPinned():
+			return noFrame, ErrAllPinned
+		case attempt < frameYields:
+			runtime.Gosched()
+		default:
+			time.Sleep(framePoll)
+		}
+	}
+}
+
+func (c *Cache) tryTakeFrame(claim func(frameIndex) bool) (frameIndex, error) {
+	c.mu.Lock()
+	c.applyAllHits()
+	if i := c.arena.take(); i != noFrame {
+		c.mu.Unlock()
+		return i, nil
+	}
+	i := c.policy.evict(claim)
+	c.mu.Unlock()
+	if i == noFrame || c.file == nil {
+		return i, nil
+	}
+	if err := c.evictToFile(i); err != nil {
+		return noFrame, err
+	}
+	return i, nil
+}
+
+// claim takes an unpinned page for eviction, unless it has a refused state. A
+// memory-only page is dropped at once; any other is left for evictToFile.
+func (c *Cache) claim(i frameIndex, refused frameState) bool {
+	f := c.arena.frame(i)
+	id := f.pageID()
+	if id == 0 {
+		return false
+	}
+	s := c.shardOf(id)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if f.pageID() != id || f.pins > 0 || f.is(refused) {
+		return false
+	}
+	if c.file != nil {
+		f.state |= stateEvicting
+		return true
+	}
+	s.remove(i, f)
+	s.evictions++
+	s.drops++
+	return true
+}
+
+// evictToFile finishes an eviction. If a durable file refuses the page, it stays in memory.
+func (c *Cache) evictToFile(i frameIndex) error {
+	// While the page is evicting, nobody else changes its frame.
+	f := c.arena.frame(i)
+	id, key, dirty := f.pageID(), f.key, f.is(stateDirty)
+	var err error
+	switch {
+	case c.opts.Scratch:
+		c.file.spill(id, key, c.arena.page(i), dirty)
+	case dirty:
+		if err = c.file.write(id, key, c.arena.page(i)); err != nil {
+			c.track(i, id, key)
+		}
+	}
+
+	s := c.shardOf(id)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	f.state &^= stateEvicting
+	if err == nil {
+		c.markClean(f)
+		s.remove(i, f)
+		s.evictions++
+	}
+	s.changed.Broadcast()
+	return err
+}
+
+// allPinned holds every shard at once, so that a pin on the move is not counted twice.
+func (c *Cache) allPinned() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	pinned := 0
+	for i := range c.shards {
+		c.shards[i].mu.Lock()
+		pinned += c.shards[i].pinned
+	}
+	for i := range c.shards {
+		c.shards[i].mu.Unlock()
+	}
+	return pinned == c.opts.Capacity
+}
+
+// reclaim makes a vacant frame that the policy still tracks available again.
+func (c *Cache) reclaim(i frameIndex) {
+	c.mu.Lock()
+	c.policy.remove(i)
+	c.arena.put(i)
+	c.mu.Unlock()
+}

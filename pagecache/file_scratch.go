@@ -1,0 +1,56 @@
+package pagecache
+
+import "time"
+
+// growRetryPause keeps a disk that refuses a larger file from being asked on every eviction.
+const growRetryPause = time.Second
+
+// spill moves an evicted page to a scratch file. It cannot fail: with no room
+// it overwrites another page, and if the disk fails it drops this one.
+func (p *pageFile) spill(id PageID, key uint64, page []byte, dirty bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	n, ok := p.table.byID[id]
+	if ok && !dirty {
+		p.table.slots[n].resident = false
+		return
+	}
+	if !ok {
+		if n, ok = p.makeRoom(id); !ok {
+			p.stats.Drops++
+			return
+		}
+	}
+	p.table.slots[n].writing = true
+
+	p.mu.Unlock()
+	err := p.writeSlot(n, id, page)
+	p.mu.Lock()
+
+	if err != nil {
+		p.table.vacate(n) // an older copy must not be served
+		p.stats.WriteErrors++
+		p.stats.Drops++
+		return
+	}
+	p.table.slots[n] = writtenSlot(page, key)
+	p.stats.Flushes++
+}
+
+// makeRoom finds a page a slot. It needs mu, and lets go of it to grow the file.
+func (p *pageFile) makeRoom(id PageID) (n int, ok bool) {
+	t := &p.table
+	for len(t.vacant) == 0 && len(t.slots) < p.slotLimit && !time.Now().Before(p.growAfter) {
+		p.mu.Unlock()
+		err := p.grow()
+		p.mu.Lock()
+		if err != nil {
+			p.growAfter = time.Now().Add(growRetryPause)
+			break
+		}
+	}
+	if len(t.vacant) == 0 && t.displace() {
+		p.stats.Drops++
+	}
+	return t.assign(id)
+}
