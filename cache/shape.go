@@ -28,19 +28,21 @@ const (
 )
 
 // Shape is what a pool knows about the texts with one key. It is safe for concurrent use.
-type Shape struct {
-	// ID is the hash of the key.
-	ID    uint64
+type Shape[M any] struct {
 	Facts *parameterize.Facts
 	Usage Usage
+	// Memo is for the next tier to keep what it works out about the shape.
+	Memo M
 
-	owner      *Shapes
+	id         uint64 // the hash of the key
+	owner      *Shapes[M]
 	key        *interner.Text
 	limit      int // of variants
 	referenced atomic.Bool
 	size       atomic.Int64
 	charged    int64 // under owner.mu; 0 when not in the cache
-	labels     func() (string, string)
+	labels     func() Labels
+	bypassed   atomic.Pointer[string]
 
 	mu       sync.RWMutex
 	lifted   []bool
@@ -58,14 +60,16 @@ type valueSet struct {
 	liftable bool
 }
 
-func newShape(owner *Shapes, id uint64, s *parameterize.Scanned) *Shape {
+func newShape[M any](owner *Shapes[M], id uint64, s *parameterize.Scanned) *Shape[M] {
 	key := interner.Intern(string(s.Key))
 	facts := parameterize.Analyze(s.Dialect, key.String())
-	shape := &Shape{
-		ID: id, Facts: facts, owner: owner, key: key, limit: maxTexts,
+	shape := &Shape[M]{
+		id: id, Facts: facts, owner: owner, key: key, limit: maxTexts,
 		lifted:  make([]bool, len(facts.Slots)),
 		sighted: owner.opts.Eager && owner.opts.PrepareAfter > 1,
-		labels:  sync.OnceValues(func() (string, string) { return facts.Redacted(), facts.Summary() }),
+		labels: sync.OnceValue(func() Labels {
+			return Labels{ShapeID([]byte(facts.Key)), facts.Redacted(), facts.Summary()}
+		}),
 	}
 	for i, slot := range facts.Slots {
 		if !owner.Liftable(slot) {
@@ -87,16 +91,34 @@ func newShape(owner *Shapes, id uint64, s *parameterize.Scanned) *Shape {
 }
 
 // Liftable reports whether this cache would ever lift the slot.
-func (c *Shapes) Liftable(slot parameterize.Slot) bool {
+func (c *Shapes[M]) Liftable(slot parameterize.Slot) bool {
 	return slot.Position != parameterize.Unsafe && c.opts.Lifts != nil && c.opts.Lifts(slot)
 }
 
-// Labels returns the shape's redacted text and its summary.
-func (sh *Shape) Labels() (redacted, summary string) { return sh.labels() }
+// Labels names a shape without its values.
+type Labels struct{ ID, Redacted, Summary string }
+
+// Labels returns the shape's labels, which are made on first use.
+func (sh *Shape[M]) Labels() Labels { return sh.labels() }
+
+// SetBypassed records why the shape's last call could use no statement, or "" if it could.
+func (sh *Shape[M]) SetBypassed(reason string) {
+	if reason != sh.Bypassed() {
+		sh.bypassed.Store(new(reason))
+	}
+}
+
+// Bypassed returns the reason last given to SetBypassed.
+func (sh *Shape[M]) Bypassed() string {
+	if reason := sh.bypassed.Load(); reason != nil {
+		return *reason
+	}
+	return ""
+}
 
 // Variant counts a use of the scanned text and returns its variant, or nil if
 // that is not ready to be prepared. scratch is reused between calls.
-func (sh *Shape) Variant(s *parameterize.Scanned, scratch *[]byte) *Variant {
+func (sh *Shape[M]) Variant(s *parameterize.Scanned, scratch *[]byte) *Variant {
 	sh.mu.RLock()
 	v := sh.find(s, scratch)
 	sh.mu.RUnlock()
@@ -114,14 +136,14 @@ func (sh *Shape) Variant(s *parameterize.Scanned, scratch *[]byte) *Variant {
 
 // Peek returns which literals are lifted by now, and the scanned text's variant
 // if it has one. It counts nothing.
-func (sh *Shape) Peek(s *parameterize.Scanned) ([]bool, *Variant) {
+func (sh *Shape[M]) Peek(s *parameterize.Scanned) ([]bool, *Variant) {
 	sh.mu.RLock()
 	defer sh.mu.RUnlock()
 	return slices.Clone(sh.lifted), sh.find(s, new([]byte))
 }
 
 // Variants returns the shape's variants, in no particular order.
-func (sh *Shape) Variants() []*Variant {
+func (sh *Shape[M]) Variants() []*Variant {
 	sh.mu.RLock()
 	defer sh.mu.RUnlock()
 	variants := make([]*Variant, 0, len(sh.variants))
@@ -132,7 +154,7 @@ func (sh *Shape) Variants() []*Variant {
 }
 
 // find leaves the variant's key in scratch.
-func (sh *Shape) find(s *parameterize.Scanned, scratch *[]byte) *Variant {
+func (sh *Shape[M]) find(s *parameterize.Scanned, scratch *[]byte) *Variant {
 	key := (*scratch)[:0]
 	for i := range s.Literals {
 		switch lit := &s.Literals[i]; {
@@ -164,7 +186,7 @@ func variantHash(id uint64, s *parameterize.Scanned, lifted []bool) uint64 {
 	return hash
 }
 
-func (sh *Shape) learn(s *parameterize.Scanned, scratch *[]byte) (v *Variant, resized bool) {
+func (sh *Shape[M]) learn(s *parameterize.Scanned, scratch *[]byte) (v *Variant, resized bool) {
 	sh.mu.Lock()
 	defer sh.mu.Unlock()
 	if sh.noteValues(s) {
@@ -177,7 +199,7 @@ func (sh *Shape) learn(s *parameterize.Scanned, scratch *[]byte) (v *Variant, re
 		return v, resized
 	}
 	sh.misses++
-	hash := variantHash(sh.ID, s, sh.lifted)
+	hash := variantHash(sh.id, s, sh.lifted)
 	if sh.sighted {
 		sh.sighted = false
 		sh.owner.door.count(hash)
@@ -195,7 +217,7 @@ func (sh *Shape) learn(s *parameterize.Scanned, scratch *[]byte) (v *Variant, re
 }
 
 // noteValues records the text's values, and reports whether that lifted a literal.
-func (sh *Shape) noteValues(s *parameterize.Scanned) (changed bool) {
+func (sh *Shape[M]) noteValues(s *parameterize.Scanned) (changed bool) {
 	for i := range sh.values {
 		set := &sh.values[i]
 		if !set.liftable || sh.lifted[i] {
@@ -216,7 +238,7 @@ func (sh *Shape) noteValues(s *parameterize.Scanned) (changed bool) {
 	return changed
 }
 
-func (sh *Shape) makeRoom() bool {
+func (sh *Shape[M]) makeRoom() bool {
 	if len(sh.variants) < sh.limit {
 		return true
 	}
@@ -233,7 +255,7 @@ func (sh *Shape) makeRoom() bool {
 	return false
 }
 
-func (sh *Shape) drop(key string) {
+func (sh *Shape[M]) drop(key string) {
 	sh.size.Add(-int64(len(key) + sh.variants[key].size()))
 	delete(sh.variants, key)
 }

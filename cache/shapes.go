@@ -7,6 +7,7 @@
 package cache
 
 import (
+	"fmt"
 	"sync"
 	"sync/atomic"
 
@@ -34,14 +35,14 @@ type ShapeOptions struct {
 // shard's read lock. No lock is ever held during I/O.
 //
 // A shape is admitted at its second sighting and evicted by the clock algorithm.
-// Whoever holds an evicted shape may go on using it.
-type Shapes struct {
+// Whoever holds an evicted shape may go on using it. M is the type of [Shape.Memo].
+type Shapes[M any] struct {
 	opts   ShapeOptions
 	door   doorkeeper
-	shards [shardCount]shard
+	shards [shardCount]shard[M]
 
 	mu        sync.Mutex // taken before a shard's lock, and never under a shape's
-	ring      []*Shape
+	ring      []*Shape[M]
 	hand      int
 	bytes     int64
 	evictions uint64
@@ -49,20 +50,20 @@ type Shapes struct {
 
 const shardCount = 32
 
-type shard struct {
+type shard[M any] struct {
 	mu     sync.RWMutex
-	shapes map[uint64]*Shape
+	shapes map[uint64]*Shape[M]
 	_      [32]byte // keeps each lock on its own cache line
 }
 
 // NewShapes returns an empty cache.
-func NewShapes(opts ShapeOptions) *Shapes {
-	return &Shapes{opts: opts, door: newDoorkeeper(8 * opts.Capacity)}
+func NewShapes[M any](opts ShapeOptions) *Shapes[M] {
+	return &Shapes[M]{opts: opts, door: newDoorkeeper(8 * opts.Capacity)}
 }
 
 // Find returns the shape of a scan without an obstacle. It returns nil if the
 // shape is not yet worth keeping; known reports whether it was there already.
-func (c *Shapes) Find(s *parameterize.Scanned) (shape *Shape, known bool) {
+func (c *Shapes[M]) Find(s *parameterize.Scanned) (shape *Shape[M], known bool) {
 	id := xxh3.Hash(s.Key)
 	if shape = c.lookup(id); shape != nil {
 		if shape.Facts.Key != string(s.Key) {
@@ -84,20 +85,31 @@ func (c *Shapes) Find(s *parameterize.Scanned) (shape *Shape, known bool) {
 }
 
 // Peek is Find that neither counts nor admits.
-func (c *Shapes) Peek(s *parameterize.Scanned) *Shape {
+func (c *Shapes[M]) Peek(s *parameterize.Scanned) *Shape[M] {
 	if shape := c.lookup(xxh3.Hash(s.Key)); shape != nil && shape.Facts.Key == string(s.Key) {
 		return shape
 	}
 	return nil
 }
 
+// Preview is Peek that falls back on a new shape, outside the cache.
+func (c *Shapes[M]) Preview(s *parameterize.Scanned) *Shape[M] {
+	if shape := c.Peek(s); shape != nil {
+		return shape
+	}
+	return newShape(c, xxh3.Hash(s.Key), s)
+}
+
+// ShapeID returns the printable form of a key's hash.
+func ShapeID(key []byte) string { return fmt.Sprintf("%016x", xxh3.Hash(key)) }
+
 // CountText records a use of an exact text, and reports whether it has had
 // enough of them to be prepared.
-func (c *Shapes) CountText(text string) bool {
+func (c *Shapes[M]) CountText(text string) bool {
 	return c.door.count(xxh3.HashStringSeed(text, 1)) >= c.opts.PrepareAfter
 }
 
-func (c *Shapes) lookup(id uint64) *Shape {
+func (c *Shapes[M]) lookup(id uint64) *Shape[M] {
 	shard := &c.shards[id%shardCount]
 	shard.mu.RLock()
 	shape := shard.shapes[id]
@@ -105,7 +117,7 @@ func (c *Shapes) lookup(id uint64) *Shape {
 	return shape
 }
 
-func (c *Shapes) index(id uint64, shape *Shape) {
+func (c *Shapes[M]) index(id uint64, shape *Shape[M]) {
 	shard := &c.shards[id%shardCount]
 	shard.mu.Lock()
 	defer shard.mu.Unlock()
@@ -113,20 +125,20 @@ func (c *Shapes) index(id uint64, shape *Shape) {
 	case shape == nil:
 		delete(shard.shapes, id)
 	case shard.shapes == nil:
-		shard.shapes = map[uint64]*Shape{id: shape}
+		shard.shapes = map[uint64]*Shape[M]{id: shape}
 	default:
 		shard.shapes[id] = shape
 	}
 }
 
-func (c *Shapes) admit(shape *Shape) *Shape {
+func (c *Shapes[M]) admit(shape *Shape[M]) *Shape[M] {
 	size := shape.size.Load()
 	if size > c.opts.MaxBytes {
 		return nil
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if raced := c.lookup(shape.ID); raced != nil {
+	if raced := c.lookup(shape.id); raced != nil {
 		if raced.Facts.Key != shape.Facts.Key {
 			return nil
 		}
@@ -138,12 +150,12 @@ func (c *Shapes) admit(shape *Shape) *Shape {
 	c.ring = append(c.ring, shape)
 	c.bytes += size
 	shape.charged = size
-	c.index(shape.ID, shape)
+	c.index(shape.id, shape)
 	return shape
 }
 
 // recharge accounts for a change in a shape's size.
-func (c *Shapes) recharge(shape *Shape) {
+func (c *Shapes[M]) recharge(shape *Shape[M]) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if shape.charged == 0 {
@@ -157,7 +169,7 @@ func (c *Shapes) recharge(shape *Shape) {
 	}
 }
 
-func (c *Shapes) evict() {
+func (c *Shapes[M]) evict() {
 	// Hits go on meanwhile, so stop after one turn.
 	for range len(c.ring) {
 		if c.hand %= len(c.ring); !c.ring[c.hand].referenced.Swap(false) {
@@ -170,32 +182,32 @@ func (c *Shapes) evict() {
 	c.ring[c.hand], c.ring[last] = c.ring[last], nil
 	c.ring = c.ring[:last]
 	c.hand++ // past the newest shape, which has had no chance of a hit
-	c.index(victim.ID, nil)
+	c.index(victim.id, nil)
 	c.bytes -= victim.charged
 	victim.charged = 0
 	c.evictions++
 }
 
 // Clear drops every shape.
-func (c *Shapes) Clear() {
+func (c *Shapes[M]) Clear() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, shape := range c.ring {
-		c.index(shape.ID, nil)
+		c.index(shape.id, nil)
 		shape.charged = 0
 	}
 	c.ring, c.bytes = nil, 0
 }
 
 // All returns the cached shapes, in no particular order.
-func (c *Shapes) All() []*Shape {
+func (c *Shapes[M]) All() []*Shape[M] {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return append([]*Shape(nil), c.ring...)
+	return append([]*Shape[M](nil), c.ring...)
 }
 
 // Size returns the number of shapes, their estimated bytes, and the evictions so far.
-func (c *Shapes) Size() (entries int, bytes int64, evictions uint64) {
+func (c *Shapes[M]) Size() (entries int, bytes int64, evictions uint64) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return len(c.ring), c.bytes, c.evictions

@@ -116,12 +116,17 @@ func (c *Statements[S]) Release(entry *Entry[S]) {
 	}
 }
 
-// Take removes the text's statement, unless it is busy, and hands it to the caller.
-func (c *Statements[S]) Take(text string) (statement S, interned *interner.Text) {
-	entry, _ := c.Acquire(text)
-	if entry == nil {
-		return statement, nil
+// Peek returns the text's entry if it has one that is not busy. It changes nothing.
+func (c *Statements[S]) Peek(text string) *Entry[S] {
+	if entry, found := c.order.Peek(text); found && !entry.busy {
+		return entry
 	}
+	return nil
+}
+
+// Take removes an entry that Peek returned, and makes its statement the caller's.
+func (c *Statements[S]) Take(entry *Entry[S]) (S, *interner.Text) {
+	entry.busy = true
 	c.Drop(entry)
 	return entry.Statement, entry.text
 }

@@ -21,15 +21,18 @@ func (t *Text) String() string { return t.text }
 // Stats is the interner's size. Texts leave it some time after the garbage
 // collection that finds them unreachable.
 type Stats struct {
-	Entries int
-	Bytes   int64
+	Entries  int
+	Bytes    int64
+	Hits     uint64 // calls of Intern that found the text
+	Misses   uint64 // calls that copied it
+	Releases uint64 // texts freed
 }
 
 // The standard unique package does the same job, but cannot report its size.
 var table = struct {
 	sync.Mutex
 	texts map[string]weak.Pointer[Text]
-	bytes int64
+	stats Stats
 }{texts: map[string]weak.Pointer[Text]{}}
 
 // Intern returns the one copy of text. It keeps no reference to its argument.
@@ -38,6 +41,7 @@ func Intern(text string) *Text {
 	defer table.Unlock()
 	old, listed := table.texts[text]
 	if t := old.Value(); t != nil {
+		table.stats.Hits++
 		return t
 	}
 	if listed {
@@ -45,7 +49,8 @@ func Intern(text string) *Text {
 	}
 	t := &Text{text: strings.Clone(text)}
 	table.texts[t.text] = weak.Make(t)
-	table.bytes += int64(len(text))
+	table.stats.Misses++
+	table.stats.Bytes += int64(len(text))
 	runtime.AddCleanup(t, release, t.text)
 	return t
 }
@@ -61,12 +66,15 @@ func release(text string) {
 
 func remove(text string) {
 	delete(table.texts, text)
-	table.bytes -= int64(len(text))
+	table.stats.Releases++
+	table.stats.Bytes -= int64(len(text))
 }
 
 // Size returns how much the interner holds.
 func Size() Stats {
 	table.Lock()
 	defer table.Unlock()
-	return Stats{Entries: len(table.texts), Bytes: table.bytes}
+	stats := table.stats
+	stats.Entries = len(table.texts)
+	return stats
 }

@@ -9,6 +9,7 @@ import (
 type Facts struct {
 	Dialect Dialect
 	Key     string
+	Keyword string // see Classify
 	// Tokens leaves out a final semicolon.
 	Tokens []Token
 	// Obstacle is empty if the statement can be prepared. Otherwise only Tokens
@@ -37,7 +38,6 @@ type Facts struct {
 	// Placeholders counts the caller's placeholders.
 	Placeholders int
 
-	keyword     string
 	args        argumentStyle
 	literalEnds []int // in Key
 }
@@ -118,7 +118,7 @@ func Analyze(d Dialect, key string) *Facts {
 		}
 	}
 	var kind Kind
-	if f.keyword, kind = Classify(d, strings.ReplaceAll(key, commentMarker, " ")); f.Obstacle == "" && !kind.Preparable() {
+	if f.Keyword, kind = Classify(d, strings.ReplaceAll(key, commentMarker, " ")); f.Obstacle == "" && !kind.Preparable() {
 		f.Obstacle = Utility
 	}
 	if f.Obstacle != "" {

@@ -60,7 +60,7 @@ const maxSummaryBytes = 255
 // Summary returns a low-cardinality name such as "SELECT orders users": the
 // first keyword and the distinct tables.
 func (f *Facts) Summary() string {
-	summary := f.keyword
+	summary := f.Keyword
 	seen := map[string]bool{}
 	for _, table := range f.Tables {
 		if !seen[table.Text] && len(summary)+1+len(table.Text) <= maxSummaryBytes {

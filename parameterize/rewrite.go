@@ -2,6 +2,7 @@ package parameterize
 
 import (
 	"database/sql/driver"
+	"iter"
 	"slices"
 	"strconv"
 	"strings"
@@ -134,13 +135,16 @@ func (r *Rewrite) writeParameters(text *strings.Builder, f *Facts, index int, li
 	}
 }
 
-// Literal returns the index in Scanned.Literals of the literal that fills the
-// given parameter, counted from 0, or -1 if the caller's argument does.
-func (r *Rewrite) Literal(parameter int) int {
-	if parameter >= len(r.sources) || r.sources[parameter].argument >= 0 {
-		return -1
+// Literals yields each parameter that stands for a literal, counted from 0, with
+// that literal's index in Scanned.Literals.
+func (r *Rewrite) Literals() iter.Seq2[int, int] {
+	return func(yield func(int, int) bool) {
+		for parameter, from := range r.sources {
+			if from.argument < 0 && !yield(parameter, from.literal) {
+				return
+			}
+		}
 	}
-	return r.sources[parameter].literal
 }
 
 // Bind returns the arguments for Text, in dst's memory if literals are lifted.

@@ -2,6 +2,9 @@ package parameterize
 
 import "iter"
 
+// TrimLeading returns text without its leading white space and comments.
+func TrimLeading(d Dialect, text string) string { return text[skipTrivia(d, text, 0):] }
+
 // Split yields the statements of a script, without their semicolons, in linear
 // time for a text of any size. It does not know compound bodies: those of a
 // trigger or a procedure come apart at each inner semicolon. From the first

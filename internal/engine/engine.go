@@ -26,6 +26,18 @@ type Provider interface {
 	NewEngine() Engine
 }
 
+// DatabaseNamer is a driver.Connector that knows its database's name.
+type DatabaseNamer interface {
+	Database() string
+}
+
+// Named is a driver, with the way to find the database's name in its DSNs. The
+// wrapper takes it apart, so the driver keeps its optional interfaces.
+type Named struct {
+	driver.Driver
+	DatabaseOf func(dsn string) string
+}
+
 // Call is one execution of a text.
 type Call struct {
 	Scan *parameterize.Scanned
@@ -52,6 +64,8 @@ type Session interface {
 	// only checked, and each execution is to be made as a call of its own.
 	Prepare(ctx context.Context, text string) (statement Statement, inputs int, err error)
 
+	// StandardStrings reports whether a backslash in a plain string is known to be an ordinary character.
+	StandardStrings() bool
 	// Decline returns why this call must not use a cached statement, or "".
 	Decline(call *Call, facts *parameterize.Facts) string
 	// Compile prepares a rewrite without harm to an open transaction. Any error

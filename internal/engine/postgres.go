@@ -21,8 +21,6 @@ func (postgresRules) decline(s *standardSession, call *Call, facts *parameterize
 		return "transaction_on_this_driver"
 	case call.Prepared || facts.Placeholders > 0 || len(call.Args) > 0:
 		return "untyped_parameter_on_this_driver"
-	case call.Scan.Backslash:
-		return ReasonBackslash
 	}
 	return ""
 }

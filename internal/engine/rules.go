@@ -64,8 +64,6 @@ func (mysqlRules) decline(_ *standardSession, call *Call, facts *parameterize.Fa
 		return ReasonArguments
 	case !call.Exec || facts.ReturnsRows:
 		return "text_protocol"
-	case call.Scan.Backslash:
-		return ReasonBackslash
 	}
 	return ""
 }

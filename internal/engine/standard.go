@@ -114,6 +114,9 @@ func (s *standardSession) Prepare(ctx context.Context, text string) (Statement, 
 	return &standardStatement{engine: s.standard, stmt: stmt}, stmt.NumInput(), nil
 }
 
+// The setting that decides this cannot be seen through database/sql.
+func (s *standardSession) StandardStrings() bool { return false }
+
 func (s *standardSession) Decline(call *Call, facts *parameterize.Facts) string {
 	if s.skipsArguments && len(call.Args) > 0 && !call.Prepared {
 		return ReasonArguments
@@ -177,16 +180,3 @@ func (s *standardStatement) Run(ctx context.Context, call *Call, args []driver.N
 func (s *standardStatement) Bare() driver.Stmt { return s.stmt }
 func (s *standardStatement) Broken() bool      { return s.broken }
 func (s *standardStatement) Close() error      { return s.stmt.Close() }
-
-// errorField returns a field of the struct behind a driver's error, whose
-// package must not be imported.
-func errorField(err error, name string) reflect.Value {
-	for ; err != nil; err = errors.Unwrap(err) {
-		if value := reflect.Indirect(reflect.ValueOf(err)); value.Kind() == reflect.Struct {
-			if field, ok := value.Type().FieldByName(name); ok && len(field.Index) == 1 {
-				return value.Field(field.Index[0])
-			}
-		}
-	}
-	return reflect.Value{}
-}

@@ -1,0 +1,72 @@
+package cachingpg_test
+
+import (
+	"database/sql"
+	"errors"
+	"fmt"
+	"os"
+	"testing"
+
+	"github.com/jackc/pgx/v5/pgconn"
+	"go.uber.org/goleak"
+
+	"github.com/cachingsql/cachingsql/internal/dbtest"
+	"github.com/cachingsql/cachingsql/internal/testserver"
+)
+
+func TestMain(m *testing.M) {
+	code := testserver.Run(m)
+	if err := goleak.Find(); code == 0 && err != nil {
+		fmt.Fprintln(os.Stderr, err)
+		code = 1
+	}
+	os.Exit(code)
+}
+
+// open returns a wrapped pool of one connection, and an uncached bare one, to a new database.
+func open(t *testing.T, options, schema string) (db, outside *sql.DB) {
+	t.Helper()
+	dsn := testserver.PostgresDSN(t)
+	outside = dbtest.Open(t, "pgx", dsn+"&default_query_exec_mode=describe_exec")
+	dbtest.Exec(t, outside, schema)
+	return dbtest.Open(t, "cachingpg", dsn+options), outside
+}
+
+// inAndOutOfTransactions runs a test twice. Its scope is the pool, then a
+// transaction whose earlier write must survive whatever the test does.
+func inAndOutOfTransactions(t *testing.T, test func(t *testing.T, scope func(*sql.DB) dbtest.Querier)) {
+	t.Run("autocommit", func(t *testing.T) {
+		test(t, func(db *sql.DB) dbtest.Querier { return db })
+	})
+	t.Run("transaction", func(t *testing.T) {
+		var tx *sql.Tx
+		var pool *sql.DB
+		test(t, func(db *sql.DB) dbtest.Querier {
+			tx, pool = dbtest.Begin(t, db), db
+			dbtest.Exec(t, tx, "SELECT set_config('app.earlier', 'kept', false)")
+			return tx
+		})
+		dbtest.Check(t, tx.Commit())
+		dbtest.Equal(t, "earlier work", dbtest.Text(t, pool, "SHOW app.earlier"), "kept")
+	})
+}
+
+func codeOf(err error) string {
+	if pgErr, ok := errors.AsType[*pgconn.PgError](err); ok {
+		return pgErr.Code
+	}
+	return fmt.Sprint(err)
+}
+
+const countPrepared = "SELECT count(*) FROM pg_prepared_statements /* once: %d */"
+
+var asked int
+
+// prepared counts the connection's statements, with a text that is never prepared itself.
+func prepared(t *testing.T, q dbtest.Querier) (n int) {
+	t.Helper()
+	asked++
+	_, err := fmt.Sscan(dbtest.Text(t, q, fmt.Sprintf(countPrepared, asked)), &n)
+	dbtest.Check(t, err)
+	return n
+}

@@ -1,0 +1,241 @@
+package cachingpg
+
+import (
+	"context"
+	"crypto/rand"
+	sqldriver "database/sql/driver"
+	"errors"
+	"slices"
+	"strings"
+	"sync/atomic"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/stdlib"
+
+	"github.com/cachingsql/cachingsql/internal/engine"
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+type pgEngine struct {
+	// pooled is set once a pooler has been seen to change the server connection
+	// under a client. Named statements are of no use then.
+	pooled atomic.Bool
+}
+
+func (*pgEngine) Dialect() parameterize.Dialect { return parameterize.PostgreSQL }
+
+func (*pgEngine) Lifts(parameterize.Slot) bool { return true }
+
+func (e *pgEngine) NewSession(ctx context.Context, bare sqldriver.Conn) (engine.Session, error) {
+	s := &session{engine: e, std: bare.(*stdlib.Conn)}
+	s.conn = s.std.Conn()
+	s.pg = s.conn.PgConn()
+	s.wire = s.pg.CustomData()[wireKey].(*wire)
+	delete(s.pg.CustomData(), wireKey)
+	if s.wire == nil {
+		return nil, errors.New("cachingpg: BuildFrontend was replaced in a BeforeConnect hook; set it in the ConnConfig")
+	}
+	config := s.conn.Config()
+	s.traced = config.Tracer != nil
+	s.textMode = config.DefaultQueryExecMode == pgx.QueryExecModeExec || config.DefaultQueryExecMode == pgx.QueryExecModeSimpleProtocol
+	// No other client, of any pooler, can come upon a name with this prefix.
+	s.prefix = engine.PostgresNamePrefix + strings.ToLower(rand.Text()) + "_"
+	return s, s.probe(ctx)
+}
+
+// session is the engine's part of one connection.
+type session struct {
+	engine *pgEngine
+	std    *stdlib.Conn
+	conn   *pgx.Conn
+	pg     *pgconn.PgConn
+	wire   *wire
+
+	traced bool
+	// textMode is set if pgx is configured to send arguments and fetch rows as text.
+	textMode bool
+	// unsupported is why the server, or a pooler before it, can have no cached statement.
+	unsupported string
+	// proxied is set if the connection does not end at the server.
+	proxied bool
+	// layered is set if search_path may hold more than one schema.
+	layered bool
+	// changedRole is set if the role may not be the one that prepared a statement.
+	changedRole bool
+
+	prefix string
+	names  int
+	// unclosed lists statements to close with the next request, which saves a round trip for each.
+	unclosed []string
+	slot     *pgconn.StatementDescription
+
+	// These are reused from call to call.
+	splice splice
+	args   []sqldriver.NamedValue
+}
+
+// ready reports whether a request can be spliced. Otherwise pgx has an error to give.
+func (s *session) ready() bool { return !s.pg.IsClosed() && !s.pg.IsBusy() }
+
+func (s *session) InTransaction() bool { return s.pg.TxStatus() != 'I' }
+
+func (s *session) SetTransaction(bool) {}
+
+// Expand applies a pgx.QueryRewriter, such as pgx.NamedArgs.
+func (s *session) Expand(ctx context.Context, text string, args []sqldriver.NamedValue) (string, []sqldriver.NamedValue) {
+	if len(args) == 0 {
+		return text, args
+	}
+	rewriter, ok := args[0].Value.(pgx.QueryRewriter)
+	if !ok || hasOptions(args[1:]) {
+		return text, args
+	}
+	values := make([]any, len(args)-1)
+	for i, arg := range args[1:] {
+		values[i] = arg.Value
+	}
+	expanded, values, err := rewriter.RewriteQuery(ctx, s.conn, text, values)
+	if err != nil {
+		return text, args // pgx will report it
+	}
+	args = make([]sqldriver.NamedValue, len(values))
+	for i, value := range values {
+		args[i] = sqldriver.NamedValue{Ordinal: i + 1, Value: value}
+	}
+	return expanded, args
+}
+
+// hasOptions reports whether pgx would take the first argument as an option.
+func hasOptions(args []sqldriver.NamedValue) bool {
+	if len(args) == 0 {
+		return false
+	}
+	switch args[0].Value.(type) {
+	case pgx.QueryExecMode, pgx.QueryRewriter, pgx.QueryResultFormats, pgx.QueryResultFormatsByOID:
+		return true
+	}
+	return false
+}
+
+// send makes a call through pgx, with options ahead of the arguments.
+func (s *session) send(ctx context.Context, exec bool, text string, args []sqldriver.NamedValue, options ...sqldriver.NamedValue) (reply engine.Reply, err error) {
+	if len(options) > 0 {
+		s.args = append(append(s.args[:0], options...), args...)
+		args = s.args
+		defer clear(args)
+	}
+	if exec {
+		reply.Result, err = s.std.ExecContext(ctx, text, args)
+	} else {
+		reply.Rows, err = s.std.QueryContext(ctx, text, args)
+	}
+	return reply, err
+}
+
+var describeFirst = sqldriver.NamedValue{Value: pgx.QueryExecModeDescribeExec}
+
+// Run uses the unnamed statement, so that nothing piles up. pgx describes it and
+// then runs it. With no Sync between the two, neither DDL nor a pooler can come
+// between them.
+func (s *session) Run(ctx context.Context, call *engine.Call) (engine.Reply, error) {
+	oneTrip := s.textMode && !call.Prepared || call.Exec && len(call.Args) == 0 || call.Scan.Text == ""
+	if oneTrip || !s.ready() || slices.ContainsFunc(call.Args, isExecMode) {
+		return s.send(ctx, call.Exec, call.Scan.Text, call.Args)
+	}
+	splice := s.newSplice(parseMessage)
+	splice.last, splice.hold = flushMessage, s.pg.TxStatus()
+	s.wire.arm(splice)
+	reply, err := s.send(ctx, call.Exec, call.Scan.Text, call.Args, describeFirst)
+	s.disarm(splice)
+	if err != nil && splice.held && s.ready() {
+		// pgx may have given up after the description, on an argument or the context.
+		s.release(ctx)
+	}
+	return reply, err
+}
+
+func isExecMode(arg sqldriver.NamedValue) bool {
+	_, ok := arg.Value.(pgx.QueryExecMode)
+	return ok
+}
+
+// release ends the server's implicit transaction, or else the connection.
+func (s *session) release(ctx context.Context) {
+	ctx, cancel := cleanupContext(ctx)
+	defer cancel()
+	if err := s.pg.Deallocate(ctx, ""); err != nil {
+		_ = s.pg.Close(ctx)
+	}
+}
+
+// Prepare only checks the text. A statement of pgx's own would have no guard,
+// and a name that other clients of a pooler share.
+func (s *session) Prepare(ctx context.Context, text string) (engine.Statement, int, error) {
+	if s.pg.IsClosed() {
+		return nil, 0, sqldriver.ErrBadConn
+	}
+	description, err := s.conn.Prepare(ctx, "", text)
+	if err != nil {
+		return nil, 0, err
+	}
+	return nil, len(description.ParamOIDs), nil
+}
+
+func (s *session) StandardStrings() bool {
+	return s.pg.ParameterStatus("standard_conforming_strings") == "on" && s.asciiSafe()
+}
+
+// asciiSafe reports whether a backslash byte is never the second half of a character.
+func (s *session) asciiSafe() bool {
+	switch s.pg.ParameterStatus("client_encoding") {
+	case "SJIS", "SHIFT_JIS_2004", "BIG5", "GBK", "GB18030", "UHC", "JOHAB":
+		return false
+	}
+	return true
+}
+
+func (s *session) Decline(call *engine.Call, _ *parameterize.Facts) string {
+	switch {
+	case s.unsupported != "":
+		return s.unsupported
+	case s.engine.pooled.Load():
+		return reasonPooler
+	case !s.ready() || s.pg.TxStatus() == 'E':
+		return "connection_not_ready"
+	case hasOptions(call.Args), s.textMode && len(call.Args) > 0 && !call.Prepared:
+		return "pgx_exec_mode"
+	}
+	return ""
+}
+
+func (s *session) Effect(statement engine.Sent) engine.Effect {
+	effect := engine.PostgresEffect(statement)
+	role := engine.ChangesPostgresRole(statement) || statement.Keyword == "DO" && statement.Mentions("role")
+	s.changedRole = s.changedRole || role
+	mayLayer := statement.Kind != parameterize.Inspect && statement.Kind != parameterize.Transaction
+	if !s.layered && (role || mayLayer && statement.Mentions("search_path", "schema", "temp")) {
+		s.layered = true
+		return max(effect, engine.OnConnection)
+	}
+	return effect
+}
+
+// Unwrapped needs to drop nothing, as the guards see to what raw use may do. But
+// pgx may be made to forget the slot.
+func (s *session) Unwrapped() engine.Effect {
+	s.slot = nil
+	return engine.NoEffect
+}
+
+// Close matters behind a pooler, whose server connection outlives this one.
+func (s *session) Close() {
+	if !s.proxied || len(s.unclosed) == 0 || !s.ready() {
+		return
+	}
+	ctx, cancel := cleanupContext(context.Background())
+	defer cancel()
+	pipeline := s.pg.StartPipeline(ctx)
+	s.queueCloses(pipeline)
+	_ = errors.Join(pipeline.Sync(), pipeline.Close())
+}

@@ -1,0 +1,151 @@
+package cachingpg_test
+
+import (
+	"database/sql"
+	"fmt"
+	"testing"
+
+	"github.com/cachingsql/cachingsql/internal/dbtest"
+)
+
+const oneRow = "CREATE TABLE m AS SELECT 1 id, 'one' v;"
+
+func TestDeallocationKeepsTheCacheTrue(t *testing.T) {
+	for _, c := range []struct {
+		text      string
+		fallbacks uint64
+	}{
+		{"DEALLOCATE ALL", 0}, {"DISCARD ALL", 0}, {"SELECT 1; deallocate prepare all", 0}, {"DEALLOCATE %s", 0}, {"SELECT unseen()", 1},
+	} {
+		t.Run(c.text, func(t *testing.T) {
+			db, _ := open(t, "", oneRow+"CREATE FUNCTION unseen() RETURNS void LANGUAGE plpgsql AS $$BEGIN EXECUTE 'DEALLOCATE ALL'; END$$")
+			dbtest.Warm(t, db, db, "SELECT v FROM m WHERE id = %d")
+			if c.text == "DEALLOCATE %s" {
+				c.text = fmt.Sprintf(c.text, dbtest.Text(t, db, "SELECT name FROM pg_prepared_statements"))
+			}
+			dbtest.Exec(t, db, c.text)
+			before := dbtest.Stats(t, db)
+
+			tx := dbtest.Begin(t, db)
+			for range 3 {
+				dbtest.Equal(t, "rows", dbtest.Text(t, tx, "SELECT v FROM m WHERE id = 1"), "one")
+			}
+			after := dbtest.Stats(t, db)
+			dbtest.Equal(t, "fallbacks", after.Fallbacks, c.fallbacks)
+			dbtest.Equal(t, "shape misses", after.ShapeMisses, before.ShapeMisses)
+			dbtest.Equal(t, "entries", after.StatementEntries, 1)
+			dbtest.Equal(t, "on the server", prepared(t, tx), 1)
+			dbtest.Check(t, tx.Commit())
+		})
+	}
+}
+
+func TestTheApplicationsOwnPrepareKeepsWorking(t *testing.T) {
+	db, _ := open(t, "", oneRow)
+	dbtest.Exec(t, db, "PREPARE mine(int) AS SELECT v FROM m WHERE id = $1")
+	dbtest.Warm(t, db, db, "SELECT v FROM m WHERE id = %d")
+	for range 8 {
+		dbtest.Equal(t, "rows", dbtest.Text(t, db, "EXECUTE mine(1)"), "one")
+	}
+	dbtest.Exec(t, db, "DEALLOCATE mine")
+	dbtest.Equal(t, "entries", dbtest.Stats(t, db).StatementEntries, 1)
+	_, err := db.Exec("EXECUTE mine(1)")
+	dbtest.Equal(t, "error", codeOf(err), "26000")
+}
+
+func TestCachedStatementsFollowTheSession(t *testing.T) {
+	role, other := newRole(), newRole()
+	schema := oneRow + `CREATE SCHEMA a; CREATE TABLE a.m AS SELECT 1 id, 7 v;
+		CREATE FUNCTION travel() RETURNS text RETURN set_config('TimeZone', 'Asia/Tokyo', false);
+		CREATE TABLE secret AS SELECT 1 id, '` + role + `'::name AS owner; ALTER TABLE secret ENABLE ROW LEVEL SECURITY;
+		CREATE POLICY own ON secret USING (owner = current_user);
+		CREATE ROLE ` + role + `; CREATE ROLE ` + other + `; GRANT SELECT ON secret, a.m TO public; GRANT USAGE ON SCHEMA a TO ` + role
+	const moment = "SELECT extract(epoch FROM '2024-01-02'::timestamptz)"
+	for _, c := range []struct{ first, query, change string }{
+		{query: "SELECT v FROM m WHERE id = '1'", change: "SET search_path = a"},
+		{query: "SELECT v FROM m WHERE id = '1'", change: "SELECT set_config('search_path', 'a', true)"},
+		{query: "SELECT v FROM m WHERE id = 1", first: "CREATE TEMP TABLE other ()", change: "CREATE TEMP TABLE m AS SELECT 1 id, 'temp' v"},
+		{query: "SELECT count(*) FROM secret WHERE id = 1", first: "SET ROLE " + role, change: "SET ROLE " + other},
+		{query: "SELECT v FROM a.m WHERE id = 1", first: "SET ROLE " + role, change: "SET LOCAL ROLE " + other},
+		{query: moment, change: "SET LOCAL TIME ZONE 'Asia/Tokyo'"},
+		{query: moment, change: "SELECT travel()"},
+		{query: "SELECT '01/02/2024'::date", change: "SET DateStyle = 'ISO, DMY'"},
+		{query: `SELECT count(*) FROM m WHERE v = 'o\156e'`, change: "SET standard_conforming_strings = off"},
+		{query: "SELECT count(*) FROM m WHERE nullif(id, 1) = NULL", change: "SET LOCAL transform_null_equals = on"},
+	} {
+		t.Run(c.change, func(t *testing.T) {
+			db, bare := open(t, "&cache_parameterize=always", schema)
+			t.Cleanup(func() {
+				dbtest.Exec(t, bare, fmt.Sprintf("RESET ROLE; DROP OWNED BY %[1]s, %[2]s; DROP ROLE %[1]s, %[2]s", role, other))
+			})
+			answers := func(db *sql.DB) (all [3]string) {
+				ask := func(q dbtest.Querier) (answer string) {
+					for range 8 {
+						rows, err := dbtest.Format(q.QueryContext(t.Context(), c.query))
+						if answer += rows + " "; err != nil {
+							return codeOf(err)
+						}
+					}
+					return answer
+				}
+				dbtest.Exec(t, db, c.first)
+				all[0] = ask(db)
+				tx := dbtest.Begin(t, db)
+				dbtest.Exec(t, tx, "SAVEPOINT s")
+				dbtest.Exec(t, tx, c.change)
+				all[1] = ask(tx)
+				dbtest.Exec(t, tx, "ROLLBACK TO s")
+				all[2] = ask(tx)
+				dbtest.Check(t, tx.Rollback())
+				return all
+			}
+			want := answers(bare)
+			dbtest.Equal(t, "answers", answers(db), want)
+			if hits := dbtest.Stats(t, db).StatementHits; want[0] == want[1] || hits < 12 {
+				t.Errorf("the case shows nothing: %d hits, answers %q", hits, want)
+			}
+		})
+	}
+}
+
+func TestAnInlineNowDoesNotFreeze(t *testing.T) {
+	db, _ := open(t, "", oneRow)
+	for range 8 {
+		dbtest.Equal(t, "now", dbtest.Text(t, db, "SELECT 'now'::timestamptz = now()"), "true")
+	}
+	dbtest.Equal(t, "bypasses", dbtest.Stats(t, db).StatementReasons["clock_in_literal"], 7)
+}
+
+func TestSettingATenantInEachTransactionKeepsTheCache(t *testing.T) {
+	db, _ := open(t, "", oneRow)
+	run := func(tenant int) {
+		tx := dbtest.Begin(t, db)
+		dbtest.Exec(t, tx, fmt.Sprintf("SET LOCAL app.tenant = '%d'", tenant))
+		dbtest.Exec(t, tx, "SELECT set_config('app.user', $1, true)", "someone")
+		got := dbtest.Text(t, tx, "SELECT current_setting('app.tenant') FROM m WHERE id = 1")
+		dbtest.Equal(t, "tenant", got, fmt.Sprint(tenant))
+		dbtest.Check(t, tx.Commit())
+	}
+	for tenant := range 20 {
+		run(tenant)
+	}
+	dbtest.Equal(t, "prepares", dbtest.Stats(t, db).Prepares, 2)
+}
+
+func TestARawBeginIsProtectedAndAnErrorStillAbortsIt(t *testing.T) {
+	db, outside := open(t, "", oneRow)
+	conn, err := db.Conn(t.Context())
+	dbtest.Check(t, err)
+	defer conn.Close()
+	dbtest.Warm(t, db, conn, "SELECT * FROM m WHERE id = '%d'")
+	dbtest.Exec(t, outside, "ALTER TABLE m ADD w int")
+	dbtest.Exec(t, conn, "BEGIN")
+	for range 3 {
+		dbtest.Equal(t, "rows", dbtest.Text(t, conn, "SELECT * FROM m WHERE id = '1'"), "1|one|NULL")
+	}
+	for _, c := range [][2]string{{"'x'", "22P02"}, {"'1'", "25P02"}} {
+		_, err = conn.ExecContext(t.Context(), "SELECT * FROM m WHERE id = "+c[0])
+		dbtest.Equal(t, "error", codeOf(err), c[1])
+	}
+	dbtest.Exec(t, conn, "ROLLBACK")
+}

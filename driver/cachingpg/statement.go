@@ -1,0 +1,170 @@
+package cachingpg
+
+import (
+	"context"
+	sqldriver "database/sql/driver"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgproto3"
+
+	"github.com/cachingsql/cachingsql/internal/engine"
+)
+
+// statement is a named statement and its guards. Each run is one request:
+//
+//	[SAVEPOINT]  Bind  guards  [RELEASE]  Execute  Sync
+//
+// Bind takes the statement's locks, so no DDL can come between the guards and
+// Execute. An error before Execute proves that the statement did not run, and
+// the savepoint keeps it from harming an open transaction.
+type statement struct {
+	session     *session
+	text        string
+	names       []string // its own, then its guards'
+	description pgconn.StatementDescription
+	guards      messages
+	limits      []limit
+	qualified   bool // it names a schema
+	dated       bool // it holds a constant that was read under settings
+	settings    dateSettings
+	broken      bool
+}
+
+// dateSettings are reported by the server, however they are changed.
+type dateSettings struct{ zone, dates, intervals string }
+
+func (s *session) dateSettings() dateSettings {
+	return dateSettings{s.pg.ParameterStatus("TimeZone"), s.pg.ParameterStatus("DateStyle"), s.pg.ParameterStatus("IntervalStyle")}
+}
+
+var (
+	refusedUnsent   = &engine.Refusal{Reason: "not_sent"}
+	refusedSettings = &engine.Refusal{Reason: "date_settings"}
+	refusedValue    = &engine.Refusal{Reason: "value_may_not_fit"}
+)
+
+func (st *statement) Run(ctx context.Context, call *engine.Call, args []sqldriver.NamedValue) (engine.Reply, error) {
+	s := st.session
+	if st.dated && st.settings != s.dateSettings() {
+		st.broken = true
+		return engine.Reply{}, refusedSettings
+	}
+	for _, limit := range st.limits {
+		if !limit.holds(args[limit.parameter].Value) {
+			return engine.Reply{}, refusedValue
+		}
+	}
+	if err := s.fillSlot(ctx, &st.description); err != nil {
+		if pgconn.SafeToRetry(err) {
+			return engine.Reply{}, refusedUnsent
+		}
+		return engine.Reply{}, err
+	}
+
+	inTransaction := s.InTransaction()
+	splice := st.guardedSplice(inTransaction)
+	s.wire.arm(splice)
+	reply, err := s.sendSlot(ctx, call, args)
+	switch sent := s.disarm(splice); {
+	case err == nil:
+		return reply, nil
+	case !sent:
+		// An argument that cannot be encoded may fit the column's new type.
+		st.broken = ctx.Err() == nil
+		return engine.Reply{}, refusedUnsent
+	}
+	cause := mayBeOurs(err)
+	if cause == nil || !splice.failed {
+		return reply, err
+	}
+	if inTransaction {
+		if err := s.undo(ctx); err != nil {
+			return engine.Reply{}, err
+		}
+	}
+	st.broken = true
+	return engine.Reply{}, s.refusalFor(cause)
+}
+
+func (st *statement) guardedSplice(inTransaction bool) *splice {
+	splice := st.session.newSplice(bindMessage)
+	after := messages{bytes: append(splice.after, st.guards.bytes...), replies: 1 + st.guards.replies} // 1 is Bind's
+	if st.qualified && st.session.changedRole {
+		// USAGE on a schema is checked only while parsing.
+		after.add(1, &pgproto3.Parse{Query: st.text})
+	}
+	if inTransaction {
+		splice.before = append(splice.before, savepoint.bytes...)
+		after.bytes = append(after.bytes, releaseSavepoint.bytes...)
+		after.replies += savepoint.replies + releaseSavepoint.replies
+	}
+	splice.after = after.bytes
+	splice.hide += after.replies
+	return splice
+}
+
+func (s *session) refusalFor(cause *pgconn.PgError) *engine.Refusal {
+	const noSuchStatement = "26000"
+	switch {
+	case cause.Code != noSuchStatement:
+		return &engine.Refusal{Reason: engine.ReasonStale, Cause: cause}
+	case s.proxied:
+		s.engine.pooled.Store(true)
+		return &engine.Refusal{Reason: reasonPooler, Scope: engine.ThisPool, Cause: cause}
+	}
+	return &engine.Refusal{Reason: "deallocated", Scope: engine.ThisConnection, Cause: cause}
+}
+
+func (st *statement) Bare() sqldriver.Stmt { return nil }
+
+func (st *statement) Broken() bool { return st.broken }
+
+func (st *statement) Close() error {
+	st.session.unclosed = append(st.session.unclosed, st.names...)
+	st.names = nil
+	return nil
+}
+
+// slotName is the one statement that pgx knows of. pgx keeps a pointer to its
+// description, which is pointed at each of ours in turn. Were ours registered
+// with pgx, each would cost a round trip of its own to prepare and to close.
+const slotName = engine.PostgresNamePrefix + "slot"
+
+func (s *session) fillSlot(ctx context.Context, description *pgconn.StatementDescription) error {
+	if s.slot == nil {
+		// The server has no use for it, so it is closed in the same request.
+		var last messages
+		last.add(0, &pgproto3.Close{ObjectType: 'S', Name: slotName}, &pgproto3.Sync{})
+		splice := &splice{first: parseMessage, last: last.bytes}
+		s.wire.arm(splice)
+		slot, err := s.conn.Prepare(ctx, slotName, "")
+		s.wire.disarm(splice)
+		if err != nil {
+			return err
+		}
+		s.slot = slot
+	}
+	*s.slot = *description
+	return nil
+}
+
+// toSlot lets a pgx.QueryTracer see the caller's text.
+type toSlot struct{}
+
+func (toSlot) RewriteQuery(_ context.Context, _ *pgx.Conn, _ string, args []any) (string, []any, error) {
+	return slotName, args, nil
+}
+
+var textRows = sqldriver.NamedValue{Value: pgx.QueryResultFormatsByOID{}}
+
+func (s *session) sendSlot(ctx context.Context, call *engine.Call, args []sqldriver.NamedValue) (engine.Reply, error) {
+	text, options := slotName, make([]sqldriver.NamedValue, 0, 2)
+	if s.traced {
+		text, options = call.Scan.Text, append(options, sqldriver.NamedValue{Value: toSlot{}})
+	}
+	if s.textMode && !call.Prepared && !call.Exec {
+		options = append(options, textRows)
+	}
+	return s.send(ctx, call.Exec, text, args, options...)
+}

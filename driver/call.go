@@ -1,0 +1,161 @@
+package driver
+
+import (
+	"context"
+	"database/sql/driver"
+	"errors"
+	"time"
+
+	"github.com/cachingsql/cachingsql/cache"
+	"github.com/cachingsql/cachingsql/cache/result"
+	"github.com/cachingsql/cachingsql/internal/engine"
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+type shape = cache.Shape[result.Slot]
+
+// call is one Query or Exec, until the driver returns from it.
+type call struct {
+	engine.Call
+	record
+	hints      hints
+	stmt       *stmt // the caller's prepared statement, if it holds one of the driver's
+	forResults result.Call
+}
+
+// record is the part of a call that lasts until its rows are closed.
+type record struct {
+	conn     *conn
+	ctx      context.Context
+	text     string
+	shape    *shape // nil if the text has none, or none worth keeping yet
+	newShape bool
+	observed bool
+	start    time.Duration // see clock; set if there is a shape or an observer
+	outcome  outcome
+
+	// Set while a cached statement or its plan is involved.
+	entry    *cache.Entry[engine.Statement]
+	variant  *cache.Variant
+	trial    cache.Trial
+	runStart time.Duration
+}
+
+// do is the path of every query:
+//
+//	scan text -> pool's shape -> result cache -> connection's statement -> bare driver
+func (c *conn) do(ctx context.Context, text string, request engine.Call, prepared *stmt) (engine.Reply, error) {
+	c.setIdle(false)
+	if c.discarded {
+		return engine.Reply{}, driver.ErrBadConn
+	}
+	x := c.newCall(ctx, text, request, prepared)
+	defer x.clear()
+	if command := parseCommand(x.Scan); command != nil {
+		return c.answer(ctx, command, x.Exec)
+	}
+	x.findShape()
+	reply, err := x.throughResults(ctx)
+	switch {
+	case errors.Is(err, driver.ErrSkip):
+		// Nothing ran. database/sql prepares the text now, and calls again.
+		c.skipped = text
+	case err == nil && reply.Rows != nil:
+		reply.Rows = x.finishWith(reply.Rows, prepared)
+	default:
+		x.finish(err)
+	}
+	return reply, err
+}
+
+func (c *conn) newCall(ctx context.Context, text string, request engine.Call, prepared *stmt) *call {
+	x := &c.call
+	x.Call, x.hints, x.stmt = request, hintsOf(ctx), prepared
+	x.conn, x.ctx = c, ctx
+	if x.observed = c.pool.observers.Load() != nil; x.observed {
+		x.start = clock()
+	}
+	if x.Scan == nil {
+		text, x.Args = c.session.Expand(ctx, text, x.Args)
+		c.scan.Scan(c.pool.dialect, text)
+		x.Scan = &c.scan
+	}
+	x.text = text
+	return x
+}
+
+// clear keeps an idle connection from holding on to the caller's values.
+func (x *call) clear() {
+	c := x.conn
+	c.scan.Forget()
+	clear(c.bound)
+	c.bound = c.bound[:0]
+	*x = call{}
+}
+
+// obstacle returns why a text cannot have a cached statement, or "".
+func obstacle(scan *parameterize.Scanned) string {
+	if scan.Obstacle == "" && !scan.Kind.Preparable() {
+		return string(parameterize.Utility)
+	}
+	return string(scan.Obstacle)
+}
+
+func (x *call) findShape() {
+	// A shape's key must hold no value, so where the strings end must be certain.
+	if obstacle(x.Scan) != "" || x.Scan.EscapedQuote && !x.conn.session.StandardStrings() {
+		return
+	}
+	var known bool
+	x.shape, known = x.conn.pool.shapes.Find(x.Scan)
+	if x.newShape = !known; x.shape != nil && !x.observed {
+		x.start = clock()
+	}
+}
+
+// run makes the call on the database, with a cached statement if it can.
+func (x *call) run(ctx context.Context) (reply engine.Reply, err error) {
+	if x.stmt != nil {
+		reply, err = x.stmt.run(ctx, x)
+	} else {
+		reply, err = x.throughStatements(ctx)
+	}
+	if !errors.Is(err, driver.ErrSkip) {
+		x.conn.noteSent(&x.Call, err != nil)
+	}
+	return reply, err
+}
+
+// finish ends a call: it frees the statement, and tells the counters and observers.
+func (r *record) finish(err error) {
+	c := r.conn
+	if r.entry != nil {
+		c.release(r.entry)
+	}
+	var took time.Duration
+	if r.shape != nil || r.observed {
+		end := clock()
+		took = end - r.start
+		if r.variant != nil && err == nil {
+			r.outcome.planGivenUp = r.variant.Plan.End(&r.trial, end-r.runStart)
+		}
+	}
+	if r.shape != nil {
+		usage := &r.shape.Usage
+		usage.Calls.Add(1)
+		usage.Nanoseconds.Add(uint64(took))
+		if r.outcome.statement.Status == Hit || r.outcome.result.Status == Hit {
+			usage.Hits.Add(1)
+		}
+		switch r.outcome.statement.Status {
+		case Bypassed:
+			r.shape.SetBypassed(r.outcome.statement.Reason)
+		case Hit, Miss:
+			r.shape.SetBypassed("")
+		}
+	}
+	c.count(r)
+	if r.observed {
+		c.pool.emit(r, took, err)
+	}
+}

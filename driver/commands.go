@@ -1,0 +1,132 @@
+package driver
+
+import (
+	"context"
+	"database/sql/driver"
+	"fmt"
+	"io"
+	"regexp"
+	"strings"
+
+	"github.com/cachingsql/cachingsql/internal/engine"
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+// command is a statement that the wrapper answers itself.
+type command struct {
+	show    string // STATS or STATEMENTS
+	explain string
+}
+
+var commandPattern = regexp.MustCompile(`(?is)^(?:SHOW\s+CACHE\s+(STATS|STATEMENTS)\b|EXPLAIN\s+CACHE\s+([^\s;].*))`)
+
+func parseCommand(scan *parameterize.Scanned) *command {
+	if scan.Kind != parameterize.Inspect {
+		return nil
+	}
+	text := parameterize.TrimLeading(scan.Dialect, scan.Text)
+	match := commandPattern.FindStringSubmatch(text)
+	if match == nil {
+		return nil
+	}
+	// A script must not lose its other statements.
+	rest := parameterize.TrimLeading(scan.Dialect, text[len(match[0]):])
+	if parameterize.TrimLeading(scan.Dialect, strings.TrimPrefix(rest, ";")) != "" {
+		return nil
+	}
+	return &command{show: strings.ToUpper(match[1]), explain: match[2]}
+}
+
+func (c *conn) answer(ctx context.Context, cmd *command, exec bool) (engine.Reply, error) {
+	switch {
+	case exec:
+		return engine.Reply{Result: driver.RowsAffected(0)}, nil
+	case cmd.show == "STATS":
+		return engine.Reply{Rows: statsTable(c.pool.Stats())}, nil
+	case cmd.show == "STATEMENTS":
+		return engine.Reply{Rows: statementsTable(c.pool.Statements())}, nil
+	}
+	return engine.Reply{Rows: explanationTable(c.explain(ctx, cmd.explain))}, nil
+}
+
+// table is rows from memory.
+type table struct {
+	columns []string
+	rows    [][]driver.Value
+}
+
+func (t *table) add(row ...driver.Value) { t.rows = append(t.rows, row) }
+func (t *table) Columns() []string       { return t.columns }
+func (t *table) Close() error            { return nil }
+
+func (t *table) Next(dest []driver.Value) error {
+	if len(t.rows) == 0 {
+		return io.EOF
+	}
+	copy(dest, t.rows[0])
+	t.rows = t.rows[1:]
+	return nil
+}
+
+func statsTable(s Stats) *table {
+	t := &table{columns: []string{"name", "value"}}
+	add := func(level string, names string, values ...uint64) {
+		for i, name := range strings.Fields(names) {
+			t.add(level+name, int64(values[i]))
+		}
+	}
+	const common = "hits misses evictions entries bytes "
+	add("statement_", common+"bypasses lifted prepares fallbacks plan_fallbacks",
+		s.StatementHits, s.StatementMisses, s.StatementEvictions, uint64(s.StatementEntries), uint64(s.StatementBytes),
+		s.StatementBypasses, s.Lifted, s.Prepares, s.Fallbacks, s.PlanFallbacks)
+	add("shape_", common,
+		s.ShapeHits, s.ShapeMisses, s.ShapeEvictions, uint64(s.ShapeEntries), uint64(s.ShapeBytes))
+	add("interner_", common,
+		s.Interner.Hits, s.Interner.Misses, s.Interner.Releases, uint64(s.Interner.Entries), uint64(s.Interner.Bytes))
+	add("result_", common+"bypasses wider_hits shared_fills remote_hits invalidations",
+		s.ResultHits, s.ResultMisses, s.ResultEvictions, uint64(s.ResultEntries), uint64(s.ResultBytes),
+		s.ResultBypasses, s.ResultWiderHits, s.ResultSharedFills, s.ResultRemoteHits, s.ResultInvalidations)
+	add("page_", common+"flushes dirty pinned",
+		s.Pages.Hits, s.Pages.Misses, s.Pages.Evictions, uint64(s.Pages.Pages), uint64(s.Pages.Bytes),
+		s.Pages.Flushes, uint64(s.Pages.DirtyPages), uint64(s.Pages.PinnedPages))
+	return t
+}
+
+func statementsTable(statements []Statement) *table {
+	t := &table{columns: []string{"shape_id", "text", "uses", "hits", "mean_ms", "state"}}
+	for _, s := range statements {
+		t.add(s.ShapeID, s.Text, int64(s.Uses), int64(s.Hits), float64(s.MeanTime.Nanoseconds())/1e6, s.State)
+	}
+	return t
+}
+
+func explanationTable(e Explanation) *table {
+	t := &table{columns: []string{"name", "value"}}
+	verdict := func(reason string) string {
+		if reason == "" {
+			return "cacheable"
+		}
+		return "not cached: " + reason
+	}
+	t.add("shape_id", e.ShapeID)
+	t.add("text", e.Text)
+	t.add("statement", verdict(e.StatementReason))
+	if e.Rewrite != "" {
+		t.add("rewrite", e.Rewrite)
+	}
+	for i, literal := range e.Literals {
+		fate := "lifted"
+		if !literal.Lifted {
+			fate = "kept: " + literal.Reason
+		}
+		t.add(fmt.Sprintf("literal %d", i+1), fate)
+	}
+	t.add("result", verdict(e.ResultReason))
+	if len(e.Tables) > 0 {
+		t.add("tables", strings.Join(e.Tables, ", "))
+	}
+	if len(e.Invalidates) > 0 {
+		t.add("invalidates", strings.Join(e.Invalidates, ", "))
+	}
+	return t
+}

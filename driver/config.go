@@ -1,0 +1,131 @@
+package driver
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/cachingsql/cachingsql/cache/result"
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+// Config holds a pool's options. The zero value gives the defaults. Each field
+// but Dialect has a DSN key, named in its comment.
+type Config struct {
+	// Dialect names the SQL that a wrapped driver speaks. Without it, statements
+	// are cached by exact text. The engine packages set it themselves.
+	Dialect parameterize.Dialect
+
+	// Statements is the most prepared statements kept per connection
+	// (cache_statements). The default is 256. NoStatements prepares none.
+	Statements int
+	// Policy chooses which of them to evict (cache_policy).
+	Policy Policy
+	// Shapes is the most shapes kept per pool (cache_shapes). The default is 8192.
+	Shapes int
+	// Parameterize chooses which literals become parameters (cache_parameterize).
+	Parameterize Parameterize
+	// PrepareAfter is the use, counted pool-wide, at which a statement is prepared
+	// (cache_prepare_after). The default is 2.
+	PrepareAfter int
+	// Comments says whether cached statements keep their comments (cache_comments).
+	Comments Comments
+
+	// Results chooses which reads' rows are cached (cache_results).
+	Results Results
+	// TTL is the age of the oldest result served (cache_ttl). The default is five
+	// minutes, and the most is 24 hours.
+	TTL time.Duration
+	// Memory bounds the result cache, in bytes (cache_memory). The default is 80 MB.
+	Memory int64
+	// PagePolicy chooses which result pages to evict (cache_page_policy).
+	PagePolicy PagePolicy
+	// Dir, if set, is where result pages spill (cache_dir).
+	Dir string
+	// Disk bounds what spills, in bytes (cache_disk). The default is 1 GB.
+	Disk int64
+	// Include, if not empty, lists the only tables whose results are cached
+	// (cache_include), each as "table" or "schema.table".
+	Include []string
+	// Exclude lists tables whose results are never cached (cache_exclude).
+	Exclude []string
+	// ExactColumns lists columns, each as "table.column", whose conditions are
+	// never applied to a wider cached result (cache_exact_columns).
+	ExactColumns []string
+
+	// Watch notices writes made outside this pool (cache_watch).
+	Watch bool
+	// WatchDSN is where PostgreSQL's listener connects, if not where the pool does
+	// (cache_watch_dsn).
+	WatchDSN string
+	// Redis is the URL of a Redis or Valkey server through which processes share
+	// results (cache_redis). The program must import package rediscache.
+	Redis string
+	// RedisNamespace keeps this application's keys apart (cache_redis_namespace).
+	RedisNamespace string
+}
+
+// NoStatements, as Config.Statements, is cache_statements=0.
+const NoStatements = -1
+
+// Policy is the value of cache_policy.
+type Policy string
+
+// The policies. MRU suits loops over more statements than the cache holds.
+const (
+	LRU Policy = "lru" // the default
+	MRU Policy = "mru"
+)
+
+// Parameterize is the value of cache_parameterize.
+type Parameterize string
+
+// The ways to lift literals.
+const (
+	ParameterizeAdaptive Parameterize = "adaptive" // those seen to vary; the default
+	ParameterizeAlways   Parameterize = "always"   // every safe one
+	ParameterizeOff      Parameterize = "off"
+)
+
+// Comments is the value of cache_comments.
+type Comments string
+
+// What to do with comments.
+const (
+	CommentsKeep  Comments = "keep"  // the default
+	CommentsStrip Comments = "strip" // texts that differ only in comments share a statement
+)
+
+// Results is the value of cache_results.
+type Results string
+
+// Which results to cache.
+const (
+	ResultsOff    Results = "off"    // the default
+	ResultsHinted Results = "hinted" // only where the caller asks
+	ResultsAll    Results = "all"    // every safe read
+)
+
+// PagePolicy is the value of cache_page_policy.
+type PagePolicy string
+
+// The page policies, which package pagecache describes.
+const (
+	PagesTinyLFU PagePolicy = "tinylfu" // the default
+	PagesClock   PagePolicy = "clock"
+	Pages2Q      PagePolicy = "2q"
+)
+
+func (c Config) withDefaults() Config {
+	c.Statements = cmp.Or(c.Statements, 256)
+	c.Policy = cmp.Or(c.Policy, LRU)
+	c.Shapes = cmp.Or(c.Shapes, 8192)
+	c.Parameterize = cmp.Or(c.Parameterize, ParameterizeAdaptive)
+	c.PrepareAfter = cmp.Or(c.PrepareAfter, 2)
+	c.Comments = cmp.Or(c.Comments, CommentsKeep)
+	c.Results = cmp.Or(c.Results, ResultsOff)
+	c.TTL = cmp.Or(c.TTL, result.DefaultTTL)
+	c.Memory = cmp.Or(c.Memory, result.DefaultMemory)
+	c.PagePolicy = cmp.Or(c.PagePolicy, PagesTinyLFU)
+	c.Disk = cmp.Or(c.Disk, result.DefaultDisk)
+	return c
+}

@@ -1,0 +1,176 @@
+package driver
+
+import (
+	"context"
+	"database/sql/driver"
+	"sync"
+
+	"github.com/cachingsql/cachingsql/cache"
+	"github.com/cachingsql/cachingsql/cache/result"
+	"github.com/cachingsql/cachingsql/internal/engine"
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+// conn wraps one connection. database/sql never uses it, its statements or its
+// rows from two goroutines at once, so most of it needs no lock.
+type conn struct {
+	pool       *Pool
+	bare       driver.Conn
+	session    engine.Session
+	results    *result.Session // nil when off
+	statements *cache.Statements[engine.Statement]
+	afterClose func()
+
+	epoch      uint64        // the pool's, when statements was last checked against it
+	generation uint64        // how often statements was dropped
+	pending    engine.Effect // comes again when the open transaction ends or rolls back
+	// skipped is the text for which the driver last returned ErrSkip.
+	skipped string
+	// discarded is set where database/sql would have closed the bare connection.
+	discarded bool
+
+	// These are reused from call to call.
+	call       call
+	scan       parameterize.Scanned
+	variantKey []byte
+	bound      []driver.NamedValue
+
+	// While idle is set, the connection lies in database/sql's pool, and whoever
+	// holds idleMu may use it.
+	idleMu sync.Mutex
+	idle   bool
+
+	tallyMu sync.Mutex
+	tally   tally
+}
+
+var (
+	_ driver.ConnBeginTx        = (*conn)(nil)
+	_ driver.ConnPrepareContext = (*conn)(nil)
+	_ driver.ExecerContext      = (*conn)(nil)
+	_ driver.NamedValueChecker  = (*conn)(nil)
+	_ driver.Pinger             = (*conn)(nil)
+	_ driver.QueryerContext     = (*conn)(nil)
+	_ driver.SessionResetter    = (*conn)(nil)
+	_ driver.Validator          = validatingConn{}
+)
+
+func newConn(pool *Pool, bare driver.Conn, session engine.Session) *conn {
+	capacity := max(0, pool.config.Statements)
+	c := &conn{
+		pool: pool, bare: bare, session: session, epoch: pool.epoch.Load(),
+		statements: cache.NewStatements[engine.Statement](cache.StatementOptions{
+			Capacity:    capacity,
+			MaxBytes:    max(minStatementBytes, bytesPerStatement*int64(capacity)),
+			EvictNewest: pool.config.Policy == MRU,
+		}),
+	}
+	c.scan.StripComments = pool.config.Comments == CommentsStrip
+	if pool.results != nil {
+		c.results = pool.results.NewSession(catalogConn{c})
+	}
+	pool.register(c)
+	return c
+}
+
+// exposed returns the connection as database/sql is to see it. That treats a
+// driver differently for merely having IsValid, so the method is added only for
+// the bare driver's sake or the result cache's.
+func (c *conn) exposed() driver.Conn {
+	if _, validates := c.bare.(driver.Validator); validates || c.results != nil {
+		return validatingConn{c}
+	}
+	return c
+}
+
+type validatingConn struct{ *conn }
+
+// IsValid is called as the connection goes back to the pool.
+func (c validatingConn) IsValid() bool {
+	c.setIdle(false)
+	defer c.setIdle(true)
+	if c.results != nil {
+		c.results.Released()
+	}
+	validator, ok := c.bare.(driver.Validator)
+	return !c.discarded && (!ok || validator.IsValid())
+}
+
+func (c *conn) setIdle(idle bool) {
+	c.idleMu.Lock()
+	c.idle = idle
+	c.idleMu.Unlock()
+}
+
+func (c *conn) self() *conn { return c }
+
+func (c *conn) QueryContext(ctx context.Context, text string, args []driver.NamedValue) (driver.Rows, error) {
+	reply, err := c.do(ctx, text, engine.Call{Args: args}, nil)
+	return reply.Rows, err
+}
+
+func (c *conn) ExecContext(ctx context.Context, text string, args []driver.NamedValue) (driver.Result, error) {
+	reply, err := c.do(ctx, text, engine.Call{Args: args, Exec: true}, nil)
+	return reply.Result, err
+}
+
+func (c *conn) CheckNamedValue(arg *driver.NamedValue) error {
+	// Such a call ends in ErrSkip, and its arguments are then the statement's to check.
+	if !engine.HasDirectCalls(c.bare) {
+		return nil
+	}
+	return c.checkBare(arg)
+}
+
+func (c *conn) checkBare(arg *driver.NamedValue) error {
+	if checker, ok := c.bare.(driver.NamedValueChecker); ok {
+		return checker.CheckNamedValue(arg)
+	}
+	return driver.ErrSkip
+}
+
+func (c *conn) Ping(ctx context.Context) error {
+	c.setIdle(false)
+	if pinger, ok := c.bare.(driver.Pinger); ok {
+		return pinger.Ping(ctx)
+	}
+	return nil
+}
+
+func (c *conn) ResetSession(ctx context.Context) error {
+	c.setIdle(false)
+	if c.discarded {
+		return driver.ErrBadConn
+	}
+	if resetter, ok := c.bare.(driver.SessionResetter); ok {
+		return resetter.ResetSession(ctx)
+	}
+	return nil
+}
+
+// Unwrap returns the bare driver's connection. Like the wrapper, it must not be
+// used outside the function given to sql.Conn.Raw.
+func (c *conn) Unwrap() driver.Conn {
+	c.setIdle(false)
+	c.apply(c.session.Unwrapped())
+	if c.results != nil {
+		c.results.Unwrapped()
+	}
+	return c.bare
+}
+
+func (c *conn) Close() error {
+	c.setIdle(false)
+	c.dropStatements()
+	c.session.Close()
+	err := c.bare.Close()
+	if c.results != nil {
+		c.results.Close()
+	}
+	c.pool.unregister(c)
+	if release := c.afterClose; release != nil {
+		c.afterClose = nil
+		release()
+	}
+	return err
+}

@@ -1,0 +1,184 @@
+package driver
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/cachingsql/cachingsql/cache"
+	"github.com/cachingsql/cachingsql/cache/result"
+	"github.com/cachingsql/cachingsql/internal/dsn"
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+// option ties a DSN key to its field in one Config. Errors never quote a value:
+// a mistyped DSN can put a password anywhere.
+type option struct {
+	key     string
+	allowed string
+	parse   func(value string) bool
+	valid   func() bool
+}
+
+const maxEntries = 1 << 24
+
+func (c *Config) options() []option {
+	return []option{
+		statementsOption("cache_statements", &c.Statements),
+		choice("cache_policy", &c.Policy, LRU, MRU),
+		count("cache_shapes", &c.Shapes, maxEntries),
+		choice("cache_parameterize", &c.Parameterize, ParameterizeAdaptive, ParameterizeAlways, ParameterizeOff),
+		count("cache_prepare_after", &c.PrepareAfter, cache.MaxPrepareAfter),
+		choice("cache_comments", &c.Comments, CommentsKeep, CommentsStrip),
+		choice("cache_results", &c.Results, ResultsOff, ResultsHinted, ResultsAll),
+		duration("cache_ttl", &c.TTL),
+		size("cache_memory", &c.Memory),
+		choice("cache_page_policy", &c.PagePolicy, PagesClock, Pages2Q, PagesTinyLFU),
+		text("cache_dir", &c.Dir),
+		size("cache_disk", &c.Disk),
+		list("cache_include", &c.Include),
+		list("cache_exclude", &c.Exclude),
+		list("cache_exact_columns", &c.ExactColumns),
+		toggle("cache_watch", &c.Watch),
+		text("cache_watch_dsn", &c.WatchDSN),
+		text("cache_redis", &c.Redis),
+		text("cache_redis_namespace", &c.RedisNamespace),
+	}
+}
+
+func (c Config) withOptions(given []dsn.Option) (Config, error) {
+	options := c.options()
+	for _, pair := range given {
+		i := slices.IndexFunc(options, func(o option) bool { return o.key == pair.Key })
+		if i < 0 {
+			var keys []string
+			for _, o := range options {
+				keys = append(keys, o.key)
+			}
+			return c, configError(fmt.Errorf("unknown option %.40q; the options are %s", pair.Key, strings.Join(keys, ", ")))
+		}
+		if o := options[i]; !o.parse(strings.TrimSpace(pair.Value)) || !o.valid() {
+			return c, o.badValue()
+		}
+	}
+	return c, nil
+}
+
+// validate takes a Config with its defaults filled in.
+func (c Config) validate() error {
+	for _, o := range c.options() {
+		if !o.valid() {
+			return o.badValue()
+		}
+	}
+	switch {
+	case c.Dialect > parameterize.MySQL:
+		return configError(errors.New("unknown Dialect; allowed: PostgreSQL, SQLite, MySQL"))
+	case c.Results == ResultsOff && c.Watch:
+		return configError(errors.New("cache_watch=on needs cache_results=hinted or cache_results=all"))
+	case c.Results == ResultsOff && c.Redis != "":
+		return configError(errors.New("cache_redis needs cache_results=hinted or cache_results=all"))
+	}
+	return nil
+}
+
+func configError(err error) error { return fmt.Errorf("cachingsql: %w", err) }
+
+func (o option) badValue() error {
+	return configError(fmt.Errorf("bad value for %s; allowed: %s", o.key, o.allowed))
+}
+
+func always() bool { return true }
+
+func choice[T ~string](key string, field *T, values ...T) option {
+	var names []string
+	for _, value := range values {
+		names = append(names, string(value))
+	}
+	return option{
+		key: key, allowed: strings.Join(names, ", "),
+		parse: func(value string) bool { *field = T(strings.ToLower(value)); return true },
+		valid: func() bool { return slices.Contains(values, *field) },
+	}
+}
+
+func count(key string, field *int, most int) option {
+	return option{
+		key: key, allowed: fmt.Sprintf("a whole number from 1 to %d", most),
+		parse: func(value string) bool {
+			n, err := strconv.Atoi(value)
+			*field = n
+			return err == nil
+		},
+		valid: func() bool { return *field >= 1 && *field <= most },
+	}
+}
+
+// statementsOption spells NoStatements as 0, which in a Config means the default.
+func statementsOption(key string, field *int) option {
+	positive := count(key, field, maxEntries)
+	return option{
+		key: key, allowed: fmt.Sprintf("a whole number from 0 to %d", maxEntries),
+		parse: func(value string) bool {
+			ok := positive.parse(value) && *field >= 0
+			if *field == 0 {
+				*field = NoStatements
+			}
+			return ok
+		},
+		valid: func() bool { return *field == NoStatements || positive.valid() },
+	}
+}
+
+func duration(key string, field *time.Duration) option {
+	return option{
+		key: key, allowed: "a positive duration such as 30s or 5m, at most 24h",
+		parse: func(value string) bool {
+			d, err := time.ParseDuration(value)
+			*field = d
+			return err == nil
+		},
+		valid: func() bool { return *field > 0 && *field <= result.MaxTTL },
+	}
+}
+
+var sizeUnits = map[string]float64{
+	"": 1, "b": 1, "kb": 1 << 10, "kib": 1 << 10, "mb": 1 << 20, "mib": 1 << 20,
+	"gb": 1 << 30, "gib": 1 << 30, "tb": 1 << 40, "tib": 1 << 40,
+}
+
+func size(key string, field *int64) option {
+	return option{
+		key: key, allowed: "a size such as 512KB, 80MB or 1.5GB, at least 64KB",
+		parse: func(value string) bool {
+			unit := strings.TrimLeft(value, "0123456789.")
+			n, err := strconv.ParseFloat(value[:len(value)-len(unit)], 64)
+			n *= sizeUnits[strings.ToLower(strings.TrimSpace(unit))]
+			*field = int64(n)
+			return err == nil && n < math.MaxInt64/2
+		},
+		valid: func() bool { return *field >= result.MinMemory },
+	}
+}
+
+func toggle(key string, field *bool) option {
+	return option{key: key, allowed: "off, on", valid: always, parse: func(value string) bool {
+		*field = strings.EqualFold(value, "on")
+		return *field || strings.EqualFold(value, "off")
+	}}
+}
+
+func text(key string, field *string) option {
+	return option{key: key, valid: always, parse: func(value string) bool { *field = value; return true }}
+}
+
+func list(key string, field *[]string) option {
+	return option{key: key, valid: always, parse: func(value string) bool {
+		*field = strings.FieldsFunc(value, func(r rune) bool { return r == ',' })
+		return true
+	}}
+}

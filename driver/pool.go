@@ -1,0 +1,182 @@
+package driver
+
+import (
+	"context"
+	"database/sql"
+	"database/sql/driver"
+	"errors"
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/cachingsql/cachingsql/cache"
+	"github.com/cachingsql/cachingsql/cache/result"
+	"github.com/cachingsql/cachingsql/internal/engine"
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+// Pool is what the connections of one sql.DB share. It is safe for concurrent use.
+type Pool struct {
+	config   Config
+	engine   engine.Engine
+	dialect  parameterize.Dialect
+	database string
+	shapes   *cache.Shapes[result.Slot]
+	results  *result.Cache // nil when off
+
+	// epoch counts changes after which every connection drops its statements.
+	epoch       atomic.Uint64
+	pausedUntil atomic.Int64 // see clock
+	observers   atomic.Pointer[[]*observation]
+
+	mu     sync.Mutex
+	conns  map[*conn]struct{}
+	closed tally // of connections that are gone
+}
+
+// The byte bounds follow the entry bounds, with room for a few very long texts.
+const (
+	bytesPerShape     = 8 << 10
+	minShapeBytes     = 8 << 20
+	bytesPerStatement = 8 << 10
+	minStatementBytes = 1 << 20
+)
+
+func newPool(bare driver.Driver, connector driver.Connector, config Config, dsn string) (*Pool, error) {
+	config = config.withDefaults()
+	if err := config.validate(); err != nil {
+		return nil, err
+	}
+	p := &Pool{config: config, engine: engine.For(bare, config.Dialect), conns: map[*conn]struct{}{}}
+	p.dialect = p.engine.Dialect()
+	if named, ok := connector.(engine.DatabaseNamer); ok {
+		p.database = named.Database()
+	}
+	shapes := cache.ShapeOptions{
+		Capacity:     config.Shapes,
+		MaxBytes:     max(minShapeBytes, bytesPerShape*int64(config.Shapes)),
+		PrepareAfter: config.PrepareAfter,
+		Eager:        config.Parameterize == ParameterizeAlways,
+	}
+	if config.Parameterize != ParameterizeOff {
+		shapes.Lifts = p.engine.Lifts
+	}
+	p.shapes = cache.NewShapes[result.Slot](shapes)
+	var err error
+	p.results, err = openResults(config, p.dialect, connector, dsn)
+	return p, err
+}
+
+// ErrNotWrapped is returned for a sql.DB that does not use this package.
+var ErrNotWrapped = errors.New("cachingsql: the sql.DB was not opened with a caching driver")
+
+// PoolOf returns the pool behind db. If another wrapper, such as otelsql, stands
+// between them, it needs one of db's connections for a moment.
+func PoolOf(db *sql.DB) (*Pool, error) {
+	if d, ok := db.Driver().(poolDriver); ok {
+		return d.pool, nil
+	}
+	var pool *Pool
+	err := withConn(context.Background(), db, func(c *conn) { pool = c.pool })
+	return pool, err
+}
+
+func withConn(ctx context.Context, db *sql.DB, use func(*conn)) error {
+	held, err := db.Conn(ctx)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = held.Close() }()
+	return held.Raw(func(raw any) error {
+		for {
+			switch layer := raw.(type) {
+			case interface{ self() *conn }:
+				use(layer.self())
+				return nil
+			case interface{ Raw() driver.Conn }:
+				raw = layer.Raw()
+			case interface{ Unwrap() driver.Conn }:
+				raw = layer.Unwrap()
+			default:
+				return ErrNotWrapped
+			}
+		}
+	})
+}
+
+// Dialect returns the SQL that the pool's driver is known to speak.
+func (p *Pool) Dialect() parameterize.Dialect { return p.dialect }
+
+// Database returns the database that the DSN names, or "" if that is not known.
+func (p *Pool) Database() string { return p.database }
+
+// Invalidate drops the cached results that read the named tables or views. Call
+// it after a write that the pool cannot know of.
+func (p *Pool) Invalidate(tables ...string) {
+	if p.results != nil {
+		p.results.Invalidate(tables...)
+	}
+}
+
+// Clear drops every cached result, and has each connection prepare its
+// statements anew.
+func (p *Pool) Clear() {
+	p.epoch.Add(1)
+	if p.results != nil {
+		p.results.Clear()
+	}
+}
+
+func (p *Pool) close() error {
+	p.shapes.Clear()
+	if p.results != nil {
+		return p.results.Close()
+	}
+	return nil
+}
+
+func (p *Pool) register(c *conn) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.conns[c] = struct{}{}
+}
+
+func (p *Pool) unregister(c *conn) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if _, open := p.conns[c]; open {
+		delete(p.conns, c)
+		c.addTallyTo(&p.closed)
+	}
+}
+
+// pauseTime leaves the server's statements to other clients for a while.
+const pauseTime = time.Minute
+
+// pause gives the server back every statement that is not in use, and stops preparing.
+func (p *Pool) pause() {
+	p.pausedUntil.Store(int64(clock() + pauseTime))
+	p.epoch.Add(1)
+	p.mu.Lock()
+	conns := slices.Collect(maps.Keys(p.conns))
+	p.mu.Unlock()
+	for _, c := range conns {
+		c.dropStatementsIfIdle()
+	}
+}
+
+func (p *Pool) paused() bool {
+	until := p.pausedUntil.Load()
+	if until != 0 && clock() > time.Duration(until) {
+		p.pausedUntil.CompareAndSwap(until, 0)
+		return false
+	}
+	return until != 0
+}
+
+var clockStart = time.Now()
+
+// clock reads only the monotonic clock, which costs half of time.Now.
+func clock() time.Duration { return time.Since(clockStart) }

@@ -1,0 +1,109 @@
+package driver
+
+import (
+	"context"
+	"database/sql/driver"
+	"errors"
+	"fmt"
+
+	"github.com/cachingsql/cachingsql/cache/result"
+	"github.com/cachingsql/cachingsql/internal/engine"
+	"github.com/cachingsql/cachingsql/internal/forward"
+	"github.com/cachingsql/cachingsql/pagecache"
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+// openResults returns nil if results are off.
+func openResults(config Config, dialect parameterize.Dialect, bare driver.Connector, dsn string) (*result.Cache, error) {
+	if config.Results == ResultsOff {
+		return nil, nil
+	}
+	if dialect == parameterize.Generic {
+		return nil, configError(errors.New("cache_results needs Config.Dialect for this driver"))
+	}
+	policy, err := pagecache.ParsePolicy(string(config.PagePolicy))
+	if err != nil {
+		return nil, configError(err)
+	}
+	opts := result.Options{
+		Dialect: dialect, HintedOnly: config.Results == ResultsHinted, TTL: config.TTL,
+		Memory: config.Memory, Dir: config.Dir, Disk: config.Disk, PagePolicy: policy,
+		Include: config.Include, Exclude: config.Exclude, ExactColumns: config.ExactColumns,
+	}
+	results, err := openWithOutside(opts, config, bare, dsn)
+	if err != nil {
+		return nil, fmt.Errorf("cachingsql: %w", err)
+	}
+	return results, nil
+}
+
+// throughResults answers the call from the result cache, or has that run it.
+func (x *call) throughResults(ctx context.Context) (reply engine.Reply, err error) {
+	results := x.conn.results
+	if results == nil {
+		return x.run(ctx)
+	}
+	x.forResults = result.Call{Scanned: x.Scan, Args: x.Args, Prepared: x.Prepared, Hint: x.hints.result}
+	if x.shape != nil {
+		x.forResults.Facts, x.forResults.Slot = x.shape.Facts, &x.shape.Memo
+	}
+	var outcome result.Outcome
+	if x.Exec {
+		reply.Result, outcome, err = results.Exec(ctx, &x.forResults, (*runner)(x))
+	} else {
+		reply.Rows, outcome, err = results.Query(ctx, &x.forResults, (*runner)(x))
+	}
+	x.outcome.invalidated = outcome.Invalidated
+	switch outcome.Status {
+	case result.Bypass:
+		x.outcome.result = Outcome{Bypassed, string(outcome.Reason)}
+	case result.Miss:
+		x.outcome.result = Outcome{Miss, string(outcome.Reason)}
+	case result.Hit:
+		x.outcome.result = Outcome{Status: Hit}
+	default:
+		x.outcome.result = Outcome{Hit, outcome.Status.String()}
+	}
+	return reply, err
+}
+
+// runner is a call, as the result cache runs it.
+type runner call
+
+func (r *runner) Query(ctx context.Context) (driver.Rows, error) {
+	reply, err := (*call)(r).run(ctx)
+	return reply.Rows, err
+}
+
+func (r *runner) Exec(ctx context.Context) (driver.Result, error) {
+	reply, err := (*call)(r).run(ctx)
+	return reply.Result, err
+}
+
+// catalogConn is a connection, as the result cache uses it for its own queries.
+type catalogConn struct{ *conn }
+
+func (c catalogConn) InTransaction() bool { return c.session.InTransaction() }
+
+func (c catalogConn) Query(ctx context.Context, text string, args []driver.NamedValue) (driver.Rows, error) {
+	request := &engine.Call{Scan: &parameterize.Scanned{Text: text}, Args: args}
+	reply, err := c.session.Run(ctx, request)
+	if !errors.Is(err, driver.ErrSkip) {
+		return reply.Rows, err
+	}
+	statement, _, err := c.session.Prepare(ctx, text)
+	if err != nil {
+		return nil, causeOf(err)
+	}
+	if reply, err = statement.Run(ctx, request, args); err != nil {
+		return nil, errors.Join(err, statement.Close())
+	}
+	return closingRows{forward.Rows{Rows: reply.Rows}, statement}, nil
+}
+
+type closingRows struct {
+	forward.Rows
+	statement engine.Statement
+}
+
+func (r closingRows) Close() error { return errors.Join(r.Rows.Close(), r.statement.Close()) }

@@ -1,0 +1,7 @@
+//go:build !go1.27
+
+package driver
+
+import "database/sql/driver"
+
+func expose(r *rows) driver.Rows { return r }

@@ -1,0 +1,182 @@
+package driver
+
+import (
+	"context"
+	"errors"
+
+	"github.com/cachingsql/cachingsql/cache"
+	"github.com/cachingsql/cachingsql/internal/engine"
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+// Reasons that the statement tier itself gives.
+const (
+	reasonNotRepeated = "not_yet_repeated"
+	reasonPrepared    = "prepared"
+	reasonNoRoom      = "no_room"
+	reasonBusy        = "statement_busy"
+	reasonHint        = "bypass_hint"
+	reasonDisabled    = "disabled"
+	reasonPaused      = "paused"
+	reasonPlan        = "plan_per_value"
+)
+
+// throughStatements runs the call's cached statement. If there is none, or it
+// provably did not run, the original text runs.
+func (x *call) throughStatements(ctx context.Context) (engine.Reply, error) {
+	c := x.conn
+	c.checkEpoch()
+	var refusal *engine.Refusal
+	variant := x.chooseVariant()
+	if variant != nil {
+		reply, err := x.runVariant(ctx, variant)
+		if refusal = refusalOf(err); refusal == nil {
+			return reply, err
+		}
+		x.noteRefusal(refusal)
+	}
+	reply, err := c.session.Run(ctx, &x.Call)
+	// If both fail, the fault is the caller's, and may be mended at any moment.
+	if refusal != nil && refusal.Scope == engine.ThisRewrite && err == nil {
+		variant.Reject(refusal.Reason, c.epoch)
+	}
+	return reply, err
+}
+
+func refusalOf(err error) *engine.Refusal {
+	refusal, _ := errors.AsType[*engine.Refusal](err)
+	return refusal
+}
+
+// decline returns why the call can have no cached statement, or "". facts may be nil.
+func (c *conn) decline(request *engine.Call, facts *parameterize.Facts, h hints) string {
+	switch reason := obstacle(request.Scan); {
+	case reason != "":
+		return reason
+	case h.bypass:
+		return reasonHint
+	case c.pool.config.Statements == NoStatements:
+		return reasonDisabled
+	case request.Scan.Backslash && !c.session.StandardStrings():
+		return engine.ReasonBackslash
+	case facts == nil:
+		return ""
+	case facts.Obstacle != "":
+		return string(facts.Obstacle)
+	}
+	if reason := c.session.Decline(request, facts); reason != "" {
+		return reason
+	}
+	if c.pool.paused() {
+		return reasonPaused
+	}
+	return ""
+}
+
+// chooseVariant returns nil if the original text is to run.
+func (x *call) chooseVariant() *cache.Variant {
+	c, outcome := x.conn, &x.outcome.statement
+	var facts *parameterize.Facts
+	if x.shape != nil {
+		facts = x.shape.Facts
+	}
+	*outcome = Outcome{Bypassed, c.decline(&x.Call, facts, x.hints)}
+	if outcome.Reason != "" {
+		return nil
+	}
+	var variant *cache.Variant
+	if x.shape != nil {
+		variant = x.shape.Variant(x.Scan, &c.variantKey)
+	}
+	if variant == nil {
+		*outcome = Outcome{Miss, reasonNotRepeated}
+		return nil
+	}
+	if outcome.Reason = variant.Rejected(c.epoch); outcome.Reason != "" {
+		return nil
+	}
+	x.variant, x.trial, x.runStart = variant, variant.Plan.Begin(x.Scan), x.start
+	if c.results != nil {
+		x.runStart = clock() // the result cache may have waited
+	}
+	if x.trial.Original {
+		outcome.Reason = reasonPlan
+		return nil
+	}
+	return variant
+}
+
+var (
+	refusedArguments = &engine.Refusal{Reason: engine.ReasonArguments}
+	refusedBusy      = &engine.Refusal{Reason: reasonBusy}
+	refusedNoRoom    = &engine.Refusal{Reason: reasonNoRoom}
+)
+
+func (x *call) runVariant(ctx context.Context, variant *cache.Variant) (engine.Reply, error) {
+	c := x.conn
+	args, fit := variant.Rewrite.Bind(c.bound, x.Scan, x.Args)
+	if !fit {
+		return engine.Reply{}, refusedArguments
+	}
+	lifted := variant.Rewrite.Lifted > 0
+	if lifted {
+		c.bound = args
+	}
+	entry, err := x.acquire(ctx, variant)
+	if err != nil {
+		return engine.Reply{}, err
+	}
+	reply, err := entry.Statement.Run(ctx, &x.Call, args)
+	if refusalOf(err) != nil {
+		c.release(entry)
+		return reply, err
+	}
+	x.entry, x.outcome.lifted = entry, lifted
+	return reply, err
+}
+
+// acquire returns the connection's statement for a variant, and prepares it if need be.
+func (x *call) acquire(ctx context.Context, variant *cache.Variant) (*cache.Entry[engine.Statement], error) {
+	c := x.conn
+	entry, busy := c.statements.Acquire(variant.Rewrite.Text)
+	switch {
+	case entry != nil:
+		x.outcome.statement = Outcome{Status: Hit}
+		return entry, nil
+	case busy:
+		return nil, refusedBusy
+	case !c.statements.MakeRoom(variant.Rewrite.Text):
+		return nil, refusedNoRoom
+	}
+	x.outcome.statement = Outcome{Miss, reasonPrepared}
+	statement, err := c.session.Compile(ctx, x.shape.Facts, variant.Rewrite)
+	if err != nil {
+		return nil, err
+	}
+	x.outcome.prepared, x.runStart = true, clock()
+	return c.statements.Add(variant.Text, statement), nil
+}
+
+func (c *conn) release(entry *cache.Entry[engine.Statement]) {
+	if entry.Statement.Broken() {
+		c.statements.Drop(entry)
+	}
+	c.statements.Release(entry)
+}
+
+func (x *call) noteRefusal(refusal *engine.Refusal) {
+	x.variant = nil // the time will say nothing about its plan
+	x.outcome.statement = Outcome{Bypassed, refusal.Reason}
+	x.outcome.retried = refusal != refusedArguments && refusal != refusedBusy && refusal != refusedNoRoom
+	x.conn.recoverFrom(refusal)
+}
+
+func (c *conn) recoverFrom(refusal *engine.Refusal) {
+	switch refusal.Scope {
+	case engine.ThisPool:
+		c.pool.pause()
+		c.checkEpoch()
+	case engine.ThisConnection:
+		c.dropStatements()
+	}
+}

@@ -1,0 +1,219 @@
+package driver
+
+import (
+	"context"
+	"database/sql/driver"
+
+	"github.com/cachingsql/cachingsql/internal/engine"
+	"github.com/cachingsql/cachingsql/interner"
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+// stmt is a statement that the caller prepared. It has the driver's statement to
+// itself, taken from the connection's cache if that has one, and gives it to the
+// cache on Close. Its literals are not lifted: they cannot vary.
+type stmt struct {
+	conn   *conn
+	scan   parameterize.Scanned
+	inputs int
+	// held is nil if each execution is a call of its own; see engine.Session.Prepare.
+	held engine.Statement
+
+	interned   *interner.Text // set if held came from the cache
+	generation uint64         // the connection's, when held was prepared or taken
+	outcome    Outcome        // of the next execution
+	// implicit is set if database/sql prepared it for one call, after ErrSkip.
+	implicit bool
+	openRows int
+	closed   bool
+}
+
+var (
+	_ driver.NamedValueChecker = (*stmt)(nil)
+	_ driver.StmtExecContext   = (*stmt)(nil)
+	_ driver.StmtQueryContext  = (*stmt)(nil)
+)
+
+// convertingStmt is for drivers that convert arguments by column.
+type convertingStmt struct{ *stmt }
+
+//nolint:staticcheck // drivers that use the deprecated interface must work
+func (s convertingStmt) ColumnConverter(index int) driver.ValueConverter {
+	return s.held.Bare().(driver.ColumnConverter).ColumnConverter(index)
+}
+
+func (c *conn) Prepare(text string) (driver.Stmt, error) {
+	return c.PrepareContext(context.Background(), text)
+}
+
+func (c *conn) PrepareContext(ctx context.Context, text string) (driver.Stmt, error) {
+	c.setIdle(false)
+	if c.discarded {
+		return nil, driver.ErrBadConn
+	}
+	c.checkEpoch()
+	s := &stmt{conn: c, implicit: c.skipped == text}
+	c.skipped = ""
+	s.scan.StripComments = c.scan.StripComments
+	if s.scan.Scan(c.pool.dialect, text); parseCommand(&s.scan) != nil {
+		return s, nil
+	}
+	if !s.take(ctx) {
+		if err := s.prepare(ctx); err != nil {
+			return nil, err
+		}
+	}
+	s.generation = c.generation
+	if s.held != nil {
+		if _, ok := s.held.Bare().(driver.ColumnConverter); ok { //nolint:staticcheck // see convertingStmt
+			return convertingStmt{s}, nil
+		}
+	}
+	return s, nil
+}
+
+// declined returns why the statement must not pass through the cache, or "".
+// Unless analyze is set, an unknown shape is given the benefit of the doubt.
+func (s *stmt) declined(h hints, analyze bool) string {
+	c := s.conn
+	var facts *parameterize.Facts
+	if obstacle(&s.scan) == "" {
+		if shape := c.pool.shapes.Peek(&s.scan); shape != nil {
+			facts = shape.Facts
+		} else if analyze {
+			facts = parameterize.Analyze(c.pool.dialect, string(s.scan.Key))
+		}
+	}
+	return c.decline(&engine.Call{Scan: &s.scan, Prepared: true}, facts, h)
+}
+
+// take reports whether the cache had the statement.
+func (s *stmt) take(ctx context.Context) bool {
+	c := s.conn
+	s.outcome = Outcome{Miss, reasonPrepared}
+	cached := c.statements.Peek(s.scan.Text)
+	if reason := s.declined(hintsOf(ctx), cached != nil); reason != "" {
+		s.outcome = Outcome{Bypassed, reason}
+		return false
+	}
+	if cached == nil || cached.Statement.Bare() == nil || ctx.Err() != nil {
+		return false
+	}
+	s.held, s.interned = c.statements.Take(cached)
+	s.inputs, s.outcome = s.held.Bare().NumInput(), Outcome{Status: Hit}
+	return true
+}
+
+func (s *stmt) prepare(ctx context.Context) error {
+	c := s.conn
+	held, inputs, err := c.session.Prepare(ctx, s.scan.Text)
+	if refusal := refusalOf(err); refusal != nil {
+		c.recoverFrom(refusal)
+		held, inputs, err = c.session.Prepare(ctx, s.scan.Text)
+	}
+	if err == nil {
+		s.held, s.inputs, s.interned = held, inputs, nil
+	}
+	return causeOf(err)
+}
+
+// causeOf turns a refusal that nothing can be done about into the driver's own error.
+func causeOf(err error) error {
+	if refusal := refusalOf(err); refusal != nil {
+		return refusal.Cause
+	}
+	return err
+}
+
+func (s *stmt) run(ctx context.Context, x *call) (engine.Reply, error) {
+	x.outcome.statement, x.outcome.prepared = s.outcome, s.outcome.Status == Miss
+	if s.outcome.Status == Miss {
+		s.outcome = Outcome{Status: Hit}
+	}
+	reply, err := s.held.Run(ctx, &x.Call, x.Args)
+	// A statement from the cache may be stale where the caller's own would not be.
+	if refusalOf(err) != nil && s.interned != nil && s.generation == s.conn.generation && s.openRows == 0 {
+		stale := s.held
+		if err := s.prepare(ctx); err != nil {
+			return engine.Reply{}, err
+		}
+		_ = stale.Close()
+		x.outcome.statement, x.outcome.retried = Outcome{Miss, engine.ReasonStale}, true
+		reply, err = s.held.Run(ctx, &x.Call, x.Args)
+	}
+	return reply, causeOf(err)
+}
+
+func (s *stmt) do(ctx context.Context, args []driver.NamedValue, exec bool) (engine.Reply, error) {
+	request := engine.Call{Scan: &s.scan, Args: args, Exec: exec, Prepared: true}
+	if s.held == nil {
+		return s.conn.do(ctx, s.scan.Text, request, nil)
+	}
+	return s.conn.do(ctx, s.scan.Text, request, s)
+}
+
+func (s *stmt) QueryContext(ctx context.Context, args []driver.NamedValue) (driver.Rows, error) {
+	reply, err := s.do(ctx, args, false)
+	return reply.Rows, err
+}
+
+func (s *stmt) ExecContext(ctx context.Context, args []driver.NamedValue) (driver.Result, error) {
+	reply, err := s.do(ctx, args, true)
+	return reply.Result, err
+}
+
+func (s *stmt) Query(values []driver.Value) (driver.Rows, error) {
+	return s.QueryContext(context.Background(), numbered(values))
+}
+
+func (s *stmt) Exec(values []driver.Value) (driver.Result, error) {
+	return s.ExecContext(context.Background(), numbered(values))
+}
+
+func numbered(values []driver.Value) []driver.NamedValue {
+	args := make([]driver.NamedValue, len(values))
+	for i, value := range values {
+		args[i] = driver.NamedValue{Ordinal: i + 1, Value: value}
+	}
+	return args
+}
+
+func (s *stmt) NumInput() int { return s.inputs }
+
+func (s *stmt) CheckNamedValue(arg *driver.NamedValue) error {
+	if s.held != nil {
+		if checker, ok := s.held.Bare().(driver.NamedValueChecker); ok {
+			return checker.CheckNamedValue(arg)
+		}
+	}
+	return s.conn.checkBare(arg)
+}
+
+func (s *stmt) Close() error {
+	c := s.conn
+	if s.closed || s.held == nil {
+		return nil
+	}
+	s.closed = true
+	c.setIdle(false)
+	c.checkEpoch()
+	if !s.worthKeeping() {
+		return s.held.Close()
+	}
+	if s.interned == nil {
+		s.interned = interner.Intern(s.scan.Text)
+	}
+	c.statements.Release(c.statements.Add(s.interned, s.held))
+	c.count(nil)
+	return nil
+}
+
+func (s *stmt) worthKeeping() bool {
+	c, text := s.conn, s.scan.Text
+	if s.outcome.Status == Bypassed || s.openRows > 0 || s.held.Broken() || s.generation != c.generation {
+		return false
+	}
+	// A text that may never come back can have free room, but evicts nothing.
+	wanted := s.interned != nil || c.pool.shapes.CountText(text) || !s.implicit && c.statements.HasRoom(text)
+	return wanted && s.declined(hints{}, true) == ""
+}

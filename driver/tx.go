@@ -1,0 +1,87 @@
+package driver
+
+import (
+	"context"
+	"database/sql/driver"
+
+	"github.com/cachingsql/cachingsql/internal/engine"
+)
+
+type tx struct {
+	conn *conn
+	ctx  context.Context
+	bare driver.Tx
+}
+
+func (c *conn) Begin() (driver.Tx, error) { return c.BeginTx(context.Background(), driver.TxOptions{}) }
+
+func (c *conn) BeginTx(ctx context.Context, opts driver.TxOptions) (driver.Tx, error) {
+	c.setIdle(false)
+	if c.discarded {
+		return nil, driver.ErrBadConn
+	}
+	t := &tx{conn: c, ctx: ctx}
+	begin := func() (err error) {
+		if t.bare, err = engine.Begin(ctx, c.bare, opts); err == nil {
+			c.session.SetTransaction(true)
+		}
+		return err
+	}
+	err := t.observe("BEGIN", func() (bool, error) {
+		if c.results == nil {
+			return false, begin()
+		}
+		return false, c.results.Begin(ctx, begin)
+	})
+	if err != nil {
+		return nil, err
+	}
+	return t, nil
+}
+
+func (t *tx) Commit() error {
+	commit := func() error { return t.ended(t.bare.Commit()) }
+	return t.observe("COMMIT", func() (bool, error) {
+		if t.conn.results == nil {
+			return false, commit()
+		}
+		return t.conn.results.Commit(commit)
+	})
+}
+
+func (t *tx) Rollback() error {
+	c := t.conn
+	// After a cancelled transaction, database/sql keeps only a connection that has
+	// both of these methods. The wrapper may have both where the driver has not.
+	_, resets := c.bare.(driver.SessionResetter)
+	_, validates := c.bare.(driver.Validator)
+	c.discarded = t.ctx.Err() != nil && (!resets || !validates)
+
+	rollback := func() error { return t.ended(t.bare.Rollback()) }
+	return t.observe("ROLLBACK", func() (bool, error) {
+		if c.results == nil {
+			return false, rollback()
+		}
+		return false, c.results.Rollback(rollback)
+	})
+}
+
+func (t *tx) ended(err error) error {
+	t.conn.session.SetTransaction(false)
+	t.conn.applyPending()
+	return err
+}
+
+// observe tells the observers of a step, as if it had been sent as text.
+func (t *tx) observe(keyword string, step func() (invalidated bool, err error)) error {
+	pool := t.conn.pool
+	if pool.observers.Load() == nil {
+		_, err := step()
+		return err
+	}
+	r := record{ctx: t.ctx, text: keyword, start: clock()}
+	var err error
+	r.outcome.invalidated, err = step()
+	pool.emit(&r, clock()-r.start, err)
+	return err
+}
