@@ -16,10 +16,12 @@ type PageID uint64
 // Cache is a bounded set of pages, safe for concurrent use.
 //
 // A hit locks only the page's shard. Hits reach the eviction policy in
-// batches, and a batch is skipped if the policy is busy. The policy and the
-// frames belong to the whole cache, so sharding costs neither hit ratio nor
-// capacity. No I/O happens under a shard's lock or the policy's: the page is
-// marked as loading, writing or evicting, and only those who want it wait.
+// batches. A batch is skipped if the policy is busy, and most are skipped once
+// the cache has gone a long while without a miss. The policy and the frames
+// belong to the whole cache, so sharding does not divide the capacity.
+//
+// No I/O happens under a shard's lock or the policy's: the page is marked as
+// loading, writing or evicting, and only those who want it wait.
 type Cache struct {
 	opts   Options
 	arena  *arena

@@ -12,6 +12,13 @@ const (
 	framePoll   = 100 * time.Microsecond
 )
 
+// After calmHitsPerPage hits for each page with no frame needed, the working set
+// fits and the policy knows it. One batch in calmSampling keeps it current.
+const (
+	calmHitsPerPage = 8
+	calmSampling    = 8
+)
+
 // recordHit queues a hit for the policy. It needs the shard's lock.
 func (c *Cache) recordHit(s *shard, i frameIndex) {
 	s.batch[s.batched] = i
@@ -28,8 +35,10 @@ func (c *Cache) offerHits(s *shard) {
 	if s.batched < hitBatch {
 		return
 	}
+	s.calmBatches++
+	calm := s.calmBatches > uint(s.pages*calmHitsPerPage/hitBatch)
 	// Losing a batch only blurs the policy's picture; waiting would serialize the readers.
-	if c.mu.TryLock() {
+	if (!calm || s.calmBatches%calmSampling == 0) && c.mu.TryLock() {
 		c.applyHits(s)
 		c.mu.Unlock()
 	}
@@ -50,7 +59,7 @@ func (c *Cache) applyAllHits() {
 		s := &c.shards[bits.TrailingZeros64(pending)]
 		s.mu.Lock()
 		c.applyHits(s)
-		s.announced = false
+		s.announced, s.calmBatches = false, 0
 		s.mu.Unlock()
 	}
 }

@@ -26,6 +26,8 @@ type shard struct {
 	closed     bool
 
 	batch [hitBatch]frameIndex // hits that the policy has yet to see
+	// calmBatches counts the batches filled since the cache last needed a frame.
+	calmBatches uint
 
 	// changed is signalled when a load, a write or an eviction ends.
 	changed sync.Cond
@@ -38,7 +40,7 @@ type shard struct {
 
 	arena *arena
 	bit   uint64
-	_     [16]byte // to a whole number of cache lines
+	_     [8]byte // to a whole number of cache lines
 }
 
 func newShards(a *arena) []shard {

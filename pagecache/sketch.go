@@ -48,6 +48,13 @@ func (b *sketchBlock) counter(hash, row uint64) uint64 {
 	return b[word] >> shift & maxFrequency
 }
 
+// raise adds one to a counter if it equals lowest. A branch here would be unpredictable.
+func (b *sketchBlock) raise(hash, row, lowest uint64) {
+	word, shift := counterAt(hash, row)
+	excess := b[word]>>shift&maxFrequency - lowest
+	b[word] += (excess - 1) >> 63 << shift
+}
+
 func (s *sketch) estimate(hash uint64) uint64 {
 	b := s.block(hash)
 	return min(b.counter(hash, 0), b.counter(hash, 1), b.counter(hash, 2), b.counter(hash, 3))
@@ -61,11 +68,10 @@ func (s *sketch) increment(hash uint64) bool {
 		return false
 	}
 	b := s.block(hash)
-	for row := range uint64(4) {
-		if word, shift := counterAt(hash, row); b[word]>>shift&maxFrequency == lowest {
-			b[word] += 1 << shift
-		}
-	}
+	b.raise(hash, 0, lowest)
+	b.raise(hash, 1, lowest)
+	b.raise(hash, 2, lowest)
+	b.raise(hash, 3, lowest)
 	s.age()
 	return true
 }

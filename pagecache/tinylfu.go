@@ -127,8 +127,9 @@ func (p *tinyLFU) trimProtected() {
 func (p *tinyLFU) evict(claim func(frameIndex) bool) frameIndex {
 	p.trimProtected()
 	if p.length(windowQueue) >= p.window {
-		candidate, victim := p.oldest(windowQueue), p.oldest(probationQueue)
-		if victim != noFrame && !p.admits(&p.nodes[candidate], &p.nodes[victim]) && claim(candidate) {
+		candidate := p.oldest(windowQueue)
+		victim, admitted := p.judge(&p.nodes[candidate])
+		if !admitted && claim(candidate) {
 			p.remove(candidate)
 			p.rejected.add(p.nodes[candidate].hash, p.nodes[candidate].lastUse)
 			// The next candidate meets another victim, so that one page with an
@@ -137,6 +138,11 @@ func (p *tinyLFU) evict(claim func(frameIndex) bool) frameIndex {
 			return candidate
 		}
 		p.move(probationQueue, candidate)
+		if admitted && victim != noFrame && claim(victim) {
+			p.remove(victim)
+			p.evicted.add(p.nodes[victim].hash, 0)
+			return victim
+		}
 	}
 	i := p.claimOldest(probationQueue, protectedQueue, claim)
 	if i == noFrame {
@@ -149,13 +155,22 @@ func (p *tinyLFU) evict(claim func(frameIndex) bool) frameIndex {
 	return i
 }
 
-func (p *tinyLFU) admits(candidate, victim *node) bool {
-	// Used twice since the victim was used at all: the workload has moved on,
-	// whatever the old counts say.
-	if candidate.returned && candidate.priorUse.after(victim.lastUse) {
-		return true
+// judge picks the page of the main area that a candidate competes with, and says whether the candidate wins.
+func (p *tinyLFU) judge(candidate *node) (victim frameIndex, admitted bool) {
+	victim = p.oldest(probationQueue)
+	if victim == noFrame {
+		return noFrame, true
+	}
+	if candidate.returned {
+		// Used twice since a rival was used at all: the workload has moved on,
+		// whatever the old counts say.
+		for _, rival := range [...]frameIndex{victim, p.oldest(protectedQueue)} {
+			if rival != noFrame && candidate.priorUse.after(p.nodes[rival].lastUse) {
+				return rival, true
+			}
+		}
 	}
 	// The use that brought the candidate in is discounted. In a loop it would
 	// otherwise beat each page that is just about to be used.
-	return p.sketch.estimate(candidate.hash) > p.sketch.estimate(victim.hash)+1
+	return victim, p.sketch.estimate(candidate.hash) > p.sketch.estimate(p.nodes[victim].hash)+1
 }

@@ -1,6 +1,7 @@
 package pagecache
 
 import (
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"path/filepath"
@@ -93,6 +94,51 @@ func BenchmarkHit(b *testing.B) {
 			})
 		}
 	}
+}
+
+// BenchmarkHitAmongMisses adds and frees a page after every 1,000 lookups. A cache that
+// never misses tells its policy of only a sample of the hits; here it tells of all.
+func BenchmarkHitAmongMisses(b *testing.B) {
+	const pages, hitsPerMiss = pagecache.DefaultCapacity, 1000
+	c := open(b, pagecache.Options{})
+	ids := allocate(b, c, pages)
+	drawn := draw(ids, zipf(rand.New(rand.NewPCG(1, 2)), 0.99, pages/2))
+	b.Run("pagecache", func(b *testing.B) {
+		b.ReportAllocs()
+		b.RunParallel(func(pb *testing.PB) {
+			for i := rand.Uint(); pb.Next(); i++ {
+				g, err := c.Pin(drawn[i%drawCount])
+				g.Release()
+				if err == nil && i%hitsPerMiss == 0 {
+					if g, err = c.Allocate(); err == nil {
+						g.Release()
+						err = c.Free(g.ID())
+					}
+				}
+				if err != nil && !errors.Is(err, pagecache.ErrNotFound) {
+					b.Error(err)
+					return
+				}
+			}
+		})
+	})
+	peer, err := otter.New(&otter.Options[pagecache.PageID, int]{MaximumSize: pages})
+	must(b, err)
+	for i, id := range ids {
+		peer.Set(id, i)
+	}
+	b.Run("otter", func(b *testing.B) {
+		b.ReportAllocs()
+		b.RunParallel(func(pb *testing.PB) {
+			for i := rand.Uint(); pb.Next(); i++ {
+				peer.GetIfPresent(drawn[i%drawCount])
+				if i%hitsPerMiss == 0 {
+					peer.Set(pagecache.PageID(i), 0)
+					peer.Invalidate(pagecache.PageID(i))
+				}
+			}
+		})
+	})
 }
 
 // BenchmarkReplace measures Allocate and Release on a full memory-only cache.
