@@ -5,6 +5,10 @@ GOLANGCI_LINT ?= golangci-lint
 FUZZTIME ?= 1m
 SOAKTIME ?= 1m
 
+# SQLite's translated C keeps its data outside Go's heap, where the race detector
+# does not look. Instrumenting it would only make the tests several times slower.
+RACE := -race -gcflags='modernc.org/sqlite/lib=-race=false -d=checkptr=0'
+
 .PHONY: test lint vet fuzz soak
 
 # in-modules runs a command in every module, and fails at the end if any run did.
@@ -12,7 +16,7 @@ in-modules = @failed=0; for module in $(MODULES); do \
 	echo "cd $$module && $(1)"; (cd $$module && $(1)) || failed=1; done; exit $$failed
 
 test:
-	$(call in-modules,go test -race ./...)
+	$(call in-modules,go test $(RACE) ./...)
 
 lint:
 	$(call in-modules,$(GOLANGCI_LINT) run ./...)

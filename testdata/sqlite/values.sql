@@ -1,0 +1,32 @@
+# A value keeps its storage class, and takes the column's affinity as the literal would.
+SELECT id FROM t WHERE i = <<1..10|-9223372036854775808|9223372036854775807|9223372036854775808|-9223372036854775809|1.0|'1'|' 1'|0x0A|007|- -5|+5|1_0>> ORDER BY id
+SELECT id FROM t WHERE i < <<1..10.5|.5|5.|1e1|1e999|-1e999>> ORDER BY id
+SELECT id FROM t WHERE r = <<0.1..9|1.1|1|1e-1|'0.1'|0.10000000000000001>> ORDER BY id
+SELECT id FROM t WHERE s = <<1..10|1.5|1.50|1.0|01>> ORDER BY id
+SELECT id FROM t WHERE x = <<1..10|'2'|'1'|1.0|true>> ORDER BY id
+SELECT id FROM t WHERE id = <<1..10|'3'|3.0|3.5|'x'|x'33'>>
+SELECT id FROM t WHERE s = <<'v1..10'|''|'it''s'|'a\b'|'é😀'|'?'|':a'|'--'|'/*'|';'|'\'|"v1">> ORDER BY id
+SELECT id FROM t WHERE ci = <<'v1..10'>> OR s = <<'V2..11'>> COLLATE NOCASE ORDER BY id
+SELECT id FROM t WHERE <<'v1..10'>> = ci ORDER BY id
+SELECT id FROM t WHERE bin = <<x'7630..7639'|x''|X'00FF'|'v1'>> ORDER BY id
+SELECT id, at FROM t WHERE at > <<'2024-01-01..10'|2024>> ORDER BY id LIMIT 2
+SELECT id FROM t WHERE i IS <<1..10|NULL|TRUE>> ORDER BY id
+SELECT id FROM t WHERE i BETWEEN <<1..10|'1'|-1>> AND <<3..12|4.5>> ORDER BY id
+SELECT id FROM t WHERE i / <<1..10|2.0|0>> = 1 ORDER BY id
+SELECT id FROM t WHERE i = -<<1..10>> + 11 ORDER BY id
+SELECT id FROM t WHERE s = -<<1..10>> || '' OR s = -<<'-1..10'>> ORDER BY id
+SELECT id FROM t WHERE s LIKE <<'v1..10%'|'V_'|'%'|1>> ORDER BY id
+SELECT id FROM t WHERE s GLOB <<'v1..10*'|'V*'>> ORDER BY id
+@fails SELECT id FROM t WHERE s LIKE <<'v1..10%'|'!%'>> ESCAPE <<'!'|'ab'>> ORDER BY id
+SELECT id FROM t WHERE (i, s) > (<<1..10>>, <<'v1..10'>>) ORDER BY id
+@fails SELECT id FROM t WHERE i = <<1..10|1e|1x|0x|0x10000000000000000|x'1'|x'zz'|'open>>
+@fails SELECT id FROM t ORDER BY id LIMIT <<0..10|-1|'3'|2.0|2.5|'x'|NULL>>
+SELECT id FROM t ORDER BY id LIMIT <<1..10>>, <<2..11>>
+SELECT id FROM t ORDER BY id LIMIT 2 OFFSET <<0..10|-1>>
+CREATE TABLE w (id INTEGER PRIMARY KEY, x, s TEXT, n NUMERIC)
+INSERT INTO w (x) VALUES (<<1..10|-9223372036854775808|9223372036854775808|-9223372036854775809|0xFFFFFFFFFFFFFFFF|-0x1|-0|1_000>>)
+INSERT INTO w (x, s, n) VALUES (<<1..10.50|-0.0|1e2|1e999|5e-324>>, <<1..10.50|-0.0|1e2|1e999|0.1>>, <<1..10.0|'1.50'|'1e2'>>)
+INSERT INTO w (x) VALUES (<<x'00..10'|x''|''|NULL|'2024-01-01 10:00:00'>>)
+# SQLite's own reading of a long decimal need not be the nearest double.
+INSERT INTO w (x) VALUES (<<0.1..12e-300|1.7976931348623157e308|2.2250738585072011e-308|9007199254740993.0|9007199254740993.00000000000000000001|0.1234567890123456789012345|8.98846567431158e307|1e23|123456789012345678901234567890>>)
+SELECT *, typeof(x), typeof(n) FROM w ORDER BY id
