@@ -23,7 +23,6 @@ func (t *transactionState) follow(d parameterize.Dialect, statement Sent) {
 	if d == parameterize.MySQL && statement.Keyword == "SET" && statement.Mentions("autocommit") {
 		setting := strings.ToLower(strings.Join(strings.Fields(statement.Text), ""))
 		t.manual = statement.Failed || statement.InBody || setting != "setautocommit=1" && setting != "setautocommit=on"
-		t.open = t.open || t.manual
 	}
 	if statement.Kind != parameterize.Transaction {
 		return

@@ -1,0 +1,138 @@
+package cachingmysql_test
+
+import (
+	"database/sql"
+	"errors"
+	"fmt"
+	"reflect"
+	"testing"
+
+	"github.com/go-sql-driver/mysql"
+
+	_ "github.com/cachingsql/cachingsql/driver/cachingmysql"
+	"github.com/cachingsql/cachingsql/internal/dbtest"
+	"github.com/cachingsql/cachingsql/internal/testserver"
+)
+
+func TestMain(m *testing.M) { testserver.Main(m) }
+
+const table = "CREATE TABLE m (id int, v varchar(20), f float, d decimal(6, 2), u bigint unsigned, at datetime(3))"
+
+func open(t *testing.T, dsn string) *sql.DB {
+	db := dbtest.Open(t, "cachingmysql", dsn)
+	dbtest.Exec(t, db, table)
+	dbtest.Exec(t, db, "INSERT INTO m VALUES (1, 'one', 1.2345678, 1.5, 18446744073709551615, '2024-01-02 03:04:05')")
+	return db
+}
+
+func status(t *testing.T, db *sql.DB, name string) string {
+	t.Helper()
+	return dbtest.Text(t, db, "SHOW STATUS LIKE '"+name+"'")[len(name)+1:]
+}
+
+func TestAQueryWithArgumentsIsPreparedTwiceAndThenReused(t *testing.T) {
+	db := open(t, testserver.MariaDBDSN(t))
+	for range 20 {
+		dbtest.Equal(t, "rows", dbtest.Text(t, db, "SELECT v FROM m WHERE id = ?", 1), "one")
+	}
+	dbtest.Equal(t, "prepares", status(t, db, "Com_stmt_prepare"), "2")
+	dbtest.Equal(t, "hits", dbtest.Stats(t, db).StatementHits, 18)
+}
+
+func TestValuesAreThoseOfTheBareDriversProtocol(t *testing.T) {
+	for _, options := range []string{"", "&parseTime=true", "&interpolateParams=true"} {
+		dsn := testserver.MariaDBDSN(t) + options
+		db := open(t, dsn+"&cache_parameterize=always&cache_prepare_after=1")
+		values := func(db *sql.DB) (all [][6]any) {
+			dbtest.Exec(t, db, "UPDATE m SET v = 'one' WHERE id = 1")
+			for range 8 {
+				for _, args := range [][]any{nil, {1}} {
+					var r [6]any
+					text := "SELECT * FROM m WHERE id = " + []string{"1", "?"}[len(args)]
+					dbtest.Check(t, db.QueryRow(text, args...).Scan(&r[0], &r[1], &r[2], &r[3], &r[4], &r[5]))
+					all = append(all, r)
+				}
+			}
+			return all
+		}
+		if got, want := values(db), values(dbtest.Open(t, "mysql", dsn)); !reflect.DeepEqual(got, want) {
+			t.Errorf("%s:\n got %v\nwant %v", options, got, want)
+		}
+		if dbtest.Stats(t, db).Lifted == 0 {
+			t.Error("the cache was not used")
+		}
+	}
+}
+
+func TestStatementsFollowUseAndSQLMode(t *testing.T) {
+	db, other := open(t, testserver.MariaDBDSN(t)), open(t, testserver.MariaDBDSN(t))
+	const concatenate = "SELECT v || ? FROM m"
+	dbtest.Warm(t, db, db, "UPDATE m SET v = '%d'")
+	for range 4 {
+		dbtest.Equal(t, "OR", dbtest.Text(t, db, concatenate, "1"), "1")
+	}
+	dbtest.Exec(t, db, "SET @tenant = 5")
+	dbtest.Equal(t, "entries", dbtest.Stats(t, db).StatementEntries, 2)
+	dbtest.Exec(t, db, "SET sql_mode = 'PIPES_AS_CONCAT'")
+	dbtest.Equal(t, "concatenation", dbtest.Text(t, db, concatenate, "1"), "201")
+
+	dbtest.Warm(t, db, db, "UPDATE m SET v = '%d'")
+	held, err := db.Prepare("UPDATE m SET id = ?")
+	dbtest.Check(t, err)
+	dbtest.Exec(t, db, "USE "+dbtest.Pool(t, other).Database())
+	dbtest.Check(t, held.Close())
+	dbtest.Exec(t, db, "UPDATE m SET v = 'moved'")
+	dbtest.Exec(t, db, "UPDATE m SET id = ?", 7)
+	dbtest.Equal(t, "the other database", dbtest.Text(t, other, "SELECT id, v FROM m"), "7|moved")
+	dbtest.Check(t, db.Close()) // before that database is dropped under it
+}
+
+func TestOutsideDDLShowsAtOnce(t *testing.T) {
+	dsn := testserver.MariaDBDSN(t)
+	db, outside := dbtest.Open(t, "cachingmysql", dsn), dbtest.Open(t, "mysql", dsn)
+	dbtest.Exec(t, outside, "CREATE TABLE m AS SELECT 1 id, 1 v")
+	dbtest.Warm(t, db, db, "UPDATE m SET v = '%d'")
+	for range 4 {
+		dbtest.Text(t, db, "SELECT * FROM m WHERE id = ?", 1)
+	}
+	dbtest.Exec(t, outside, "ALTER TABLE m MODIFY v text, ADD w int DEFAULT 3")
+	hits := dbtest.Stats(t, db).StatementHits
+	dbtest.Exec(t, db, "UPDATE m SET v = '007'")
+	dbtest.Equal(t, "rows", dbtest.Text(t, db, "SELECT * FROM m WHERE id = ?", 1), "1|007|3")
+	dbtest.Equal(t, "hits", dbtest.Stats(t, db).StatementHits, hits+2)
+}
+
+func TestTheServersStatementLimitIsGivenBack(t *testing.T) {
+	server, err := testserver.StartMariaDB("--max-prepared-stmt-count=4")
+	testserver.Require(t, err)
+	t.Cleanup(func() { dbtest.Check(t, server.Close()) })
+	dsn, err := server.CreateDatabase()
+	dbtest.Check(t, err)
+	db := open(t, dsn+"&cache_prepare_after=1")
+	db.SetMaxOpenConns(2)
+
+	// One connection takes every statement and goes idle. The other needs one.
+	hoarder, err := db.Conn(t.Context())
+	dbtest.Check(t, err)
+	tx := dbtest.Begin(t, db)
+	for i := range 3 { // the INSERT has the fourth
+		dbtest.Text(t, hoarder, fmt.Sprintf("SELECT v AS c%d FROM m WHERE id = ?", i), 1)
+	}
+	dbtest.Equal(t, "entries", dbtest.Stats(t, db).StatementEntries, 4)
+	dbtest.Check(t, hoarder.Close())
+
+	dbtest.Equal(t, "rows", dbtest.Text(t, tx, "SELECT v FROM m WHERE id = ?", 1), "one")
+	dbtest.Exec(t, tx, "UPDATE m SET id = 2")
+	dbtest.Check(t, tx.Commit())
+	dbtest.Equal(t, "entries", dbtest.Stats(t, db).StatementEntries, 0)
+
+	// With none to be had, literal SQL still works, and arguments fail as on the bare driver.
+	db = dbtest.Open(t, "cachingmysql", dsn+"&cache_prepare_after=1")
+	dbtest.Exec(t, db, "SET GLOBAL max_prepared_stmt_count = 0")
+	dbtest.Exec(t, db, "UPDATE m SET id = 3")
+	dbtest.Equal(t, "fallbacks", dbtest.Stats(t, db).Fallbacks, 1)
+	_, err = db.Exec("UPDATE m SET id = ?", 4)
+	if failure, ok := errors.AsType[*mysql.MySQLError](err); !ok || failure.Number != 1461 {
+		t.Errorf("got %v", err)
+	}
+}

@@ -1,0 +1,26 @@
+//go:build go1.27
+
+package cachingpg_test
+
+import (
+	"slices"
+	"testing"
+
+	"github.com/cachingsql/cachingsql/internal/dbtest"
+)
+
+func TestArraysScanIntoSlicesAsOnBarePgx(t *testing.T) {
+	for _, options := range []string{"", "&cache_results=all"} {
+		db, _ := open(t, options, "CREATE TABLE m AS SELECT ARRAY[1, 2] AS a")
+		for range 8 {
+			var got []int32
+			dbtest.Check(t, db.QueryRow("SELECT a FROM m").Scan(&got))
+			if !slices.Equal(got, []int32{1, 2}) {
+				t.Errorf("got %v", got)
+			}
+		}
+		if dbtest.Stats(t, db).StatementHits == 0 {
+			t.Error("the cache was not used")
+		}
+	}
+}

@@ -1,0 +1,151 @@
+package driver_test
+
+import (
+	"context"
+	"database/sql"
+	sqldriver "database/sql/driver"
+	"fmt"
+	"log"
+	"time"
+
+	"modernc.org/sqlite"
+
+	"github.com/cachingsql/cachingsql/driver"
+	_ "github.com/cachingsql/cachingsql/driver/cachingsqlite"
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+// openUsers returns a database with one user.
+func openUsers(name, options string) *sql.DB {
+	db, err := sql.Open(name, ":memory:"+options)
+	if err != nil {
+		log.Fatal(err)
+	}
+	if _, err := db.Exec("CREATE TABLE users (id INTEGER PRIMARY KEY, name TEXT); INSERT INTO users VALUES (1, 'Ada')"); err != nil {
+		log.Fatal(err)
+	}
+	return db
+}
+
+func countUsers(ctx context.Context, db *sql.DB, above int) {
+	var n int
+	if err := db.QueryRowContext(ctx, fmt.Sprintf("SELECT count(*) FROM users WHERE id > %d", above)).Scan(&n); err != nil {
+		log.Fatal(err)
+	}
+}
+
+func poolOf(db *sql.DB) *driver.Pool {
+	pool, err := driver.PoolOf(db)
+	if err != nil {
+		log.Fatal(err)
+	}
+	return pool
+}
+
+func ExamplePoolOf() {
+	db := openUsers("cachingsqlite", "")
+	defer db.Close()
+	for id := range 100 {
+		countUsers(context.Background(), db, id)
+	}
+
+	pool, err := driver.PoolOf(db)
+	if err != nil {
+		log.Fatal(err)
+	}
+	stats := pool.Stats()
+	fmt.Println(stats.StatementHits, "hits,", stats.StatementMisses, "misses")
+	fmt.Println(pool.Statements()[0].Text)
+	// Output:
+	// 89 hits, 11 misses
+	// SELECT count(*) FROM users WHERE id > ?
+}
+
+func init() {
+	sql.Register("cached", driver.Wrap(&sqlite.Driver{}, driver.Config{
+		Dialect:    parameterize.SQLite,
+		Statements: 512,
+	}))
+}
+
+func ExampleWrap() {
+	// In an init function:
+	//
+	//	sql.Register("cached", driver.Wrap(&sqlite.Driver{}, driver.Config{Dialect: parameterize.SQLite}))
+	db := openUsers("cached", "?cache_parameterize=always")
+	defer db.Close()
+	for id := range 10 {
+		countUsers(context.Background(), db, id)
+	}
+	fmt.Println(poolOf(db).Stats().Lifted, "calls ran with a parameter")
+	// Output: 9 calls ran with a parameter
+}
+
+func ExampleWrapConnector() {
+	bare, err := sqlite.NewConnector(":memory:")
+	if err != nil {
+		log.Fatal(err)
+	}
+	connector, err := driver.WrapConnector(bare, driver.Config{PrepareAfter: 1})
+	if err != nil {
+		log.Fatal(err)
+	}
+	db := sql.OpenDB(connector)
+	defer db.Close()
+	if _, err := db.Exec("SELECT 1"); err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(connector.Pool().Stats().StatementEntries, "statement")
+	// Output: 1 statement
+}
+
+func ExampleBypass() {
+	db, ctx := openUsers("cachingsqlite", ""), context.Background()
+	defer db.Close()
+	var name string
+	err := db.QueryRowContext(driver.Bypass(ctx), "SELECT name FROM users WHERE id = 1").Scan(&name)
+	fmt.Println(name, err, poolOf(db).Stats().StatementReasons["bypass_hint"])
+	// Output: Ada <nil> 1
+}
+
+func ExampleCacheResult() {
+	db, ctx := openUsers("cachingsqlite", "?cache_results=hinted"), context.Background()
+	defer db.Close()
+	pool := poolOf(db)
+	defer pool.Observe(func(_ context.Context, event driver.Event) { fmt.Println(event.Result.Status) })()
+
+	countUsers(ctx, db, 0)
+	countUsers(driver.CacheResult(ctx), db, 0)
+	countUsers(driver.MaxAge(ctx, time.Hour), db, 0)
+	countUsers(driver.RefreshResult(ctx), db, 0)
+	countUsers(driver.SkipResult(ctx), db, 0)
+	pool.Invalidate("users")
+	countUsers(driver.CacheResult(ctx), db, 0)
+	// Output:
+	// bypass
+	// miss
+	// hit
+	// miss
+	// bypass
+	// miss
+}
+
+func Example_unwrap() {
+	db := openUsers("cachingsqlite", "")
+	defer db.Close()
+	conn, err := db.Conn(context.Background())
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer conn.Close()
+
+	err = conn.Raw(func(wrapper any) error {
+		bare := wrapper.(interface{ Unwrap() sqldriver.Conn }).Unwrap()
+		fmt.Printf("%T\n", bare)
+		return nil
+	})
+	if err != nil {
+		log.Fatal(err)
+	}
+	// Output: *sqlite.conn
+}
