@@ -1,0 +1,31 @@
+package main
+
+import (
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/cachingsql/cachingsql/internal/dbtest"
+	"github.com/cachingsql/cachingsql/internal/testserver"
+)
+
+func TestMain(m *testing.M) { testserver.Main(m) }
+
+var usedBothTiers = regexp.MustCompile(`(?s)All answers agree.*cached statements .* [6-9]\d\.\d%.*cached results .*% +[1-9]\d?\.\d%.*lifted +SELECT`)
+
+func check(t *testing.T, dsn string) {
+	var out strings.Builder
+	dbtest.Check(t, run(t.Context(), &out, dsn, 600))
+	if !usedBothTiers.MatchString(out.String()) {
+		t.Errorf("printed:\n%s", &out)
+	}
+}
+
+func TestItRunsOnSQLite(t *testing.T) { check(t, "") }
+
+func TestItRunsOnPostgreSQLAndRemovesItsSchemas(t *testing.T) {
+	dsn := testserver.PostgresDSN(t)
+	check(t, dsn)
+	left := dbtest.Text(t, dbtest.Open(t, "pgx", dsn), "SELECT count(*) FROM pg_class WHERE relname = 'orders'")
+	dbtest.Equal(t, "tables left", left, "0")
+}
