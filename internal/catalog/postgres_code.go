@@ -98,9 +98,13 @@ var (
 		ts_headline websearch_to_tsquery`)
 	// pgSyntax looks like a call, but is not in pg_proc.
 	pgSyntax = wordSet("cast coalesce cube greatest grouping least nullif rollup sets trim varying")
-	// pgDynamic run a query that is given as text, or change a setting.
-	pgDynamic = wordSet("set_config ts_rewrite ts_stat")
 )
+
+// RunsText reports whether a built-in PostgreSQL function runs a query that the
+// statement does not show.
+func RunsText(function string) bool {
+	return function == "ts_rewrite" || function == "ts_stat" || strings.Contains(function, "_to_xml")
+}
 
 // Function implements [Catalog].
 func (PostgreSQL) Function(ctx context.Context, q Querier, _ *Session, name Name) (Purity, error) {
@@ -121,7 +125,7 @@ func (PostgreSQL) Function(ctx context.Context, q Querier, _ *Session, name Name
 		switch {
 		case !r.flag(0):
 			worst = max(worst, Purity(r.number(2)))
-		case pgDynamic[name.Name] || strings.Contains(name.Name, "_to_xml"):
+		case name.Name == "set_config" || RunsText(name.Name):
 			worst = Reshapes
 		case r[1] == "v" || r[1] == "s" && !pgSettled[name.Name]:
 			worst = max(worst, Volatile)

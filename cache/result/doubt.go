@@ -1,0 +1,135 @@
+package result
+
+import (
+	"context"
+	"database/sql/driver"
+	"errors"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/cachingsql/cachingsql/internal/catalog"
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+// A write whose answer was lost may still be running, and commit later. So its hold
+// outlives the call, until the server says that its connection is gone.
+const (
+	// doubtLimit ends a doubt whose connection is not seen at work. From then on the
+	// write counts as an outside one.
+	doubtLimit   = 30 * time.Second
+	doubtPoll    = 50 * time.Millisecond
+	probeTimeout = 2 * time.Second
+	maxDoubts    = 64
+)
+
+type doubt struct {
+	hold    hold
+	backend int64 // 0 if it is not known
+	since   time.Duration
+	// endShared lets other processes go on at the limit, even if this one never polls.
+	endShared func()
+	timer     *time.Timer
+}
+
+type doubts struct {
+	count  atomic.Int32
+	polled atomic.Int64
+
+	mu   sync.Mutex
+	list []*doubt
+}
+
+// outcomeUnknown reports whether a statement that ended with err may yet commit.
+func (s *Session) outcomeUnknown(err error, ending ending) bool {
+	switch {
+	case err == nil || s.dialect == parameterize.SQLite || errors.Is(err, driver.ErrSkip) || catalog.IsServerError(err):
+		return false
+	case errors.Is(err, driver.ErrBadConn) && ending != commits: // by contract, nothing was sent
+		return false
+	}
+	// A connection that still answers has finished with what came before.
+	ctx, cancel := context.WithTimeout(context.Background(), probeTimeout)
+	defer cancel()
+	err = s.discard(ctx, "SELECT 1", nil)
+	return err != nil && !catalog.IsServerError(err)
+}
+
+// keepInDoubt takes over a hold.
+func (c *Cache) keepInDoubt(h *hold, backend int64) {
+	ends := h.ends
+	d := &doubt{hold: *h, backend: backend, since: c.now(), endShared: sync.OnceFunc(func() {
+		for _, end := range ends {
+			end()
+		}
+	})}
+	d.hold.ends, d.hold.unshared = nil, true
+	*h = hold{}
+	d.timer = time.AfterFunc(doubtLimit, d.endShared)
+
+	c.doubts.mu.Lock()
+	var oldest *doubt
+	if c.doubts.list = append(c.doubts.list, d); len(c.doubts.list) > maxDoubts {
+		// The newest stands in for the oldest, by holding everything for the full time.
+		oldest, c.doubts.list = c.doubts.list[0], c.doubts.list[1:]
+		d.backend = 0
+		d.hold.add(effect{all: true, schema: oldest.hold.schema})
+		c.block(&d.hold)
+	}
+	c.doubts.count.Store(int32(len(c.doubts.list)))
+	c.doubts.mu.Unlock()
+	if oldest != nil {
+		c.end(oldest)
+	}
+	if c.closed.Load() {
+		c.settle(func(*doubt) bool { return true })
+	}
+}
+
+// settle ends the doubts for which over says so.
+func (c *Cache) settle(over func(*doubt) bool) {
+	c.doubts.mu.Lock()
+	list := slices.Clone(c.doubts.list)
+	c.doubts.mu.Unlock()
+	for _, d := range list {
+		if !over(d) {
+			continue
+		}
+		c.doubts.mu.Lock()
+		i := slices.Index(c.doubts.list, d)
+		if i >= 0 {
+			c.doubts.list = slices.Delete(c.doubts.list, i, i+1)
+			c.doubts.count.Add(-1)
+		}
+		c.doubts.mu.Unlock()
+		if i >= 0 {
+			c.end(d)
+		}
+	}
+}
+
+func (c *Cache) end(d *doubt) {
+	d.timer.Stop()
+	d.endShared()
+	c.release(&d.hold)
+}
+
+// pollDoubts asks the server, through this idle connection, about the writes in doubt.
+func (s *Session) pollDoubts(ctx context.Context, now time.Duration) {
+	c := s.cache
+	last := c.doubts.polled.Load()
+	if c.doubts.count.Load() == 0 || last != 0 && now-time.Duration(last) < doubtPoll || !c.doubts.polled.CompareAndSwap(last, int64(now)) {
+		return
+	}
+	c.settle(func(d *doubt) bool {
+		activity := catalog.Idle
+		if d.backend != 0 {
+			var err error
+			if activity, err = c.catalog.Backend(ctx, s.querier(), d.backend); err != nil && !catalog.IsServerError(err) {
+				return false
+			}
+		}
+		return activity == catalog.Gone || activity == catalog.Idle && now-d.since >= doubtLimit
+	})
+}

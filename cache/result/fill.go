@@ -1,0 +1,217 @@
+package result
+
+import (
+	"context"
+	"database/sql/driver"
+	"slices"
+	"time"
+
+	"github.com/cachingsql/cachingsql/cache/result/internal/codec"
+	"github.com/cachingsql/cachingsql/cache/result/internal/store"
+	"github.com/cachingsql/cachingsql/cache/result/internal/wider"
+	"github.com/cachingsql/cachingsql/internal/forward"
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+// notes are the reasons that an entry without a result can give.
+var notes = []Reason{TooLarge, ValueType}
+
+func (r Reason) isNote() bool { return slices.Contains(notes, r) }
+
+// fill records a result as its caller reads it. A session has one at a time.
+type fill struct {
+	session *Session // nil unless it is under way
+	ctx     context.Context
+	shape   *shape
+	plan    *plan
+	flight  *flight
+	writer  store.Writer
+	source  *wider.Source
+
+	header *store.Header
+	// described is set instead of header, if the shape's last result had another.
+	described *codec.Header
+	// looks and tags are those of the last row, for a Varying header.
+	looks []byte
+	tags  []codec.Tag
+	// values takes the rows that the caller does not read through Next.
+	values []driver.Value
+	whole  bool
+
+	shared *sharedFill
+}
+
+type sharedFill struct {
+	key   Key
+	stamp Stamp
+	ttl   time.Duration
+}
+
+func (f *fill) active() bool { return f.session != nil }
+
+func (f *fill) begin(r *read, flight *flight) {
+	f.session, f.ctx, f.shape, f.plan, f.flight = r.Session, r.ctx, r.shape, r.plan, flight
+	f.writer, f.source = r.cache.store.NewWriter(f.writer.Buffer, r.hash, r.key), r.newSource()
+	e := f.writer.Entry
+	e.Version, e.Asked, e.Stamp = r.version, r.now, r.stamp.Data
+	if r.shares() {
+		f.shared = &sharedFill{r.sharedKey(), r.stamp, max(r.maxAge, r.cache.opts.TTL)}
+	}
+}
+
+func (f *fill) columns() *codec.Header {
+	if f.described != nil {
+		return f.described
+	}
+	return f.header.Header
+}
+
+// describe records the metadata of rows that have just been opened.
+func (f *fill) describe(rows forward.Rows) {
+	if f.header = f.shape.header.Load(); f.header == nil || !f.header.Describes(rows) {
+		f.described = codec.Describe(rows, f.session.dialect == parameterize.SQLite)
+	}
+	h := f.columns()
+	f.looks, f.tags = f.looks[:0], f.tags[:0]
+	for i := range h.Looks() {
+		look, ok := codec.Look(rows, i)
+		if !ok {
+			f.abandon(ValueType)
+			return
+		}
+		f.looks, f.tags = append(f.looks, look), append(f.tags, codec.Time)
+	}
+	f.writer.Buffer = codec.AppendRecord(f.writer.Buffer, f.looks)
+	f.advance()
+}
+
+func (f *fill) advance() {
+	if f.flight != nil {
+		f.flight.progress.Add(1)
+	}
+}
+
+// add records the current row.
+func (f *fill) add(rows forward.Rows, values []driver.Value) {
+	w := &f.writer
+	if !w.Fits(codec.Bulk(values)) {
+		f.abandon(TooLarge)
+		return
+	}
+	ok := len(values) == len(f.columns().Names) && f.look(rows, values)
+	start := len(w.Buffer)
+	w.Buffer = append(append(w.Buffer, 0), f.looks...)
+	for i := 0; ok && i < len(values); i++ {
+		w.Buffer, ok = codec.AppendValue(w.Buffer, values[i])
+	}
+	w.Buffer = codec.EndRecord(w.Buffer, start)
+	w.Entry.Rows++
+	switch {
+	case !ok:
+		f.abandon(ValueType)
+	case !w.Fits(0):
+		f.abandon(TooLarge)
+	case !w.Flush():
+		f.abandon("")
+	default:
+		f.advance()
+	}
+}
+
+// look brings the looks up to date. One changes only with its value's type, except
+// that a time may have been an integer or a text.
+func (f *fill) look(rows forward.Rows, values []driver.Value) bool {
+	for i := range f.looks {
+		if tag, _ := codec.TagOf(values[i]); tag != f.tags[i] || tag == codec.Time {
+			var ok bool
+			if f.looks[i], ok = codec.Look(rows, i); !ok {
+				return false
+			}
+			f.tags[i] = tag
+		}
+	}
+	return true
+}
+
+// end notes that there are no more rows.
+func (f *fill) end(rows forward.Rows) {
+	ok := !rows.HasNextResultSet()
+	for i := 0; ok && f.described != nil && i < len(f.looks); i++ {
+		f.described.Columns[i].NoRow, ok = codec.Look(rows, i)
+	}
+	if f.whole = ok; !ok {
+		f.abandon(ValueType)
+	}
+}
+
+// scratch returns room for one row.
+func (f *fill) scratch() []driver.Value {
+	n := len(f.columns().Names)
+	f.values = slices.Grow(f.values[:0], n)[:n]
+	return f.values
+}
+
+// finish stores the result, once its rows have closed without an error.
+func (f *fill) finish() {
+	s, e := f.session, f.writer.Entry
+	c := s.cache
+	if !f.whole {
+		f.abandon("")
+		return
+	}
+	// The caller's context may have ended with its last row.
+	if s.watcher != nil && (s.busy() != "" || !s.watcher.Live(context.WithoutCancel(f.ctx))) {
+		f.drop(landed)
+		return
+	}
+	if f.described != nil {
+		header := c.store.Intern(f.described)
+		f.header = &header
+		f.shape.header.Store(f.header)
+	}
+	if !f.writer.Finish(*f.header) {
+		f.drop(landed)
+		return
+	}
+	// Even if a write has overtaken it, it is right for those who were already waiting.
+	if !c.publish(e, f.source) {
+		e = nil
+	}
+	c.flights.leave(f.flight, landed, e)
+	if e != nil && f.shared != nil && c.versions.current(f.plan.reads, e.Version) {
+		c.share(e, f.shared.key, f.shared.stamp, f.shared.ttl)
+	}
+	f.reset()
+}
+
+// abandon gives up the fill. A reason is one that would hold for the next attempt
+// too, and is remembered for a while.
+func (f *fill) abandon(reason Reason) {
+	if !f.active() {
+		return
+	}
+	c := f.session.cache
+	c.counters.abandoned.Add(1)
+	if reason == "" {
+		f.drop(failed)
+		return
+	}
+	e := f.writer.Entry
+	c.store.Put(&store.Entry{Hash: e.Hash, Version: e.Version, Asked: e.Asked, Note: uint8(slices.Index(notes, reason))})
+	f.drop(landed)
+}
+
+func (f *fill) drop(how departure) {
+	f.writer.Abandon()
+	f.session.cache.flights.leave(f.flight, how, nil)
+	f.reset()
+}
+
+func (f *fill) reset() {
+	buffer := f.writer.Buffer
+	if cap(buffer) > maxKeptBuffer {
+		buffer = nil
+	}
+	clear(f.values)
+	*f = fill{writer: store.Writer{Buffer: buffer}, looks: f.looks, tags: f.tags, values: f.values}
+}

@@ -1,0 +1,133 @@
+package codec
+
+import (
+	"database/sql/driver"
+	"encoding/binary"
+	"reflect"
+	"time"
+)
+
+// Tags for arguments alone. They come after those of cells.
+const (
+	plainInt = byte(Time) + 1 + iota
+	monotonicTime
+	reflected
+)
+
+// maxDepth stops at pointers that lead in a circle.
+const maxDepth = 4
+
+// Arguments encodes arguments so that two lists give the same bytes only if a
+// driver cannot tell them apart.
+type Arguments struct {
+	// Monotonic is set if a time's monotonic reading may reach the database.
+	Monotonic bool
+	// Suspect, if set, is asked about each text among the arguments.
+	Suspect func(text string) bool
+}
+
+// Verdict is the outcome of encoding arguments.
+type Verdict uint8
+
+// The verdicts.
+const (
+	Exact   Verdict = iota
+	Inexact         // an argument's type is not understood
+	Suspect
+)
+
+// Append appends the arguments' names, types and values.
+func (a Arguments) Append(dst []byte, args []driver.NamedValue) (_ []byte, verdict Verdict) {
+	for i := range args {
+		dst = appendText(binary.AppendUvarint(dst, uint64(args[i].Ordinal)), args[i].Name)
+		if dst, verdict = a.appendValue(dst, args[i].Value, 0); verdict != Exact {
+			break
+		}
+	}
+	return dst, verdict
+}
+
+// maxSuspectBytes is the longest byte slice that could be meant as a word.
+const maxSuspectBytes = 128
+
+func (a Arguments) appendValue(dst []byte, value any, depth int) ([]byte, Verdict) {
+	switch v := value.(type) {
+	case int:
+		return binary.AppendVarint(append(dst, plainInt), int64(v)), Exact
+	case string:
+		if a.Suspect != nil && a.Suspect(v) {
+			return dst, Suspect
+		}
+	case []byte:
+		if a.Suspect != nil && len(v) <= maxSuspectBytes && a.Suspect(string(v)) {
+			return dst, Suspect
+		}
+	case time.Time:
+		if a.Monotonic && hasMonotonic(v) {
+			dst = appendText(append(dst, monotonicTime), v.String())
+		}
+		// Local is another zone in another process.
+		_, offset := v.Zone()
+		dst, ok := AppendValue(dst, v.Round(0))
+		if !ok {
+			return dst, Inexact
+		}
+		return binary.AppendVarint(dst, int64(offset)), Exact
+	}
+	if dst, ok := AppendValue(dst, value); ok {
+		return dst, Exact
+	}
+	return a.appendReflected(dst, reflect.ValueOf(value), depth)
+}
+
+// appendReflected takes the arguments that drivers such as pgx convert on their
+// own. A method could do anything, so a type that has one must be well known.
+func (a Arguments) appendReflected(dst []byte, v reflect.Value, depth int) (_ []byte, verdict Verdict) {
+	t := v.Type()
+	isUUID := t.Kind() == reflect.Array && t.Len() == 16 && t.Elem() == reflect.TypeFor[byte]()
+	known := isUUID || t.PkgPath() == "database/sql" || t == reflect.TypeFor[time.Duration]()
+	if depth == maxDepth || !known && t.Kind() != reflect.Pointer && reflect.PointerTo(t).NumMethod() > 0 {
+		return dst, Inexact
+	}
+	dst = appendText(appendText(append(dst, reflected), t.PkgPath()), t.String())
+	switch kind := t.Kind(); {
+	case v.CanInt():
+		return binary.AppendVarint(dst, v.Int()), Exact
+	case v.CanUint():
+		return binary.AppendUvarint(dst, v.Uint()), Exact
+	case v.CanFloat():
+		return a.appendValue(dst, v.Float(), depth)
+	case kind == reflect.Bool:
+		return a.appendValue(dst, v.Bool(), depth)
+	case kind == reflect.String:
+		return a.appendValue(dst, v.String(), depth)
+	case isUUID:
+		for i := range t.Len() {
+			dst = append(dst, byte(v.Index(i).Uint()))
+		}
+		return dst, Exact
+	case kind == reflect.Pointer && v.IsNil():
+		// A method may give a nil pointer a value.
+		_, verdict = a.appendValue(nil, reflect.Zero(t.Elem()).Interface(), depth+1)
+		return append(dst, 0), verdict
+	case kind == reflect.Pointer:
+		return a.appendValue(append(dst, 1), v.Elem().Interface(), depth+1)
+	case kind == reflect.Slice && t.Elem().Kind() == reflect.Uint8:
+		return a.appendValue(dst, v.Bytes(), depth)
+	case kind == reflect.Slice:
+		dst = binary.AppendUvarint(append(dst, flags(v.IsNil())), uint64(v.Len()))
+		for i := 0; i < v.Len() && verdict == Exact; i++ {
+			dst, verdict = a.appendValue(dst, v.Index(i).Interface(), depth+1)
+		}
+		return dst, verdict
+	case kind == reflect.Struct && known:
+		for i := 0; i < v.NumField() && verdict == Exact; i++ {
+			if !t.Field(i).IsExported() {
+				return dst, Inexact
+			}
+			dst, verdict = a.appendValue(dst, v.Field(i).Interface(), depth+1)
+		}
+		return dst, verdict
+	}
+	return dst, Inexact
+}

@@ -1,0 +1,92 @@
+package wider
+
+import (
+	"slices"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/cachingsql/cachingsql/internal/catalog"
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+// Plan is a template over a known table. It is immutable.
+type Plan struct {
+	*Template
+	table     *catalog.Relation
+	tableHash uint64
+	tested    []testedColumn // one for each test
+	// totalOrder is set if no two rows can tie in the ORDER BY.
+	totalOrder bool
+	// indexes are those that the server may scan, and so take its order of rows from.
+	indexes []*catalog.Index
+}
+
+type testedColumn struct {
+	catalog.Column
+	hash uint64
+	// exact is set if a test of the column may only be met by the same test.
+	exact bool
+}
+
+// Plan ties a template to its table. It returns nil if a name is not one of the
+// table's columns, spelled as they are declared.
+func (t *Template) Plan(table *catalog.Relation, exact func(column string) bool) *Plan {
+	p := &Plan{Template: t, table: table}
+	p.tableHash = xxh3.HashStringSeed(table.Table.Name, xxh3.HashString(table.Table.Schema))
+	used := slices.Clone(t.columns)
+	for _, o := range t.order {
+		used = append(used, o.column)
+	}
+	for _, test := range t.tests {
+		column, _ := p.column(test.column)
+		p.tested = append(p.tested, testedColumn{column, xxh3.HashString(test.column), exact(test.column)})
+		used = append(used, test.column)
+	}
+	for _, name := range used {
+		if _, found := p.column(name); !found {
+			return nil
+		}
+	}
+	if t.columns == nil {
+		for _, column := range table.Columns {
+			used = append(used, column.Name)
+		}
+	}
+	p.totalOrder = len(table.PrimaryKey) > 0 && !slices.ContainsFunc(table.PrimaryKey, func(name string) bool {
+		return !slices.ContainsFunc(t.order, func(o ordering) bool { return o.column == name })
+	})
+	for i := range table.Indexes {
+		if index := &table.Indexes[i]; p.mayScan(index, used) {
+			p.indexes = append(p.indexes, index)
+		}
+	}
+	return p
+}
+
+func (p *Plan) column(name string) (catalog.Column, bool) {
+	i := slices.IndexFunc(p.table.Columns, func(c catalog.Column) bool { return c.Name == name })
+	if i < 0 {
+		return catalog.Column{}, false
+	}
+	return p.table.Columns[i], true
+}
+
+// mayScan reports whether the server may use an index, other than the one that
+// holds the table itself: for a test, or because it has every column used.
+func (p *Plan) mayScan(index *catalog.Index, used []string) bool {
+	table := p.table
+	if table.Clustered && !index.Partial && !index.Unordered && slices.Equal(index.Columns, table.PrimaryKey) {
+		return false
+	}
+	tested := slices.ContainsFunc(p.tests, func(t test) bool { return slices.Contains(index.Columns, t.column) })
+	lacking := slices.ContainsFunc(used, func(name string) bool {
+		return !slices.Contains(index.Columns, name) && (!table.Clustered || !slices.Contains(table.PrimaryKey, name))
+	})
+	return index.Partial || tested || !lacking
+}
+
+// knowsNull reports whether IS NULL on the column means just that. It does not for
+// PostgreSQL's rows, nor for MySQL's zero dates.
+func (p *Plan) knowsNull(c testedColumn) bool {
+	return c.Type != catalog.Other || p.dialect == parameterize.SQLite
+}

@@ -1,0 +1,217 @@
+package wider
+
+import (
+	"database/sql/driver"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/cachingsql/cachingsql/internal/catalog"
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+const noLimit = math.MaxInt32
+
+// Query is a plan with the values of one call.
+type Query struct {
+	plan *Plan
+	// viewer stands for all that must be the same for two calls to see the same values.
+	viewer        uint64
+	values        []value
+	ends          [maxConditions]uint8 // in values, for each test
+	limit, offset int32
+}
+
+// Bind sets the query, reusing its memory. It reports false if a value is of a
+// kind that is not handled here. The query refers to the text and the arguments.
+func (q *Query) Bind(p *Plan, viewer uint64, s *parameterize.Scanned, args []driver.NamedValue) bool {
+	*q = Query{plan: p, viewer: viewer, values: q.values[:0]}
+	if len(args) != p.arguments || s.Backslash {
+		return false
+	}
+	for i := range args {
+		if args[i].Name != "" {
+			return false
+		}
+	}
+	for i := range p.tests {
+		for _, o := range p.tests[i].operands {
+			if !q.add(o, p.tested[i].Type, s, args) {
+				return false
+			}
+		}
+		q.ends[i] = uint8(len(q.values))
+	}
+	var limitOK, offsetOK bool
+	q.limit, limitOK = q.count(p.limit, noLimit, s, args)
+	q.offset, offsetOK = q.count(p.offset, 0, s, args)
+	return limitOK && offsetOK
+}
+
+// Forget drops the references to the last call.
+func (q *Query) Forget() {
+	clear(q.values)
+	q.plan = nil
+}
+
+func (q *Query) add(o operand, column catalog.Type, s *parameterize.Scanned, args []driver.NamedValue) bool {
+	switch o.from {
+	case fromKeyword:
+		q.values = append(q.values, boolValue(o.index == 1))
+	case fromArgument:
+		v, ok := argumentValue(args[o.index].Value, column)
+		if !ok {
+			return false
+		}
+		q.values = append(q.values, v)
+	default:
+		literal := &s.Literals[o.index]
+		if len(literal.Items) > maxValues {
+			return false
+		}
+		if literal.Items == nil {
+			q.values = append(q.values, literalValue(s.Dialect, literal))
+		}
+		for i := range literal.Items {
+			q.values = append(q.values, literalValue(s.Dialect, &literal.Items[i]))
+		}
+	}
+	return len(q.values) <= maxValues
+}
+
+func (q *Query) count(o operand, absent int32, s *parameterize.Scanned, args []driver.NamedValue) (int32, bool) {
+	if o.from == 0 {
+		return absent, true
+	}
+	tested := len(q.values)
+	if !q.add(o, catalog.Integer, s, args) {
+		return 0, false
+	}
+	v := q.values[tested]
+	q.values = slices.Delete(q.values, tested, len(q.values))
+	return int32(v.n), v.kind == integer && v.n >= 0 && v.n < noLimit
+}
+
+// detach gives the query memory of its own. It reports false if that would be too much.
+func (q *Query) detach() bool {
+	q.values = slices.Clone(q.values)
+	size := 0
+	for i := range q.values {
+		if size += len(q.values[i].s); size > maxTextBytes {
+			return false
+		}
+		q.values[i].s = strings.Clone(q.values[i].s)
+	}
+	return true
+}
+
+// condition is a test with its values.
+type condition struct {
+	column   *testedColumn
+	operator operator
+	values   []value
+}
+
+func (q *Query) conditions() int { return len(q.plan.tests) }
+
+func (q *Query) condition(i int) condition {
+	var start uint8
+	if i > 0 {
+		start = q.ends[i-1]
+	}
+	return condition{&q.plan.tested[i], q.plan.tests[i].operator, q.values[start:q.ends[i]]}
+}
+
+func (c condition) isEquality() bool { return c.operator == in && len(c.values) == 1 }
+
+func (c condition) hash() uint64 {
+	const odd = 0x9e3779b97f4a7c15
+	hash := c.column.hash + uint64(c.operator)
+	for _, v := range c.values {
+		if hash = (hash ^ uint64(v.n)) * odd; v.s != "" {
+			hash = xxh3.HashStringSeed(v.s, hash)
+		}
+	}
+	return hash ^ hash>>32
+}
+
+// has reports whether the query makes the very same test, whatever that means to the server.
+func (q *Query) has(c condition) bool {
+	for i := range q.conditions() {
+		if own := q.condition(i); own.column.Name == c.column.Name && own.operator == c.operator && slices.Equal(own.values, c.values) {
+			return true
+		}
+	}
+	return false
+}
+
+// decidable reports whether the condition can be applied here.
+func (q *Query) decidable(c condition) bool {
+	switch {
+	case c.column.exact:
+		return false
+	case c.operator == isNull || c.operator == notNull:
+		return q.plan.knowsNull(*c.column)
+	case c.operator != in && c.column.Type == catalog.Text:
+		return false
+	}
+	for _, v := range c.values {
+		if !v.accepted(c.column.Column) {
+			return false
+		}
+	}
+	return true
+}
+
+// holds applies a decidable condition to a value that is null or fits the column.
+func (c condition) holds(v value) bool {
+	switch {
+	case c.operator == isNull || c.operator == notNull:
+		return (v.kind == null) == (c.operator == isNull)
+	case v.kind == null:
+		return false
+	case c.operator == in:
+		return slices.ContainsFunc(c.values, func(item value) bool { return compare(v, item) == 0 })
+	}
+	order := compare(v, c.values[0])
+	return order < 0 && c.isUpperBound() || order > 0 && !c.isUpperBound() || order == 0 && c.isInclusive()
+}
+
+func (c condition) isUpperBound() bool { return c.operator == less || c.operator == atMost }
+func (c condition) isInclusive() bool  { return c.operator == atMost || c.operator == atLeast }
+func (c condition) isBound() bool      { return c.operator >= less && c.operator <= atLeast }
+
+// implies reports whether every row that meets c meets wide. Both are decidable,
+// and on the same column.
+func (c condition) implies(wide condition) bool {
+	switch {
+	case wide.operator == notNull:
+		return c.operator != isNull
+	case c.operator == in:
+		return !slices.ContainsFunc(c.values, func(v value) bool { return !wide.holds(v) })
+	case c.isBound() && wide.isBound() && c.isUpperBound() == wide.isUpperBound():
+		return wide.holds(c.values[0]) || !c.isInclusive() && compare(c.values[0], wide.values[0]) == 0
+	}
+	return false
+}
+
+// within reports whether every row that meets q's conditions meets those of wide.
+func (q *Query) within(wide *Query) bool {
+next:
+	for i := range wide.conditions() {
+		w := wide.condition(i)
+		if q.has(w) {
+			continue
+		}
+		for j := range q.conditions() {
+			c := q.condition(j)
+			if c.column.Column == w.column.Column && q.decidable(c) && q.decidable(w) && c.implies(w) {
+				continue next
+			}
+		}
+		return false
+	}
+	return true
+}

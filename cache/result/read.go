@@ -1,0 +1,314 @@
+package result
+
+import (
+	"cmp"
+	"database/sql/driver"
+	"encoding/binary"
+	"errors"
+	"time"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/cachingsql/cachingsql/cache/result/internal/codec"
+	"github.com/cachingsql/cachingsql/cache/result/internal/store"
+	"github.com/cachingsql/cachingsql/cache/result/internal/wider"
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+const (
+	// maxKeptBuffer is the most memory that a session keeps between calls, for each purpose.
+	maxKeptBuffer = 8 << 10
+	// maxDerivations bounds the wider results that one miss reads.
+	maxDerivations = 2
+)
+
+// read is a request that may use the cache.
+type read struct {
+	*request
+	hash   uint64
+	maxAge time.Duration
+	// version and stamp were taken before anything was looked up or sent.
+	version uint64
+	stamp   Stamp
+	// textStart is where the key goes on after the viewer's id.
+	textStart int
+	// bound is set if Session.query is this call's.
+	bound bool
+}
+
+// answer serves the call, or runs it.
+func (r *request) answer(run Runner) (driver.Rows, Outcome, error) {
+	if r.refusal != "" {
+		return r.bypass(run, r.refusal)
+	}
+	rd := read{request: r}
+	defer rd.tidy()
+	if reason := rd.begin(); reason != "" {
+		return r.bypass(run, reason)
+	}
+	rows, reason := rd.find()
+	switch {
+	case rows != nil:
+		return rows, Outcome{Status: Hit}, nil
+	case reason.isNote():
+		return r.bypass(run, reason)
+	case r.shape.parsesTimes && literalsSayNow(r.call.Scanned.Literals): // never stored, so never found
+		return r.bypass(run, Clock)
+	}
+	return rd.miss(run, reason)
+}
+
+func (r *read) tidy() {
+	if cap(r.key) > maxKeptBuffer {
+		r.key = nil
+	}
+	if r.plan != nil && r.plan.wider != nil {
+		r.query.Forget()
+	}
+}
+
+// begin makes the key and notes the versions, or returns why the cache cannot be used.
+func (r *read) begin() Reason {
+	c := r.cache
+	if reason := r.makeKey(); reason != "" {
+		return reason
+	}
+	if !c.versions.quiet(r.plan.reads) {
+		if r.pollDoubts(r.ctx, r.now); !c.versions.quiet(r.plan.reads) {
+			return WriteInProgress
+		}
+	}
+	if c.opts.Shared != nil {
+		var err error
+		if r.stamp, err = c.opts.Shared.Stamp(r.ctx, r.plan.sharedReads); err != nil {
+			return SharedDown
+		}
+		c.observeSchema(r.stamp.Schema)
+	}
+	// In this order: a change of schema that the version includes is then noticed.
+	if r.version = c.versions.clock.Load(); !r.knowsScope() {
+		return NoCatalog
+	}
+	if r.maxAge = c.opts.TTL; r.hint.MaxAge > 0 {
+		r.maxAge = min(r.hint.MaxAge, MaxTTL)
+	}
+	return ""
+}
+
+// protocol tells apart the calls for which MySQL may give other Go values.
+func (r *request) protocol() (protocol uint64) {
+	if r.dialect != parameterize.MySQL {
+		return 0
+	}
+	if r.call.Prepared {
+		protocol |= 1
+	}
+	if len(r.call.Args) > 0 {
+		protocol |= 2
+	}
+	return protocol
+}
+
+func (r *read) makeKey() Reason {
+	key := binary.AppendUvarint(r.key[:0], r.viewer.id)
+	r.textStart = len(key)
+	key = binary.AppendUvarint(append(key, byte(r.protocol())), uint64(len(r.text)))
+	arguments := codec.Arguments{Monotonic: r.dialect == parameterize.SQLite}
+	if r.shape.parsesTimes {
+		arguments.Suspect = saysNow
+	}
+	var verdict codec.Verdict
+	r.key, verdict = arguments.Append(append(key, r.text...), r.call.Args)
+	switch {
+	case verdict == codec.Inexact:
+		return BadArgument
+	case verdict == codec.Suspect:
+		return Clock
+	case len(r.key) >= r.cache.store.Limit():
+		return TooLarge
+	}
+	r.hash = xxh3.Hash(r.key)
+	return ""
+}
+
+// fresh returns why a result that was asked for at the given times will not do, if it will not.
+func (r *read) fresh(version uint64, asked time.Duration, stamp string) Reason {
+	switch {
+	case !r.cache.versions.current(r.plan.reads, version) || stamp != r.stamp.Data:
+		return Invalidated
+	case r.now-asked > r.maxAge:
+		return Expired
+	}
+	return ""
+}
+
+// find returns the rows that are stored for this very call, or why there are none.
+func (r *read) find() (*storedRows, Reason) {
+	e := r.cache.store.Find(r.hash)
+	switch {
+	case r.hint.Refresh:
+		return nil, Refreshed
+	case e == nil:
+		return nil, Absent
+	case e.Header == nil:
+		return nil, cmp.Or(r.noted(e), Absent)
+	}
+	if reason := r.fresh(e.Version, e.Asked, e.Stamp); reason != "" {
+		return nil, reason
+	}
+	return r.open(e)
+}
+
+// noted returns why an earlier fill was given up, if the entry says so. Writes to
+// the tables do not lift that: each new attempt would push other results out.
+func (r *read) noted(e *store.Entry) Reason {
+	if e != nil && e.Header == nil && r.cache.versions.all.holds(e.Version) && r.now-e.Asked < r.cache.knowledgeAge {
+		return notes[e.Note]
+	}
+	return ""
+}
+
+func (r *read) open(e *store.Entry) (*storedRows, Reason) {
+	rows := &storedRows{header: e.Header}
+	if !r.cache.store.Read(&rows.body, e, r.key) {
+		return nil, Evicted
+	}
+	rows.begin()
+	return rows, ""
+}
+
+// miss tries the other ways to the result, and last the database.
+func (r *read) miss(run Runner, reason Reason) (driver.Rows, Outcome, error) {
+	r.bound = r.plan.wider != nil && r.query.Bind(r.plan.wider, r.viewer.id<<2|r.protocol(), r.call.Scanned, r.call.Args)
+	if r.bound && !r.hint.Refresh {
+		if rows := r.derive(); rows != nil {
+			return rows, Outcome{Status: WiderHit}, nil
+		}
+	}
+
+	f, entry := r.cache.flights.join(r)
+	if entry != nil {
+		if rows, _ := r.open(entry); rows != nil {
+			return rows, Outcome{Status: SharedFill}, nil
+		}
+	}
+	// A fill may have ended since the first look.
+	rows, latest := r.find()
+	status := Hit
+	if latest.isNote() {
+		r.cache.flights.leave(f, landed, nil)
+		return r.bypass(run, latest)
+	}
+	if rows == nil {
+		rows, status = r.fetch(), RemoteHit
+	}
+	if rows != nil {
+		r.cache.flights.leave(f, landed, nil)
+		return rows, Outcome{Status: status}, nil
+	}
+
+	r.fill.begin(r, f)
+	live, outcome, err := r.run(run, true)
+	outcome.Status, outcome.Reason = Miss, reason
+	return live, outcome, err
+}
+
+func (r *request) bypass(run Runner, reason Reason) (driver.Rows, Outcome, error) {
+	rows, outcome, err := r.run(run, false)
+	outcome.Reason = reason
+	return rows, outcome, err
+}
+
+// run sends the call to the database.
+func (r *request) run(run Runner, filling bool) (_ driver.Rows, outcome Outcome, err error) {
+	st := r.start()
+	var inner driver.Rows
+	err = errPanicked
+	defer func() {
+		if err == nil {
+			return
+		}
+		if filling && errors.Is(err, driver.ErrSkip) {
+			r.fill.drop(landed)
+		} else if filling {
+			r.fill.abandon("")
+		}
+		outcome.Invalidated = r.finish(st, err)
+	}()
+	if inner, err = run.Query(r.ctx); err != nil {
+		return nil, outcome, err
+	}
+	outcome.Invalidated = st.holds && !r.hold.empty()
+	return r.watch(inner, st, filling), outcome, nil
+}
+
+// derive answers the call from a wider result, and stores the answer.
+func (r *read) derive() *storedRows {
+	c := r.cache
+	tries := 0
+	for source := range c.sources.Candidates(&r.query) {
+		e := c.store.Find(source.Hash)
+		if e == nil || e.ID() != source.ID || r.fresh(e.Version, e.Asked, e.Stamp) != "" {
+			continue
+		}
+		derivation := r.query.Derive(source, e.Header, e.Size())
+		if derivation == nil {
+			continue
+		}
+		if answer, ok := r.runDerivation(derivation, e); ok {
+			// It is as old as its source.
+			r.keep(answer.Header, answer.Body, answer.Rows, e.Version, e.Asked, nil)
+			return rowsOf(answer.Header, answer.Body)
+		}
+		if tries++; tries == maxDerivations {
+			break
+		}
+	}
+	return nil
+}
+
+func (r *read) runDerivation(d *wider.Derivation, e *store.Entry) (wider.Answer, bool) {
+	var body store.Reader
+	if !r.cache.store.Read(&body, e, nil) {
+		return wider.Answer{}, false
+	}
+	defer body.Close()
+	return d.Run(&body)
+}
+
+// keep stores a whole result that did not come from the database, if there is room.
+func (r *read) keep(header *codec.Header, body []byte, rows int, version uint64, asked time.Duration, source *wider.Source) {
+	c := r.cache
+	w := c.store.NewWriter(nil, r.hash, r.key)
+	if !w.Fits(len(body)) {
+		return
+	}
+	w.Buffer = append(w.Buffer, body...)
+	e := w.Entry
+	e.Version, e.Asked, e.Stamp, e.Rows = version, asked, r.stamp.Data, uint32(rows)
+	if w.Finish(c.store.Intern(header)) {
+		c.publish(e, source)
+	} else {
+		w.Abandon()
+	}
+}
+
+// publish puts a finished entry in the index, and reports whether it stayed there.
+func (c *Cache) publish(e *store.Entry, source *wider.Source) bool {
+	if !c.store.Put(e) {
+		return false
+	}
+	if source != nil {
+		c.sources.Add(source, e.Hash, e.ID(), int(e.Rows))
+	}
+	c.counters.stores.Add(1)
+	return true
+}
+
+// newSource returns what lets this call's result answer others, or nil.
+func (r *read) newSource() *wider.Source {
+	if !r.bound {
+		return nil
+	}
+	return r.query.NewSource()
+}

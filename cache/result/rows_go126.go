@@ -1,0 +1,10 @@
+//go:build !go1.27
+
+package result
+
+import "database/sql/driver"
+
+// scansColumns is set if database/sql lets a driver scan into the caller's values.
+const scansColumns = false
+
+func withScanner(rows liveRows) driver.Rows { return &rows }

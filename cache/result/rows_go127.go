@@ -1,0 +1,94 @@
+//go:build go1.27
+
+package result
+
+import (
+	"database/sql"
+	"database/sql/driver"
+	"reflect"
+	"slices"
+	"time"
+
+	"github.com/cachingsql/cachingsql/cache/result/internal/codec"
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+// scansColumns is set if database/sql lets a driver scan into the caller's values.
+const scansColumns = true
+
+// scanningRows are live rows whose driver scans columns itself. Stored rows cannot,
+// so a result is not stored if the driver might do more than database/sql would.
+type scanningRows struct {
+	liveRows
+	scanner driver.RowsColumnScanner
+}
+
+var _ driver.RowsColumnScanner = (*scanningRows)(nil)
+
+// scalarTypes are the PostgreSQL types that pgx has no richer Go form for. It scans
+// arrays into slices, JSON into structs, a UUID into an array, and so on.
+var scalarTypes = wordSet("BOOL BPCHAR BYTEA DATE FLOAT4 FLOAT8 INT2 INT4 INT8 NAME NUMERIC OID TEXT TIMESTAMP TIMESTAMPTZ VARCHAR")
+
+func withScanner(live liveRows) driver.Rows {
+	scanner, scans := live.Rows.Rows.(driver.RowsColumnScanner)
+	if !scans {
+		rows := live
+		return &rows
+	}
+	if f := live.fill(); f != nil && live.session.dialect == parameterize.PostgreSQL &&
+		slices.ContainsFunc(f.columns().Columns, func(c codec.Column) bool { return !scalarTypes[c.DatabaseType] }) {
+		f.abandon(ValueType)
+	}
+	return &scanningRows{live, scanner}
+}
+
+func (r *scanningRows) NextRow() error {
+	err := r.scanner.NextRow()
+	var values []driver.Value
+	if f := r.fill(); f != nil && err == nil {
+		values = f.scratch()
+		for i := range values {
+			// If it fails, so may the caller's own Scan; or the caller may never ask.
+			if r.scanner.ScanColumn(driver.ScanContext{}, i, (*any)(&values[i])) != nil {
+				f.abandon(ValueType)
+				break
+			}
+		}
+	}
+	r.record(values, err)
+	return err
+}
+
+func (r *scanningRows) ScanColumn(ctx driver.ScanContext, index int, dest any) error {
+	if f := r.fill(); f != nil && !isPlainDestination(dest) {
+		f.shape.scansNatively.Store(true)
+		f.abandon(ValueType)
+	}
+	return r.scanner.ScanColumn(ctx, index, dest)
+}
+
+// isPlainDestination reports whether database/sql can scan into dest on its own.
+func isPlainDestination(dest any) bool {
+	switch dest.(type) {
+	case *string, *int64, *int, *float64, *bool, *[]byte, *time.Time, *any, sql.Scanner:
+		return true
+	}
+	t := reflect.TypeOf(dest)
+	for depth := 0; t != nil && t.Kind() == reflect.Pointer && depth < 4; depth++ {
+		if t.Implements(reflect.TypeFor[sql.Scanner]()) {
+			return true
+		}
+		t = t.Elem()
+	}
+	if t == nil {
+		return false
+	}
+	switch kind := t.Kind(); kind {
+	case reflect.Slice:
+		return t.Elem().Kind() == reflect.Uint8 && reflect.PointerTo(t).NumMethod() == 0
+	case reflect.Struct:
+		return t.ConvertibleTo(reflect.TypeFor[time.Time]())
+	default:
+		return kind >= reflect.Bool && kind <= reflect.Float64 || kind == reflect.String || kind == reflect.Interface
+	}
+}

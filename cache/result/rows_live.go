@@ -1,0 +1,156 @@
+package result
+
+import (
+	"cmp"
+	"database/sql/driver"
+	"errors"
+	"io"
+
+	"github.com/cachingsql/cachingsql/internal/catalog"
+	"github.com/cachingsql/cachingsql/internal/forward"
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+// SQLite works out each row on demand, so reading on after the caller has stopped
+// is extra work. It is done for a few rows, and rarely for a shape where it has not paid.
+const (
+	maxExtraRows  = 16
+	maxShortReads = 3
+	retryEvery    = 64
+)
+
+// liveRows are the database's rows. The statement is over when they are closed.
+type liveRows struct {
+	forward.Rows
+	session   *Session
+	statement statement
+	err       error // the first that the rows gave
+	// filling is set if the session's fill, while it is active, is of these rows.
+	filling bool
+	closed  bool
+}
+
+// watch wraps the rows of a statement that has started.
+func (s *Session) watch(inner driver.Rows, st statement, filling bool) driver.Rows {
+	s.openRows++
+	// Statements nested in these rows must not rely on what this one is changing.
+	s.unread = max(s.unread, st.changes)
+	s.certain = s.certain && st.ending <= releases
+	if filling {
+		s.fill.describe(forward.Rows{Rows: inner})
+	}
+	return withScanner(liveRows{Rows: forward.Rows{Rows: inner}, session: s, statement: st, filling: filling})
+}
+
+// fill returns the fill of these rows, or nil.
+func (r *liveRows) fill() *fill {
+	if f := &r.session.fill; r.filling && f.active() && !f.whole {
+		return f
+	}
+	return nil
+}
+
+func (r *liveRows) Next(dest []driver.Value) error {
+	err := r.Rows.Next(dest)
+	r.record(dest, err)
+	return err
+}
+
+// record takes in the outcome of a step to the next row.
+func (r *liveRows) record(values []driver.Value, err error) {
+	f := r.fill()
+	switch {
+	case err != nil && err != io.EOF: //nolint:errorlint // database/sql compares it so
+		r.fail(err)
+	case f == nil:
+	case err == nil:
+		f.add(r.Rows, values)
+	default:
+		f.end(r.Rows)
+	}
+}
+
+func (r *liveRows) fail(err error) {
+	if r.err == nil {
+		r.err = err
+	}
+	if r.filling {
+		r.session.fill.abandon("")
+	}
+	if r.session.dialect != parameterize.PostgreSQL {
+		r.session.certain = false // it may have rolled the transaction back
+	}
+}
+
+func (r *liveRows) NextResultSet() error {
+	if f := r.fill(); f != nil {
+		f.abandon("")
+	}
+	err := r.Rows.NextResultSet()
+	if err != nil && !errors.Is(err, io.EOF) {
+		r.fail(err)
+	}
+	return err
+}
+
+func (r *liveRows) Close() error {
+	if r.closed {
+		return r.Rows.Close()
+	}
+	r.closed = true
+	err := r.closeAfterRest()
+	if err != nil {
+		r.fail(err)
+	}
+	s := r.session
+	s.openRows--
+	if r.filling && s.fill.active() {
+		s.fill.finish()
+	}
+	r.filling = false
+	s.finish(r.statement, r.err)
+	if s.dialect == parameterize.SQLite && len(s.unresolved) > 0 && s.busy() == "" {
+		// Statements that only ever run nested in others are looked up now.
+		s.learn(true)
+		s.leaveTransaction()
+	}
+	return err
+}
+
+// closeAfterRest completes the fill of a caller who stopped early, as QueryRow
+// does. It returns the error that the driver's Close alone would have.
+func (r *liveRows) closeAfterRest() error {
+	f := r.fill()
+	if f == nil || f.ctx.Err() != nil {
+		return r.Rows.Close()
+	}
+	if r.session.dialect == parameterize.SQLite {
+		r.stepOn(f)
+		if err := r.Rows.Close(); r.err == nil {
+			return err
+		}
+		return nil // Close repeats the error of a row that the caller never asked for
+	}
+	// A server sends the rest anyway, and Close would meet an error in it.
+	var missed error
+	for ; f != nil; f = r.fill() {
+		if err := r.Next(f.scratch()); err != nil && err != io.EOF && catalog.IsServerError(err) { //nolint:errorlint // as in record
+			missed = err
+		}
+	}
+	return cmp.Or(r.Rows.Close(), missed)
+}
+
+func (r *liveRows) stepOn(f *fill) {
+	sh := f.shape
+	if short := sh.shortReads.Load(); !sh.mayRecurse && (short < maxShortReads || short%retryEvery == 0) {
+		for n := 0; n <= maxExtraRows && r.fill() != nil; n++ {
+			_ = r.Next(f.scratch()) // an error is kept in r.err
+		}
+	}
+	if !f.whole {
+		sh.shortReads.Add(1)
+	} else if sh.shortReads.Load() != 0 {
+		sh.shortReads.Store(0)
+	}
+}

@@ -1,0 +1,92 @@
+package result
+
+import (
+	"database/sql/driver"
+	"io"
+	"reflect"
+	"slices"
+
+	"github.com/cachingsql/cachingsql/cache/result/internal/codec"
+	"github.com/cachingsql/cachingsql/cache/result/internal/store"
+)
+
+// storedRows serve a result from its pages. No value points into a page.
+type storedRows struct {
+	header *codec.Header
+	body   store.Reader
+	// looks are those of the current row, and nil after the last.
+	looks []byte
+	names []string
+}
+
+var (
+	_ driver.RowsColumnTypeDatabaseTypeName = (*storedRows)(nil)
+	_ driver.RowsColumnTypeLength           = (*storedRows)(nil)
+	_ driver.RowsColumnTypeNullable         = (*storedRows)(nil)
+	_ driver.RowsColumnTypePrecisionScale   = (*storedRows)(nil)
+	_ driver.RowsColumnTypeScanType         = (*storedRows)(nil)
+)
+
+func rowsOf(header *codec.Header, body []byte) *storedRows {
+	rows := &storedRows{header: header, body: store.ReadBytes(body)}
+	rows.begin()
+	return rows
+}
+
+func (r *storedRows) begin() { r.looks, _ = r.body.Next() }
+
+// Columns returns a copy, since database/sql hands it to callers who may change it.
+func (r *storedRows) Columns() []string {
+	if r.names == nil {
+		r.names = slices.Clone(r.header.Names)
+	}
+	return r.names
+}
+
+func (r *storedRows) Next(dest []driver.Value) error {
+	row, more := r.body.Next()
+	if !more {
+		r.looks = nil
+		return io.EOF
+	}
+	looks := r.header.Looks()
+	r.looks = row[:looks]
+	codec.DecodeRow(row[looks:], dest)
+	return nil
+}
+
+func (r *storedRows) Close() error {
+	r.looks = nil
+	r.body.Close()
+	return nil
+}
+
+func (r *storedRows) column(i int) codec.Column {
+	c := r.header.Columns[i]
+	switch {
+	case !r.header.Varying:
+		return c
+	case r.looks == nil:
+		return c.WithLook(c.NoRow)
+	}
+	return c.WithLook(r.looks[i])
+}
+
+func (r *storedRows) ColumnTypeDatabaseTypeName(i int) string { return r.column(i).DatabaseType }
+
+func (r *storedRows) ColumnTypeScanType(i int) reflect.Type { return r.column(i).ScanType }
+
+func (r *storedRows) ColumnTypeLength(i int) (length int64, ok bool) {
+	c := r.column(i)
+	return c.Length, c.HasLength
+}
+
+func (r *storedRows) ColumnTypeNullable(i int) (nullable, ok bool) {
+	c := r.column(i)
+	return c.Nullable, c.HasNullable
+}
+
+func (r *storedRows) ColumnTypePrecisionScale(i int) (precision, scale int64, ok bool) {
+	c := r.column(i)
+	return c.Precision, c.Scale, c.HasPrecision
+}

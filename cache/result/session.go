@@ -1,0 +1,263 @@
+package result
+
+import (
+	"context"
+	"database/sql/driver"
+	"errors"
+	"net"
+	"reflect"
+	"strings"
+	"time"
+
+	"github.com/cachingsql/cachingsql/cache/result/internal/wider"
+	"github.com/cachingsql/cachingsql/internal/catalog"
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+// Session is the cache's view of one connection. Like the connection, it and its
+// rows are not safe for concurrent use. Only the driver package needs it.
+//
+// It queries the connection only while that is idle: outside a transaction, with no
+// open rows, and with no setting pending that a query would use up.
+type Session struct {
+	cache   *Cache
+	conn    Conn
+	dialect parameterize.Dialect
+	watcher ConnWatcher
+
+	// What readSession found, and what has changed since.
+	state     catalog.Session
+	server    string
+	knowledge *knowledge
+	scope     *scope
+	viewer    viewer
+	expires   time.Duration
+	unread    sessionChange
+
+	transaction
+	// hold covers the statements in writing, and is released after the last of them.
+	hold    hold
+	writing int
+	// unwrapped covers the use of the bare connection.
+	unwrapped hold
+	openRows  int
+
+	// MySQL's state: see control.
+	primed, tablesLocked bool
+	// unseen is the last statement if the server never saw it.
+	unseen struct {
+		text string
+		args []driver.NamedValue
+	}
+
+	// Memory that calls reuse.
+	key   []byte
+	query wider.Query
+	fill  fill
+}
+
+// NewSession returns the session of a new connection. It makes no query.
+func (c *Cache) NewSession(conn Conn) *Session {
+	s := &Session{cache: c, conn: conn, dialect: c.opts.Dialect, unread: changesScope}
+	if c.opts.Watcher != nil {
+		s.watcher = c.opts.Watcher.Attach(conn)
+	}
+	return s
+}
+
+// Query answers a call that returns rows. The rows must be closed. They implement
+// driver.RowsColumnScanner only if the runner's do.
+func (s *Session) Query(ctx context.Context, call *Call, run Runner) (driver.Rows, Outcome, error) {
+	r := request{Session: s, ctx: ctx, call: call}
+	r.prepare(true)
+	rows, outcome, err := r.answer(run)
+	if outcome.Status.Served() && s.dialect == parameterize.MySQL {
+		s.unseen.text, s.unseen.args = call.Scanned.Text, append(s.unseen.args[:0], call.Args...)
+	}
+	if err == nil || !errors.Is(err, driver.ErrSkip) {
+		s.cache.counters.byStatus[outcome.Status].Add(1)
+	}
+	return rows, outcome, err
+}
+
+// Exec runs a call that returns no rows.
+func (s *Session) Exec(ctx context.Context, call *Call, run Runner) (res driver.Result, outcome Outcome, err error) {
+	r := request{Session: s, ctx: ctx, call: call}
+	r.prepare(false)
+	st := r.start()
+	err = errPanicked
+	defer func() { outcome = Outcome{Reason: NotARead, Invalidated: s.finish(st, err)} }()
+	res, err = run.Exec(ctx)
+	return res, outcome, err
+}
+
+// errPanicked stands for the outcome of a call that did not return.
+var errPanicked = errors.New("result cache: the call panicked")
+
+// Unwrapped says that the bare connection has been handed out. Nothing is served,
+// in the whole pool, until the next Released or Close, which invalidates everything.
+func (s *Session) Unwrapped() {
+	s.cache.take(&s.unwrapped, anyEffect, 0)
+	s.unread, s.certain = changesScope, false
+}
+
+// Released says that the connection has gone back to the pool. It is cheap, makes
+// no query, and may be repeated.
+func (s *Session) Released() {
+	if s.unwrapped.active() {
+		s.cache.release(&s.unwrapped)
+		// A transaction that was left open may have written anything.
+		s.pending.add(anyEffect)
+	}
+}
+
+// Close says that the connection has been closed.
+func (s *Session) Close() {
+	s.fill.abandon("")
+	s.cache.release(&s.hold)
+	s.cache.release(&s.unwrapped)
+}
+
+// busy returns why the connection is not idle, or the empty reason.
+func (s *Session) busy() Reason {
+	switch {
+	case s.cache.closed.Load():
+		return Closed
+	case s.unwrapped.active():
+		return Unwrapped
+	case s.inTransaction() || s.primed || s.tablesLocked:
+		return InTransaction
+	case s.openRows > 0: // on SQLite they hold a snapshot
+		return OpenRows
+	}
+	return ""
+}
+
+func (s *Session) inTransaction() bool {
+	return s.conn.InTransaction() || s.state.Manual && s.unread != changesScope
+}
+
+// knowsScope reports whether it is known what names mean on this connection.
+func (s *Session) knowsScope() bool {
+	return s.unread != changesScope && s.knowledge == s.cache.knowledge.Load()
+}
+
+// refresh reads the state of an idle connection, if more than tolerated has changed.
+func (s *Session) refresh(ctx context.Context, now time.Duration, tolerated sessionChange) {
+	if (s.unread > tolerated || !s.knowsScope() || now >= s.expires) && s.cache.mayLookUp(now) {
+		s.readSession(ctx, now)
+	}
+}
+
+// request is one call on its way through a session.
+type request struct {
+	*Session
+	ctx   context.Context
+	call  *Call
+	now   time.Duration
+	shape *shape
+	// plan is nil if the statement's names are not resolved, or it has none.
+	plan *plan
+	// refusal is empty if the call may be served and stored.
+	refusal Reason
+
+	hint Hint
+	text string // without its leading comments
+}
+
+// prepare works out what the call is, asking the catalog if it must and may.
+func (r *request) prepare(returnsRows bool) {
+	r.now, r.shape = r.cache.now(), shapeOf(r.call)
+	if r.dialect == parameterize.PostgreSQL && rewritesQuery(r.call.Args) {
+		r.shape = unreadable(r.call.Scanned)
+	}
+	busy := r.busy()
+	if r.refusal = NotARead; returnsRows {
+		r.refusal = r.admit(busy)
+	}
+	if r.shape.anything || !r.shape.needsCatalog() && !r.call.Scanned.EscapedQuote {
+		return
+	}
+	ask := busy == "" && !r.shape.asksDiagnostics && r.ctx.Err() == nil
+	if ask {
+		tolerated := changesSettings
+		if r.refusal == "" {
+			tolerated = changesNothing
+		}
+		r.refresh(r.ctx, r.now, tolerated)
+		ask = !r.state.Manual
+	}
+	if r.call.Scanned.EscapedQuote && (r.unread == changesScope || r.state.OddEscapes) {
+		// The server may end a string elsewhere than the scanner did.
+		r.shape, r.refusal = unreadable(r.call.Scanned), NotUnderstood
+		return
+	}
+	r.plan = r.planFor(r.ctx, r.shape, r.now, ask)
+	if r.refusal == "" {
+		r.refusal = r.admitPlan()
+	}
+}
+
+// admit returns why the call cannot use the cache, as far as is known without the catalog.
+func (r *request) admit(busy Reason) Reason {
+	var readable bool
+	r.hint, r.text, readable = r.call.Hint.withComments(r.call.Scanned.Text)
+	switch {
+	case r.shape.refusal != "":
+		return r.shape.refusal
+	case r.hint.Skip:
+		return Skipped
+	case !readable:
+		return BadHint
+	case r.cache.opts.HintedOnly && !r.hint.optsIn():
+		return NotHinted
+	case busy != "":
+		return busy
+	case r.shape.scansNatively.Load():
+		return ValueType
+	case r.ctx.Err() != nil:
+		return Cancelled
+	case r.watcher != nil && !r.watcher.Live(r.ctx):
+		return WatcherDown
+	}
+	return ""
+}
+
+func (r *request) admitPlan() Reason {
+	switch {
+	case r.state.Manual:
+		return InTransaction
+	case r.plan == nil || r.unread != changesNothing || r.now >= r.plan.expires || r.now >= r.expires:
+		return NoCatalog
+	case r.plan.refusal != "":
+		return r.plan.refusal
+	case r.state.DirtyReads:
+		return DirtyReads
+	case r.state.Erratic:
+		return SessionState
+	case r.state.OddEscapes && r.call.Scanned.Backslash:
+		return NotUnderstood
+	}
+	return ""
+}
+
+// rewritesQuery reports whether an argument is a pgx.QueryRewriter of the
+// application's own, which may turn the statement into any other.
+func rewritesQuery(args []driver.NamedValue) bool {
+	for i := range args {
+		switch args[i].Value.(type) {
+		case nil, int, int64, float64, bool, string, []byte, time.Time:
+			return false // options come first
+		}
+		t := reflect.TypeOf(args[i].Value)
+		if _, rewrites := t.MethodByName("RewriteQuery"); rewrites && !strings.HasPrefix(t.PkgPath(), "github.com/jackc/pgx/") {
+			return true
+		}
+	}
+	return false
+}
+
+func isConnectionError(err error) bool {
+	var network net.Error
+	return errors.Is(err, driver.ErrBadConn) || errors.As(err, &network)
+}

@@ -1,0 +1,101 @@
+package resulttest
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/cachingsql/cachingsql/cache/result"
+	"github.com/cachingsql/cachingsql/internal/dbtest"
+	"github.com/cachingsql/cachingsql/internal/testserver"
+)
+
+func TestMySQLSessionsThatSeeDifferentlyShareNoResult(t *testing.T) {
+	f, other := open(t, mysql), open(t, mysql)
+	other.exec("DELETE FROM a WHERE id = 1")
+	database := dbtest.Text(t, other.db, "SELECT DATABASE()")
+	f.exec("CREATE TABLE times (at timestamp, c char(4))", "INSERT INTO times VALUES ('2024-01-01 10:00', 'é')")
+	const readTimes = "SELECT at, c, 1 / 3 FROM times"
+	for _, setting := range []string{
+		"SET time_zone = '+09:00'", "SET NAMES latin1", "SET sql_mode = 'PAD_CHAR_TO_FULL_LENGTH'", "SET div_precision_increment = 9",
+	} {
+		s := f.session()
+		s.warm(readTimes)
+		s.set(setting)
+		s.miss(readTimes)
+		s.hit(readTimes)
+	}
+	s := f.session()
+	f.warm(readA)
+	s.set("USE " + database)
+	s.changedBy(readA, "UPDATE a SET v = 0")
+	f.hit(readA)
+	s.changes(readA, func() { f.exec("UPDATE " + database + ".a SET v = 1") })
+
+	s.set("SET SESSION TRANSACTION ISOLATION LEVEL READ UNCOMMITTED")
+	s.refused(result.DirtyReads, readA)
+	s = f.session()
+	s.set("SET sql_select_limit = 1")
+	s.refused(result.SessionState, readA)
+}
+
+func TestMySQLStillTellsOfTheStatementBefore(t *testing.T) {
+	f := open(t, mysql)
+	f.exec("CREATE TABLE c (id int AUTO_INCREMENT PRIMARY KEY, t char(1))")
+	s := f.session()
+	same := func(queries ...string) {
+		t.Helper()
+		for _, query := range queries {
+			s.read(query)
+		}
+	}
+	const warns = "SELECT v + 'x' FROM a"
+	s.warm(warns)
+	same("SHOW WARNINGS")
+	s.warm(readB)
+	same("SELECT FOUND_ROWS(), @@warning_count")
+	s.exec("INSERT INTO c (t) VALUES ('a'), ('b')")
+	dbtest.Equal(t, "after an insert", dbtest.Text(t, s.via, "SELECT ROW_COUNT(), LAST_INSERT_ID()"), "2|1")
+
+	// The commit is followed by look-ups, unless there are warnings to lose.
+	for _, value := range []string{"x", "too long"} {
+		dbtest.Pool(t, f.db).Clear()
+		s.set("BEGIN", "INSERT IGNORE INTO c (t) VALUES ('"+value+"')", "COMMIT")
+		same("SELECT ROW_COUNT()", "SHOW WARNINGS")
+	}
+}
+
+func TestSetTransactionIsLeftForTheCallersTransaction(t *testing.T) {
+	f := open(t, mysql)
+	conn := f.conn(f.db)
+	dbtest.Exec(t, conn, "SET TRANSACTION READ ONLY")
+	if _, err := conn.ExecContext(f.ctx, "DELETE FROM a"); err == nil {
+		t.Fatal("the write went through")
+	}
+	dbtest.Exec(t, conn, "SET TRANSACTION READ ONLY")
+	tx, err := conn.BeginTx(f.ctx, nil)
+	dbtest.Check(t, err)
+	defer tx.Rollback()
+	if _, err := tx.Exec("DELETE FROM a"); err == nil {
+		t.Fatal("the write in a transaction went through")
+	}
+}
+
+func TestAUserWithFewPrivilegesGetsNoStaleResult(t *testing.T) {
+	root := open(t, mysql)
+	user, database := fmt.Sprint("app", time.Now().UnixNano()), dbtest.Text(t, root.db, "SELECT DATABASE()")
+	account := user + "@'127.0.0.1'"
+	root.exec("CREATE TRIGGER bump AFTER UPDATE ON a FOR EACH ROW UPDATE b SET v = v + 1",
+		"CREATE VIEW over_b AS SELECT * FROM b", "CREATE TABLE c (id int)",
+		"CREATE TABLE hidden (id int PRIMARY KEY, FOREIGN KEY (id) REFERENCES a (id) ON DELETE CASCADE)",
+		"CREATE TABLE leaf (id int, FOREIGN KEY (id) REFERENCES hidden (id) ON DELETE CASCADE)",
+		"CREATE USER "+account, "GRANT SELECT, UPDATE, DELETE ON a TO "+account, "GRANT SELECT ON b TO "+account,
+		"GRANT SELECT ON over_b TO "+account, "GRANT SELECT ON leaf TO "+account, "GRANT SELECT, INSERT, TRIGGER ON c TO "+account)
+	f := openDSN(t, mysql, strings.Replace(testserver.SharedMariaDB(t).DSN(database), "root", user, 1))
+	f.changedBy(readB, "UPDATE a SET v = 0")
+	f.exec("INSERT INTO c VALUES (1)")
+	f.hit(readB)
+	f.refused(result.UnknownTable, "SELECT * FROM over_b")
+	f.refused(result.TableKind, "SELECT * FROM leaf")
+}

@@ -1,0 +1,90 @@
+package resulttest
+
+import (
+	"path/filepath"
+	"testing"
+
+	"github.com/cachingsql/cachingsql/cache/result"
+	"github.com/cachingsql/cachingsql/internal/dbtest"
+)
+
+func TestEachDatabaseInMemoryHasItsOwnResults(t *testing.T) {
+	f := openDSN(t, sqlite, "file::memory:?_pragma=foreign_keys(on)")
+	first, second := f.session(), f.session()
+	first.set("CREATE TABLE a (id integer, v integer)", "INSERT INTO a VALUES (1, 1)")
+	second.set("CREATE TABLE a (id integer, v integer)", "INSERT INTO a VALUES (2, 2)")
+	first.warm(readA)
+	second.warm(readA)
+	first.changes(readA, func() { first.set("DELETE FROM a") })
+}
+
+func TestAttachedFilesAreKnownByTheirPath(t *testing.T) {
+	f := open(t, sqlite)
+	path := filepath.Join(t.TempDir(), "other.db")
+	one, two := f.session(), f.session()
+	one.set("ATTACH '" + path + "' AS one")
+	two.set("ATTACH '" + path + "' AS two")
+	one.exec("CREATE TABLE one.a (id integer, v integer)", "CREATE VIEW one.over_a AS SELECT * FROM a")
+	f.warm(readA)
+	one.changes("SELECT * FROM over_a", func() { two.exec("INSERT INTO two.a VALUES (1, 1)") })
+	f.hit(readA)
+	one.warm("SELECT * FROM one.a")
+	one.set("DETACH one", "ATTACH '' AS one", "CREATE TABLE one.a (other)")
+	one.miss("SELECT * FROM one.a")
+}
+
+func TestPragmasAreInTheKey(t *testing.T) {
+	f := open(t, sqlite)
+	const query = "SELECT id, 'a' LIKE 'A' FROM a"
+	for _, pragma := range []string{"PRAGMA case_sensitive_like = on", "PRAGMA reverse_unordered_selects(1)"} {
+		s := f.session()
+		s.warm(query)
+		s.set(pragma)
+		s.miss(query)
+	}
+}
+
+func TestATemporaryTriggerInvalidatesEverything(t *testing.T) {
+	f := open(t, sqlite)
+	owner := f.session()
+	owner.exec("CREATE TEMP TRIGGER bump AFTER UPDATE ON a BEGIN UPDATE b SET v = v + 1; END")
+	f.exec("UPDATE a SET v = 0")
+	f.changes(readB, func() { owner.exec("UPDATE a SET v = 0") })
+}
+
+func TestAQueryInsideOpenRowsSeesTheirSnapshot(t *testing.T) {
+	f := open(t, sqlite)
+	nested := f.session()
+	rows, err := nested.via.QueryContext(f.ctx, readB)
+	dbtest.Check(t, err)
+	f.exec("UPDATE a SET v = 0")
+	f.warm(readA)
+	dbtest.Equal(t, "the nested read", dbtest.Text(t, nested.via, readA), "1|10;2|20;3|30")
+	nested.refused(result.OpenRows, readA)
+	dbtest.Check(t, rows.Close())
+	nested.hit(readA)
+}
+
+func TestWritesInsideOpenRowsInvalidate(t *testing.T) {
+	for _, outer := range []string{"SELECT random() FROM b", "UPDATE b SET v = 0 RETURNING id"} {
+		f := open(t, sqlite)
+		conn := f.conn(f.db)
+		f.changes(readA, func() {
+			rows, err := conn.QueryContext(f.ctx, outer)
+			dbtest.Check(t, err)
+			for rows.Next() {
+				dbtest.Exec(t, conn, "UPDATE a SET v = v + 1")
+				f.read(readA)
+				f.read(readA)
+			}
+			dbtest.Check(t, rows.Err())
+		})
+	}
+}
+
+func TestLookUpsLeaveSQLitesCountersAlone(t *testing.T) {
+	s := open(t, sqlite).session()
+	s.exec("BEGIN", "INSERT INTO b VALUES (7, 0), (8, 0)", "CREATE TABLE c (x)", "COMMIT")
+	s.warm(readA)
+	dbtest.Equal(t, "counters", dbtest.Text(t, s.via, "SELECT changes(), last_insert_rowid()"), "2|8")
+}
