@@ -37,6 +37,8 @@ type Facts struct {
 	PlainCalls bool
 	// Placeholders counts the caller's placeholders.
 	Placeholders int
+	// OrdersByPlaceholder is set if one stands in GROUP BY, ORDER BY or a window.
+	OrdersByPlaceholder bool
 
 	args        argumentStyle
 	literalEnds []int // in Key

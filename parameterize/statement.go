@@ -258,6 +258,8 @@ func (w *walker) clause(lo, hi int, l *level) {
 	case limitClause:
 		w.limit(lo, hi, sc)
 	case orderingClause:
+		isPlaceholder := func(t Token) bool { return t.Type == Placeholder }
+		w.OrdersByPlaceholder = w.OrdersByPlaceholder || slices.ContainsFunc(w.Tokens[lo:hi], isPlaceholder)
 		w.expression(lo, hi, sc.freeze(whyOrdering))
 	case conflictClause:
 		w.expression(lo, hi, sc.freeze(whyConflict))

@@ -85,10 +85,20 @@ func cleanupContext(ctx context.Context) (context.Context, context.CancelFunc) {
 	return context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
 }
 
-// undo returns the transaction to where it was before the savepoint.
-func (s *session) undo(ctx context.Context) error {
-	_, err := s.pg.Exec(ctx, undoSQL).ReadAll()
-	return err
+// recoverFrom deals with an error from before the caller's statement ran. If the
+// original text is to run next, it undoes the savepoint and returns the cause.
+// Otherwise it returns the error for the caller.
+func (s *session) recoverFrom(ctx context.Context, failure error, inTransaction bool) (cause *pgconn.PgError, err error) {
+	if cause = mayBeOurs(failure); cause == nil {
+		return nil, failure
+	}
+	if inTransaction {
+		// Cancelling this would leave the transaction aborted.
+		ctx, cancel := cleanupContext(ctx)
+		defer cancel()
+		_, err = s.pg.Exec(ctx, undoSQL).ReadAll()
+	}
+	return cause, err
 }
 
 // mayBeOurs returns the server's error if it may be due to the rewrite or its age.

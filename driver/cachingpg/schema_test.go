@@ -130,15 +130,40 @@ func TestATableMadeEarlierInTheSearchPathTakesOver(t *testing.T) {
 	}
 }
 
-func TestAFunctionReplacedThroughThePoolGetsItsNewParameterType(t *testing.T) {
-	db, _ := open(t, "", "CREATE FUNCTION f(timestamp) RETURNS text RETURN $1::text")
+func TestAReplacedFunctionGetsItsNewParameterType(t *testing.T) {
+	db, outside := open(t, "", "CREATE FUNCTION f(timestamp) RETURNS text RETURN $1::text")
 	const call = "SELECT f($1)"
 	for range 8 {
 		dbtest.Text(t, db, call, "2024-01-01 10:00+05")
 	}
 	dbtest.Equal(t, "hits", dbtest.Stats(t, db).StatementHits, 6)
-	dbtest.Exec(t, db, "DROP FUNCTION f; CREATE FUNCTION f(timestamptz) RETURNS text RETURN $1::text")
+	dbtest.Exec(t, outside, "DROP FUNCTION f; CREATE FUNCTION f(timestamptz) RETURNS text RETURN $1::text")
 	dbtest.Equal(t, "value", dbtest.Text(t, db, call, "2024-01-01 10:00+05"), "2024-01-01 05:00:00+00")
+}
+
+func TestAnInlineEnumLabelFollowsARename(t *testing.T) {
+	for _, condition := range []string{"v = 'new'", "v = ANY ('{\"new\"}')", "v IN ('new', 'other')"} {
+		inAndOutOfTransactions(t, func(t *testing.T, scope func(*sql.DB) dbtest.Querier) {
+			db, outside := open(t, "", `CREATE SCHEMA s; CREATE TYPE s.state AS ENUM ('new', 'done', 'other');
+				CREATE TABLE m (id int, v s.state); INSERT INTO m VALUES (1, 'new'), (2, 'done')`)
+			query := "SELECT id FROM m WHERE " + condition + " AND id > %d"
+			dbtest.Warm(t, db, db, query)
+			dbtest.Exec(t, outside, "ALTER TYPE s.state RENAME VALUE 'new' TO 'old'; ALTER TYPE s.state RENAME VALUE 'done' TO 'new'")
+			dbtest.Equal(t, condition, dbtest.Text(t, scope(db), fmt.Sprintf(query, 0)), "2")
+		})
+	}
+}
+
+func TestAProcedureCanCommit(t *testing.T) {
+	db, _ := open(t, "", "CREATE TABLE m (v int); CREATE PROCEDURE p(v int) LANGUAGE plpgsql AS $$BEGIN INSERT INTO m VALUES (v); COMMIT; END$$")
+	for i := range 8 {
+		dbtest.Exec(t, db, "CALL p($1)", i)
+		dbtest.Exec(t, db, "CALL p(1)")
+	}
+	dbtest.Equal(t, "sum", dbtest.Text(t, db, "SELECT sum(v) FROM m"), "36")
+	if dbtest.Stats(t, db).StatementHits == 0 {
+		t.Error("the cache was not used")
+	}
 }
 
 func TestTheCallersOwnStatementSurvivesDDL(t *testing.T) {

@@ -67,21 +67,16 @@ func (st *statement) Run(ctx context.Context, call *engine.Call, args []sqldrive
 	s.wire.arm(splice)
 	reply, err := s.sendSlot(ctx, call, args)
 	switch sent := s.disarm(splice); {
-	case err == nil:
-		return reply, nil
+	case err == nil, sent && !splice.failed:
+		return reply, err
 	case !sent:
 		// An argument that cannot be encoded may fit the column's new type.
 		st.broken = ctx.Err() == nil
 		return engine.Reply{}, refusedUnsent
 	}
-	cause := mayBeOurs(err)
-	if cause == nil || !splice.failed {
-		return reply, err
-	}
-	if inTransaction {
-		if err := s.undo(ctx); err != nil {
-			return engine.Reply{}, err
-		}
+	cause, err := s.recoverFrom(ctx, err, inTransaction)
+	if err != nil {
+		return engine.Reply{}, err
 	}
 	st.broken = true
 	return engine.Reply{}, s.refusalFor(cause)

@@ -58,6 +58,9 @@ func (mysqlRules) decline(_ *standardSession, call *Call, facts *parameterize.Fa
 	case call.Scan.Kind == parameterize.Call:
 		// An error from inside a procedure looks like one from before it ran.
 		return string(parameterize.Utility)
+	case facts.OrdersByPlaceholder:
+		// If its first value is an integer, it stays that column's position for good.
+		return "placeholder_in_order_by"
 	case call.Prepared:
 		return ""
 	case len(call.Args) > 0 || facts.Placeholders > 0:
