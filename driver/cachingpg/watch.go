@@ -1,0 +1,159 @@
+package cachingpg
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math/rand/v2"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/cachingsql/cachingsql/cache/result"
+	"github.com/cachingsql/cachingsql/internal/outside"
+)
+
+const (
+	minBackoff = 50 * time.Millisecond
+	maxBackoff = 5 * time.Second
+	// setupBackoff follows a setupError, which time is unlikely to mend.
+	setupBackoff = 30 * time.Second
+	// firstPatience is how long a pool's first connection waits for the listener.
+	firstPatience = 5 * time.Second
+)
+
+// watcher keeps a listener connected, for one pool.
+//
+// Notifications make invalidation quick, and the lease makes it certain: results
+// are served only shortly after a heartbeat, whose answer comes behind every
+// notification of an earlier commit.
+type watcher struct {
+	pool, listener endpoint
+	changed        func(result.Change)
+
+	lease atomic.Pointer[lease] // nil unless a listener is up to date
+	// attached is set once the pool has had a connection.
+	attached atomic.Bool
+	attempt  atomic.Pointer[attempt]
+	retry    chan struct{} // cuts a backoff short
+
+	ctx     context.Context
+	cancel  context.CancelFunc
+	once    sync.Once
+	running sync.WaitGroup
+}
+
+// attempt is one try to start listening.
+type attempt struct {
+	done chan struct{}
+	err  error // set before done is closed
+}
+
+// setupError says that the listener cannot work as it is configured.
+type setupError struct{ error }
+
+func (e setupError) Unwrap() error { return e.error }
+
+var _ outside.WatcherProvider = (*connector)(nil)
+
+// NewWatcher implements [outside.WatcherProvider].
+func (c *connector) NewWatcher(dsn string) (result.Watcher, error) {
+	pool := endpoint{config: c.config, opts: c.opts}
+	w := &watcher{pool: pool, listener: pool, retry: make(chan struct{}, 1)}
+	if dsn != "" {
+		if _, err := pgx.ParseConfig(dsn); err != nil {
+			// That error quotes the DSN, and cannot always find the password in a malformed one.
+			return nil, errors.New("bad value for cache_watch_dsn; allowed: a PostgreSQL URL or key=value string")
+		}
+		w.listener = endpoint{config: newDSNConnector(dsn).config, separate: true}
+	}
+	w.ctx, w.cancel = context.WithCancel(context.Background())
+	w.attempt.Store(&attempt{done: make(chan struct{})})
+	c.config = func(ctx context.Context) (*pgx.ConnConfig, error) {
+		if err := w.beforeConnect(ctx); err != nil {
+			return nil, err
+		}
+		return pool.config(ctx)
+	}
+	return w, nil
+}
+
+// Start connects nowhere, because sql.Open does not.
+func (w *watcher) Start(changed func(result.Change)) error {
+	w.changed = changed
+	return nil
+}
+
+// beforeConnect starts the listener, and fails the pool's first connection if the
+// listener is set up wrongly. A pool that is at work is never failed for its sake.
+func (w *watcher) beforeConnect(ctx context.Context) error {
+	if w.attached.Load() {
+		return nil
+	}
+	next := w.attempt.Load()
+	select {
+	case w.retry <- struct{}{}:
+	default:
+	}
+	w.once.Do(func() { w.running.Go(w.run) })
+	select {
+	case <-next.done:
+		if wrong, ok := errors.AsType[setupError](next.err); ok {
+			return wrong
+		}
+	case <-time.After(firstPatience):
+	case <-ctx.Done():
+	case <-w.ctx.Done():
+	}
+	return nil
+}
+
+func (w *watcher) run() {
+	backoff := minBackoff
+	for w.ctx.Err() == nil {
+		select {
+		case <-w.retry:
+		default:
+		}
+		current := w.attempt.Load()
+		l, err := w.listen()
+		if err == nil {
+			close(current.done)
+			since := time.Now()
+			l.follow(w.ctx)
+			l.close()
+			if time.Since(since) > heartbeat {
+				backoff = minBackoff
+			}
+		}
+		w.attempt.Store(&attempt{done: make(chan struct{})})
+		if current.err = err; err != nil {
+			close(current.done)
+		}
+
+		var pause time.Duration
+		if _, wrong := errors.AsType[setupError](err); wrong {
+			pause = setupBackoff
+		}
+		select {
+		case <-time.After(cmp.Or(pause, backoff/2+rand.N(backoff/2))): // replicas should not come back in step
+		case <-w.retry:
+		case <-w.ctx.Done():
+		}
+		backoff = min(2*backoff, maxBackoff)
+	}
+}
+
+func (w *watcher) Attach(conn result.Conn) result.ConnWatcher {
+	w.attached.Store(true)
+	return &connWatcher{lease: &w.lease, conn: conn}
+}
+
+func (w *watcher) Close() error {
+	w.cancel()
+	w.once.Do(func() {}) // so that nothing starts after the wait
+	w.running.Wait()
+	return nil
+}

@@ -1,0 +1,259 @@
+package cachingpg
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgconn/ctxwatch"
+	"github.com/jackc/pgx/v5/stdlib"
+
+	"github.com/cachingsql/cachingsql/cache/result"
+)
+
+const (
+	heartbeat = time.Second
+	// leaseTime runs from the sending of a heartbeat. It is the bound on staleness.
+	leaseTime = 2 * time.Second
+	// silenceLimit is how long the server may take, before the listener starts again.
+	silenceLimit = 5 * time.Second
+	connectLimit = 15 * time.Second
+	// probePatience is how long a notification may take that is known to have been sent.
+	probePatience = time.Second
+	closePatience = 250 * time.Millisecond
+)
+
+// endpoint is a way to connect.
+type endpoint struct {
+	config func(context.Context) (*pgx.ConnConfig, error)
+	opts   []stdlib.OptionOpenDB
+	// separate is set for cache_watch_dsn.
+	separate bool
+}
+
+func (e endpoint) connect(ctx context.Context, notified pgconn.NotificationHandler) (*pgconn.PgConn, error) {
+	config, err := e.config(ctx)
+	if err != nil {
+		return nil, err
+	}
+	config.OnNotification = notified
+	// A wait for notifications must end by a deadline. A cancel request would not end it.
+	config.BuildContextWatcherHandler = func(conn *pgconn.PgConn) ctxwatch.Handler {
+		return &pgconn.DeadlineContextWatcherHandler{Conn: conn.Conn()}
+	}
+	// Through stdlib, because the application's hooks may supply the password.
+	conn, err := stdlib.GetConnector(*config, e.opts...).Connect(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return conn.(*stdlib.Conn).Conn().PgConn(), nil
+}
+
+func disconnect(conn *pgconn.PgConn) {
+	ctx, cancel := context.WithTimeout(context.Background(), closePatience)
+	defer cancel()
+	_ = conn.Close(ctx) // the socket closes whatever the error
+	select {
+	case <-conn.CleanupDone():
+	case <-ctx.Done():
+	}
+}
+
+// listener is one connection that listens. Only the watcher's goroutine uses it.
+type listener struct {
+	watcher *watcher
+	conn    *pgconn.PgConn
+
+	probeChannel string
+	probeHeard   bool
+
+	server, database string
+	fingerprint      string
+	// unsure is set when anything may have changed. There is then no lease.
+	unsure bool
+}
+
+// listen returns a listener that has had its first heartbeat.
+func (w *watcher) listen() (_ *listener, err error) {
+	ctx, cancel := context.WithTimeout(w.ctx, connectLimit)
+	defer cancel()
+	l := &listener{watcher: w, probeChannel: watchChannel + "_probe_" + strings.ToLower(rand.Text()), unsure: true}
+	if l.conn, err = w.listener.connect(ctx, l.notified); err != nil {
+		if state := sqlState(err); w.listener.separate && (strings.HasPrefix(state, "28") || state == "3D000") {
+			return nil, setupError{fmt.Errorf("cachingsql: the server refuses cache_watch_dsn: %w", err)}
+		}
+		return nil, err
+	}
+	if err = l.probe(ctx); err == nil {
+		err = l.subscribe(ctx)
+	}
+	if err == nil {
+		err = l.beat(ctx)
+	}
+	if err == nil {
+		return l, nil
+	}
+	l.close()
+	if sqlState(err) == "25006" { // how a standby refuses LISTEN and NOTIFY
+		return nil, errStandby
+	}
+	return nil, err
+}
+
+func sqlState(err error) string {
+	if refusal, ok := errors.AsType[*pgconn.PgError](err); ok {
+		return refusal.Code
+	}
+	return ""
+}
+
+var (
+	errDeaf = setupError{errors.New("cachingsql: cache_watch=on: the listener cannot hear its own notification, " +
+		"as happens behind PgBouncer in transaction mode; set cache_watch_dsn to a direct connection to the pool's own database")}
+	errStandby = setupError{errors.New("cachingsql: cache_watch=on: a standby has no notifications, and lags behind the primary's; " +
+		"point the pool and cache_watch_dsn at the primary, or use a short cache_ttl")}
+)
+
+// probe proves that what is sent where the pool connects is heard here.
+//
+// It sends from a second connection, because a pooler does hand a client the
+// notification of its own statement. It has its own channel, because a pooler
+// would pass a LISTEN on to other clients.
+func (l *listener) probe(ctx context.Context) error {
+	sender, err := l.watcher.pool.connect(ctx, func(*pgconn.PgConn, *pgconn.Notification) {})
+	if err != nil {
+		return err
+	}
+	defer disconnect(sender)
+	if err := l.conn.Exec(ctx, "LISTEN "+l.probeChannel).Close(); err != nil {
+		return err
+	}
+	if err := sender.Exec(ctx, "NOTIFY "+l.probeChannel).Close(); err != nil {
+		return err
+	}
+	if err := l.await(ctx, probePatience, &l.probeHeard); err != nil {
+		return err
+	}
+	inTime := l.probeHeard
+	// The answer to this comes behind the notification, if that is merely late.
+	switch err := l.conn.Exec(ctx, "UNLISTEN "+l.probeChannel).Close(); {
+	case err != nil || inTime:
+		return err
+	case l.probeHeard:
+		return errors.New("the listener's own notification came late")
+	}
+	return errDeaf
+}
+
+func (l *listener) subscribe(ctx context.Context) error {
+	results, err := l.conn.Exec(ctx, `SET application_name = 'cachingsql listener'; SET client_encoding = 'UTF8';
+		SET search_path = pg_catalog; SET jit = off; SET default_transaction_isolation = 'read committed';
+		LISTEN `+watchChannel+`; PREPARE cachingsql_heartbeat AS `+heartbeatQuery+`;
+		SELECT `+serverIdentity+`, current_database()`).ReadAll()
+	if err != nil {
+		return err
+	}
+	row := results[len(results)-1].Rows[0]
+	l.server, l.database = string(row[0]), string(row[1])
+	return nil
+}
+
+// follow takes in notifications until the connection fails or ctx ends.
+func (l *listener) follow(ctx context.Context) {
+	for l.await(ctx, heartbeat, &l.unsure) == nil && l.beat(ctx) == nil {
+		continue
+	}
+}
+
+// await takes in notifications until one sets the flag, or the time is up.
+func (l *listener) await(ctx context.Context, patience time.Duration, flag *bool) error {
+	wait, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	for !*flag {
+		if err := l.conn.WaitForNotification(wait); err != nil {
+			if wait.Err() != nil && !l.conn.IsClosed() {
+				return ctx.Err()
+			}
+			return err
+		}
+	}
+	return nil
+}
+
+func (l *listener) notified(_ *pgconn.PgConn, n *pgconn.Notification) {
+	if n.Channel != watchChannel {
+		l.probeHeard = l.probeHeard || n.Channel == l.probeChannel
+		return
+	}
+	var fields []string
+	if json.Unmarshal([]byte(n.Payload), &fields) != nil || len(fields) != 3 || fields[0] != payloadVersion {
+		l.unsure = true
+		l.watcher.lease.Store(nil)
+		return
+	}
+	l.watcher.changed(result.Change{Tables: []result.Table{{Database: l.database, Schema: fields[1], Name: fields[2]}}})
+}
+
+// beat looks for DDL, and renews the lease.
+func (l *listener) beat(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, silenceLimit)
+	defer cancel()
+	wasUnsure, sent := l.unsure, time.Now()
+	l.unsure = false
+	results, err := l.conn.Exec(ctx, "EXECUTE cachingsql_heartbeat").ReadAll()
+	if err != nil {
+		return err
+	}
+	if len(results) != 1 || len(results[0].Rows) != 1 {
+		return errors.New("the connection no longer listens")
+	}
+	if fingerprint := string(results[0].Rows[0][0]); wasUnsure || fingerprint != l.fingerprint {
+		l.fingerprint = fingerprint
+		l.watcher.changed(result.Change{All: true, Schema: true})
+	}
+	if !l.unsure {
+		l.watcher.lease.Store(&lease{until: sent.Add(leaseTime), server: l.server})
+	}
+	return nil
+}
+
+func (l *listener) close() {
+	l.watcher.lease.Store(nil)
+	disconnect(l.conn)
+}
+
+// heartbeatQuery gives a fingerprint of the definitions and privileges that a
+// cached result can depend on, or no row if the connection does not listen.
+//
+// It needs no privilege, where an event trigger needs a superuser and misses roles.
+// It takes in the transaction that last wrote each catalog row, so a trigger that
+// was off for a moment shows too. Relations count by name, since a new one may hide
+// another that is further along the search path.
+const heartbeatQuery = `WITH watched AS (SELECT tgrelid FROM pg_trigger WHERE tgname = '` + watchName + `'),
+relation AS (SELECT oid, xmin FROM pg_class WHERE relpersistence <> 't' AND relname = ANY (ARRAY(
+	SELECT relname FROM pg_class WHERE oid = ANY (ARRAY(TABLE watched))
+	UNION SELECT relname FROM pg_class WHERE oid >= 16384 AND relkind IN ('v', 'c') AND relpersistence <> 't'))),
+temporary AS (SELECT oid FROM pg_namespace WHERE nspname ~ '^pg_(toast_)?temp_'),
+fact (text) AS (SELECT concat('class ', oid, ' ', xmin) FROM relation
+	UNION ALL SELECT concat('column ', attrelid, ' ', attnum, ' ', xmin) FROM pg_attribute
+		WHERE attrelid = ANY (ARRAY(SELECT oid FROM relation)) AND attnum > 0
+	UNION ALL SELECT concat('rule ', oid, ' ', xmin) FROM pg_rewrite WHERE ev_class = ANY (ARRAY(SELECT oid FROM relation))
+	UNION ALL SELECT concat('trigger ', oid, ' ', xmin) FROM pg_trigger WHERE tgname = '` + watchName + `'
+	UNION ALL SELECT concat('child ', inhrelid, ' ', inhparent, ' ', xmin) FROM pg_inherits
+		WHERE inhparent IN (TABLE watched) OR inhrelid IN (TABLE watched)
+	UNION ALL SELECT concat('subscribed ', srrelid) FROM pg_subscription_rel WHERE srrelid IN (TABLE watched)
+	UNION ALL SELECT concat('schema ', oid, ' ', xmin) FROM pg_namespace WHERE oid NOT IN (TABLE temporary)
+	UNION ALL SELECT concat('function ', oid, ' ', xmin) FROM pg_proc WHERE oid >= 16384 AND pronamespace NOT IN (TABLE temporary)
+	UNION ALL SELECT concat('operator ', oid, ' ', xmin) FROM pg_operator WHERE oid >= 16384
+	UNION ALL SELECT concat('cast ', oid, ' ', xmin) FROM pg_cast WHERE oid >= 16384
+	UNION ALL SELECT concat('label ', oid, ' ', xmin) FROM pg_enum
+	UNION ALL SELECT concat('member ', roleid, ' ', member, ' ', xmin) FROM pg_auth_members
+	UNION ALL SELECT concat('role ', oid, ' ', rolsuper, rolinherit, rolbypassrls, rolname) FROM pg_roles
+	UNION ALL SELECT concat('owner ', datdba) FROM pg_database WHERE datname = current_database())
+SELECT sum(hashtextextended(text, 0))::text FROM fact HAVING '` + watchChannel + `' IN (SELECT pg_listening_channels())`
