@@ -138,23 +138,18 @@ func TestDefaultPolicyIsWithinAPointOfTheBestPeerOnTraces(t *testing.T) {
 	if corpus == "" {
 		t.Skip("set CACHINGSQL_CORPUS to the folder that holds traces/")
 	}
-	// The best of LRU, 2Q and otter, as compare logs them.
-	bestPeer := map[string]map[int]float64{
-		"orm-busy":  {625: 73.5, 2500: 82.8},
-		"orm-night": {625: 65.0, 2500: 78.2},
-	}
-	for name, rows := range bestPeer {
+	skipUnderRace(t)
+	for _, name := range []string{"orm-busy", "orm-night"} {
 		keys := readTrace(t, filepath.Join(corpus, "traces", name+".trace.xz"))
-		for entries, best := range rows {
-			t.Run(fmt.Sprintf("%s/%d", name, entries), func(t *testing.T) {
-				t.Parallel()
-				if !raceDetector {
-					compare(t, keys, entries, 1)
-				} else if ours := hitRatio(keys, pageCache(t, 0, entries)); ours < best-1 {
-					t.Errorf("the default policy hits %.2f%%, and the best peer %.1f%%", ours, best)
-				}
-			})
+		for _, entries := range []int{625, 2500} {
+			t.Run(fmt.Sprintf("%s/%d", name, entries), func(t *testing.T) { compare(t, keys, entries, 1) })
 		}
+	}
+}
+
+func skipUnderRace(t *testing.T) {
+	if raceDetector {
+		t.Skip("takes minutes under the race detector; run without -race")
 	}
 }
 
@@ -195,9 +190,7 @@ func mix(period, share int, first, second func(int) int) func(int) int {
 }
 
 func TestDefaultPolicyKeepsUpOnSyntheticWorkloads(t *testing.T) {
-	if raceDetector {
-		t.Skip("one goroutine and slow under the race detector; run without -race")
-	}
+	skipUnderRace(t)
 	const entries, accesses, apart = 1000, 500_000, 1 << 20
 	random := rand.New(rand.NewPCG(1, 2))
 	skewed, narrow := zipf(random, 0.9, 50_000), zipf(random, 1, 5000)
