@@ -1,0 +1,156 @@
+package otel
+
+import (
+	"context"
+	"slices"
+
+	"go.opentelemetry.io/otel/attribute"
+	"go.opentelemetry.io/otel/metric"
+
+	"github.com/cachingsql/cachingsql/driver"
+	"github.com/cachingsql/cachingsql/interner"
+)
+
+// reading is one metric with its value. Names follow SHOW CACHE STATS.
+type reading struct {
+	name, unit, description string
+	// falls is set for a size, and not for a count that only grows.
+	falls bool
+	value int64
+	// If reasonKey is set, byReason stands in for value.
+	reasonKey attribute.Key
+	byReason  map[string]uint64
+}
+
+func count(name, unit string, value uint64, description string) reading {
+	return reading{name: name, unit: unit, description: description, value: int64(value)}
+}
+
+func size[N int | int64](name, unit string, value N, description string) reading {
+	return reading{name: name, unit: unit, description: description, falls: true, value: int64(value)}
+}
+
+func bypasses(name string, key attribute.Key, byReason map[string]uint64, description string) reading {
+	return reading{name: name, unit: "{call}", description: description, reasonKey: key, byReason: byReason}
+}
+
+func poolReadings(s driver.Stats) []reading {
+	p := s.Pages
+	return []reading{
+		count("statement.hits", "{call}", s.StatementHits, "Calls that reused a prepared statement."),
+		count("statement.misses", "{call}", s.StatementMisses, "Calls that prepared a statement, or whose text had not yet repeated."),
+		bypasses("statement.bypasses", statementReasonKey, s.StatementReasons, "Calls that could not use a cached statement."),
+		count("statement.evictions", "{statement}", s.StatementEvictions, "Statements closed to make room."),
+		size("statement.entries", "{statement}", s.StatementEntries, "Statements cached on all open connections."),
+		size("statement.bytes", "By", s.StatementBytes, "Size of the cached statements' texts."),
+		count("statement.lifted", "{call}", s.Lifted, "Calls that ran with literals as parameters."),
+		count("statement.prepares", "{statement}", s.Prepares, "Statements prepared."),
+		count("statement.fallbacks", "{call}", s.Fallbacks, "Calls that ran the original text after their statement was refused."),
+		count("statement.plan_fallbacks", "{fallback}", s.PlanFallbacks, "Times that a statement went back to planning each value."),
+
+		count("shape.hits", "{call}", s.ShapeHits, "Calls whose shape was cached."),
+		count("shape.misses", "{call}", s.ShapeMisses, "Calls whose shape was not."),
+		count("shape.evictions", "{shape}", s.ShapeEvictions, "Shapes dropped to make room."),
+		size("shape.entries", "{shape}", s.ShapeEntries, "Shapes cached."),
+		size("shape.bytes", "By", s.ShapeBytes, "Estimated size of the cached shapes."),
+
+		count("result.hits", "{call}", s.ResultHits, "Reads served without a query, with wider hits, shared fills and remote hits."),
+		count("result.misses", "{call}", s.ResultMisses, "Cacheable reads that went to the database."),
+		bypasses("result.bypasses", resultReasonKey, s.ResultReasons, "Queries whose result could not be cached."),
+		count("result.evictions", "{result}", s.ResultEvictions, "Results dropped to make room."),
+		size("result.entries", "{result}", s.ResultEntries, "Results cached."),
+		size("result.bytes", "By", s.ResultBytes, "Size of the result pages in memory and of their index."),
+		count("result.wider_hits", "{call}", s.ResultWiderHits, "Reads worked out from a wider result."),
+		count("result.shared_fills", "{call}", s.ResultSharedFills, "Reads answered by another connection's query."),
+		count("result.remote_hits", "{call}", s.ResultRemoteHits, "Reads fetched from Redis."),
+		count("result.invalidations", "{invalidation}", s.ResultInvalidations, "Writes and calls that invalidated results."),
+
+		count("page.hits", "{access}", p.Hits, "Accesses that found their page in memory."),
+		count("page.misses", "{access}", p.Misses, "Accesses that waited for the file, or found nothing."),
+		count("page.evictions", "{page}", p.Evictions, "Pages put out of memory to make room."),
+		count("page.drops", "{page}", p.Drops, "Pages given up for good."),
+		count("page.loads", "{page}", p.Loads, "Pages read from the file."),
+		count("page.read_aheads", "{page}", p.ReadAheads, "Pages read before they were asked for."),
+		count("page.flushes", "{page}", p.Flushes, "Pages written to the file."),
+		count("page.write_errors", "{error}", p.WriteErrors, "Writes and syncs that failed."),
+		count("page.corruptions", "{page}", p.Corruptions, "Loads that failed verification."),
+		size("page.capacity", "{page}", p.Capacity, "Most pages in memory."),
+		size("page.entries", "{page}", p.Pages, "Pages in memory."),
+		size("page.dirty", "{page}", p.DirtyPages, "Pages in memory that the file has yet to receive."),
+		size("page.pinned", "{page}", p.PinnedPages, "Pages in use."),
+		size("page.file_entries", "{page}", p.FilePages, "Pages that have a place in the file."),
+		size("page.bytes", "By", p.Bytes, "Size of the pages in memory."),
+		size("page.reserved_bytes", "By", p.ReservedBytes, "Memory taken for pages so far."),
+		size("page.file_bytes", "By", p.FileBytes, "Size of the file."),
+	}
+}
+
+func internerReadings(s interner.Stats) []reading {
+	return []reading{
+		count("interner.hits", "{text}", s.Hits, "Texts that the process already held."),
+		count("interner.misses", "{text}", s.Misses, "Texts copied."),
+		count("interner.evictions", "{text}", s.Releases, "Texts freed."),
+		size("interner.entries", "{text}", s.Entries, "Texts held."),
+		size("interner.bytes", "By", s.Bytes, "Size of the texts held."),
+	}
+}
+
+// instrument creates the reading's metric. callback may be nil.
+func (r reading) instrument(meter metric.Meter, callback metric.Int64Callback) (metric.Int64Observable, error) {
+	name, unit, description := "cachingsql."+r.name, metric.WithUnit(r.unit), metric.WithDescription(r.description)
+	switch {
+	case r.falls && callback == nil:
+		return meter.Int64ObservableUpDownCounter(name, unit, description)
+	case r.falls:
+		return meter.Int64ObservableUpDownCounter(name, unit, description, metric.WithInt64Callback(callback))
+	case callback == nil:
+		return meter.Int64ObservableCounter(name, unit, description)
+	}
+	return meter.Int64ObservableCounter(name, unit, description, metric.WithInt64Callback(callback))
+}
+
+// registerCounters has each collection read the pool's statistics, so that these
+// metrics cost a call nothing.
+func registerCounters(meter metric.Meter, pool *driver.Pool, attributes []attribute.KeyValue) (metric.Registration, error) {
+	if err := registerInterner(meter); err != nil {
+		return nil, err
+	}
+	var instruments []metric.Int64Observable
+	var observables []metric.Observable
+	for _, r := range poolReadings(driver.Stats{}) {
+		instrument, err := r.instrument(meter, nil)
+		if err != nil {
+			return nil, err
+		}
+		instruments, observables = append(instruments, instrument), append(observables, instrument)
+	}
+	ofPool := metric.WithAttributes(attributes...)
+	return meter.RegisterCallback(func(_ context.Context, observer metric.Observer) error {
+		for i, r := range poolReadings(pool.Stats()) {
+			if r.reasonKey == "" {
+				observer.ObserveInt64(instruments[i], r.value, ofPool)
+			}
+			for reason, n := range r.byReason {
+				ofReason := slices.Concat(attributes, []attribute.KeyValue{r.reasonKey.String(reason)})
+				observer.ObserveInt64(instruments[i], int64(n), metric.WithAttributes(ofReason...))
+			}
+		}
+		return nil
+	}, observables...)
+}
+
+// registerInterner reports the one interner of the process once, however many
+// pools are attached: a meter keeps only the callback that an instrument was
+// first created with.
+func registerInterner(meter metric.Meter) error {
+	for i, r := range internerReadings(interner.Stats{}) {
+		_, err := r.instrument(meter, func(_ context.Context, observer metric.Int64Observer) error {
+			observer.Observe(internerReadings(interner.Size())[i].value)
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}

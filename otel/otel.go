@@ -1,0 +1,134 @@
+// Package otel reports a caching pool to OpenTelemetry: one client span and one
+// duration for each call, and the counters of every cache.
+//
+// Statements are reported without their literals and comments, and errors by
+// their code or type alone. No argument and no error message is ever recorded.
+package otel
+
+import (
+	"context"
+	"database/sql"
+	"fmt"
+	"slices"
+	"sync"
+
+	global "go.opentelemetry.io/otel"
+	"go.opentelemetry.io/otel/attribute"
+	"go.opentelemetry.io/otel/metric"
+	semconv "go.opentelemetry.io/otel/semconv/v1.45.0"
+	"go.opentelemetry.io/otel/trace"
+
+	"github.com/cachingsql/cachingsql/driver"
+)
+
+const scope = "github.com/cachingsql/cachingsql/otel"
+
+// Option changes what [Attach] reports, or where.
+type Option func(*config)
+
+type config struct {
+	tracers      trace.TracerProvider
+	meters       metric.MeterProvider
+	attributes   []attribute.KeyValue
+	filter       func(context.Context, driver.Event) bool
+	countersOnly bool
+}
+
+// WithTracerProvider sends spans to provider, in place of the global one.
+func WithTracerProvider(provider trace.TracerProvider) Option {
+	return func(c *config) { c.tracers = provider }
+}
+
+// WithMeterProvider sends metrics to provider, in place of the global one.
+func WithMeterProvider(provider metric.MeterProvider) Option {
+	return func(c *config) { c.meters = provider }
+}
+
+// WithAttributes adds attributes to the pool's spans and metrics, such as
+// server.address or a name for the pool. They override db.system.name and
+// db.namespace.
+func WithAttributes(attributes ...attribute.KeyValue) Option {
+	return func(c *config) { c.attributes = append(c.attributes, attributes...) }
+}
+
+// WithSpanFilter makes spans only of the calls for which keep returns true.
+// Metrics still count every call. keep runs as a [driver.Observer] does: it must
+// be quick and safe for concurrent use.
+func WithSpanFilter(keep func(ctx context.Context, event driver.Event) bool) Option {
+	return func(c *config) { c.filter = keep }
+}
+
+// WithCountersOnly leaves out the spans and db.client.operation.duration, for a
+// pool whose calls another wrapper reports. Calls then cost nothing extra.
+func WithCountersOnly() Option {
+	return func(c *config) { c.countersOnly = true }
+}
+
+// Attach reports db until detach is called, which also lets a closed pool be
+// collected. Attach a pool once, or its calls are reported twice.
+//
+// The error is [driver.ErrNotWrapped] if db does not use a caching driver. If
+// another wrapper stands in front of that driver, Attach needs a connection.
+func Attach(db *sql.DB, options ...Option) (detach func(), err error) {
+	pool, err := driver.PoolOf(db)
+	if err != nil {
+		return nil, err
+	}
+	c := newConfig(pool, options)
+	meter := c.meters.Meter(scope, metric.WithSchemaURL(semconv.SchemaURL))
+	var observer driver.Observer
+	if !c.countersOnly {
+		if observer, err = newObserver(c, meter); err != nil {
+			return nil, fmt.Errorf("cachingsql: creating the duration metric: %w", err)
+		}
+	}
+	counters, err := registerCounters(meter, pool, c.attributes)
+	if err != nil {
+		return nil, fmt.Errorf("cachingsql: creating the cache metrics: %w", err)
+	}
+	stop := func() {}
+	if observer != nil {
+		stop = pool.Observe(observer)
+	}
+	return sync.OnceFunc(func() {
+		stop()
+		if err := counters.Unregister(); err != nil {
+			global.Handle(err)
+		}
+	}), nil
+}
+
+func newConfig(pool *driver.Pool, options []Option) config {
+	c := config{attributes: []attribute.KeyValue{semconv.DBSystemNameKey.String(pool.Dialect().String())}}
+	if name := pool.Database(); name != "" {
+		c.attributes = append(c.attributes, semconv.DBNamespace(exportable(name)))
+	}
+	for _, option := range options {
+		option(&c)
+	}
+	// A set keeps the last value of each key.
+	set := attribute.NewSet(c.attributes...)
+	c.attributes = slices.Clip(set.ToSlice())
+	if c.tracers == nil {
+		c.tracers = global.GetTracerProvider()
+	}
+	if c.meters == nil {
+		c.meters = global.GetMeterProvider()
+	}
+	return c
+}
+
+func newObserver(c config, meter metric.Meter) (driver.Observer, error) {
+	durations, err := newDurations(meter, c.attributes)
+	if err != nil {
+		return nil, err
+	}
+	spans := newSpans(c.tracers, c.attributes)
+	return func(ctx context.Context, event driver.Event) {
+		class := classify(&event)
+		if c.filter == nil || c.filter(ctx, event) {
+			ctx = spans.record(ctx, &event, &class) // so that exemplars point to the span
+		}
+		durations.record(ctx, event.Duration, class)
+	}, nil
+}
