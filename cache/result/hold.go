@@ -153,6 +153,7 @@ func (c *Cache) noticed(e effect, unshared bool) {
 // invalidate takes in a change that has already happened, and tells other processes.
 func (c *Cache) invalidate(e effect) {
 	var h hold
-	c.take(&h, e, c.knowledge.Load().era)
-	c.release(&h)
+	c.announce(&h, e)
+	c.endShared(&h)
+	c.noticed(e, h.unshared)
 }

@@ -368,7 +368,11 @@ func TestReadingTenTimesTheMemoryStaysWithinIt(t *testing.T) {
 			if c.spill {
 				options = append(options, "cache_dir="+t.TempDir())
 			}
+			// What a pool takes for its statements is not the result cache's.
+			empty := liveHeap()
+			openDSN(t, sqlite, dsn, "cache_results=off")
 			before := liveHeap()
+			before += before - empty
 			f := openDSN(t, sqlite, dsn, options...)
 			for i := range c.reads {
 				dbtest.Text(t, f.db, c.query, i)

@@ -29,10 +29,10 @@ const (
 	// Small pages suit results of one row. With a file, each page on disk still
 	// costs memory, so they are larger.
 	memoryPageSize = 512
-	filePageSize   = 2048
+	filePageSize   = 4096
 
-	frameOverhead    = 96 // what the page cache keeps beside a page in memory
-	filePageOverhead = 56 // and for a page in the file
+	frameOverhead    = 128 // what the page cache keeps beside a page in memory
+	filePageOverhead = 80  // and for a page in the file
 	pageIDSize       = int64(unsafe.Sizeof(pagecache.PageID(0)))
 
 	pagePercent   = 70
@@ -173,7 +173,7 @@ func (s *Store) Put(e *Entry) bool {
 	case old.Hash != e.Hash:
 		s.evictions++
 		s.remove(b, way)
-	case old.Asked > e.Asked && old.Version >= e.Version:
+	case old.Version > e.Version || old.Version == e.Version && old.Asked > e.Asked:
 		s.free(e)
 		return false
 	default:
