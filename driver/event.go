@@ -31,11 +31,11 @@ type Outcome struct {
 type outcome struct {
 	statement, result Outcome
 
-	lifted, prepared, retried, invalidated, planGivenUp bool
+	exec, lifted, prepared, retried, invalidated, planGivenUp bool
 }
 
-// Event describes a finished Query, Exec, Begin, Commit or Rollback. A Query
-// finishes when its rows are closed.
+// Event describes a finished Query, Exec, Begin, Commit or Rollback, or a failed
+// Prepare. A Query finishes when its rows are closed.
 type Event struct {
 	Start    time.Time
 	Duration time.Duration

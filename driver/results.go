@@ -53,7 +53,7 @@ func (x *call) throughResults(ctx context.Context) (reply engine.Reply, err erro
 	} else {
 		reply.Rows, outcome, err = results.Query(ctx, &x.forResults, (*runner)(x))
 	}
-	x.outcome.invalidated = outcome.Invalidated
+	x.outcome.exec, x.outcome.invalidated = x.Exec, outcome.Invalidated
 	switch outcome.Status {
 	case result.Bypass:
 		x.outcome.result = Outcome{Bypassed, string(outcome.Reason)}

@@ -99,7 +99,7 @@ func (c *conn) count(r *record) {
 		t.bypasses++
 		t.statementReasons.add(o.statement.Reason, 1)
 	}
-	if o.result.Status == Bypassed {
+	if o.result.Status == Bypassed && !o.exec {
 		t.resultReasons.add(o.result.Reason, 1)
 	}
 	t.lifted += one(o.lifted)

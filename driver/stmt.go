@@ -59,7 +59,10 @@ func (c *conn) PrepareContext(ctx context.Context, text string) (driver.Stmt, er
 		return s, nil
 	}
 	if !s.take(ctx) {
+		start := clock()
 		if err := s.prepare(ctx); err != nil {
+			// No execution will follow to tell the observers of it.
+			c.pool.emit(&record{ctx: ctx, text: text, outcome: outcome{statement: s.outcome}}, clock()-start, err)
 			return nil, err
 		}
 	}

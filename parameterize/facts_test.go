@@ -73,6 +73,7 @@ func TestRedactionLeavesNoValue(t *testing.T) {
 			{"SELECT 'secret', 5 /* secret */ FROM t\n WHERE a IN (1,2) AND b = $1 -- secret", "SELECT ?, ? FROM t WHERE a IN (?) AND b = $1"},
 			{"ALTER ROLE r PASSWORD E'secret'; DO $$ secret $$", "ALTER ROLE r PASSWORD ?; DO ?"},
 			{`SET app.token TO secret; SET x = "secret"; SELECT a`, "SET app.token TO ?; SET x = ?; SELECT a"},
+			{`CREATE ROLE r PASSWORD "secret"`, "CREATE ROLE r PASSWORD ?"},
 			{"SELECT 'secret", "SELECT"},
 			{`SELECT 'a\' secret '''`, "SELECT"},
 			{"secret 'x", ""},

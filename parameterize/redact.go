@@ -18,7 +18,7 @@ func (f *Facts) Redacted() string { return redact(f.Dialect, f.Tokens) }
 
 func redact(d Dialect, tokens []Token) string {
 	var text strings.Builder
-	var setting, hidden, inValues bool
+	var setting, account, hidden, inValues bool
 	for i, t := range tokens {
 		var prev, next Token
 		if i > 0 {
@@ -29,6 +29,7 @@ func redact(d Dialect, tokens []Token) string {
 		}
 		if i == 0 || prev.Is(";") {
 			setting = t.Is("SET") || t.Is("PRAGMA") || t.Is("ALTER") || t.Is("ATTACH")
+			account = setting || t.Is("GRANT") || t.Is("CREATE") && !next.Is("TABLE")
 		}
 		if t.Is(";") {
 			hidden, inValues = false, false
@@ -38,13 +39,15 @@ func redact(d Dialect, tokens []Token) string {
 		}
 		// SQLite reads "x" as a string if no column has that name.
 		maybeString := d == SQLite && t.Text[0] == '"' && !next.Is(".") && !prev.Is(".") && (inValues || startsValue(prev))
-		if t.isName() && (hidden || prev.Is("PASSWORD") && setting) || maybeString {
+		if t.isName() && hidden || maybeString {
 			text.WriteByte('?')
 		} else {
 			text.WriteString(t.Text)
 		}
 		// A setting's value needs no quotes.
 		hidden = hidden || setting && (t.Is("=") || t.Is("TO") || t.Is("KEY") || t.Is("(") && tokens[0].Is("PRAGMA"))
+		// Nor does a password that is about to be refused for the lack of them.
+		hidden = hidden || account && (t.Is("PASSWORD") || prev.Is("IDENTIFIED"))
 		inValues = t.Is("VALUES") || t.Is("IN") && next.Is("(") || inValues && !t.Is("SELECT") && !t.Is("ON") && !t.Is("RETURNING")
 	}
 	return text.String()
