@@ -23,6 +23,10 @@ func (m *messages) add(replies int, list ...pgproto3.FrontendMessage) {
 	m.replies += replies
 }
 
+func (m *messages) append(more messages) {
+	m.bytes, m.replies = append(m.bytes, more.bytes...), m.replies+more.replies
+}
+
 // portal is the wrapper's own: the unnamed one holds the caller's statement.
 const portal = "cachingsql"
 
@@ -33,22 +37,6 @@ func (m *messages) execute(name string, rows int) {
 		&pgproto3.Execute{Portal: portal},
 		&pgproto3.Close{ObjectType: 'P', Name: portal})
 }
-
-// command parses its text each time: a prepared one could have been deallocated,
-// and that error would cost the transaction that it is there to save.
-func command(text string) (m messages) {
-	m.add(1, &pgproto3.Parse{Query: text})
-	m.execute("", 0)
-	return m
-}
-
-const (
-	savepointSQL = "SAVEPOINT cachingsql"
-	releaseSQL   = "RELEASE cachingsql"
-	undoSQL      = "ROLLBACK TO cachingsql; " + releaseSQL
-)
-
-var savepoint, releaseSavepoint = command(savepointSQL), command(releaseSQL)
 
 // newSplice returns a splice that closes the statements due to be closed. They go
 // first, so that no error can make the server skip them.

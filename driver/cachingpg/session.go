@@ -41,6 +41,7 @@ func (e *pgEngine) NewSession(ctx context.Context, bare sqldriver.Conn) (engine.
 	s.textMode = config.DefaultQueryExecMode == pgx.QueryExecModeExec || config.DefaultQueryExecMode == pgx.QueryExecModeSimpleProtocol
 	// No other client, of any pooler, can come upon a name with this prefix.
 	s.prefix = engine.PostgresNamePrefix + strings.ToLower(rand.Text()) + "_"
+	s.savepoint = newSavepoint(s.newName())
 	return s, s.probe(ctx)
 }
 
@@ -67,8 +68,9 @@ type session struct {
 	prefix string
 	names  int
 	// unclosed lists statements to close with the next request, which saves a round trip for each.
-	unclosed []string
-	slot     *pgconn.StatementDescription
+	unclosed  []string
+	slot      *pgconn.StatementDescription
+	savepoint savepoint
 
 	// These are reused from call to call.
 	splice splice
@@ -211,6 +213,9 @@ func (s *session) Decline(call *engine.Call, _ *parameterize.Facts) string {
 
 func (s *session) Effect(statement engine.Sent) engine.Effect {
 	effect := engine.PostgresEffect(statement)
+	if effect != engine.NoEffect {
+		s.savepoint.forget()
+	}
 	role := engine.ChangesPostgresRole(statement) || statement.Keyword == "DO" && statement.Mentions("role")
 	s.changedRole = s.changedRole || role
 	mayLayer := statement.Kind != parameterize.Inspect && statement.Kind != parameterize.Transaction
@@ -225,14 +230,16 @@ func (s *session) Effect(statement engine.Sent) engine.Effect {
 // pgx may be made to forget the slot.
 func (s *session) Unwrapped() engine.Effect {
 	s.slot = nil
+	s.savepoint.forget()
 	return engine.NoEffect
 }
 
 // Close matters behind a pooler, whose server connection outlives this one.
 func (s *session) Close() {
-	if !s.proxied || len(s.unclosed) == 0 || !s.ready() {
+	if !s.proxied || !s.ready() {
 		return
 	}
+	s.unclosed = append(s.unclosed, s.savepoint.releaseName)
 	ctx, cancel := cleanupContext(context.Background())
 	defer cancel()
 	pipeline := s.pg.StartPipeline(ctx)

@@ -34,7 +34,7 @@ func TestDeallocationKeepsTheCacheTrue(t *testing.T) {
 			dbtest.Equal(t, "fallbacks", after.Fallbacks, c.fallbacks)
 			dbtest.Equal(t, "shape misses", after.ShapeMisses, before.ShapeMisses)
 			dbtest.Equal(t, "entries", after.StatementEntries, 1)
-			dbtest.Equal(t, "on the server", prepared(t, tx), 1)
+			dbtest.Equal(t, "on the server", prepared(t, tx), 2) // with RELEASE
 			dbtest.Check(t, tx.Commit())
 		})
 	}

@@ -66,7 +66,11 @@ func (st *statement) Run(ctx context.Context, call *engine.Call, args []sqldrive
 	splice := st.guardedSplice(inTransaction)
 	s.wire.arm(splice)
 	reply, err := s.sendSlot(ctx, call, args)
-	switch sent := s.disarm(splice); {
+	sent := s.disarm(splice)
+	if !sent || splice.failed {
+		s.savepoint.forget()
+	}
+	switch {
 	case err == nil, sent && !splice.failed:
 		return reply, err
 	case !sent:
@@ -83,19 +87,22 @@ func (st *statement) Run(ctx context.Context, call *engine.Call, args []sqldrive
 }
 
 func (st *statement) guardedSplice(inTransaction bool) *splice {
-	splice := st.session.newSplice(bindMessage)
-	after := messages{bytes: append(splice.after, st.guards.bytes...), replies: 1 + st.guards.replies} // 1 is Bind's
-	if st.qualified && st.session.changedRole {
+	s := st.session
+	splice := s.newSplice(bindMessage)
+	before, after := messages{splice.before, splice.hide}, messages{splice.after, 1} // 1 is for Bind
+	if inTransaction {
+		s.savepoint.open(&before, s.wire.plainWrite.Swap(false))
+	}
+	after.append(st.guards)
+	if st.qualified && s.changedRole {
 		// USAGE on a schema is checked only while parsing.
 		after.add(1, &pgproto3.Parse{Query: st.text})
+		s.savepoint.parsed = false
 	}
 	if inTransaction {
-		splice.before = append(splice.before, savepoint.bytes...)
-		after.bytes = append(after.bytes, releaseSavepoint.bytes...)
-		after.replies += savepoint.replies + releaseSavepoint.replies
+		s.savepoint.release(&after)
 	}
-	splice.after = after.bytes
-	splice.hide += after.replies
+	splice.before, splice.after, splice.hide = before.bytes, after.bytes, before.replies+after.replies
 	return splice
 }
 

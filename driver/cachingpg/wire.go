@@ -17,7 +17,9 @@ type wire struct {
 	w io.Writer
 	// armed is atomic because pgx writes from another goroutine to close a broken connection.
 	armed atomic.Pointer[splice]
-	out   []byte
+	// plainWrite is set by each request but a spliced Bind.
+	plainWrite atomic.Bool
+	out        []byte
 
 	// The rest belongs to whoever reads.
 	active  *splice // whose replies are due
@@ -70,7 +72,11 @@ func messageSize(header []byte) int { return 1 + int(binary.BigEndian.Uint32(hea
 func (w *wire) Write(request []byte) (int, error) {
 	s := w.armed.Load()
 	if s == nil || len(request) < 2*headerSize || request[0] != s.first || !w.armed.CompareAndSwap(s, nil) {
+		w.plainWrite.Store(true)
 		return w.w.Write(request)
+	}
+	if s.first != bindMessage {
+		w.plainWrite.Store(true)
 	}
 	first, end := messageSize(request), len(request)
 	if s.last != nil {
