@@ -86,7 +86,7 @@ func levelsOf(s driver.Stats) []level {
 		Hits: s.Pages.Hits, Misses: s.Pages.Misses,
 		Evictions: s.Pages.Evictions, Entries: s.Pages.Pages, Bytes: s.Pages.Bytes,
 	}, {
-		Name: "interner", Note: "texts, shared by all pools",
+		Name: "interner", Note: "a hit saves a copy of a text",
 		Hits: s.Interner.Hits, Misses: s.Interner.Misses,
 		Evictions: s.Interner.Releases, Entries: s.Interner.Entries, Bytes: s.Interner.Bytes,
 	}}
