@@ -17,12 +17,18 @@ func (c *conn) noteSent(request *engine.Call, failed bool) {
 	switch {
 	case scan.Obstacle != "":
 		c.noteScript(sent)
+	case request.Exec && scan.Kind == parameterize.Select && makesTable.MatchString(scan.Text):
+		sent.Kind = parameterize.Schema
+		c.noteStatement(sent)
 	case !scan.Kind.Preparable() || scan.CallsSetConfig:
 		c.noteStatement(sent)
 	}
 }
 
-var opensBody = regexp.MustCompile(`(?i)\bbegin\b`)
+var (
+	makesTable = regexp.MustCompile(`(?i)\binto\s+\w`)
+	opensBody  = regexp.MustCompile(`(?i)\bbegin\b`)
+)
 
 func (c *conn) noteScript(sent engine.Sent) {
 	dialect := c.pool.dialect

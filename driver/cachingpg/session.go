@@ -148,6 +148,7 @@ func (s *session) Run(ctx context.Context, call *engine.Call) (engine.Reply, err
 	splice := s.newSplice(parseMessage)
 	splice.last, splice.hold = flushMessage, s.pg.TxStatus()
 	s.wire.arm(splice)
+	defer s.wire.disarm(splice) // in case an argument's Value method panics
 	reply, err := s.send(ctx, call.Exec, call.Scan.Text, call.Args, describeFirst)
 	s.disarm(splice)
 	if err != nil && splice.held && s.ready() {
@@ -213,15 +214,19 @@ func (s *session) Decline(call *engine.Call, _ *parameterize.Facts) string {
 
 func (s *session) Effect(statement engine.Sent) engine.Effect {
 	effect := engine.PostgresEffect(statement)
-	if effect != engine.NoEffect {
-		s.savepoint.forget()
-	}
 	role := engine.ChangesPostgresRole(statement) || statement.Keyword == "DO" && statement.Mentions("role")
 	s.changedRole = s.changedRole || role
-	mayLayer := statement.Kind != parameterize.Inspect && statement.Kind != parameterize.Transaction
-	if !s.layered && (role || mayLayer && statement.Mentions("search_path", "schema", "temp")) {
-		s.layered = true
-		return max(effect, engine.OnConnection)
+	temporary := statement.Kind == parameterize.Schema && effect == engine.OnConnection
+	switch {
+	case !s.layered && (role || temporary || statement.Mentions("search_path", "set schema", "create schema")):
+		// The statements so far have no guard against shadowing.
+		s.layered, effect = true, max(effect, engine.OnConnection)
+	case temporary && statement.Keyword == "CREATE" && statement.Mentions(" table "), statement.StartsWith("DROP TABLE", "CREATE INDEX"):
+		// The guards cover these, which some applications send in every transaction.
+		effect = engine.NoEffect
+	}
+	if effect != engine.NoEffect {
+		s.savepoint.forget()
 	}
 	return effect
 }

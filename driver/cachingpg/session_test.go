@@ -65,6 +65,7 @@ func TestCachedStatementsFollowTheSession(t *testing.T) {
 		{query: "SELECT v FROM m WHERE id = '1'", change: "SET search_path = a"},
 		{query: "SELECT v FROM m WHERE id = '1'", change: "SELECT set_config('search_path', 'a', true)"},
 		{query: "SELECT v FROM m WHERE id = 1", first: "CREATE TEMP TABLE other ()", change: "CREATE TEMP TABLE m AS SELECT 1 id, 'temp' v"},
+		{query: "SELECT v FROM m WHERE id = 1", first: "SELECT INTO TEMP other", change: "SELECT 1 id, 'temp' v INTO TEMP m"},
 		{query: "SELECT count(*) FROM secret WHERE id = 1", first: "SET ROLE " + role, change: "SET ROLE " + other},
 		{query: "SELECT v FROM a.m WHERE id = 1", first: "SET ROLE " + role, change: "SET LOCAL ROLE " + other},
 		{query: moment, change: "SET LOCAL TIME ZONE 'Asia/Tokyo'"},
@@ -130,6 +131,18 @@ func TestSettingATenantInEachTransactionKeepsTheCache(t *testing.T) {
 		run(tenant)
 	}
 	dbtest.Equal(t, "prepares", dbtest.Stats(t, db).Prepares, 2)
+}
+
+func TestATemporaryTableInEachTransactionKeepsTheCache(t *testing.T) {
+	db, _ := open(t, "", oneRow)
+	for range 20 {
+		tx := dbtest.Begin(t, db)
+		dbtest.Exec(t, tx, "CREATE TEMP TABLE scratch (id int); CREATE INDEX ON scratch (id)")
+		dbtest.Equal(t, "rows", dbtest.Text(t, tx, "INSERT INTO scratch SELECT id FROM m WHERE v = $1 RETURNING id", "one"), "1")
+		dbtest.Exec(t, tx, "DROP TABLE scratch")
+		dbtest.Check(t, tx.Commit())
+	}
+	dbtest.Equal(t, "prepares", dbtest.Stats(t, db).Prepares, 1)
 }
 
 func TestARawBeginIsProtectedAndAnErrorStillAbortsIt(t *testing.T) {

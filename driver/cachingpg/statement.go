@@ -65,6 +65,7 @@ func (st *statement) Run(ctx context.Context, call *engine.Call, args []sqldrive
 	inTransaction := s.InTransaction()
 	splice := st.guardedSplice(inTransaction)
 	s.wire.arm(splice)
+	defer s.wire.disarm(splice) // in case an argument's Value method panics
 	reply, err := s.sendSlot(ctx, call, args)
 	sent := s.disarm(splice)
 	if !sent || splice.failed {

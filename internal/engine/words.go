@@ -36,12 +36,19 @@ func (s Sent) tokens(d parameterize.Dialect) []parameterize.Token {
 	return tokens
 }
 
-// SchemaEffect is the effect of DDL. No other connection sees a temporary object.
+// StartsWith reports whether the statement starts with one of the phrases, each of
+// which is two upper-case words.
+func (s Sent) StartsWith(phrases ...string) bool {
+	const longest = 40
+	text := strings.TrimSpace(s.Text)
+	words := strings.Fields(strings.ToUpper(text[:min(len(text), longest)]))
+	return len(words) > 2 && slices.Contains(phrases, words[0]+" "+words[1])
+}
+
+// SchemaEffect is the effect of DDL. No other connection sees a temporary object,
+// which is what SELECT INTO mostly makes.
 func SchemaEffect(statement Sent) Effect {
-	const head = len("CREATE TEMPORARY ") + 8
-	text := strings.TrimSpace(statement.Text)
-	words := strings.Fields(strings.ToUpper(text[:min(len(text), head)]))
-	if len(words) > 2 && words[0] == "CREATE" && (words[1] == "TEMP" || words[1] == "TEMPORARY") {
+	if statement.Keyword == "SELECT" || statement.StartsWith("CREATE TEMP", "CREATE TEMPORARY") {
 		return OnConnection
 	}
 	return OnPool
