@@ -139,5 +139,6 @@ const (
 	Invalidated Reason = "invalidated"
 	Expired     Reason = "expired"
 	Evicted     Reason = "evicted"
+	NotRepeated Reason = "not_repeated" // and not stored, as its shape's results are never asked for again
 	Refreshed   Reason = "refresh_hint"
 )

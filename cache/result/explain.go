@@ -18,7 +18,8 @@ type Explanation struct {
 // Explain says what Query would do with a call, without running it. It may query
 // the catalog. The call may lack its arguments.
 func (s *Session) Explain(ctx context.Context, call *Call) Explanation {
-	r := request{Session: s, ctx: ctx, call: call}
+	r := s.newRequest(ctx, call)
+	defer r.clear()
 	r.prepare(true)
 	e, _ := r.effect()
 	x := Explanation{Reason: r.refusal, Invalidates: e.change()}
@@ -32,7 +33,7 @@ func (s *Session) Explain(ctx context.Context, call *Call) Explanation {
 	if x.Reason != "" {
 		return x
 	}
-	rd := read{request: &r}
+	rd := read{request: r}
 	defer rd.tidy()
 	switch x.Reason = rd.makeKey(); {
 	case x.Reason != "":

@@ -30,7 +30,9 @@ const hintPrefix = "cache:"
 // text after those comments. It reports false for a hint that it cannot read.
 func (h Hint) withComments(text string) (_ Hint, rest string, ok bool) {
 	for {
-		text = strings.TrimLeft(text, " \t\r\n")
+		for text != "" && (text[0] == ' ' || text[0] == '\n' || text[0] == '\t' || text[0] == '\r') {
+			text = text[1:]
+		}
 		comment, rest, found := cutComment(text)
 		if !found {
 			return h, text, true

@@ -37,6 +37,7 @@ type knowledge struct {
 	era   uint64
 	spent atomic.Int64 // on look-ups, as a time.Duration
 	bytes atomic.Int64
+	code  table[string, catalog.Code] // by database
 
 	mu     sync.Mutex
 	scopes map[string]*scope
@@ -45,7 +46,6 @@ type knowledge struct {
 // scope holds what names mean to some sessions.
 type scope struct {
 	id        uint64
-	code      table[struct{}, catalog.Code]
 	relations table[catalog.Name, *relation]
 	functions table[catalog.Name, catalog.Purity]
 }

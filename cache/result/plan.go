@@ -50,7 +50,7 @@ func (s *Session) planFor(ctx context.Context, sh *shape, now time.Duration, ask
 		plan: &plan{scope: s.scope.id, era: s.knowledge.era, expires: now + s.cache.knowledgeAge},
 		seen: map[visit]bool{},
 	}
-	b.code = lookUp(&b, &s.scope.code, struct{}{}, func() (catalog.Code, int, error) {
+	b.code = lookUp(&b, &s.knowledge.code, s.state.Database, func() (catalog.Code, int, error) {
 		code, err := s.cache.catalog.Code(ctx, s.querier(), &s.state)
 		return code, 64 * (len(code.Operators) + len(code.Attributes)), err
 	})

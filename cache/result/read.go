@@ -1,10 +1,12 @@
 package result
 
 import (
+	"bytes"
 	"cmp"
 	"database/sql/driver"
 	"encoding/binary"
 	"errors"
+	"strings"
 	"time"
 
 	"github.com/zeebo/xxh3"
@@ -49,6 +51,7 @@ func (r *request) answer(run Runner) (driver.Rows, Outcome, error) {
 	rows, reason := rd.find()
 	switch {
 	case rows != nil:
+		r.shape.reward()
 		return rows, Outcome{Status: Hit}, nil
 	case reason.isNote():
 		return r.bypass(run, reason)
@@ -109,9 +112,30 @@ func (r *request) protocol() (protocol uint64) {
 	return protocol
 }
 
+// withoutTrace cuts off a final block comment, where tracers put theirs, if the
+// scan has stripped it.
+func withoutTrace(text string, scanned *parameterize.Scanned) string {
+	if !scanned.StripComments {
+		return text
+	}
+	body, closed := strings.CutSuffix(strings.TrimSuffix(text, ";"), "*/")
+	start := strings.LastIndex(body, "/*")
+	if !closed || start < 0 || bytes.HasSuffix(bytes.TrimSuffix(scanned.Key, []byte(";")), []byte("*/")) {
+		return text
+	}
+	// The text may end in a line comment that only looks like the end of a block.
+	if comment := body[start:]; strings.Contains(comment, "--") || strings.Contains(comment, "#") {
+		return text
+	}
+	return text[:start]
+}
+
 func (r *read) makeKey() Reason {
 	key := binary.AppendUvarint(r.key[:0], r.viewer.id)
 	r.textStart = len(key)
+	if !r.shape.namedByComment {
+		r.text = withoutTrace(r.text, r.call.Scanned)
+	}
 	key = binary.AppendUvarint(append(key, byte(r.protocol())), uint64(len(r.text)))
 	arguments := codec.Arguments{Monotonic: r.dialect == parameterize.SQLite}
 	if r.shape.parsesTimes {
@@ -184,6 +208,13 @@ func (r *read) miss(run Runner, reason Reason) (driver.Rows, Outcome, error) {
 		if rows := r.derive(); rows != nil {
 			return rows, Outcome{Status: WiderHit}, nil
 		}
+	}
+
+	// Whether other processes repeat it cannot be told from here.
+	if reason == Absent && !r.shares() && !r.worthStoring() {
+		live, outcome, err := r.bypass(run, NotRepeated)
+		outcome.Status = Miss
+		return live, outcome, err
 	}
 
 	f, entry := r.cache.flights.join(r)

@@ -4,7 +4,6 @@ import (
 	"database/sql/driver"
 	"io"
 	"reflect"
-	"slices"
 
 	"github.com/cachingsql/cachingsql/cache/result/internal/codec"
 	"github.com/cachingsql/cachingsql/cache/result/internal/store"
@@ -38,7 +37,8 @@ func (r *storedRows) begin() { r.looks, _ = r.body.Next() }
 // Columns returns a copy, since database/sql hands it to callers who may change it.
 func (r *storedRows) Columns() []string {
 	if r.names == nil {
-		r.names = slices.Clone(r.header.Names)
+		r.names = make([]string, len(r.header.Names))
+		copy(r.names, r.header.Names)
 	}
 	return r.names
 }

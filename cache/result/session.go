@@ -51,9 +51,10 @@ type Session struct {
 	}
 
 	// Memory that calls reuse.
-	key   []byte
-	query wider.Query
-	fill  fill
+	current request
+	key     []byte
+	query   wider.Query
+	fill    fill
 }
 
 // NewSession returns the session of a new connection. It makes no query.
@@ -68,7 +69,8 @@ func (c *Cache) NewSession(conn Conn) *Session {
 // Query answers a call that returns rows. The rows must be closed. They implement
 // driver.RowsColumnScanner only if the runner's do.
 func (s *Session) Query(ctx context.Context, call *Call, run Runner) (driver.Rows, Outcome, error) {
-	r := request{Session: s, ctx: ctx, call: call}
+	r := s.newRequest(ctx, call)
+	defer r.clear()
 	r.prepare(true)
 	rows, outcome, err := r.answer(run)
 	if outcome.Status.Served() && s.dialect == parameterize.MySQL {
@@ -82,7 +84,8 @@ func (s *Session) Query(ctx context.Context, call *Call, run Runner) (driver.Row
 
 // Exec runs a call that returns no rows.
 func (s *Session) Exec(ctx context.Context, call *Call, run Runner) (res driver.Result, outcome Outcome, err error) {
-	r := request{Session: s, ctx: ctx, call: call}
+	r := s.newRequest(ctx, call)
+	defer r.clear()
 	r.prepare(false)
 	st := r.start()
 	err = errPanicked
@@ -164,6 +167,14 @@ type request struct {
 	hint Hint
 	text string // without its leading comments
 }
+
+func (s *Session) newRequest(ctx context.Context, call *Call) *request {
+	r := &s.current
+	r.Session, r.ctx, r.call = s, ctx, call
+	return r
+}
+
+func (r *request) clear() { *r = request{} }
 
 // prepare works out what the call is, asking the catalog if it must and may.
 func (r *request) prepare(returnsRows bool) {

@@ -45,6 +45,23 @@ func TestMissesAndWritesMakeNoQueryOnceTheirTablesAreKnown(t *testing.T) {
 	}
 }
 
+func TestAShapeThatNeverRepeatsStopsBeingStoredUntilItDoes(t *testing.T) {
+	cache := newCache(t, result.Options{})
+	c := connect(t, cache, newFile(t))
+	const reads = 5000
+	query := func(n int) string { return fmt.Sprint(readB, " WHERE id > -", n) }
+	for n := range reads {
+		c.want(query(n), "[100]", result.Miss)
+	}
+	if stored := cache.Stats().Stores; stored < 1000 || stored == reads {
+		t.Errorf("%d of %d results were stored", stored, reads)
+	}
+	c.want(query(reads-1), "[100]", result.Miss)
+	c.want(query(reads-1), "[100]", result.Hit)
+	c.want(query(reads), "[100]", result.Miss)
+	c.want(query(reads), "[100]", result.Hit)
+}
+
 func TestTheCatalogIsNeverAskedInATransaction(t *testing.T) {
 	c := connect(t, newCache(t, result.Options{}), newFile(t))
 	c.exec("BEGIN", "UPDATE a SET v = abs(v)")

@@ -31,6 +31,8 @@ type shape struct {
 	castToTime []string
 	// parsesTimes is set if a string among its values may be read as a time.
 	parsesTimes bool
+	// namedByComment is set if a comment is part of a column's name.
+	namedByComment bool
 	// mayRecurse is set if asking for one more row might never return.
 	mayRecurse bool
 	template   *wider.Template
@@ -44,6 +46,8 @@ type shape struct {
 	header atomic.Pointer[store.Header] // of the last result
 	// scansNatively is set once a caller has scanned into a type that only the driver knows.
 	scansNatively atomic.Bool
+	// unrewarded counts the results stored since the last hit.
+	unrewarded atomic.Uint32
 	// shortReads counts the fills in a row that were closed too far from their end.
 	shortReads atomic.Uint32
 }
@@ -163,6 +167,7 @@ func (sh *shape) readStatement(kind parameterize.Kind, facts *parameterize.Facts
 	}
 	if sh.refusal == "" {
 		sh.template, sh.mayRecurse = wider.Parse(facts), t.has("WITH")
+		sh.namedByComment = facts.Obstacle == parameterize.CommentInName
 	}
 }
 

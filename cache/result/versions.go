@@ -59,8 +59,6 @@ func (e *effect) add(other effect) (added effect) {
 	return added
 }
 
-func (e *effect) reset() { *e = effect{tables: e.tables[:0]} }
-
 func (e *effect) change() Change {
 	if e.all {
 		return Change{All: true, Schema: e.schema}

@@ -78,7 +78,7 @@ func (r *request) effect() (effect, uint64) {
 	}
 	var code *catalog.Code
 	if r.knowledge == k {
-		if known, found := r.scope.code.get(struct{}{}); found {
+		if known, found := k.code.get(r.state.Database); found {
 			code = &known.value
 		}
 	}

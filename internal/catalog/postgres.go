@@ -104,7 +104,7 @@ UNION ALL SELECT 'hidden', '', '', '', '', '' FROM sets
 	WHERE EXISTS (SELECT FROM pg_catalog.pg_trigger JOIN pg_catalog.pg_proc p ON p.oid = tgfoid
 		WHERE tgrelid = ANY (reach) AND p.oid >= 16384 AND p.proname <> '` + WatchFunction + `')
 	OR EXISTS (SELECT FROM pg_catalog.pg_rewrite WHERE ev_class = ANY (reach) AND ev_type <> '1')
-UNION ALL SELECT 'code', (SELECT purity FROM routine WHERE routine.oid = d.refobjid)::text,
+UNION ALL SELECT 'code', (SELECT ` + pgPurity + ` FROM routine f WHERE f.oid = d.refobjid),
 	(e.class = 'pg_catalog.pg_policy'::regclass)::text, '', '', ''
 	FROM expression e JOIN pg_catalog.pg_depend d ON d.classid = e.class AND d.objid = e.oid
 	WHERE d.refclassid = 'pg_catalog.pg_proc'::regclass

@@ -18,7 +18,8 @@ const pgReshaping = `^\s*$` +
 // extension: an IMMUTABLE function in SQL can read tables, and call one that writes.
 var pgRoutines = `routine AS NOT MATERIALIZED (
 	SELECT p.oid, p.proname, p.pronamespace, p.provolatile, p.prorettype, p.pronargs - p.pronargdefaults AS required,
-		p.proargtypes[0] AS argument, l.lanname IN ('c', 'internal') AS compiled, CASE
+		p.proargtypes[0] AS argument, pg_catalog.lower(p.prosrc) AS source,
+		l.lanname IN ('c', 'internal') AS compiled, CASE
 		WHEN p.provolatile = 'v' AND x.extname IN ('uuid-ossp', 'pgcrypto') THEN 1
 		WHEN p.prokind = 'a' AND x.extname IS NULL THEN CASE WHEN EXISTS (
 			SELECT FROM pg_catalog.pg_depend d JOIN pg_catalog.pg_proc step ON step.oid = d.refobjid
@@ -28,36 +29,43 @@ var pgRoutines = `routine AS NOT MATERIALIZED (
 		WHEN l.lanname IN ('c', 'internal') AND p.provolatile = 's' THEN 2
 		WHEN l.lanname IN ('c', 'internal') AND p.prorettype = 'pg_catalog.trigger'::regtype THEN 3
 		WHEN l.lanname NOT IN ('sql', 'plpgsql') OR p.prosrc ~* ` + pgText(pgReshaping) + ` THEN 4
-		WHEN p.provolatile = 'v' OR EXISTS (SELECT FROM pg_catalog.pg_proc callee
-			WHERE callee.oid >= 16384 AND callee.oid <> p.oid
-			AND (callee.provolatile = 'v' OR callee.provolatile = 's' AND callee.prolang <> 13)
-			AND pg_catalog.strpos(pg_catalog.lower(p.prosrc), pg_catalog.lower(callee.proname)) > 0) THEN 3
+		WHEN p.provolatile = 'v' THEN 3
 		ELSE 2 END AS purity
 	FROM pg_catalog.pg_proc p JOIN pg_catalog.pg_language l ON l.oid = p.prolang
 	LEFT JOIN pg_catalog.pg_depend member ON member.classid = p.tableoid AND member.objid = p.oid AND member.deptype = 'e'
 	LEFT JOIN pg_catalog.pg_extension x ON x.oid = member.refobjid
 	WHERE p.oid >= 16384)`
 
+// pgPurity is the grade of the routine f. One that is declared not to write may
+// still call one that does. This costs a pass over all functions.
+const pgPurity = `(CASE WHEN f.purity = 2 AND NOT f.compiled AND EXISTS (SELECT FROM pg_catalog.pg_proc callee
+	WHERE callee.oid >= 16384 AND callee.oid <> f.oid AND (callee.provolatile = 'v' OR callee.prolang NOT IN (12, 13))
+	AND pg_catalog.strpos(f.source, pg_catalog.lower(callee.proname)) > 0) THEN 3 ELSE f.purity END)::text`
+
 // pgCode gives rows of a tag, a name and a grade. An operator's or a cast's
 // function counts unless it is immutable, or compiled and stable.
 const pgCode = `WITH %s,
 impure AS MATERIALIZED (SELECT * FROM routine WHERE purity > 0 AND proname <> '` + WatchFunction + `'),
-implicit AS (SELECT * FROM impure WHERE provolatile = 'v' OR provolatile = 's' AND NOT compiled)
-SELECT 'reshapes', '', '' WHERE EXISTS (SELECT FROM impure f WHERE purity = 4 AND (
-	EXISTS (SELECT FROM pg_catalog.pg_depend WHERE refclassid = 'pg_catalog.pg_proc'::regclass AND refobjid = f.oid
+implicit AS (SELECT * FROM impure WHERE provolatile = 'v' OR provolatile = 's' AND NOT compiled),
+called AS (SELECT word FROM impure, pg_catalog.unnest(pg_catalog.string_to_array(pg_catalog.translate(source,
+	pg_catalog.chr(9) || pg_catalog.chr(10) || pg_catalog.chr(13) || '()[]{}.,;:"''+-*/<>=~!@#^&|?' || pg_catalog.chr(37),
+	pg_catalog.repeat(' ', 32)), ' ')) AS word WHERE NOT compiled AND word <> pg_catalog.lower(proname))
+SELECT 'reshapes', '', '' WHERE EXISTS (SELECT NULL FROM impure WHERE purity = 4 AND (
+	oid IN (SELECT refobjid FROM pg_catalog.pg_depend WHERE refclassid = 'pg_catalog.pg_proc'::regclass AND refobjid >= 16384
 		AND classid NOT IN ('pg_catalog.pg_event_trigger'::regclass, 'pg_catalog.pg_foreign_data_wrapper'::regclass,
 			'pg_catalog.pg_am'::regclass, 'pg_catalog.pg_language'::regclass))
-	OR EXISTS (SELECT FROM pg_catalog.pg_proc caller WHERE caller.oid >= 16384 AND caller.oid <> f.oid
-		AND caller.prolang <> 13 AND pg_catalog.strpos(pg_catalog.lower(caller.prosrc), pg_catalog.lower(f.proname)) > 0)))
+	OR proname !~ '^[[:alnum:]_]+$')
+	UNION ALL (SELECT NULL FROM (SELECT pg_catalog.lower(proname)::text COLLATE "C" FROM impure WHERE purity = 4
+		INTERSECT SELECT word COLLATE "C" FROM called WHERE EXISTS (SELECT FROM impure WHERE purity = 4)) named))
 UNION ALL SELECT 'callable', '', '' WHERE EXISTS (SELECT FROM impure
 	WHERE purity >= 3 AND prorettype NOT IN ('pg_catalog.trigger'::regtype, 'pg_catalog.event_trigger'::regtype))
 UNION ALL SELECT 'type', '', '' WHERE EXISTS (SELECT FROM implicit f
 	JOIN pg_catalog.pg_depend d ON d.refclassid = 'pg_catalog.pg_proc'::regclass AND d.refobjid = f.oid
 	WHERE purity >= 3 AND NOT compiled AND (d.classid = 'pg_catalog.pg_type'::regclass
 		OR d.classid = 'pg_catalog.pg_constraint'::regclass AND d.objid IN (SELECT oid FROM pg_catalog.pg_constraint WHERE contypid <> 0)))
-UNION ALL SELECT 'cast', '', purity::text FROM implicit f JOIN pg_catalog.pg_cast ON castfunc = f.oid
-UNION ALL SELECT 'operator', oprname::text, purity::text FROM implicit f JOIN pg_catalog.pg_operator ON oprcode = f.oid
-UNION ALL SELECT 'attribute', proname::text, purity::text FROM impure JOIN pg_catalog.pg_type t ON t.oid = argument
+UNION ALL SELECT 'cast', '', ` + pgPurity + ` FROM implicit f JOIN pg_catalog.pg_cast ON castfunc = f.oid
+UNION ALL SELECT 'operator', oprname::text, ` + pgPurity + ` FROM implicit f JOIN pg_catalog.pg_operator ON oprcode = f.oid
+UNION ALL SELECT 'attribute', proname::text, ` + pgPurity + ` FROM impure f JOIN pg_catalog.pg_type t ON t.oid = argument
 	WHERE required <= 1 AND t.typtype IN ('c', 'p')`
 
 // pgImplied are the operators that keywords such as IN, LIKE and USING stand for.
@@ -109,7 +117,7 @@ func RunsText(function string) bool {
 // Function implements [Catalog].
 func (PostgreSQL) Function(ctx context.Context, q Querier, _ *Session, name Name) (Purity, error) {
 	rows, err := query(ctx, q, 3, fmt.Sprintf(`WITH %s
-		SELECT (p.oid < 16384)::text, p.provolatile::text, (SELECT purity FROM routine WHERE routine.oid = p.oid)::text
+		SELECT (p.oid < 16384)::text, p.provolatile::text, (SELECT `+pgPurity+` FROM routine f WHERE f.oid = p.oid)
 		FROM pg_catalog.pg_proc p JOIN pg_catalog.pg_namespace n ON n.oid = p.pronamespace WHERE %s`,
 		pgRoutines, pgMatch("p.proname", name)))
 	switch {

@@ -245,7 +245,7 @@ func sqliteType(declared string, binary bool) Type {
 			return Bytewise
 		}
 	case has("blob"):
-	case has("real", "floa", "doub", "numeric", "decimal"):
+	case has("real", "float", "double", "numeric", "decimal"):
 		return Number
 	}
 	return Other

@@ -14,7 +14,8 @@ import (
 )
 
 func raise(floor *atomic.Int64, to int64) {
-	for old := floor.Load(); old < to && !floor.CompareAndSwap(old, to); old = floor.Load() {
+	for old := floor.Load(); old < to; old = floor.Load() {
+		floor.CompareAndSwap(old, to)
 	}
 }
 

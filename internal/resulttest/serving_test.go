@@ -277,6 +277,16 @@ func TestHintsOptInAndOut(t *testing.T) {
 	})
 }
 
+func TestStrippedTraceCommentsShareAResult(t *testing.T) {
+	f := open(t, sqlite, "cache_comments=strip")
+	f.miss(readA + " /*trace='1'*/")
+	f.hit(readA + " /*trace='2'*/;")
+	for _, format := range []string{"SELECT v + 0 FROM a WHERE '/*' <> '' AND id = %d -- */", "SELECT (SELECT max(v) FROM a) /* %d */"} {
+		f.miss(fmt.Sprintf(format, 1))
+		f.miss(fmt.Sprintf(format, 2))
+	}
+}
+
 func TestTablesCanBeIncludedAndExcluded(t *testing.T) {
 	onEachEngine(t, func(t *testing.T, engine difftest.Engine) {
 		for _, option := range []string{"cache_include=A", "cache_exclude=B"} {
@@ -375,7 +385,7 @@ func TestReadingTenTimesTheMemoryStaysWithinIt(t *testing.T) {
 			before += before - empty
 			f := openDSN(t, sqlite, dsn, options...)
 			for i := range c.reads {
-				dbtest.Text(t, f.db, c.query, i)
+				dbtest.Text(t, f.db, "/* cache:on */ "+c.query, i) // stored although it never repeats
 			}
 			grown, stats := liveHeap()-before, f.stats()
 			t.Logf("the heap grew by %.2f of the bound, with %d entries", float64(grown)/memory, stats.ResultEntries)

@@ -69,7 +69,7 @@ func appendTime(dst []byte, t time.Time) ([]byte, bool) {
 	return append(append(dst, inNamed), name...), same
 }
 
-func hasMonotonic(t time.Time) bool { return t != t.Round(0) } //nolint:staticcheck // Equal ignores the reading
+func hasMonotonic(t time.Time) bool { return t != t.Round(0) } // Equal would ignore it
 
 func decodeTime(data []byte) (time.Time, bool) {
 	seconds, width := binary.Varint(data)

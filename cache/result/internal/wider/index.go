@@ -9,6 +9,7 @@ import (
 type Source struct {
 	// Hash and ID find the result, which the index does not keep alive.
 	Hash, ID uint64
+	filter   uint64
 	query    Query
 	rows     int32
 	useful   atomic.Bool
@@ -51,6 +52,14 @@ func (x *Index) slot(q *Query, filter uint64) *atomic.Pointer[Source] {
 	return &x.byFilter[spread(q.plan.tableHash+q.viewer+filter, len(x.byFilter))]
 }
 
+// filed returns the source under a filter, or nil.
+func (x *Index) filed(q *Query, filter uint64) *Source {
+	if s := x.slot(q, filter).Load(); s != nil && s.filter == filter {
+		return s
+	}
+	return nil
+}
+
 func (x *Index) list(q *Query) *list {
 	return &x.byTable[spread(q.plan.tableHash+q.viewer, len(x.byTable))]
 }
@@ -81,6 +90,7 @@ func (q *Query) NewSource() *Source {
 func (x *Index) Add(s *Source, hash, id uint64, rows int) {
 	s.Hash, s.ID, s.rows = hash, id, int32(rows)
 	filter, equalities := s.query.filter()
+	s.filter = filter
 	x.slot(&s.query, filter).Store(s)
 	if equalities {
 		return
@@ -110,12 +120,12 @@ func (x *Index) Candidates(q *Query) iter.Seq[*Source] {
 				!q.within(&s.query) || yield(s)
 		}
 		filter, _ := q.filter()
-		same := x.slot(q, filter).Load()
+		same := x.filed(q, filter)
 		if !offer(same) {
 			return
 		}
 		for i := 0; i < q.conditions() && q.conditions() > 1; i++ {
-			if c := q.condition(i); c.isEquality() && !offer(x.slot(q, c.hash()).Load()) {
+			if c := q.condition(i); c.isEquality() && !offer(x.filed(q, c.hash())) {
 				return
 			}
 		}
