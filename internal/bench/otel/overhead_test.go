@@ -62,7 +62,8 @@ func behindOtelsql(b *testing.B, w workload, name string, spans otelsql.SpanOpti
 	return &contender{name: name, db: dbtest.Single(b, db), seen: seen}
 }
 
-const batch = 100
+// batch is short, so that on a busy machine most batches still run uninterrupted.
+const batch = 20
 
 func (c *contender) warm(b *testing.B, w workload) {
 	createUsers(b, c.db)
