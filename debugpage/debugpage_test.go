@@ -119,7 +119,7 @@ func TestTheJSONAgreesWithThePool(t *testing.T) {
 	dbtest.Equal(t, "heading", fmt.Sprintln(r.Version, r.System, r.Database), "1 sqlite shop.db\n")
 	dbtest.Equal(t, "the result hit rate", r.Levels[0].HitRate, stats.ResultHitRate())
 	dbtest.Equal(t, "the statement hit rate", r.Levels[1].HitRate, stats.StatementHitRate())
-	dbtest.Equal(t, "result reasons", fmt.Sprint(r.ResultReasons[:2]), "[{volatile_function 5} {skip_hint 3}]")
+	dbtest.Equal(t, "result reasons", fmt.Sprint(r.ResultReasons), "[{volatile_function 5} {skip_hint 3}]")
 	dbtest.Equal(t, "statement reasons", fmt.Sprint(r.StatementReasons), "[{utility 1}]")
 
 	rows := ";" + dbtest.Text(t, db, "SHOW CACHE STATS") + ";"
