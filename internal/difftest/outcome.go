@@ -129,16 +129,18 @@ func (o *Outcome) recordResult(result sql.Result) {
 	o.RowsAffected, o.LastInsertID = text(result.RowsAffected()), text(result.LastInsertId())
 }
 
-// databaseName matches the one thing that twins are known not to share.
-var databaseName = regexp.MustCompile(`\btest_\d+`)
+// twinName matches the names that twins do not share: the database's, and that
+// of PostgreSQL's temporary schema, which is numbered after a server slot.
+var twinName = regexp.MustCompile(`\b(test|pg_temp)_\d+`)
 
 // fail records err, unless it is nil or the step has already failed.
 func (o *Outcome) fail(stage string, err error) {
 	if err == nil || o.Failed() {
 		return
 	}
-	o.Failure = Failure{Stage: stage, Message: databaseName.ReplaceAllString(err.Error(), "test_N")}
+	o.Failure = Failure{Stage: stage, Message: twinName.ReplaceAllString(err.Error(), "${1}_N")}
 	o.Failure.describe(err)
+	o.Failure.Fields = twinName.ReplaceAllString(o.Failure.Fields, "${1}_N")
 }
 
 // describe reads an error's chain by reflection, to serve drivers that this
