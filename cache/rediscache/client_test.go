@@ -1,0 +1,111 @@
+package rediscache
+
+import (
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/rand"
+	"crypto/x509"
+	"encoding/pem"
+	"net"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/cachingsql/cachingsql/internal/dbtest"
+	"github.com/cachingsql/cachingsql/internal/testserver"
+)
+
+func openFails(t *testing.T, url, namespace, want string) {
+	t.Helper()
+	tier, err := open(url, namespace, calm)
+	if err == nil {
+		dbtest.Check(t, tier.Close())
+	}
+	if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter") {
+		t.Errorf("%s: got %v, want %q and no password", url, err, want)
+	}
+}
+
+func TestABadURLIsAnErrorThatShowsNoPartOfIt(t *testing.T) {
+	t.Parallel()
+	addr := testserver.NewRedis(t).Addr()
+	for _, form := range []string{
+		"ADDR", "http://:hunter@ADDR", "redis://:hunter%zz@ADDR", "redis://:hunter@", "redis://:hunter@ADDR/hunter",
+		"redis://ADDR/hunter@ADDR", "redis://ADDR?hunter@ADDR", "redis://ADDR#hunter@ADDR", "redis://ADDR?pool_size=hunter",
+	} {
+		openFails(t, strings.ReplaceAll(form, "ADDR", addr), "", "bad value for cache_redis; allowed: redis://")
+	}
+	openFails(t, "redis://"+addr+"?read_timeout=1m", "", "at most 1s")
+	openFails(t, "redis://"+addr+"?read_timeout=-1", "", "positive")
+	openFails(t, "redis://"+addr+"?tls_ca_file=x", "", "need a rediss:// URL")
+	openFails(t, "rediss://"+addr+"?tls_ca_file="+filepath.Join(t.TempDir(), "hunter"), "", "tls_ca_file: ")
+	openFails(t, "redis://"+addr, "a b", "bad value for cache_redis_namespace")
+}
+
+func TestPasswordsAndUsersWorkAndWrongOnesFailOpen(t *testing.T) {
+	t.Parallel()
+	addr := testserver.NewRedis(t, "--requirepass", "hunter/2",
+		"--user", "app", "on", ">hunter3", "~cachingsql:*", "+eval", "+evalsha", "+select", "+info", "+time",
+		"+hget", "+hset", "+del", "+pexpire", "+pttl", "+set", "+getrange",
+		"--user", "weak", "on", ">hunter4", "~*", "+@all", "-info").Addr()
+	const patient = "?read_timeout=1s"
+	for _, url := range []string{"redis://:hunter%2F2@" + addr, "redis://app:hunter3@" + addr + "/2"} {
+		tier := openTier(t, url+patient, calm)
+		store(t, tier, stampOf(t, tier, users), []byte("rows"))
+	}
+	openFails(t, "redis://"+addr+patient, "", "NOAUTH")
+	openFails(t, "redis://:hunter5@"+addr+patient, "", "WRONGPASS")
+	openFails(t, "redis://weak:hunter4@"+addr+patient, "", "INFO")
+	openFails(t, "redis://app:hunter3@"+addr+"/99"+patient, "", "DB index")
+}
+
+func TestAServerThatRepeatsThePasswordDoesNotGetItIntoTheError(t *testing.T) {
+	t.Parallel()
+	addr := testserver.NewRedis(t, "--rename-command", "AUTH", "", "--rename-command", "HELLO", "").Addr()
+	openFails(t, "redis://:hunter2@"+addr+"?read_timeout=1s", "", "unknown command")
+}
+
+func TestAServerThatIsDownDoesNotFailOpen(t *testing.T) {
+	t.Parallel()
+	server := testserver.NewRedis(t)
+	dbtest.Check(t, server.Stop())
+	tier := openTier(t, server.URL(), calm)
+	dbtest.Equal(t, "has a stamp", hasStamp(t, tier, users), false)
+	dbtest.Check(t, server.Restart())
+	stampOf(t, tier, users)
+}
+
+// selfSigned writes a certificate for loopback that is its own authority.
+func selfSigned(t *testing.T) (certFile, keyFile string) {
+	t.Helper()
+	private, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	dbtest.Check(t, err)
+	template := &x509.Certificate{
+		NotBefore: time.Now().Add(-time.Hour), NotAfter: time.Now().Add(time.Hour),
+		IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}, IsCA: true, BasicConstraintsValid: true,
+	}
+	template.Subject.CommonName = "test"
+	certificate, err := x509.CreateCertificate(rand.Reader, template, template, &private.PublicKey, private)
+	dbtest.Check(t, err)
+	encoded, err := x509.MarshalPKCS8PrivateKey(private)
+	dbtest.Check(t, err)
+	dir := t.TempDir()
+	certFile, keyFile = filepath.Join(dir, "cert.pem"), filepath.Join(dir, "key.pem")
+	dbtest.Check(t, os.WriteFile(certFile, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate}), 0o600))
+	dbtest.Check(t, os.WriteFile(keyFile, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: encoded}), 0o600))
+	return certFile, keyFile
+}
+
+func TestTLSWorksWithAPrivateAuthorityAndAClientCertificate(t *testing.T) {
+	t.Parallel()
+	cert, private := selfSigned(t)
+	url := "rediss://" + testserver.NewRedis(t, "--port", "0", "--tls-port", testserver.PortArg,
+		"--tls-cert-file", cert, "--tls-key-file", private, "--tls-ca-cert-file", cert).Addr() + "?read_timeout=1s"
+	tier := openTier(t, url+"&tls_ca_file="+cert+"&tls_cert_file="+cert+"&tls_key_file="+private, calm)
+	store(t, tier, stampOf(t, tier, users), []byte("rows"))
+	openFails(t, url, "", "tls_ca_file")
+	openFails(t, url+"&tls_ca_file="+private, "", "no PEM certificate")
+	openFails(t, url+"&tls_ca_file="+cert+"&tls_cert_file="+cert, "", "tls_key_file")
+}

@@ -1,0 +1,189 @@
+// Package rediscache lets processes share cached results, and each other's
+// invalidations, through Redis 7 or Valkey. Importing it enables the cache_redis
+// option:
+//
+//	import _ "github.com/cachingsql/cachingsql/cache/rediscache"
+//
+// The option's value is a redis://, rediss:// or unix:// URL as go-redis reads it.
+// tls_ca_file, tls_cert_file and tls_key_file in its query name PEM files, and
+// read_timeout sets how long a call waits for Redis.
+//
+// A failure of Redis never fails a query. docs/freshness.md has the guarantees.
+package rediscache
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"regexp"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"github.com/cachingsql/cachingsql/cache/result"
+	"github.com/cachingsql/cachingsql/internal/outside"
+)
+
+func init() {
+	outside.OpenRedis = func(url, namespace string) (result.Shared, error) {
+		t, err := open(url, namespace, standardTiming)
+		if err != nil {
+			return nil, err
+		}
+		return t, nil
+	}
+}
+
+// keyPrefix holds the version of the keys and of the state.
+const keyPrefix = "cachingsql:1:"
+
+// tier is one pool's view of a namespace.
+//
+// Each table has a version in Redis, and a result is good only with the versions
+// that were read before its query was sent. A write marks its tables before it can
+// commit, so that nothing is served from then on, and raises their versions when it
+// is over. The mark is a lease, so the death of its process ends it too. No message
+// has to arrive for a result to go stale, and none can be missed.
+type tier struct {
+	timing  timing
+	timeout time.Duration
+	options *redis.Options
+	// Writes have connections of their own, so that reads cannot crowd them out.
+	readClient, writeClient   *redis.Client
+	stampScript, updateScript *redis.Script
+
+	prefix   string
+	stateKey []string
+	id       string // random
+
+	// failing is set from any failure to the next good heartbeat.
+	failing atomic.Bool
+	// stalled is set while heartbeats time out. Writes then do not wait for Redis.
+	stalled atomic.Bool
+	// owed counts the times that a write may have gone untold, and paid how many of
+	// them have been made up for.
+	owed, paid atomic.Uint64
+	wake       chan struct{}
+
+	writes writes
+	puts   putQueue
+
+	closed  chan struct{}
+	once    sync.Once
+	workers sync.WaitGroup
+}
+
+var _ result.Shared = (*tier)(nil)
+
+var (
+	validNamespace = regexp.MustCompile(`^[\w.:/-]{0,100}$`)
+
+	errUnavailable = errors.New("rediscache: Redis is not available")
+	errWriting     = errors.New("rediscache: a write is under way")
+)
+
+// open fails if the server refuses what the URL says, but not if it is down.
+func open(url, namespace string, timing timing) (*tier, error) {
+	if !validNamespace.MatchString(namespace) {
+		return nil, errors.New("bad value for cache_redis_namespace; allowed: up to 100 letters, digits and _ . : / -")
+	}
+	options, err := parseURL(url)
+	if err != nil {
+		return nil, err
+	}
+	t := &tier{
+		timing: timing, timeout: options.ReadTimeout, options: options,
+		stampScript: newScript(stampSource, timing), updateScript: newScript(updateSource, timing),
+		prefix: keyPrefix + namespace + ":", id: rand.Text()[:16],
+		wake: make(chan struct{}, 1), closed: make(chan struct{}),
+		writes: writes{open: map[*write]struct{}{}},
+		puts:   putQueue{entries: make(chan put, maxQueuedPuts)},
+	}
+	t.stateKey = []string{t.prefix + "state"}
+	// A restart or a failover breaks connections, so no stamp comes from an unchecked state.
+	options.OnConnect = func(ctx context.Context, conn *redis.Conn) error {
+		return t.updateScript.Run(ctx, conn, t.stateKey, t.id, "check").Err()
+	}
+	t.readClient, t.writeClient = t.newClient(), t.newClient()
+	if err := refusal(t.beat(), options.Password); err != nil {
+		return nil, errors.Join(err, t.readClient.Close(), t.writeClient.Close())
+	}
+	t.workers.Go(t.keepBeating)
+	t.workers.Go(t.keepPutting)
+	return t, nil
+}
+
+func (t *tier) newClient() *redis.Client {
+	options := *t.options
+	return redis.NewClient(&options)
+}
+
+func (t *tier) available() bool { return !t.failing.Load() && t.paid.Load() == t.owed.Load() }
+
+// failed keeps reads away from Redis until a heartbeat, which it asks for, succeeds.
+func (t *tier) failed() {
+	if !t.failing.Swap(true) {
+		select {
+		case t.wake <- struct{}{}:
+		default:
+		}
+	}
+}
+
+// read makes one request for a caller, who may give up before the timeout.
+func (t *tier) read(ctx context.Context, request func(context.Context) error) error {
+	if !t.available() {
+		return errUnavailable
+	}
+	deadline, impatient := ctx.Deadline()
+	impatient = impatient && time.Until(deadline) < t.timeout
+	limited, cancel := context.WithTimeout(ctx, t.timeout)
+	defer cancel()
+	err := request(limited)
+	if _, answered := errors.AsType[redis.Error](err); err != nil && !answered && !impatient && ctx.Err() == nil {
+		t.failed()
+	}
+	return err
+}
+
+// Stamp implements [result.Shared].
+func (t *tier) Stamp(ctx context.Context, tables []result.Table) (result.Stamp, error) {
+	args := append(make([]any, 0, 3+len(tables)), t.id, schemaTarget)
+	if len(tables) > 0 {
+		args = append(args, allTarget)
+	}
+	for _, target := range targetsOf(tables) {
+		args = append(args, target)
+	}
+	var parts []string
+	err := t.read(ctx, func(ctx context.Context) (err error) {
+		parts, err = t.stampScript.Run(ctx, t.readClient, t.stateKey, args...).StringSlice()
+		return err
+	})
+	switch {
+	case err != nil:
+		return result.Stamp{}, err
+	case len(parts) != 2:
+		return result.Stamp{}, errWriting
+	}
+	return result.Stamp{Schema: parts[0], Data: parts[1]}, nil
+}
+
+// Close sends what is queued and owed, if Redis takes it promptly. Writes are still
+// told afterwards, because sql.DB.Close lets open transactions go on.
+func (t *tier) Close() (err error) {
+	t.once.Do(func() {
+		close(t.closed)
+		t.workers.Wait()
+		if t.paid.Load() != t.owed.Load() {
+			_ = t.beat() // there is no later chance
+		}
+		t.writes.closing.Lock()
+		defer t.writes.closing.Unlock()
+		t.writes.closed = true
+		err = errors.Join(t.readClient.Close(), t.writeClient.Close())
+	})
+	return err
+}
