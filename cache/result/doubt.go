@@ -28,9 +28,36 @@ type doubt struct {
 	hold    hold
 	backend int64 // 0 if it is not known
 	since   time.Duration
-	// endShared lets other processes go on at the limit, even if this one never polls.
-	endShared func()
-	timer     *time.Timer
+	// busy is set if a poll has seen the connection at work since the timer was set.
+	busy atomic.Bool
+
+	// The timer lets other processes go on, even if this one never polls.
+	mu    sync.Mutex
+	timer *time.Timer
+	ends  []func() // of the shared tier; nil once they have been taken
+}
+
+func (d *doubt) takeEnds() []func() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.timer.Stop()
+	ends := d.ends
+	d.ends = nil
+	return ends
+}
+
+func (d *doubt) timeUp() {
+	if !d.busy.Swap(false) {
+		for _, end := range d.takeEnds() {
+			end()
+		}
+		return
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.ends != nil {
+		d.timer.Reset(doubtLimit)
+	}
 }
 
 type doubts struct {
@@ -58,15 +85,12 @@ func (s *Session) outcomeUnknown(err error, ending ending) bool {
 
 // keepInDoubt takes over a hold.
 func (c *Cache) keepInDoubt(h *hold, backend int64) {
-	ends := h.ends
-	d := &doubt{hold: *h, backend: backend, since: c.now(), endShared: sync.OnceFunc(func() {
-		for _, end := range ends {
-			end()
-		}
-	})}
+	d := &doubt{hold: *h, backend: backend, since: c.now(), ends: h.ends}
 	d.hold.ends, d.hold.unshared = nil, true
 	*h = hold{}
-	d.timer = time.AfterFunc(doubtLimit, d.endShared)
+	d.mu.Lock()
+	d.timer = time.AfterFunc(doubtLimit, d.timeUp)
+	d.mu.Unlock()
 
 	c.doubts.mu.Lock()
 	var oldest *doubt
@@ -110,8 +134,14 @@ func (c *Cache) settle(over func(*doubt) bool) {
 }
 
 func (c *Cache) end(d *doubt) {
-	d.timer.Stop()
-	d.endShared()
+	switch ends := d.takeEnds(); {
+	case c.closed.Load():
+		// It is not over. The shared tier treats it as the write of a process that died.
+	case ends == nil:
+		c.announce(&d.hold, d.hold.effect) // it may have committed since the timer ended it
+	default:
+		d.hold.ends = ends
+	}
 	c.release(&d.hold)
 }
 
@@ -130,6 +160,7 @@ func (s *Session) pollDoubts(ctx context.Context, now time.Duration) {
 				return false
 			}
 		}
+		d.busy.Store(activity == catalog.Busy)
 		return activity == catalog.Gone || activity == catalog.Idle && now-d.since >= doubtLimit
 	})
 }

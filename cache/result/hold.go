@@ -58,7 +58,7 @@ func (c *Cache) block(h *hold) {
 
 // announce tells the shared tier of a write that is about to commit.
 func (c *Cache) announce(h *hold, e effect) {
-	if c.opts.Shared == nil || e.empty() || c.closed.Load() {
+	if c.opts.Shared == nil || e.empty() {
 		return
 	}
 	schema, end := c.opts.Shared.BeginWrite(e.change())

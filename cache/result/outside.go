@@ -88,7 +88,8 @@ type Shared interface {
 	// whatever its outcome. Stamps taken before end returns must not be current
 	// afterwards. Schema is the Stamp.Schema from before this change, or empty if
 	// the tier cannot be reached: the write goes ahead, and the tier is to make
-	// up for it. The change is valid only during the call. end is never nil.
+	// up for it. It is also called after Close, by connections that outlive their
+	// pool, and end is not called for a write still in doubt at Close. The change is valid only during the call. end is never nil.
 	BeginWrite(change Change) (schema string, end func())
 	Close() error
 }

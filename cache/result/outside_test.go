@@ -198,6 +198,17 @@ func TestWithoutTheSharedTierEveryReadGoesToTheDatabase(t *testing.T) {
 	one.want(readA, "[0][0]", result.Miss)
 }
 
+func TestACommitAfterCloseStillReachesOtherProcesses(t *testing.T) {
+	tier, path := newTier(), newFile(t)
+	closing := newCache(t, result.Options{Shared: tier})
+	one, two := connect(t, closing, path), connect(t, newCache(t, result.Options{Shared: tier}), path)
+	one.exec("BEGIN", "UPDATE a SET v = 0")
+	two.want(readA, "[10][20]", result.Miss)
+	check(t, closing.Close())
+	one.exec("COMMIT")
+	two.want(readA, "[0][0]", result.Miss)
+}
+
 func TestADamagedSharedResultIsAMiss(t *testing.T) {
 	tier, one, two := twoProcesses(t, newFile(t))
 	one.want(readA, "[10][20]", result.Miss)
