@@ -16,7 +16,7 @@ in-modules = @failed=0; for module in $(MODULES); do \
 	echo "cd $$module && $(1)"; (cd $$module && $(1)) || failed=1; done; exit $$failed
 
 test:
-	$(call in-modules,go test $(RACE) ./...)
+	$(call in-modules,go test $(RACE) -timeout 20m ./...)
 
 lint:
 	$(call in-modules,$(GOLANGCI_LINT) run ./...)

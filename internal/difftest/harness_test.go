@@ -89,6 +89,13 @@ func TestACaseExpandsToOneStepForEachValue(t *testing.T) {
 	}
 }
 
+func TestAReadIsRepeatedWithEachListedValueAndTheLastOfARange(t *testing.T) {
+	got := mustParse(t, "SELECT <<1..3|9>>\nDELETE FROM t").RepeatReads(2).String()
+	if want := "SELECT 1\nSELECT 2\nSELECT 3\nSELECT 3\nSELECT 9\nSELECT 9\nDELETE FROM t\n"; got != want {
+		t.Errorf("got\n%swant\n%s", got, want)
+	}
+}
+
 func TestAMalformedCaseIsRejectedWithItsLine(t *testing.T) {
 	for _, text := range []string{"@typo SELECT 1", "SELECT ? @args x", "SELECT <<30000000001..10>>", "SELECT <<1..30000000000>>"} {
 		if _, err := Parse("file", "\n"+text); err == nil || !strings.HasPrefix(err.Error(), "file:2: ") {

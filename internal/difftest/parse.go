@@ -27,11 +27,11 @@ func Parse(name, text string) (Script, error) {
 			return nil, fmt.Errorf("%s: %w", origin, err)
 		}
 		for _, variant := range variants {
-			step, err := parseStep(variant)
+			step, err := parseStep(variant.text)
 			if err != nil {
 				return nil, fmt.Errorf("%s: %w", origin, err)
 			}
-			step.Origin = origin
+			step.Origin, step.WarmUp = origin, variant.warmUp
 			script = append(script, step)
 		}
 	}
@@ -44,28 +44,41 @@ var (
 	listOfItems = regexp.MustCompile(`\[\[(\d{1,4}) x (.*?)\]\]`)
 )
 
-// expand returns one text for each value of the entry's longest list of
+// variant is a choice's value, or an entry with its choices made.
+type variant struct {
+	text   string
+	warmUp bool // drawn from ranges alone, and not as their last value
+}
+
+// expand returns one variant for each value of the entry's longest list of
 // choices. Shorter lists start over.
-func expand(entry string) ([]string, error) {
-	lists := map[string][]string{}
+func expand(entry string) ([]variant, error) {
+	lists := map[string][]variant{}
 	longest := 1
 	for _, match := range choiceList.FindAllStringSubmatch(entry, -1) {
-		var values []string
+		var values []variant
 		for choice := range strings.SplitSeq(match[1], "|") {
-			expanded, err := expandRange(choice)
+			texts, err := expandRange(choice)
 			if err != nil {
 				return nil, err
 			}
-			values = append(values, expanded...)
+			for i, text := range texts {
+				values = append(values, variant{text, i < len(texts)-1})
+			}
 		}
 		lists[match[0]], longest = values, max(longest, len(values))
 	}
-	texts := make([]string, longest)
-	for i := range texts {
-		text := choiceList.ReplaceAllStringFunc(entry, func(list string) string { return lists[list][i%len(lists[list])] })
-		texts[i] = listOfItems.ReplaceAllStringFunc(text, expandItems)
+	variants := make([]variant, longest)
+	for i := range variants {
+		warmUp := i < longest-1
+		text := choiceList.ReplaceAllStringFunc(entry, func(list string) string {
+			value := lists[list][i%len(lists[list])]
+			warmUp = warmUp && value.warmUp
+			return value.text
+		})
+		variants[i] = variant{listOfItems.ReplaceAllStringFunc(text, expandItems), warmUp}
 	}
-	return texts, nil
+	return variants, nil
 }
 
 // expandRange turns "a1..3z" into a1z, a2z and a3z, padded like the first number.

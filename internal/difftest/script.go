@@ -19,6 +19,7 @@ type Step struct {
 	SQL      string
 	Args     []any
 	Fails    bool // the case is meant to fail for some of its values
+	WarmUp   bool // an ordinary value, there to make the literal vary
 }
 
 // Session is the connection that makes a call.
@@ -95,12 +96,13 @@ func CallFor(sql string) Call {
 // on a prepared statement's sixth run.
 const ReadRepeats = 8
 
-// RepeatReads returns the script with every read made n times over.
+// RepeatReads returns the script with every read made n times over, but for
+// warm-up values: those lead to a value of the same case that is.
 func (s Script) RepeatReads(n int) Script {
 	var repeated Script
 	for _, step := range s {
 		times := 1
-		if isRead(step.SQL) {
+		if isRead(step.SQL) && !step.WarmUp {
 			times = n
 		}
 		repeated = append(repeated, slices.Repeat(Script{step}, times)...)
