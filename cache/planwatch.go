@@ -1,7 +1,6 @@
 package cache
 
 import (
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -11,45 +10,38 @@ import (
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
-// PlanWatch notices, from timings, that a reused plan is very bad for some value.
+// PlanWatch notices, from timings, that a reused plan is very bad.
 //
-// A slow call proves nothing: the value may have many rows, or the call may have
-// waited for a lock. So the value becomes a suspect, and its next calls take
-// turns: the reused plan, then the original text. Only if the first is steadily
-// slow and the second fast, round after round, is the plan given up. No call is
-// ever run just to be measured.
+// A slow call proves nothing: its value may have many rows, or it may have waited
+// for a lock. So suspicion only makes calls take turns between the reused plan and
+// the original text. The plan is given up if it is steadily slow while the text is
+// fast. No call is ever run just to be measured.
+//
+// Evidence is gathered in two ways: by value, for a plan that is bad for a few
+// values that come back; and over all calls, for one that is bad for most.
 type PlanWatch struct {
 	literals []int // the lifted literals that can sway a plan
 
 	typical      atomic.Int64 // nanoseconds; follows falls quickly and rises slowly
-	suspicious   atomic.Bool
+	suspicious   atomic.Bool  // either kind of evidence is being gathered
 	givenUpUntil atomic.Pointer[time.Time]
 
 	mu       sync.Mutex
-	suspects []suspect // oldest first
+	suspects suspects
+	contest  contest
 	timeOut  time.Duration
 }
 
 const (
 	watchedLiterals = 4
-	maxSuspects     = 8
-	// A call is slow if it takes both minSlow and slowFactor times the typical time.
-	minSlow    = time.Millisecond
-	slowFactor = 8
-	// The original text must be this many times faster, in this many rounds.
+	// No call that takes less than minSlow is looked into.
+	minSlow = 250 * time.Microsecond
+	// The original text must be this many times faster.
 	winFactor = 4
-	rounds    = 3
 	// A plan that is given up gets another chance after a time that doubles.
 	firstTimeOut = 30 * time.Second
 	maxTimeOut   = 15 * time.Minute
 )
-
-type suspect struct {
-	values    [watchedLiterals]uint64 // zero where a literal was cleared
-	slow      time.Duration
-	wins      int
-	probeNext bool
-}
 
 // Trial is one call under watch.
 type Trial struct {
@@ -84,21 +76,9 @@ func (w *PlanWatch) Begin(s *parameterize.Scanned) (t Trial) {
 	if w.suspicious.Load() {
 		w.mu.Lock()
 		defer w.mu.Unlock()
-		i := w.match(&t)
-		t.Original = i >= 0 && w.suspects[i].probeNext
+		t.Original = w.suspects.wantOriginal(&t) || w.contest.wantsOriginal()
 	}
 	return t
-}
-
-func (w *PlanWatch) match(t *Trial) int {
-	for n := range w.suspects {
-		for i, value := range w.suspects[n].values {
-			if value != 0 && value == t.values[i] {
-				return n
-			}
-		}
-	}
-	return -1
 }
 
 // End records how long a successful call took, and reports whether that made
@@ -107,34 +87,22 @@ func (w *PlanWatch) End(t *Trial, took time.Duration) (givenUp bool) {
 	if !t.watched {
 		return false
 	}
-	slow := !t.Original && w.isSlow(took)
-	if !slow && !w.suspicious.Load() {
+	outlier := !t.Original && w.isOutlier(took)
+	if took < minSlow && !w.suspicious.Load() {
 		return false
 	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	switch i := w.match(t); {
-	case i >= 0:
-		if !w.suspects[i].weigh(t, took, slow) {
-			w.suspects = slices.Delete(w.suspects, i, i+1)
-		} else if givenUp = w.suspects[i].wins == rounds; givenUp {
-			w.timeOut = min(max(2*w.timeOut, firstTimeOut), maxTimeOut)
-			w.givenUpUntil.Store(new(time.Now().Add(w.timeOut)))
-			w.suspects = nil
-		}
-	case slow:
-		if len(w.suspects) == maxSuspects {
-			// Keep those with evidence against them.
-			weakest := max(0, slices.IndexFunc(w.suspects, func(s suspect) bool { return s.wins == 0 && !s.probeNext }))
-			w.suspects = slices.Delete(w.suspects, weakest, weakest+1)
-		}
-		w.suspects = append(w.suspects, suspect{values: t.values, slow: took})
+	if givenUp = w.suspects.weigh(t, took, outlier) || w.contest.weigh(t.Original, took); givenUp {
+		w.timeOut = min(max(2*w.timeOut, firstTimeOut), maxTimeOut)
+		w.givenUpUntil.Store(new(time.Now().Add(w.timeOut)))
+		w.suspects, w.contest = nil, contest{baseline: w.contest.baseline}
 	}
-	w.suspicious.Store(len(w.suspects) > 0)
+	w.suspicious.Store(len(w.suspects) > 0 || w.contest.active())
 	return givenUp
 }
 
-func (w *PlanWatch) isSlow(took time.Duration) bool {
+func (w *PlanWatch) isOutlier(took time.Duration) bool {
 	typical := time.Duration(w.typical.Load())
 	switch {
 	case typical == 0:
@@ -145,31 +113,5 @@ func (w *PlanWatch) isSlow(took time.Duration) bool {
 	default:
 		w.typical.Store(int64(typical + min(took-typical, typical)/32))
 	}
-	return took >= minSlow && took >= slowFactor*typical
-}
-
-// weigh adds a matching call to the evidence, and reports whether the suspicion stands.
-func (s *suspect) weigh(t *Trial, took time.Duration, slow bool) bool {
-	switch {
-	case t.Original:
-		if s.probeNext {
-			s.probeNext = false
-			s.wins++
-		}
-		return took*winFactor <= s.slow
-	case slow:
-		// A bad plan is about as slow each time. Waiting is not.
-		if took > 3*s.slow || s.slow > 3*took {
-			s.slow, s.wins, s.probeNext = took, 0, false
-		} else {
-			s.slow, s.probeNext = min(s.slow, took), true
-		}
-		return true
-	}
-	for i, value := range t.values {
-		if s.values[i] == value {
-			s.values[i] = 0
-		}
-	}
-	return s.values != [watchedLiterals]uint64{}
+	return took >= minSlow && took >= 2*winFactor*typical
 }

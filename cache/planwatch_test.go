@@ -36,6 +36,8 @@ func TestAPlanIsGivenUpOnlyIfTheOriginalTextIsSteadilyFaster(t *testing.T) {
 		want bool
 	}{
 		"a bad plan for one tenant": {func(tenant int, original bool) time.Duration { return slowIf(tenant == 0 && !original) }, true},
+		"a bad plan for all":        {func(_ int, original bool) time.Duration { return slowIf(!original) }, true},
+		"a slow query":              {func(int, bool) time.Duration { return slow }, false},
 		"a tenant with many rows":   {func(tenant int, _ bool) time.Duration { return slowIf(tenant == 0) }, false},
 		"lock waits":                {func(int, bool) time.Duration { return slowIf(random.IntN(30) == 0) }, false},
 	} {

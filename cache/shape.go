@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/zeebo/xxh3"
 
@@ -40,7 +41,8 @@ type Shape[M any] struct {
 	limit      int // of variants
 	referenced atomic.Bool
 	size       atomic.Int64
-	charged    int64 // under owner.mu; 0 when not in the cache
+	uncached   atomic.Int64 // the shortest time of an original text, in nanoseconds
+	charged    int64        // under owner.mu; 0 when not in the cache
 	labels     func() Labels
 	bypassed   atomic.Pointer[string]
 
@@ -100,6 +102,13 @@ type Labels struct{ ID, Redacted, Summary string }
 
 // Labels returns the shape's labels, which are made on first use.
 func (sh *Shape[M]) Labels() Labels { return sh.labels() }
+
+// NoteUncached records how long a call took with its original text.
+func (sh *Shape[M]) NoteUncached(took time.Duration) {
+	if shortest := sh.uncached.Load(); shortest == 0 || int64(took) < shortest {
+		sh.uncached.Store(int64(took))
+	}
+}
 
 // SetBypassed records why the shape's last call could use no statement, or "" if it could.
 func (sh *Shape[M]) SetBypassed(reason string) {
@@ -207,7 +216,7 @@ func (sh *Shape[M]) learn(s *parameterize.Scanned, scratch *[]byte) (v *Variant,
 	if sh.owner.door.count(hash) < sh.owner.opts.PrepareAfter || !sh.makeRoom() {
 		return nil, resized
 	}
-	v = newVariant(sh.Facts, s, sh.lifted)
+	v = newVariant(sh.Facts, s, sh.lifted, time.Duration(sh.uncached.Load()))
 	if sh.variants == nil {
 		sh.variants = map[string]*Variant{}
 	}

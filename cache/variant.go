@@ -15,8 +15,9 @@ type Variant struct {
 	Rewrite *parameterize.Rewrite
 	Plan    PlanWatch
 
-	lastUse atomic.Uint64 // in its shape's calls
-	verdict atomic.Pointer[verdict]
+	lastUse  atomic.Uint64 // in its shape's calls
+	verdict  atomic.Pointer[verdict]
+	accepted atomic.Uint64 // one more than the epoch in which it was last prepared
 }
 
 // verdict is the finding that a variant must not be prepared.
@@ -29,12 +30,14 @@ type verdict struct {
 // verdictLife is short because DDL from outside the pool can end a verdict unseen.
 const verdictLife = time.Minute
 
-func newVariant(facts *parameterize.Facts, s *parameterize.Scanned, lifted []bool) *Variant {
+func newVariant(facts *parameterize.Facts, s *parameterize.Scanned, lifted []bool, uncached time.Duration) *Variant {
 	v := &Variant{Rewrite: facts.Rewrite(s, lifted)}
+	v.Plan.contest.baseline = uncached
 	v.Text = interner.Intern(v.Rewrite.Text)
 	v.Rewrite.Text = v.Text.String()
 	for i, slot := range facts.Slots {
-		if lifted[i] && slot.Position == parameterize.Predicate && len(v.Plan.literals) < watchedLiterals {
+		swaysPlan := slot.Position == parameterize.Predicate || slot.Position == parameterize.RowCount
+		if lifted[i] && swaysPlan && len(v.Plan.literals) < watchedLiterals {
 			v.Plan.literals = append(v.Plan.literals, i)
 		}
 	}
@@ -50,6 +53,12 @@ func (v *Variant) size() int {
 func (v *Variant) Reject(reason string, epoch uint64) {
 	v.verdict.Store(&verdict{reason: reason, epoch: epoch, expires: time.Now().Add(verdictLife)})
 }
+
+// Accept remembers that the variant was prepared in this schema epoch.
+func (v *Variant) Accept(epoch uint64) { v.accepted.Store(epoch + 1) }
+
+// Accepted reports whether Accept was called for this epoch.
+func (v *Variant) Accepted(epoch uint64) bool { return v.accepted.Load() == epoch+1 }
 
 // Rejected returns the reason given to Reject if that still holds, or else "".
 func (v *Variant) Rejected(epoch uint64) string {

@@ -153,6 +153,9 @@ func (r *record) finish(err error) {
 		case Hit, Miss:
 			r.shape.SetBypassed("")
 		}
+		if r.outcome.statement.Status == Miss && r.entry == nil && err == nil {
+			r.shape.NoteUncached(took)
+		}
 	}
 	c.count(r)
 	if r.observed {

@@ -64,7 +64,7 @@ type Config struct {
 	RedisNamespace string
 }
 
-// NoStatements, as Config.Statements, is cache_statements=0.
+// NoStatements is the Config.Statements that stands for cache_statements=0.
 const NoStatements = -1
 
 // Policy is the value of cache_policy.

@@ -17,7 +17,7 @@ func (c *conn) noteSent(request *engine.Call, failed bool) {
 	switch {
 	case scan.Obstacle != "":
 		c.noteScript(sent)
-	case request.Exec && scan.Kind == parameterize.Select && makesTable.MatchString(scan.Text):
+	case request.Exec && scan.Kind == parameterize.Select && makesTable.Match(scan.Key):
 		sent.Kind = parameterize.Schema
 		c.noteStatement(sent)
 	case !scan.Kind.Preparable() || scan.CallsSetConfig:

@@ -2,7 +2,6 @@ package driver
 
 import (
 	"context"
-	"errors"
 
 	"github.com/cachingsql/cachingsql/cache"
 	"github.com/cachingsql/cachingsql/internal/engine"
@@ -30,7 +29,7 @@ func (x *call) throughStatements(ctx context.Context) (engine.Reply, error) {
 	variant := x.chooseVariant()
 	if variant != nil {
 		reply, err := x.runVariant(ctx, variant)
-		if refusal = refusalOf(err); refusal == nil {
+		if refusal = engine.RefusalOf(err); refusal == nil {
 			return reply, err
 		}
 		x.noteRefusal(refusal)
@@ -41,11 +40,6 @@ func (x *call) throughStatements(ctx context.Context) (engine.Reply, error) {
 		variant.Reject(refusal.Reason, c.epoch)
 	}
 	return reply, err
-}
-
-func refusalOf(err error) *engine.Refusal {
-	refusal, _ := errors.AsType[*engine.Refusal](err)
-	return refusal
 }
 
 // decline returns why the call can have no cached statement, or "". facts may be nil.
@@ -127,7 +121,7 @@ func (x *call) runVariant(ctx context.Context, variant *cache.Variant) (engine.R
 		return engine.Reply{}, err
 	}
 	reply, err := entry.Statement.Run(ctx, &x.Call, args)
-	if refusalOf(err) != nil {
+	if engine.RefusalOf(err) != nil {
 		c.release(entry)
 		return reply, err
 	}
@@ -149,10 +143,11 @@ func (x *call) acquire(ctx context.Context, variant *cache.Variant) (*cache.Entr
 		return nil, refusedNoRoom
 	}
 	x.outcome.statement = Outcome{Miss, reasonPrepared}
-	statement, err := c.session.Compile(ctx, x.shape.Facts, variant.Rewrite)
+	statement, err := c.session.Compile(ctx, x.shape.Facts, variant.Rewrite, variant.Accepted(c.epoch))
 	if err != nil {
 		return nil, err
 	}
+	variant.Accept(c.epoch)
 	x.outcome.prepared, x.runStart = true, clock()
 	return c.statements.Add(variant.Text, statement), nil
 }

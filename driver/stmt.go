@@ -110,7 +110,7 @@ func (s *stmt) take(ctx context.Context) bool {
 func (s *stmt) prepare(ctx context.Context) error {
 	c := s.conn
 	held, inputs, err := c.session.Prepare(ctx, s.scan.Text)
-	if refusal := refusalOf(err); refusal != nil {
+	if refusal := engine.RefusalOf(err); refusal != nil {
 		c.recoverFrom(refusal)
 		held, inputs, err = c.session.Prepare(ctx, s.scan.Text)
 	}
@@ -122,7 +122,7 @@ func (s *stmt) prepare(ctx context.Context) error {
 
 // causeOf turns a refusal that nothing can be done about into the driver's own error.
 func causeOf(err error) error {
-	if refusal := refusalOf(err); refusal != nil {
+	if refusal := engine.RefusalOf(err); refusal != nil {
 		return refusal.Cause
 	}
 	return err
@@ -133,17 +133,21 @@ func (s *stmt) run(ctx context.Context, x *call) (engine.Reply, error) {
 	if s.outcome.Status == Miss {
 		s.outcome = Outcome{Status: Hit}
 	}
-	reply, err := s.held.Run(ctx, &x.Call, x.Args)
-	// A statement from the cache may be stale where the caller's own would not be.
-	if refusalOf(err) != nil && s.interned != nil && s.generation == s.conn.generation && s.openRows == 0 {
-		stale := s.held
-		if err := s.prepare(ctx); err != nil {
-			return engine.Reply{}, err
+	// A statement from the cache may have a past that the caller's own would not.
+	replaceable := s.interned != nil && s.generation == s.conn.generation && s.openRows == 0
+	if !replaceable || s.held.Suits(&x.Call) {
+		reply, err := s.held.Run(ctx, &x.Call, x.Args)
+		if !replaceable || engine.RefusalOf(err) == nil {
+			return reply, causeOf(err)
 		}
-		_ = stale.Close()
-		x.outcome.statement, x.outcome.retried = Outcome{Miss, engine.ReasonStale}, true
-		reply, err = s.held.Run(ctx, &x.Call, x.Args)
 	}
+	stale := s.held
+	if err := s.prepare(ctx); err != nil {
+		return engine.Reply{}, err
+	}
+	_ = stale.Close()
+	x.outcome.statement, x.outcome.prepared, x.outcome.retried = Outcome{Miss, engine.ReasonStale}, true, true
+	reply, err := s.held.Run(ctx, &x.Call, x.Args)
 	return reply, causeOf(err)
 }
 

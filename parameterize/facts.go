@@ -32,6 +32,9 @@ type Facts struct {
 	ReturnsRows bool
 	// Star is set if a select list or RETURNING has a *.
 	Star bool
+	// ColumnsByName is set if the statement has one level, and reaches its tables'
+	// columns only by their own names, or by a * in its output.
+	ColumnsByName bool
 	// PlainCalls is set if every call is to a well-known built-in function
 	// without side effects.
 	PlainCalls bool
@@ -127,7 +130,7 @@ func Analyze(d Dialect, key string) *Facts {
 		f.keep(whyStatement, func(Slot) bool { return true })
 		return f
 	}
-	f.Complete = true
+	f.Complete, f.ColumnsByName = true, true
 	w := walker{Facts: f, endsInComment: endsInComment}
 	w.statement(0, len(f.Tokens), scope{top: true})
 	f.PlainCalls = plainCalls(f.Calls)
@@ -185,6 +188,16 @@ func wordSet(words string) map[string]bool {
 		set[word] = true
 	}
 	return set
+}
+
+// Names returns every word and quoted name of the statement, keywords included.
+func (f *Facts) Names() (names []Part) {
+	for _, t := range f.Tokens {
+		if t.isName() {
+			names = append(names, partOf(t))
+		}
+	}
+	return names
 }
 
 // Size estimates the bytes that the facts keep alive.

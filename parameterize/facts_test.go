@@ -80,6 +80,7 @@ func TestRedactionLeavesNoValue(t *testing.T) {
 		},
 		SQLite: {
 			{`SELECT "a" FROM "t" WHERE "t"."a" = "secret" AND b IN ("secret")`, `SELECT "a" FROM "t" WHERE "t"."a" = ? AND b IN (?)`},
+			{`SELECT a FROM t WHERE a MATCH "secret" AND b BETWEEN "secret" AND "secret" AND "c"`, `SELECT a FROM t WHERE a MATCH ? AND b BETWEEN ? AND ? AND "c"`},
 			{"PRAGMA key(secret)", "PRAGMA key(?)"},
 		},
 		MySQL:   {{`CREATE USER u IDENTIFIED BY "secret" # secret`, "CREATE USER u IDENTIFIED BY ?"}},

@@ -67,6 +67,8 @@ func (w *walker) term(i int, sc scope, fromAllowed bool) int {
 	case t.Is("(") && w.holdsQuery(i):
 		w.statement(i+1, t.Link, sc)
 	case t.Is("("):
+		// ROW(t.*) = ROW($1, $2) types the parameters by position.
+		w.ColumnsByName = w.ColumnsByName && (!w.tok(t.Link-1).Is("*") || t.Link == i+2)
 		w.expression(i+1, t.Link, sc)
 	case t.isLiteral() && sc.frozen != "":
 		w.Slots[t.Link].Why = sc.frozen

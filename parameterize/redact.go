@@ -18,7 +18,7 @@ func (f *Facts) Redacted() string { return redact(f.Dialect, f.Tokens) }
 
 func redact(d Dialect, tokens []Token) string {
 	var text strings.Builder
-	var setting, account, hidden, inValues bool
+	var setting, account, hidden, inValues, inBetween bool
 	for i, t := range tokens {
 		var prev, next Token
 		if i > 0 {
@@ -38,7 +38,8 @@ func redact(d Dialect, tokens []Token) string {
 			text.WriteByte(' ')
 		}
 		// SQLite reads "x" as a string if no column has that name.
-		maybeString := d == SQLite && t.Text[0] == '"' && !next.Is(".") && !prev.Is(".") && (inValues || startsValue(prev))
+		maybeString := d == SQLite && t.Text[0] == '"' && !next.Is(".") && !prev.Is(".") && (inValues || startsValue(prev) || inBetween && prev.Is("AND"))
+		inBetween = t.Is("BETWEEN") || inBetween && !prev.Is("AND")
 		if t.isName() && hidden || maybeString {
 			text.WriteByte('?')
 		} else {
@@ -54,8 +55,10 @@ func redact(d Dialect, tokens []Token) string {
 }
 
 func startsValue(t Token) bool {
-	return t.Type == Operator && t.Text != "*" || t.Is("LIKE") || t.Is("BETWEEN") || t.Is("THEN") || t.Is("ELSE")
+	return t.Type == Operator && t.Text != "*" || beforeValues[t.Word]
 }
+
+var beforeValues = wordSet("BETWEEN ELSE GLOB IS LIKE MATCH REGEXP THEN WHEN")
 
 // maxSummaryBytes is the limit that OpenTelemetry sets for db.query.summary.
 const maxSummaryBytes = 255

@@ -92,7 +92,14 @@ func (r *Rewrite) writeInline(text *strings.Builder, lit Literal) {
 	if lit.Class != String && lit.Class != Opaque {
 		return
 	}
-	r.InlineDated = r.InlineDated || strings.ContainsAny(lit.Raw, "0123456789")
+	digits := 0
+	for i := range len(lit.Raw) {
+		if isDigit(lit.Raw[i]) {
+			digits++
+		}
+	}
+	// Nothing like 'v1' or '30 days' depends on a setting.
+	r.InlineDated = r.InlineDated || digits >= 3 || digits > 0 && strings.ContainsAny(lit.Raw, ":-/")
 	isSeparator := func(c rune) bool { return c > 'z' || upperByte(byte(c))-'A' >= 26 }
 	for word := range strings.FieldsFuncSeq(lit.Raw, isSeparator) {
 		r.InlineClock = r.InlineClock || len(word) <= len("yesterday") && clockWords[upperASCII(word)]

@@ -111,11 +111,12 @@ func (s *Scanned) element(i int) int {
 }
 
 // strippable reports whether Text[start:end] is a comment that a space can replace.
-// A space would make a comment of MySQL's --, or join two PostgreSQL strings.
+// A space would make a comment of MySQL's --, or join two PostgreSQL strings,
+// and a comment that is not text is an error there.
 func (s *Scanned) strippable(start, end int) bool {
 	text := s.Text
 	return endOfComment(s.Dialect, text, start) == end && !strings.HasPrefix(text[start:], "/*+") &&
-		at(text, start-1) != '-' && at(text, endOfRun(&spaceByte, text, end)) != '\''
+		utf8.ValidString(text[start:end]) && at(text, start-1) != '-' && at(text, endOfRun(&spaceByte, text, end)) != '\''
 }
 
 func (s *Scanned) replace(start, end int, code byte) {

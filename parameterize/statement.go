@@ -82,6 +82,7 @@ type level struct {
 
 func (w *walker) statement(lo, hi int, sc scope) {
 	l := level{scope: sc}
+	w.ColumnsByName = w.ColumnsByName && lo == 0
 	start := lo
 	for i := lo; i < hi; {
 		if w.tok(i).Is("WITH") && (l.clause == noClause || l.clause == insertClause) {
@@ -178,6 +179,7 @@ func (w *walker) clauseAt(i int, l *level) (clause, int) {
 			return plainClause, 2
 		}
 	case "UNION", "INTERSECT", "EXCEPT":
+		w.ColumnsByName = false
 		return noClause, w.skip(i+1, "ALL", "DISTINCT") - i
 	case "FOR", "LOCK":
 		return w.lockingAt(i)
@@ -207,7 +209,7 @@ func (w *walker) verbAt(i int) (clause, int) {
 		w.Complete = w.Complete && w.tok(end).Is("FROM")
 		return targetClause, end + 1 - i
 	case "MERGE":
-		w.exactOnly = true
+		w.exactOnly, w.ColumnsByName = true, false
 		return targetClause, w.skip(end, "INTO") - i
 	case "CALL":
 		w.exactOnly, w.ReturnsRows = true, true
@@ -249,6 +251,7 @@ func (w *walker) clause(lo, hi int, l *level) {
 		w.tables(lo, hi, sc, l.clause == targetClause)
 	case insertClause:
 		l.columns = w.insertTarget(lo, hi, sc)
+		w.ColumnsByName = w.ColumnsByName && l.columns != nil
 	case rowsClause:
 		w.rows(lo, hi, sc, l.columns)
 	case predicateClause:

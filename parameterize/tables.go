@@ -69,6 +69,8 @@ func (w *walker) afterTable(lo, hi int, sc scope) {
 		case t.Is("TABLESAMPLE"), t.Is("USING") && !w.tok(i+1).Is("("), t.Is("(") && w.holdsQuery(i),
 			!t.isName() && !t.Is("(") && !t.Is("*"):
 			w.Complete = false
+		case t.Is("(") && !w.tok(i-1).Is("USING"):
+			w.ColumnsByName = false // an alias with a column list
 		}
 	}
 }

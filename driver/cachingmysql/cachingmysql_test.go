@@ -87,6 +87,25 @@ func TestStatementsFollowUseAndSQLMode(t *testing.T) {
 	dbtest.Check(t, db.Close()) // before that database is dropped under it
 }
 
+func TestAStatementDoesNotRememberEarlierArguments(t *testing.T) {
+	db := open(t, testserver.MariaDBDSN(t))
+	dbtest.Exec(t, db, "UPDATE m SET v = '007'")
+	for _, c := range []struct {
+		text, want    string
+		earlier, next any
+	}{
+		{"SELECT count(*) FROM m WHERE v NOT REGEXP ?", "0", ".", nil},
+		{"SELECT count(*) FROM m WHERE ? IN (SELECT v FROM m)", "1", "alpha", 7},
+	} {
+		hits := dbtest.Stats(t, db).StatementHits
+		for range 4 {
+			dbtest.Text(t, db, c.text, c.earlier)
+		}
+		dbtest.Equal(t, "hits", dbtest.Stats(t, db).StatementHits, hits+2)
+		dbtest.Equal(t, c.text, dbtest.Text(t, db, c.text, c.next), c.want)
+	}
+}
+
 func TestOutsideDDLShowsAtOnce(t *testing.T) {
 	dsn := testserver.MariaDBDSN(t)
 	db, outside := dbtest.Open(t, "cachingmysql", dsn), dbtest.Open(t, "mysql", dsn)

@@ -118,6 +118,35 @@ func TestUnwrapReachesPgx(t *testing.T) {
 	dbtest.Warm(t, db, conn, "SELECT v FROM m WHERE id = %d")
 }
 
+func TestAHookThatDeallocatesCostsNoTransaction(t *testing.T) {
+	config, err := pgx.ParseConfig(testserver.PostgresDSN(t))
+	dbtest.Check(t, err)
+	connector, err := cachingpg.NewConnector(*config, driver.Config{}, stdlib.OptionResetSession(func(ctx context.Context, conn *pgx.Conn) error {
+		return conn.DeallocateAll(ctx)
+	}))
+	dbtest.Check(t, err)
+	db := dbtest.Single(t, sql.OpenDB(connector))
+	dbtest.Exec(t, db, "CREATE TABLE m (id int)")
+	for i := range 12 {
+		tx := dbtest.Begin(t, db)
+		for range 4 {
+			switch i % 3 {
+			case 0:
+				dbtest.Exec(t, tx, "INSERT INTO m VALUES ($1)", 1)
+			case 1:
+				dbtest.Exec(t, tx, "INSERT INTO m VALUES (1)")
+			default:
+				dbtest.Equal(t, "rows", dbtest.Text(t, tx, "INSERT INTO m VALUES (1) RETURNING id"), "1")
+			}
+		}
+		dbtest.Check(t, tx.Commit())
+	}
+	dbtest.Equal(t, "rows", dbtest.Text(t, db, "SELECT count(*) FROM m"), "48")
+	if dbtest.Stats(t, db).StatementHits == 0 {
+		t.Error("the cache was not used")
+	}
+}
+
 type textTracer struct{ texts []string }
 
 func (tr *textTracer) TraceQueryStart(ctx context.Context, _ *pgx.Conn, data pgx.TraceQueryStartData) context.Context {

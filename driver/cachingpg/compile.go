@@ -11,15 +11,17 @@ import (
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
-// Compile prepares the statement and its guards in one transaction, so that all
-// of them see one schema.
-func (s *session) Compile(ctx context.Context, facts *parameterize.Facts, rewrite *parameterize.Rewrite) (engine.Statement, error) {
+func (s *session) Compile(ctx context.Context, facts *parameterize.Facts, rewrite *parameterize.Rewrite, vetted bool) (engine.Statement, error) {
 	typed := needsTypeGuard(facts, rewrite)
 	switch {
 	case rewrite.InlineClock:
-		return nil, &engine.Refusal{Reason: engine.ReasonClock, Scope: engine.ThisRewrite}
+		return nil, unfit(engine.ReasonClock)
 	case !facts.Complete && (typed || s.layered):
-		return nil, &engine.Refusal{Reason: "tables_not_understood", Scope: engine.ThisRewrite}
+		return nil, unfit("tables_not_understood")
+	case !vetted:
+		if err := s.vet(ctx, facts, rewrite); err != nil {
+			return nil, err
+		}
 	}
 	tests, err := s.catalogTests(ctx, facts, rewrite)
 	if err != nil {
@@ -28,43 +30,63 @@ func (s *session) Compile(ctx context.Context, facts *parameterize.Facts, rewrit
 	if s.layered {
 		tests = append(tests, shadowTests(facts)...)
 	}
-
-	st := &statement{session: s, text: rewrite.Text, qualified: hasQualifiedNames(facts)}
-	if rewrite.InlineDated {
-		st.dated, st.settings = true, s.dateSettings()
+	if len(tests) > 0 && facts.Keyword == "CALL" {
+		// After an Execute in the same request, a procedure may not commit.
+		return nil, unfit("procedure")
 	}
+
+	var types string
+	if typed && len(facts.Tables) > 0 {
+		types = typeGuard(facts, "*")
+	}
+	st, columns, err := s.newStatement(ctx, rewrite.Text, types, tests)
+	if list, narrower := namedColumns(facts, columns); narrower {
+		_ = st.Close()
+		st, columns, err = s.newStatement(ctx, rewrite.Text, typeGuard(facts, list), tests)
+	}
+	if err != nil {
+		return nil, err
+	}
+	var known bool
+	if st.limits, known = s.storedLimits(facts, rewrite, columns); !known {
+		_ = st.Close()
+		return nil, unfit("column_type")
+	}
+	st.qualified, st.dated, st.settings = hasQualifiedNames(facts), rewrite.InlineDated, s.dateSettings()
+	return st, nil
+}
+
+func unfit(reason string) *engine.Refusal {
+	return &engine.Refusal{Reason: reason, Scope: engine.ThisRewrite}
+}
+
+// newStatement prepares a text and its guards in one transaction, so that all of
+// them see one schema. It also returns the type guard's columns, if there is one.
+func (s *session) newStatement(ctx context.Context, text, typeGuard string, tests []string) (*statement, []pgconn.FieldDescription, error) {
+	st := &statement{session: s, text: text}
 	var texts []string
 	include := func(text string) (name string) {
 		name = s.newName()
 		st.names, texts = append(st.names, name), append(texts, text)
 		return name
 	}
-	include(rewrite.Text)
-	if typed = typed && len(facts.Tables) > 0; typed {
-		st.guards.add(2, &pgproto3.Describe{ObjectType: 'S', Name: include(typeGuard(facts))})
+	include(text)
+	if typeGuard != "" {
+		st.guards.add(2, &pgproto3.Describe{ObjectType: 'S', Name: include(typeGuard)})
 	}
 	if len(tests) > 0 {
-		if facts.Keyword == "CALL" {
-			// After an Execute in the same request, a procedure may not commit.
-			return nil, &engine.Refusal{Reason: "procedure", Scope: engine.ThisRewrite}
-		}
 		st.guards.execute(include(nameGuard(tests)), 1)
 	}
-
 	described, err := s.prepareAll(ctx, st.names, texts)
 	if err != nil {
 		_ = st.Close()
-		return nil, err
+		return nil, nil, err
 	}
 	st.description = pgconn.StatementDescription{Name: st.names[0], ParamOIDs: described[0].ParamOIDs, Fields: described[0].Fields}
-	if typed {
-		var known bool
-		if st.limits, known = s.storedLimits(facts, rewrite, described[1].Fields); !known {
-			_ = st.Close()
-			return nil, &engine.Refusal{Reason: "column_type", Scope: engine.ThisRewrite}
-		}
+	if typeGuard == "" {
+		return st, nil, nil
 	}
-	return st, nil
+	return st, described[1].Fields, nil
 }
 
 func (s *session) prepareAll(ctx context.Context, names, texts []string) (described []*pgconn.StatementDescription, err error) {

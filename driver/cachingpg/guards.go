@@ -2,13 +2,13 @@ package cachingpg
 
 import (
 	"context"
-	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 
+	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 
-	"github.com/cachingsql/cachingsql/internal/engine"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -38,15 +38,44 @@ func tableNames(facts *parameterize.Facts) (names []string) {
 	return names
 }
 
-// typeGuard returns a statement whose result type changes with any column of the
-// tables. It is only ever described, which checks no privilege on them, and fails
-// if that type has changed.
-func typeGuard(facts *parameterize.Facts) string {
+// typeGuard returns a statement whose result type changes with the listed columns
+// of the tables. It is only ever described, which checks no privilege on them, and
+// fails if that type has changed.
+func typeGuard(facts *parameterize.Facts, columns string) string {
 	names := tableNames(facts)
 	for i, name := range names {
-		names[i] = fmt.Sprintf("%s cachingsql_%d", name, i+1)
+		names[i] = name + " " + guardAlias(i)
 	}
-	return "SELECT * FROM " + strings.Join(names, ", ") + " WHERE false"
+	return "SELECT " + columns + " FROM " + strings.Join(names, ", ") + " WHERE false"
+}
+
+func guardAlias(table int) string { return "cachingsql_" + strconv.Itoa(table+1) }
+
+// namedColumns returns a select list of those among all the tables' columns that
+// the statement may name, if that is safe and spares much describing.
+func namedColumns(facts *parameterize.Facts, all []pgconn.FieldDescription) (list string, ok bool) {
+	const worthSparing, maxNameBytes = 12, 63
+	if len(all) < worthSparing || !facts.ColumnsByName {
+		return "", false
+	}
+	names := map[string]bool{}
+	for _, name := range facts.Names() {
+		folded := name.Folded(parameterize.PostgreSQL)
+		if names[folded] = true; len(folded) > maxNameBytes {
+			return "", false
+		}
+	}
+	var columns []string
+	table := 0
+	for i, column := range all {
+		if i > 0 && (column.TableOID != all[i-1].TableOID || column.TableAttributeNumber <= all[i-1].TableAttributeNumber) {
+			table++
+		}
+		if names[column.Name] {
+			columns = append(columns, guardAlias(table)+"."+pgx.Identifier{column.Name}.Sanitize())
+		}
+	}
+	return strings.Join(columns, ", "), table+1 == len(tableNames(facts)) && len(all)-len(columns) >= worthSparing
 }
 
 // nameGuard returns a statement that fails unless all the tests hold.
@@ -90,26 +119,15 @@ const maxCatalogTests = 64
 func (s *session) catalogTests(ctx context.Context, facts *parameterize.Facts, rewrite *parameterize.Rewrite) ([]string, error) {
 	labels := possibleLabels(rewrite.Text)
 	var called []string
-	if facts.Placeholders > 0 && !facts.PlainCalls {
-		for _, call := range facts.Calls {
-			for _, part := range call.Parts {
-				called = append(called, part.Folded(parameterize.PostgreSQL))
-			}
-		}
+	if facts.Placeholders > 0 {
+		called = calledNames(facts)
 	}
 	if len(labels)+len(called) == 0 {
 		return nil, nil
 	}
-	var tests []string
-	err := s.protected(ctx, func(pipeline *pgconn.Pipeline) {
-		pipeline.SendQueryParams(catalogTestsSQL, [][]byte{textArray(labels), textArray(tableNames(facts)), textArray(called)}, nil, nil, nil)
-	}, func(reply any) {
-		for reader, ok := reply.(*pgconn.ResultReader); ok && reader.NextRow(); {
-			tests = append(tests, string(reader.Values()[0]))
-		}
-	})
+	tests, err := s.lookUp(ctx, catalogTestsSQL, textArray(labels), textArray(tableNames(facts)), textArray(called))
 	if err == nil && len(tests) > maxCatalogTests {
-		return nil, &engine.Refusal{Reason: "too_many_guards", Scope: engine.ThisRewrite}
+		return nil, unfit("too_many_guards")
 	}
 	return tests, err
 }

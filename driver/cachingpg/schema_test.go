@@ -80,6 +80,41 @@ func returningAt(text string) int {
 	return len(text)
 }
 
+func TestAWideTablesGuardHasOnlyTheColumnsThatMatter(t *testing.T) {
+	columns := ""
+	for i := range 30 {
+		columns += fmt.Sprintf(", c%d int", i)
+	}
+	for warm, guard := range map[string]string{
+		`UPDATE m SET "V" = '%d' FROM n WHERE n.id = m.id`: `SELECT cachingsql_1."V", cachingsql_1."id", cachingsql_2."id" FROM`,
+		"INSERT INTO m VALUES ('%d')":                      "SELECT * FROM",
+		"SELECT 1 FROM m AS renamed (a) WHERE a = '%d'":    "SELECT * FROM",
+		`SELECT (SELECT 1 FROM n WHERE "V" = '%d') FROM m`: "SELECT * FROM",
+	} {
+		db, outside := open(t, "", `CREATE TABLE m ("V" int, id int`+columns+"); CREATE TABLE n (id int"+columns+")")
+		dbtest.Warm(t, db, db, warm)
+		if got := dbtest.Text(t, db, "SELECT statement FROM pg_prepared_statements WHERE statement LIKE '% WHERE false'"); !strings.HasPrefix(got, guard) || strings.Contains(got, ";") {
+			t.Errorf("%s has the guard %s", warm, got)
+		}
+		dbtest.Exec(t, outside, `ALTER TABLE m ALTER "V" TYPE text`)
+		dbtest.Exec(t, db, fmt.Sprintf(warm, 1))
+		dbtest.Equal(t, "fallbacks", dbtest.Stats(t, db).Fallbacks, 1)
+	}
+}
+
+func TestALiteralStillPrunesAPartitionThatIsLocked(t *testing.T) {
+	db, outside := open(t, "&lock_timeout=200&plan_cache_mode=force_generic_plan", `CREATE TABLE m (id int) PARTITION BY RANGE (id);
+		CREATE TABLE old PARTITION OF m FOR VALUES FROM (-100) TO (0); CREATE TABLE new PARTITION OF m FOR VALUES FROM (0) TO (100)`)
+	dbtest.Warm(t, db, db, "INSERT INTO m VALUES (%d)")
+	for id := range 40 {
+		if id == 30 {
+			dbtest.Exec(t, dbtest.Begin(t, outside), "TRUNCATE old")
+		}
+		dbtest.Text(t, db, fmt.Sprintf("SELECT id FROM m WHERE id = %d", id))
+	}
+	dbtest.Equal(t, "state", dbtest.Pool(t, db).Statements()[0].State, "partitioned_table")
+}
+
 func TestDDLThatCommitsWhileTheCallWaitsIsNoticed(t *testing.T) {
 	db, outside := open(t, "", "CREATE TABLE m (v int); INSERT INTO m VALUES (1)")
 	dbtest.Warm(t, db, db, "UPDATE m SET v = '%d'")

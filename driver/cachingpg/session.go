@@ -38,6 +38,7 @@ func (e *pgEngine) NewSession(ctx context.Context, bare sqldriver.Conn) (engine.
 	}
 	config := s.conn.Config()
 	s.traced = config.Tracer != nil
+	s.plansEachCall = config.DefaultQueryExecMode != pgx.QueryExecModeCacheStatement
 	s.textMode = config.DefaultQueryExecMode == pgx.QueryExecModeExec || config.DefaultQueryExecMode == pgx.QueryExecModeSimpleProtocol
 	// No other client, of any pooler, can come upon a name with this prefix.
 	s.prefix = engine.PostgresNamePrefix + strings.ToLower(rand.Text()) + "_"
@@ -54,6 +55,8 @@ type session struct {
 	wire   *wire
 
 	traced bool
+	// plansEachCall is set if pgx is configured to reuse no plan.
+	plansEachCall bool
 	// textMode is set if pgx is configured to send arguments and fetch rows as text.
 	textMode bool
 	// unsupported is why the server, or a pooler before it, can have no cached statement.
@@ -64,6 +67,8 @@ type session struct {
 	layered bool
 	// changedRole is set if the role may not be the one that prepared a statement.
 	changedRole bool
+	// These are set while the open transaction has such a setting of its own.
+	localParsing, localPlanning bool
 
 	prefix string
 	names  int
@@ -82,7 +87,7 @@ func (s *session) ready() bool { return !s.pg.IsClosed() && !s.pg.IsBusy() }
 
 func (s *session) InTransaction() bool { return s.pg.TxStatus() != 'I' }
 
-func (s *session) SetTransaction(bool) {}
+func (s *session) SetTransaction(bool) { s.localParsing, s.localPlanning = false, false }
 
 // Expand applies a pgx.QueryRewriter, such as pgx.NamedArgs.
 func (s *session) Expand(ctx context.Context, text string, args []sqldriver.NamedValue) (string, []sqldriver.NamedValue) {
@@ -198,7 +203,7 @@ func (s *session) asciiSafe() bool {
 	return true
 }
 
-func (s *session) Decline(call *engine.Call, _ *parameterize.Facts) string {
+func (s *session) Decline(call *engine.Call, facts *parameterize.Facts) string {
 	switch {
 	case s.unsupported != "":
 		return s.unsupported
@@ -206,35 +211,44 @@ func (s *session) Decline(call *engine.Call, _ *parameterize.Facts) string {
 		return reasonPooler
 	case !s.ready() || s.pg.TxStatus() == 'E':
 		return "connection_not_ready"
-	case hasOptions(call.Args), s.textMode && len(call.Args) > 0 && !call.Prepared:
+	// A reused plan finds that an argument does not fit its column later than a new one does.
+	case hasOptions(call.Args), len(call.Args) > 0 && !call.Prepared && (s.textMode || s.plansEachCall && facts.Writes):
 		return "pgx_exec_mode"
+	case s.localParsing, s.localPlanning && len(call.Args) == 0: // with arguments, bare pgx keeps its plan too
+		return engine.ReasonSetting
 	}
 	return ""
 }
 
 func (s *session) Effect(statement engine.Sent) engine.Effect {
-	effect := engine.PostgresEffect(statement)
-	role := engine.ChangesPostgresRole(statement) || statement.Keyword == "DO" && statement.Mentions("role")
-	s.changedRole = s.changedRole || role
+	effect, sets := engine.PostgresEffect(statement), engine.PostgresSettings(statement)
+	if statement.Keyword == "DO" {
+		sets.Role, sets.SearchPath = statement.Mentions("role"), statement.Mentions("search_path")
+	}
+	s.changedRole = s.changedRole || sets.Role
 	temporary := statement.Kind == parameterize.Schema && effect == engine.OnConnection
 	switch {
-	case !s.layered && (role || temporary || statement.Mentions("search_path", "set schema", "create schema")):
+	case !s.layered && (sets.Role || sets.SearchPath || temporary || statement.StartsWith("CREATE SCHEMA")):
 		// The statements so far have no guard against shadowing.
 		s.layered, effect = true, max(effect, engine.OnConnection)
-	case temporary && statement.Keyword == "CREATE" && statement.Mentions(" table "), statement.StartsWith("DROP TABLE", "CREATE INDEX"):
+	case sets.Lasting:
+		effect = engine.OnConnection
+	case temporary && statement.Keyword == "CREATE" && statement.Mentions(" table "),
+		statement.StartsWith("CREATE TABLE", "DROP TABLE", "CREATE INDEX"):
 		// The guards cover these, which some applications send in every transaction.
 		effect = engine.NoEffect
 	}
 	if effect != engine.NoEffect {
 		s.savepoint.forget()
 	}
+	// Dropping statements for SET LOCAL would have them prepared again in every transaction.
+	s.localParsing = s.InTransaction() && (s.localParsing || sets.Parsing && !sets.Lasting)
+	s.localPlanning = s.InTransaction() && (s.localPlanning || sets.Planning && !sets.Lasting)
 	return effect
 }
 
-// Unwrapped needs to drop nothing, as the guards see to what raw use may do. But
-// pgx may be made to forget the slot.
+// Unwrapped needs to drop nothing, as the guards see to what raw use may do.
 func (s *session) Unwrapped() engine.Effect {
-	s.slot = nil
 	s.savepoint.forget()
 	return engine.NoEffect
 }

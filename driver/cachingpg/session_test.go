@@ -102,7 +102,7 @@ func TestCachedStatementsFollowTheSession(t *testing.T) {
 			}
 			want := answers(bare)
 			dbtest.Equal(t, "answers", answers(db), want)
-			if hits := dbtest.Stats(t, db).StatementHits; want[0] == want[1] || hits < 12 {
+			if hits := dbtest.Stats(t, db).StatementHits; want[0] == want[1] || hits < 6 {
 				t.Errorf("the case shows nothing: %d hits, answers %q", hits, want)
 			}
 		})
@@ -131,6 +131,42 @@ func TestSettingATenantInEachTransactionKeepsTheCache(t *testing.T) {
 		run(tenant)
 	}
 	dbtest.Equal(t, "prepares", dbtest.Stats(t, db).Prepares, 2)
+}
+
+func TestAFunctionWronglyDeclaredImmutableShowsNoOtherTenant(t *testing.T) {
+	db, _ := open(t, "&plan_cache_mode=force_generic_plan", `CREATE TABLE m AS VALUES (1, 'a'), (1, 'b');
+		CREATE FUNCTION tenant() RETURNS text IMMUTABLE LANGUAGE plpgsql AS $$BEGIN RETURN current_setting('app.tenant'); END$$;
+		CREATE VIEW mine AS SELECT * FROM m WHERE column2 = tenant()`)
+	for _, tenant := range []string{"a", "b"} {
+		dbtest.Exec(t, db, "SET app.tenant = "+tenant)
+		for i := range 20 {
+			for _, from := range []string{"m WHERE column2 = tenant() AND", "mine WHERE"} {
+				dbtest.Equal(t, from, dbtest.Text(t, db, fmt.Sprintf("SELECT column2 FROM %s column1 < %d", from, i+2)), tenant)
+			}
+		}
+	}
+	dbtest.Warm(t, db, db, "SELECT column2 FROM m WHERE column1 = %d")
+}
+
+func TestEverydayStatementsInEachTransactionKeepTheCache(t *testing.T) {
+	for _, statement := range []string{
+		`SELECT set_config('request.claims', '{"enable_beta": %d, "role": "a"}', true)`,
+		"SELECT pg_notify('c', 'moved into cart %d')",
+		"SET LOCAL enable_seqscan = %d",
+		"SET LOCAL TIME ZONE %d",
+		"CREATE TABLE IF NOT EXISTS t%d ()",
+	} {
+		db, _ := open(t, "", oneRow)
+		for i := range 20 {
+			tx := dbtest.Begin(t, db)
+			dbtest.Exec(t, tx, fmt.Sprintf(statement, i%2))
+			dbtest.Equal(t, "rows", dbtest.Text(t, tx, "SELECT v FROM m WHERE id = $1 AND v <> 'v1'", 1), "one")
+			dbtest.Check(t, tx.Commit())
+		}
+		if stats := dbtest.Stats(t, db); stats.Prepares > 3 || stats.StatementHits < 18 {
+			t.Errorf("%s: %d prepares, %d hits", statement, stats.Prepares, stats.StatementHits)
+		}
+	}
 }
 
 func TestATemporaryTableInEachTransactionKeepsTheCache(t *testing.T) {

@@ -28,6 +28,7 @@ type statement struct {
 	qualified   bool // it names a schema
 	dated       bool // it holds a constant that was read under settings
 	settings    dateSettings
+	mismatches  int // calls in a row under other settings
 	broken      bool
 }
 
@@ -47,9 +48,13 @@ var (
 func (st *statement) Run(ctx context.Context, call *engine.Call, args []sqldriver.NamedValue) (engine.Reply, error) {
 	s := st.session
 	if st.dated && st.settings != s.dateSettings() {
-		st.broken = true
+		// The settings may be another tenant's, and the statement's own about to return.
+		const patience = 32
+		st.mismatches++
+		st.broken = st.mismatches > patience
 		return engine.Reply{}, refusedSettings
 	}
+	st.mismatches = 0
 	for _, limit := range st.limits {
 		if !limit.holds(args[limit.parameter].Value) {
 			return engine.Reply{}, refusedValue
@@ -72,12 +77,12 @@ func (st *statement) Run(ctx context.Context, call *engine.Call, args []sqldrive
 		s.savepoint.forget()
 	}
 	switch {
-	case err == nil, sent && !splice.failed:
-		return reply, err
 	case !sent:
-		// An argument that cannot be encoded may fit the column's new type.
-		st.broken = ctx.Err() == nil
+		// pgx has forgotten the slot, or cannot encode an argument, which may fit the column's new type.
+		s.slot, st.broken = nil, ctx.Err() == nil
 		return engine.Reply{}, refusedUnsent
+	case err == nil || !splice.failed:
+		return reply, err
 	}
 	cause, err := s.recoverFrom(ctx, err, inTransaction)
 	if err != nil {
@@ -119,6 +124,8 @@ func (s *session) refusalFor(cause *pgconn.PgError) *engine.Refusal {
 	return &engine.Refusal{Reason: "deallocated", Scope: engine.ThisConnection, Cause: cause}
 }
 
+func (st *statement) Suits(*engine.Call) bool { return true }
+
 func (st *statement) Bare() sqldriver.Stmt { return nil }
 
 func (st *statement) Broken() bool { return st.broken }
@@ -132,7 +139,10 @@ func (st *statement) Close() error {
 // slotName is the one statement that pgx knows of. pgx keeps a pointer to its
 // description, which is pointed at each of ours in turn. Were ours registered
 // with pgx, each would cost a round trip of its own to prepare and to close.
-const slotName = engine.PostgresNamePrefix + "slot"
+//
+// A hook may call pgx's DeallocateAll. pgx would then take the name for SQL, so it
+// is a comment, and comes with an exec mode that pgx refuses to use.
+const slotName = "/* cachingsql slot */"
 
 func (s *session) fillSlot(ctx context.Context, description *pgconn.StatementDescription) error {
 	if s.slot == nil {
@@ -159,10 +169,13 @@ func (toSlot) RewriteQuery(_ context.Context, _ *pgx.Conn, _ string, args []any)
 	return slotName, args, nil
 }
 
-var textRows = sqldriver.NamedValue{Value: pgx.QueryResultFormatsByOID{}}
+var (
+	textRows   = sqldriver.NamedValue{Value: pgx.QueryResultFormatsByOID{}}
+	noExecMode = sqldriver.NamedValue{Value: pgx.QueryExecMode(0)}
+)
 
 func (s *session) sendSlot(ctx context.Context, call *engine.Call, args []sqldriver.NamedValue) (engine.Reply, error) {
-	text, options := slotName, make([]sqldriver.NamedValue, 0, 2)
+	text, options := slotName, append(make([]sqldriver.NamedValue, 0, 3), noExecMode)
 	if s.traced {
 		text, options = call.Scan.Text, append(options, sqldriver.NamedValue{Value: toSlot{}})
 	}

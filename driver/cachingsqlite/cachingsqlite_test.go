@@ -74,6 +74,32 @@ func TestSchemaChangesShowAtOnce(t *testing.T) {
 	}
 }
 
+func TestAPlanThatIsBadForEveryNewValueIsGivenUp(t *testing.T) {
+	db, outside := open(t, "")
+	// Without the value, the planner walks the whole table in id order.
+	dbtest.Exec(t, outside, `CREATE TABLE events (id INTEGER PRIMARY KEY, at INTEGER, body TEXT); CREATE INDEX by_time ON events (at);
+		WITH n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 100000) INSERT INTO events SELECT i, i * 1000, 'x' FROM n; ANALYZE`)
+	for i := 0; dbtest.Stats(t, db).PlanFallbacks == 0; i++ {
+		if i == 3000 {
+			t.Fatal("the plan was never given up")
+		}
+		dbtest.Equal(t, "rows", dbtest.Text(t, db, fmt.Sprintf("SELECT body FROM events WHERE at > %d ORDER BY id LIMIT 2", 99990000+i)), "x;x")
+	}
+}
+
+func TestDeferredKeysDoNotOutlastTheirTransaction(t *testing.T) {
+	db, _ := open(t, "&_pragma=foreign_keys(on)")
+	dbtest.Exec(t, db, "CREATE TABLE child (parent REFERENCES m ON DELETE RESTRICT); INSERT INTO child VALUES (30)")
+	dbtest.Warm(t, db, db, "DELETE FROM m WHERE id = %d")
+	dbtest.Exec(t, db, "PRAGMA defer_foreign_keys = on")
+	tx := dbtest.Begin(t, db)
+	dbtest.Exec(t, tx, "DELETE FROM m WHERE id = 21")
+	dbtest.Check(t, tx.Commit())
+	if _, err := db.Exec("DELETE FROM m WHERE id = 30"); err == nil || !strings.Contains(err.Error(), "(1811)") {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestLiteralsNeverCrossBetweenGoroutines(t *testing.T) {
 	db, _ := open(t, "&cache_shapes=2&cache_statements=2")
 	db.SetMaxOpenConns(8)

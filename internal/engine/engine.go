@@ -8,6 +8,7 @@ package engine
 import (
 	"context"
 	"database/sql/driver"
+	"errors"
 
 	"github.com/cachingsql/cachingsql/parameterize"
 )
@@ -69,8 +70,9 @@ type Session interface {
 	// Decline returns why this call must not use a cached statement, or "".
 	Decline(call *Call, facts *parameterize.Facts) string
 	// Compile prepares a rewrite without harm to an open transaction. Any error
-	// but a *Refusal is the call's own.
-	Compile(ctx context.Context, facts *parameterize.Facts, rewrite *parameterize.Rewrite) (Statement, error)
+	// but a *Refusal is the call's own. vetted is set if a connection of the pool
+	// has compiled it since the pool's last DDL.
+	Compile(ctx context.Context, facts *parameterize.Facts, rewrite *parameterize.Rewrite, vetted bool) (Statement, error)
 
 	// Effect returns what one statement that was just sent may have done to cached statements.
 	Effect(statement Sent) Effect
@@ -89,6 +91,8 @@ type Statement interface {
 	// Run executes it with args in place of the call's own. It returns a *Refusal
 	// only if the statement provably did not run.
 	Run(ctx context.Context, call *Call, args []driver.NamedValue) (Reply, error)
+	// Suits reports whether it would treat the call as a newly prepared one would.
+	Suits(call *Call) bool
 	// Bare returns the driver's own statement, if it has one.
 	Bare() driver.Stmt
 	// Broken reports whether the statement must not be used again.
@@ -140,11 +144,18 @@ const (
 
 func (r *Refusal) Error() string { return "cachingsql: not run: " + r.Reason }
 
+// RefusalOf returns the refusal that err is, or nil.
+func RefusalOf(err error) *Refusal {
+	refusal, _ := errors.AsType[*Refusal](err)
+	return refusal
+}
+
 // Reasons that more than one engine gives.
 const (
 	ReasonNotPreparable = "not_preparable"
 	ReasonStale         = "stale_statement"
 	ReasonArguments     = "arguments"
 	ReasonBackslash     = "backslash_in_string"
+	ReasonSetting       = "session_setting"
 	ReasonClock         = "clock_in_literal"
 )

@@ -53,43 +53,25 @@ func (postgresRules) refusal(err error) *Refusal {
 
 func (postgresRules) effect(statement Sent) Effect {
 	// A plan does not check again for USAGE on its schemas.
-	if statement.Keyword == "DO" || ChangesPostgresRole(statement) {
+	if sets := PostgresSettings(statement); statement.Keyword == "DO" || sets.Role || sets.Parsing || sets.Planning {
 		return OnConnection
 	}
 	return PostgresEffect(statement)
 }
 
-// isSetting reports whether a PostgreSQL statement sets run-time parameters. The
-// wrapper reports a preparable statement only if it calls set_config.
-func isSetting(statement Sent) bool {
-	return statement.Keyword == "SET" || statement.Keyword == "RESET" || statement.Kind.Preparable()
-}
-
-// ChangesPostgresRole reports whether the statement may change the current role.
-func ChangesPostgresRole(statement Sent) bool {
-	return isSetting(statement) && statement.Mentions("role", "authorization")
-}
-
-// PostgresEffect is the effect of a statement on any PostgreSQL driver. Most
-// settings have none: the server plans again by itself for search_path and row
-// security, and reads the others on each run.
+// PostgresEffect is the effect of a statement other than a setting, on any PostgreSQL driver.
 func PostgresEffect(statement Sent) Effect {
-	var drops bool
-	switch {
-	case statement.Kind == parameterize.Schema:
-		return SchemaEffect(statement)
-	case statement.Keyword == "DISCARD", statement.Keyword == "LOAD":
-		drops = true
-	case statement.Keyword == "DEALLOCATE":
-		tokens := statement.tokens(parameterize.PostgreSQL)
-		drops = len(tokens) == 0 || tokens[len(tokens)-1].Is("ALL") || statement.Mentions(PostgresNamePrefix)
-	case isSetting(statement):
-		drops = statement.Keyword == "RESET" && statement.Mentions(" all") || statement.Mentions(
-			"transform_null_equals", "array_nulls", "backslash_quote", "timezone_abbreviations",
-			"lc_monetary", "xmloption", "xml option", "client_encoding", "set names", "enable_")
-	}
-	if drops {
+	switch statement.Keyword {
+	case "DISCARD", "LOAD":
 		return OnConnection
+	case "DEALLOCATE":
+		tokens := statement.tokens(parameterize.PostgreSQL)
+		if len(tokens) == 0 || tokens[len(tokens)-1].Is("ALL") || statement.Mentions(PostgresNamePrefix) {
+			return OnConnection
+		}
+	}
+	if statement.Kind == parameterize.Schema {
+		return SchemaEffect(statement)
 	}
 	return NoEffect
 }

@@ -35,9 +35,13 @@ type sqliteRules struct {
 	freshColumns bool
 }
 
-func (r sqliteRules) decline(_ *standardSession, _ *Call, facts *parameterize.Facts) string {
-	if facts.Star && !r.freshColumns {
+func (r sqliteRules) decline(s *standardSession, _ *Call, facts *parameterize.Facts) string {
+	switch {
+	case facts.Star && !r.freshColumns:
 		return "star_on_this_driver"
+	case facts.Writes && s.defersKeys:
+		// The setting is compiled into a statement, and lapses by itself.
+		return ReasonSetting
 	}
 	return ""
 }

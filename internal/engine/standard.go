@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"bytes"
 	"context"
 	"database/sql/driver"
 	"errors"
@@ -91,6 +92,8 @@ type standardSession struct {
 	// such calls must come by way of Prepare.
 	skipsArguments bool
 	transaction    transactionState
+	// defersKeys is set once SQLite's defer_foreign_keys has been used.
+	defersKeys bool
 }
 
 func (s *standardSession) Expand(_ context.Context, text string, args []driver.NamedValue) (string, []driver.NamedValue) {
@@ -124,12 +127,12 @@ func (s *standardSession) Decline(call *Call, facts *parameterize.Facts) string 
 	return s.rules.decline(s, call, facts)
 }
 
-func (s *standardSession) Compile(ctx context.Context, facts *parameterize.Facts, rewrite *parameterize.Rewrite) (Statement, error) {
+func (s *standardSession) Compile(ctx context.Context, facts *parameterize.Facts, rewrite *parameterize.Rewrite, _ bool) (Statement, error) {
 	if reason := s.rules.reject(facts, rewrite); reason != "" {
 		return nil, &Refusal{Reason: reason, Scope: ThisRewrite}
 	}
 	statement, _, err := s.Prepare(ctx, rewrite.Text)
-	if _, refused := errors.AsType[*Refusal](err); err == nil || refused || errors.Is(err, driver.ErrBadConn) || ctx.Err() != nil {
+	if err == nil || RefusalOf(err) != nil || errors.Is(err, driver.ErrBadConn) || ctx.Err() != nil {
 		return statement, err
 	}
 	return nil, &Refusal{Reason: ReasonNotPreparable, Scope: ThisRewrite, Cause: err}
@@ -137,6 +140,7 @@ func (s *standardSession) Compile(ctx context.Context, facts *parameterize.Facts
 
 func (s *standardSession) Effect(statement Sent) Effect {
 	s.transaction.follow(s.dialect, statement)
+	s.defersKeys = s.defersKeys || statement.Keyword == "PRAGMA" && statement.Mentions("defer_foreign_keys")
 	if statement.Kind == parameterize.Schema {
 		return SchemaEffect(statement)
 	}
@@ -155,6 +159,8 @@ type standardStatement struct {
 	engine *standard
 	stmt   driver.Stmt
 	broken bool
+	// kinds has a letter for each argument of the first run, where the engine remembers them.
+	kinds []byte
 }
 
 func (s *standardStatement) Run(ctx context.Context, call *Call, args []driver.NamedValue) (Reply, error) {
@@ -163,6 +169,12 @@ func (s *standardStatement) Run(ctx context.Context, call *Call, args []driver.N
 		if inputs := s.stmt.NumInput(); inputs >= 0 && inputs != len(args) {
 			return Reply{}, &Refusal{Reason: ReasonArguments}
 		}
+	}
+	if s.engine.dialect == parameterize.MySQL && call.Prepared {
+		if s.kinds == nil {
+			s.kinds = appendKinds(nil, args)
+		}
+		s.broken = s.broken || !s.Suits(call)
 	}
 	reply, err := runStmt(ctx, s.stmt, call.Exec, args)
 	if err == nil {
@@ -175,6 +187,26 @@ func (s *standardStatement) Run(ctx context.Context, call *Call, args []driver.N
 	// What an unknown engine's error means for the statement is not known.
 	s.broken = s.broken || s.engine.dialect == parameterize.Generic
 	return reply, err
+}
+
+// MariaDB keeps some of what it made of earlier arguments: after a string, NULL
+// is no longer NULL to REGEXP, and a subquery compares 7 as text. Values that are
+// only stored are spared, since they are so often NULL in turn.
+func (s *standardStatement) Suits(call *Call) bool {
+	var buffer [32]byte
+	return s.kinds == nil || bytes.Equal(s.kinds, appendKinds(buffer[:0], call.Args)) ||
+		call.Scan.Kind == parameterize.Insert && !Sent{Text: call.Scan.Text}.Mentions("select", "regexp", "rlike")
+}
+
+func appendKinds(kinds []byte, args []driver.NamedValue) []byte {
+	for _, arg := range args {
+		kind := reflect.ValueOf(arg.Value).Kind()
+		if blob, ok := arg.Value.([]byte); ok && blob == nil {
+			kind = reflect.Invalid // it is sent as NULL
+		}
+		kinds = append(kinds, byte(kind))
+	}
+	return kinds
 }
 
 func (s *standardStatement) Bare() driver.Stmt { return s.stmt }

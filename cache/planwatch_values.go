@@ -1,0 +1,94 @@
+package cache
+
+import (
+	"slices"
+	"time"
+)
+
+// suspects are the values of recent calls that were far slower than is typical,
+// oldest first. A suspect's next calls take turns, in rounds.
+type suspects []suspect
+
+type suspect struct {
+	values    [watchedLiterals]uint64 // zero where a literal was cleared
+	slow      time.Duration
+	wins      int // of the original text
+	probeNext bool
+	age       int // in calls of any value, since its own last
+}
+
+const (
+	maxSuspects = 8
+	rounds      = 3
+	// A suspect that is not seen for this many calls does little harm.
+	maxSuspectAge = 1 << 14
+)
+
+func (list suspects) match(t *Trial) int {
+	for n := range list {
+		for i, value := range list[n].values {
+			if value != 0 && value == t.values[i] {
+				return n
+			}
+		}
+	}
+	return -1
+}
+
+func (list suspects) wantOriginal(t *Trial) bool {
+	i := list.match(t)
+	return i >= 0 && list[i].probeNext
+}
+
+// weigh adds a call to the evidence, and reports whether that is now enough.
+func (list *suspects) weigh(t *Trial, took time.Duration, outlier bool) bool {
+	all, drop := *list, -1
+	switch i := all.match(t); {
+	case i >= 0 && all[i].weigh(t, took, outlier):
+		return all[i].wins == rounds
+	case i >= 0:
+		drop = i
+	case outlier:
+		if len(all) == maxSuspects {
+			// Keep those with evidence against them.
+			drop = max(0, slices.IndexFunc(all, func(s suspect) bool { return s.wins == 0 && !s.probeNext }))
+		}
+		all = append(all, suspect{values: t.values, slow: took})
+	case len(all) > 0:
+		if all[0].age++; all[0].age > maxSuspectAge {
+			drop = 0
+		}
+	}
+	if drop >= 0 {
+		all = slices.Delete(all, drop, drop+1)
+	}
+	*list = all
+	return false
+}
+
+// weigh adds a matching call to the evidence, and reports whether the suspicion stands.
+func (s *suspect) weigh(t *Trial, took time.Duration, outlier bool) bool {
+	s.age = 0
+	switch {
+	case t.Original:
+		if s.probeNext {
+			s.probeNext = false
+			s.wins++
+		}
+		return took*winFactor <= s.slow
+	case outlier:
+		// A bad plan is about as slow each time. Waiting is not.
+		if took > 3*s.slow || s.slow > 3*took {
+			s.slow, s.wins, s.probeNext = took, 0, false
+		} else {
+			s.slow, s.probeNext = min(s.slow, took), true
+		}
+		return true
+	}
+	for i, value := range t.values {
+		if s.values[i] == value {
+			s.values[i] = 0
+		}
+	}
+	return s.values != [watchedLiterals]uint64{}
+}
