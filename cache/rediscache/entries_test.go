@@ -70,6 +70,7 @@ func TestADamagedEntryIsAMiss(t *testing.T) {
 		damages = append(damages, flip(first, at))
 	}
 	for i, damage := range damages {
+		dbtest.Check(t, client.Del(ctx, first, second).Err()) // or a chunk of the last round would end the wait early
 		store(t, tier, stamp, data)
 		dbtest.Check(t, damage())
 		if got := fetch(t, tier, stamp); got != nil || !tier.available() {

@@ -119,6 +119,8 @@ func TestEveryKindOfOutsideWriteIsNoticed(t *testing.T) {
 		"DELETE FROM items WHERE id = 2",
 		"INSERT INTO items VALUES (1, 'd') ON CONFLICT (id) DO UPDATE SET v = excluded.v",
 		"WITH w AS (UPDATE items SET v = 'e' RETURNING 1) SELECT * FROM w",
+		"MERGE INTO items USING (SELECT 1 id) s ON items.id = s.id WHEN MATCHED THEN UPDATE SET v = 'merged'",
+		"COPY items FROM PROGRAM 'echo 9,copied' (FORMAT csv)",
 		"UPDATE shown SET v = 'f'",
 		"INSERT INTO log VALUES (7)",
 		"BEGIN; SET LOCAL session_replication_role = replica; UPDATE items SET v = 'g'; COMMIT",
@@ -148,7 +150,9 @@ func TestOnlyResultsOfWatchedTablesAreCached(t *testing.T) {
 		CREATE MATERIALIZED VIEW frozen AS SELECT * FROM items`, "items")
 	p.cached(readItems)
 	for _, query := range []string{"SELECT * FROM others", "SELECT * FROM items, others", "SELECT * FROM mixed", "SELECT * FROM frozen"} {
-		dbtest.Equal(t, "hit", p.hit(query) || p.hit(query) || p.hit(query), false)
+		for range 3 {
+			dbtest.Equal(t, "hit", p.hit(query), false)
+		}
 		if explained := dbtest.Text(t, p.db, "EXPLAIN CACHE "+query); !strings.Contains(explained, "not cached: unwatched_table") {
 			t.Errorf("%s: %s", query, explained)
 		}

@@ -2,6 +2,7 @@ package multitest_test
 
 import (
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -61,14 +62,18 @@ func TestRedisDoesNotBringBackWhatAnOutsideWriteReplaced(t *testing.T) {
 	// This one listens, but has never read the table.
 	idle := multitest.Start(t, "cachingpg", dsn)
 	dbtest.Check(t, idle.Exec("SELECT 1"))
-	all.share(t)
-	dbtest.Check(t, all[0].Exec(increment))
-	all.serve(t, 1, time.Now())
+	time.Sleep(writeLease) // a new state invalidates everything once, which would hide a fault
+	// A query for each, or one's fresh result would replace the old one for the rest.
+	shared := []string{all.share(t), all.share(t), all.share(t)}
 
 	dbtest.Exec(t, outside, increment)
 	time.Sleep(watchBound)
-	// Redis still has the old rows under the current stamp.
-	append(replicas{idle, multitest.Start(t, "cachingpg", dsn)}, all...).serve(t, 2, time.Now())
+	// Redis still has the old rows, under the current stamp.
+	for i, p := range (replicas{idle, multitest.Start(t, "cachingpg", dsn), all[0]}) {
+		if reply := p.Query(shared[i]); !strings.HasPrefix(reply.Rows, "1|") {
+			t.Errorf("process %d gives %+v", i, reply)
+		}
+	}
 }
 
 func TestSQLiteProcessesSeeEachOthersCommitsAtOnce(t *testing.T) {

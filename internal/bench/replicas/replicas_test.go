@@ -218,7 +218,7 @@ func optionsFor(b *testing.B, setUp string) string {
 // 200. It reports the share of reads that did not reach the database, and what did
 // reach it per request, counted on the wire with heartbeats and catalog queries.
 func BenchmarkQueriesSaved(b *testing.B) {
-	const requests, writeEvery = 20000, 200
+	const requests, writeEvery = 10000, 200
 	var tables []string
 	for i := range 10 {
 		tables = append(tables, fmt.Sprint("items", i))
