@@ -1,6 +1,7 @@
 package difftest
 
 import (
+	"context"
 	"fmt"
 	"slices"
 	"strings"
@@ -48,8 +49,36 @@ func TestRandomScriptsGiveTheBareAnswersWithATinyCache(t *testing.T) {
 	}
 }
 
-func resetDatabase(t *rapid.T, engine Engine, dsn string, reset Script) {
-	outcomes, err := engine.PlayBare(t.Context(), dsn, reset)
+// pgx's own cache has no guards, so scripts that test anything must trip it.
+func TestRandomScriptsCatchAnUnguardedStatementCache(t *testing.T) {
+	t.Parallel()
+	g := grammars[0]
+	unguarded := g.engine
+	unguarded.BareOptions = ""
+	dsn, reset := g.engine.NewDSN(t), g.resetScript()
+	scripts := rapid.Custom(func(t *rapid.T) Script { return drawScript(t, g) })
+	for seed := range 50 {
+		script := scripts.Example(seed)
+		var runs [2][]Outcome
+		for i, engine := range []Engine{g.engine, unguarded} {
+			resetDatabase(t, engine, dsn, reset)
+			var err error
+			if runs[i], err = engine.PlayBare(t.Context(), dsn, script); err != nil {
+				t.Fatal(err)
+			}
+		}
+		for _, d := range Compare(script, runs[0], runs[1], nil).Differences {
+			if !d.Want.Failed() { // two wordings of one error would prove little
+				t.Logf("script %d: %v: %s", seed, d.Step, d.Detail)
+				return
+			}
+		}
+	}
+	t.Error("no script showed a difference")
+}
+
+func resetDatabase(t rapid.TB, engine Engine, dsn string, reset Script) {
+	outcomes, err := engine.PlayBare(context.Background(), dsn, reset)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -75,6 +104,9 @@ type author struct {
 	// habits are the few statements that the script keeps coming back to, so
 	// that they are in the cache when something changes under them.
 	habits []string
+	// favourites are the script's first reads, which it repeats to the letter so
+	// that their results are cached.
+	favourites []Step
 
 	end     func(commit bool) // ends the open transaction; nil if there is none
 	touched string            // tables that the transaction has used
@@ -92,7 +124,7 @@ func drawScript(t *rapid.T, g grammar) Script {
 		}
 	}
 	t.Repeat(map[string]func(*rapid.T){
-		"habit": a.repeatHabit, "every habit": a.runHabits, "write": a.write,
+		"habit": a.repeatHabit, "every habit": a.runHabits, "reread": a.reread, "write": a.write,
 		"schema": a.changeSchema, "session": a.changeSession,
 		"transaction": a.beginOrEnd, "savepoint": a.savepoint,
 	})
@@ -138,7 +170,19 @@ func (a *author) run(t *rapid.T, template string, times int, sessions ...Session
 	session, prepared := a.session(t, template, sessions...), oneOf(t, false, false, false, true)
 	for range times {
 		text, args := a.fill(t, template)
-		a.add(Step{Session: session, SQL: text, Args: args, Prepared: prepared})
+		step := Step{Session: session, SQL: text, Args: args, Prepared: prepared}
+		a.add(step)
+		if isRead(text) && len(a.favourites) < 3 {
+			a.favourites = append(a.favourites, step)
+		}
+	}
+}
+
+func (a *author) reread(t *rapid.T) {
+	for _, step := range slices.Concat(a.favourites, []Step{{SQL: "SELECT * FROM ta ORDER BY id"}}) {
+		step.Session = a.session(t, step.SQL, Main, Other)
+		a.add(step)
+		a.add(step)
 	}
 }
 

@@ -10,10 +10,10 @@ SELECT s FROM u WHERE id = 1
 SELECT s FROM u WHERE id = 1
 @outside DROP TABLE first.u
 RESET search_path
-# A better overload.
+# A better overload. From outside the pool it is a documented limit, which has a test of its own.
 CREATE FUNCTION label(numeric) RETURNS text LANGUAGE sql AS $$SELECT 'numeric'$$
 SELECT label(id) FROM t WHERE id = <<1..12>>
-@outside CREATE FUNCTION label(int) RETURNS text LANGUAGE sql AS $$SELECT 'int'$$
+@other CREATE FUNCTION label(int) RETURNS text LANGUAGE sql AS $$SELECT 'int'$$
 SELECT label(id) FROM t WHERE id = 1
 @outside CREATE OR REPLACE FUNCTION label(int) RETURNS text LANGUAGE sql IMMUTABLE AS $$SELECT 'replaced'$$
 SELECT label(id) FROM t WHERE id = 1
@@ -23,7 +23,7 @@ SELECT nextval('tickets') FROM t WHERE id = <<1..12>>
 @outside ALTER SEQUENCE tickets RENAME TO old_tickets
 @outside CREATE SEQUENCE tickets START 1000
 SELECT nextval('tickets') FROM t WHERE id = 1
-# A domain gains a constraint, and a composite type an attribute.
+# A domain gains a constraint, and a composite type an attribute (from outside, that too is a documented limit).
 CREATE TYPE pair AS (a int, b varchar(2))
 CREATE TABLE w (id serial, p positive, two pair, s text)
 INSERT INTO w (p) VALUES (<<'1..12'>>)
@@ -32,7 +32,7 @@ INSERT INTO w (two, s) VALUES ('(1,a)', <<'s1..12'>>)
 @outside ALTER DOMAIN positive ADD CHECK (VALUE < 50) NOT VALID
 @fails INSERT INTO w (p) VALUES ('99')
 @fails INSERT INTO w (p, s) VALUES ('99', 's1')
-@outside ALTER TYPE pair ADD ATTRIBUTE c int
+@other ALTER TYPE pair ADD ATTRIBUTE c int
 @fails INSERT INTO w (two, s) VALUES ('(1,a)', 's1')
 INSERT INTO w (s) VALUES ('last') RETURNING id
 # A new column captures an outer reference, or joins a natural join.

@@ -110,3 +110,15 @@ ROLLBACK
 DECLARE rows CURSOR FOR SELECT id FROM t WHERE id > 2 ORDER BY id
 FETCH 1 FROM rows
 @commit
+# A setting that ends with its transaction or its savepoint.
+SELECT count(*) FROM t WHERE i4 = NULL OR id = <<1..12>>
+@begin
+SAVEPOINT plain
+SET LOCAL transform_null_equals = on
+SELECT count(*) FROM t WHERE i4 = NULL OR id = <<1..12>>
+ROLLBACK TO plain
+SELECT count(*) FROM t WHERE i4 = NULL OR id = <<1..12>>
+SET transform_null_equals = on
+SELECT count(*) FROM t WHERE i4 = NULL OR id = <<1..12>>
+@rollback
+SELECT count(*) FROM t WHERE i4 = NULL OR id = 1
