@@ -6,7 +6,6 @@ import (
 	"math/rand/v2"
 	"net/url"
 	"path/filepath"
-	"runtime"
 	"slices"
 	"strings"
 	"sync"
@@ -64,13 +63,13 @@ func percentile(times []time.Duration, p int) float64 {
 
 // BenchmarkLag times an outside write until a cached read gives its value: from the
 // return of its commit, and, as an upper bound, from when it was sent. Both include
-// that read's trip to the database.
+// that read's trip to the database. The write's own p99 shows how busy the machine is.
 func BenchmarkLag(b *testing.B) {
 	dsn, outside := newDatabase(b, "items")
 	db := dbtest.Open(b, "cachingpg", dsn+watching)
 	pool := dbtest.Pool(b, db)
 	const writes = 3000
-	var fromCommit, fromSend []time.Duration
+	var fromCommit, fromSend, writing []time.Duration
 	for n := 0; b.Loop(); {
 		for range writes {
 			for hits, since := pool.Stats().ResultHits, time.Now(); pool.Stats().ResultHits == hits; read(b, db) {
@@ -86,9 +85,10 @@ func BenchmarkLag(b *testing.B) {
 				if time.Since(committed) > 5*time.Second {
 					b.Fatal("the write was not noticed")
 				}
-				runtime.Gosched()
+				time.Sleep(20 * time.Microsecond) // spinning would take a core from the listener and the server
 			}
 			fromCommit, fromSend = append(fromCommit, time.Since(committed)), append(fromSend, time.Since(sent))
+			writing = append(writing, committed.Sub(sent))
 		}
 	}
 	b.ReportMetric(0, "ns/op")
@@ -96,6 +96,7 @@ func BenchmarkLag(b *testing.B) {
 	b.ReportMetric(percentile(fromCommit, 99), "p99-µs")
 	b.ReportMetric(percentile(fromSend, 50), "p50-from-send-µs")
 	b.ReportMetric(percentile(fromSend, 99), "p99-from-send-µs")
+	b.ReportMetric(percentile(writing, 99), "p99-write-µs")
 }
 
 // compare runs two kinds of work by turns, each in as many goroutines, and reports
