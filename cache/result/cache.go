@@ -37,13 +37,12 @@ type Cache struct {
 	knowledgeAge                   time.Duration
 	opened                         time.Time
 
-	store     *store.Store
-	sources   *wider.Index
-	sightings sightings
-	versions  versions
-	flights   flights
-	doubts    doubts
-	viewers   viewers
+	store    *store.Store
+	sources  *wider.Index
+	versions versions
+	flights  flights
+	doubts   doubts
+	viewers  viewers
 
 	knowledge atomic.Pointer[knowledge]
 	gate      chan struct{}
@@ -74,7 +73,6 @@ func New(opts Options) (*Cache, error) {
 		variant:      fmt.Sprint(opts.Variant, scansColumns, localZone()),
 		knowledgeAge: min(max(opts.TTL, minKnowledgeAge), maxKnowledgeAge),
 		sources:      wider.NewIndex(opts.Memory),
-		sightings:    make(sightings, opts.Memory/memoryPerSighting),
 		versions:     versions{counters: map[Table]*counter{}},
 		flights:      flights{byHash: map[uint64]*flight{}},
 		gate:         make(chan struct{}, 1),

@@ -172,11 +172,16 @@ func TestExplainGivesTablesOrAReasonAndRunsNothing(t *testing.T) {
 	path := newFile(t)
 	c := connect(t, newCache(t, result.Options{}), path)
 	a, b := result.Table{Database: path, Name: "a"}, result.Table{Database: path, Name: "b"}
+	manyTables := "SELECT 1 FROM a"
+	for n := range 600 {
+		manyTables += fmt.Sprint(", t", n)
+	}
 	for text, want := range map[string]result.Explanation{
 		"SELECT * FROM a, b WHERE a.id = ?": {Tables: []result.Table{a, b}},
 		"SELECT random() FROM a":            {Reason: result.VolatileFunction},
 		"SELECT date('now') FROM a":         {Reason: result.Clock, Tables: []result.Table{a}},
 		"DELETE FROM a":                     {Reason: result.NotARead, Invalidates: result.Change{Tables: []result.Table{a}}},
+		manyTables:                          {Reason: result.NotUnderstood, Invalidates: result.Change{All: true, Schema: true}},
 		"DROP TABLE a":                      {Reason: result.NotARead, Invalidates: result.Change{All: true, Schema: true}},
 	} {
 		if got := c.Explain(t.Context(), c.call(text)); !reflect.DeepEqual(got, want) {

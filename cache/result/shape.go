@@ -131,9 +131,7 @@ func (sh *shape) readStatement(kind parameterize.Kind, facts *parameterize.Facts
 		sh.incomplete && t.has("INSERT", "UPDATE", "DELETE", "MERGE", "REPLACE")
 	for _, table := range facts.Tables {
 		use := tableUse{nameOf(d, table.Parts), table.Written}
-		if !slices.Contains(sh.tables, use) {
-			sh.tables = append(sh.tables, use)
-		}
+		sh.tables = include(sh, sh.tables, use)
 		// In a transaction there is no asking the catalog whether this is part of it.
 		if use.written && (d == parameterize.PostgreSQL && strings.HasPrefix(use.Name.Name, "pg_") ||
 			d == parameterize.SQLite && strings.HasPrefix(use.Name.Name, "sqlite_")) {
@@ -198,9 +196,23 @@ func (sh *shape) addCall(d parameterize.Dialect, call parameterize.Name) {
 		sh.refuse(SessionState)
 		return
 	}
-	if !slices.Contains(sh.calls, name) {
-		sh.calls = append(sh.calls, name)
+	sh.calls = include(sh, sh.calls, name)
+}
+
+// maxNames bounds each of a shape's lists, and so the time to make it.
+const maxNames = 512
+
+// include adds an item to one of a shape's lists, or gives up on the shape.
+func include[T comparable](sh *shape, list []T, item T) []T {
+	switch {
+	case slices.Contains(list, item):
+	case len(list) == maxNames:
+		sh.refuse(NotUnderstood)
+		sh.mayDoAnything()
+	default:
+		return append(list, item)
 	}
+	return list
 }
 
 // tokens is a statement, which can be read past either end.

@@ -1,7 +1,6 @@
 package result
 
 import (
-	"slices"
 	"strings"
 
 	"github.com/cachingsql/cachingsql/internal/catalog"
@@ -67,22 +66,26 @@ var postgresTimeTypes = wordSet(`DATE TIME TIMETZ TIMESTAMP TIMESTAMPTZ DATERANG
 
 func (sh *shape) readPostgres(t tokens) {
 	sh.parsesTimes = true
+	timeWords := 0 // each may cost a pass over the statement
 	for i, token := range t {
 		switch {
-		case token.Type == parameterize.Operator && token.Text != "*" && !slices.Contains(sh.operators, token.Text):
-			sh.operators = append(sh.operators, token.Text)
+		case token.Type == parameterize.Operator && token.Text != "*":
+			sh.operators = include(sh, sh.operators, token.Text)
 		case t.isValue(i) && t.isValue(i+1):
 			sh.refuse(NotUnderstood) // one string in two pieces
 		case !t.isName(i):
 			continue
 		}
 		name := t.part(i).Folded(parameterize.PostgreSQL)
-		if t.isName(i) && t.at(i-1).Is(".") && !slices.Contains(sh.attributes, name) {
-			sh.attributes = append(sh.attributes, name)
+		if t.isName(i) && t.at(i-1).Is(".") {
+			sh.attributes = include(sh, sh.attributes, name)
 		}
 		if name == "set_config" && t.at(i+1).Is("(") {
 			sh.readSetConfig(t, i+1)
-		} else if postgresTimeTypes[strings.ToUpper(name)] {
+		} else if sh.refusal == "" && postgresTimeTypes[strings.ToUpper(name)] {
+			if timeWords++; timeWords > maxNames {
+				sh.refuse(NotUnderstood)
+			}
 			sh.readCastToTime(t, i)
 		}
 	}
@@ -184,7 +187,7 @@ func (sh *shape) readSQLite(t tokens) {
 	for i, token := range t {
 		name := t.part(i).Folded(parameterize.SQLite)
 		if token.Is("REGEXP") || token.Is("MATCH") {
-			sh.calls = append(sh.calls, catalog.Name{Name: name})
+			sh.calls = include(sh, sh.calls, catalog.Name{Name: name})
 		}
 		if !t.isName(i) || !t.at(i+1).Is("(") {
 			continue

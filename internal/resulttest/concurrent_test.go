@@ -24,8 +24,8 @@ func raise(floor *atomic.Int64, to int64) {
 func TestNoReadInAMillionIsStaleOrGoesBackInTime(t *testing.T) {
 	const readers = 4
 	total := int64(1_000_000)
-	if testing.Short() {
-		total /= 20
+	if raceDetector || testing.Short() { // the detector makes each read many times slower
+		total /= 10
 	}
 	onEachEngine(t, func(t *testing.T, engine difftest.Engine) {
 		f := openDSN(t, engine, newDSN(t, engine))

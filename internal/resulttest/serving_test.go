@@ -359,7 +359,7 @@ func liveHeap() int64 {
 }
 
 func TestReadingTenTimesTheMemoryStaysWithinIt(t *testing.T) {
-	const memory = 2 << 20
+	const memory = 1 << 20
 	for name, c := range map[string]struct {
 		query string
 		reads int
@@ -374,7 +374,7 @@ func TestReadingTenTimesTheMemoryStaysWithinIt(t *testing.T) {
 			setUp := openDSN(t, sqlite, dsn, "cache_memory=64KB")
 			setUp.exec("CREATE TABLE a (id integer PRIMARY KEY, v integer)", "INSERT INTO a VALUES (-1, 1)")
 			setUp.fill(20, 1000)
-			options := []string{"cache_memory=2MB"}
+			options := []string{"cache_memory=1MB"}
 			if c.spill {
 				options = append(options, "cache_dir="+t.TempDir())
 			}

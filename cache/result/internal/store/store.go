@@ -73,7 +73,9 @@ const ways = 8
 
 // bucket is one set of the index. A tag spares a look at each entry.
 type bucket struct {
-	tags    [ways]atomic.Uint32
+	tags [ways]atomic.Uint32
+	// seen shares the tags' cache line, which a miss has just read.
+	seen    [ways]atomic.Uint32
 	entries [ways]atomic.Pointer[Entry]
 }
 
@@ -159,6 +161,16 @@ func (s *Store) Find(hash uint64) *Entry {
 		}
 	}
 	return nil
+}
+
+// Seen notes a hash, and reports whether it is among those noted lately.
+func (s *Store) Seen(hash uint64) bool {
+	slot := &s.bucket(hash).seen[hash%ways]
+	if slot.Load() == tagOf(hash) {
+		return true
+	}
+	slot.Store(tagOf(hash))
+	return false
 }
 
 // Put adds an entry in place of any with the same hash. If that one was asked for

@@ -9,7 +9,6 @@ import (
 type Source struct {
 	// Hash and ID find the result, which the index does not keep alive.
 	Hash, ID uint64
-	filter   uint64
 	query    Query
 	rows     int32
 	useful   atomic.Bool
@@ -31,8 +30,14 @@ const (
 // A result whose conditions are all equalities is filed under them, so that a
 // flood of point reads pushes out no range. Any other goes on its table's short list.
 type Index struct {
-	byFilter []atomic.Pointer[Source]
+	byFilter []slot
 	byTable  []list
+}
+
+// slot has its source's filter beside it, so that a miss need not follow the pointer.
+type slot struct {
+	filter atomic.Uint64
+	source atomic.Pointer[Source]
 }
 
 type list struct {
@@ -43,19 +48,19 @@ type list struct {
 // NewIndex returns an index that takes about a hundredth of the given memory.
 func NewIndex(memory int64) *Index {
 	slots := min(max(memory/memoryPerSlot, minSlots), maxSlots)
-	return &Index{make([]atomic.Pointer[Source], slots), make([]list, slots/listLength)}
+	return &Index{make([]slot, slots), make([]list, slots/listLength)}
 }
 
 func spread(hash uint64, n int) uint64 { return (hash * 0x9e3779b97f4a7c15 >> 32) * uint64(n) >> 32 }
 
-func (x *Index) slot(q *Query, filter uint64) *atomic.Pointer[Source] {
+func (x *Index) slot(q *Query, filter uint64) *slot {
 	return &x.byFilter[spread(q.plan.tableHash+q.viewer+filter, len(x.byFilter))]
 }
 
 // filed returns the source under a filter, or nil.
 func (x *Index) filed(q *Query, filter uint64) *Source {
-	if s := x.slot(q, filter).Load(); s != nil && s.filter == filter {
-		return s
+	if slot := x.slot(q, filter); slot.filter.Load() == filter {
+		return slot.source.Load()
 	}
 	return nil
 }
@@ -90,8 +95,9 @@ func (q *Query) NewSource() *Source {
 func (x *Index) Add(s *Source, hash, id uint64, rows int) {
 	s.Hash, s.ID, s.rows = hash, id, int32(rows)
 	filter, equalities := s.query.filter()
-	s.filter = filter
-	x.slot(&s.query, filter).Store(s)
+	filed := x.slot(&s.query, filter)
+	filed.filter.Store(filter)
+	filed.source.Store(s)
 	if equalities {
 		return
 	}

@@ -1,0 +1,5 @@
+//go:build race
+
+package resulttest
+
+const raceDetector = true
