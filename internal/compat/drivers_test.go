@@ -4,6 +4,7 @@ import (
 	"database/sql"
 	"fmt"
 	"path/filepath"
+	"slices"
 	"testing"
 
 	"github.com/lib/pq"
@@ -48,6 +49,9 @@ func TestOurCasesGiveTheBareAnswersOnOtherDrivers(t *testing.T) {
 			for _, file := range difftest.Cases(t, "../../testdata", engine) {
 				t.Run(file.Name, func(t *testing.T) {
 					report := difftest.Ask(t, engine, file.Script.RepeatReads(difftest.ReadRepeats)).Check(t, difftest.Always)
+					if engine.Bare == libpq.Bare {
+						expectDocumented(t, &report, documented[file.Name])
+					}
 					if err := report.Err(); err != nil {
 						t.Error(err)
 					}
@@ -60,6 +64,30 @@ func TestOurCasesGiveTheBareAnswersOnOtherDrivers(t *testing.T) {
 				t.Error("want statement hits, and lifted literals only with a dialect")
 			}
 		})
+	}
+}
+
+// documented lists, by case file, the statements that go stale on lib/pq after
+// an outside change, as docs/compatibility.md says they do.
+var documented = map[string][]string{
+	// A new table shadows the old one.
+	"catalog": {"SELECT s FROM u WHERE id = 1"},
+	// An enum's label is renamed.
+	"schema": {"SELECT id FROM t WHERE m = 'm1'", "SELECT id FROM t WHERE m = 'm2' AND id > 0"},
+}
+
+// expectDocumented takes the statements' differences out of the report. Each
+// must have one, so that neither the list nor the docs outlive a limit.
+func expectDocumented(t *testing.T, report *difftest.Report, statements []string) {
+	t.Helper()
+	for _, statement := range statements {
+		before := len(report.Differences)
+		report.Differences = slices.DeleteFunc(report.Differences, func(d difftest.Difference) bool {
+			return d.Step.SQL == statement && !d.Got.Failed()
+		})
+		if len(report.Differences) == before {
+			t.Errorf("%s no longer differs: remove it here and from the docs", statement)
+		}
 	}
 }
 
