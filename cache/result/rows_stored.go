@@ -9,6 +9,9 @@ import (
 	"github.com/cachingsql/cachingsql/cache/result/internal/store"
 )
 
+// manyRows is where a result has proved long enough for slabs to pay.
+const manyRows = 8
+
 // storedRows serve a result from its pages. No value points into a page.
 type storedRows struct {
 	header *codec.Header
@@ -16,6 +19,8 @@ type storedRows struct {
 	// looks are those of the current row, and nil after the last.
 	looks []byte
 	names []string
+	slabs *codec.Slabs
+	read  int
 }
 
 var (
@@ -51,7 +56,10 @@ func (r *storedRows) Next(dest []driver.Value) error {
 	}
 	looks := r.header.Looks()
 	r.looks = row[:looks]
-	codec.DecodeRow(row[looks:], dest)
+	if r.read++; r.read == manyRows {
+		r.slabs = new(codec.Slabs)
+	}
+	codec.DecodeRow(row[looks:], dest, r.slabs)
 	return nil
 }
 

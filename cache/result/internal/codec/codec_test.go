@@ -5,8 +5,10 @@ import (
 	"database/sql"
 	"database/sql/driver"
 	"encoding/binary"
+	"fmt"
 	"math"
 	"reflect"
+	"runtime"
 	"strings"
 	"testing"
 	"time"
@@ -42,11 +44,31 @@ func TestValuesComeBackExactly(t *testing.T) {
 	want := sampleRow(t)
 	got := make([]driver.Value, len(want))
 	cells := encode(t, want)
-	DecodeRow(cells, got)
+	DecodeRow(cells, got, nil)
 	clear(cells)
 	for i := range want {
 		if !reflect.DeepEqual(got[i], want[i]) {
 			t.Errorf("got %#v, want %#v", got[i], want[i])
+		}
+	}
+}
+
+func TestValuesFromSlabsLastAndNeverChange(t *testing.T) {
+	var got, want [][]driver.Value
+	slabs := new(Slabs)
+	for n := range 500 {
+		want = append(want, []driver.Value{int64(n) << 40, float64(n) / 3, fmt.Sprint(n), strings.Repeat("x", n%80), int64(0)})
+		got = append(got, make([]driver.Value, len(want[n])))
+		DecodeRow(encode(t, want[n]), got[n], slabs)
+		if n%100 == 0 {
+			runtime.GC()
+		}
+	}
+	for n := range want {
+		for i := range want[n] {
+			if got[n][i] != want[n][i] {
+				t.Fatalf("row %d: got %#v, want %#v", n, got[n][i], want[n][i])
+			}
 		}
 	}
 }
@@ -135,7 +157,7 @@ func FuzzWhatUnmarshalAcceptsCanBeDecoded(f *testing.F) {
 		for range p.Rows {
 			var row []byte
 			row, body, _ = CutRecord(body)
-			DecodeRow(row[p.Header.Looks():], make([]driver.Value, len(p.Header.Names)))
+			DecodeRow(row[p.Header.Looks():], make([]driver.Value, len(p.Header.Names)), new(Slabs))
 		}
 		if len(body) > 0 {
 			t.Error("there are more rows than were counted")
