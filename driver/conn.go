@@ -142,10 +142,11 @@ func (c *conn) ResetSession(ctx context.Context) error {
 	if c.discarded {
 		return driver.ErrBadConn
 	}
-	if resetter, ok := c.bare.(driver.SessionResetter); ok {
-		return resetter.ResetSession(ctx)
+	sent, err := c.session.Reset(ctx)
+	if sent && c.results != nil {
+		c.results.Changed()
 	}
-	return nil
+	return err
 }
 
 // Unwrap returns the bare driver's connection. Like the wrapper, it must not be

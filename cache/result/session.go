@@ -104,6 +104,9 @@ func (s *Session) Unwrapped() {
 	s.unread, s.certain = changesScope, false
 }
 
+// Changed says that the session's role or settings may have been changed unseen.
+func (s *Session) Changed() { s.unread = changesScope }
+
 // Released says that the connection has gone back to the pool. It is cheap, makes
 // no query, and may be repeated.
 func (s *Session) Released() {

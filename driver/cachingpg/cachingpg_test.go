@@ -147,6 +147,27 @@ func TestAHookThatDeallocatesCostsNoTransaction(t *testing.T) {
 	}
 }
 
+func TestAHookThatSwitchesTenantsGetsNoOtherTenantsResult(t *testing.T) {
+	config, err := pgx.ParseConfig(testserver.PostgresDSN(t))
+	dbtest.Check(t, err)
+	tenant := "public"
+	connector, err := cachingpg.NewConnector(*config, driver.Config{Results: driver.ResultsAll},
+		stdlib.OptionResetSession(func(ctx context.Context, conn *pgx.Conn) error {
+			_, err := conn.Exec(ctx, "SET search_path = "+tenant)
+			return err
+		}))
+	dbtest.Check(t, err)
+	db := dbtest.Single(t, sql.OpenDB(connector))
+	dbtest.Exec(t, db, "CREATE SCHEMA a; CREATE SCHEMA b; CREATE TABLE a.m AS SELECT 'a' v; CREATE TABLE b.m AS SELECT 'b' v")
+	for i := range 24 {
+		tenant = []string{"a", "b"}[i/3%2]
+		dbtest.Equal(t, "rows", dbtest.Text(t, db, "SELECT v FROM m"), tenant)
+	}
+	if dbtest.Stats(t, db).ResultHits == 0 {
+		t.Error("the cache was not used")
+	}
+}
+
 type textTracer struct{ texts []string }
 
 func (tr *textTracer) TraceQueryStart(ctx context.Context, _ *pgx.Conn, data pgx.TraceQueryStartData) context.Context {

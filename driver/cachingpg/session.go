@@ -253,6 +253,16 @@ func (s *session) Unwrapped() engine.Effect {
 	return engine.NoEffect
 }
 
+// Reset runs any hook of stdlib.OptionResetSession, which may well switch tenants.
+func (s *session) Reset(ctx context.Context) (sent bool, err error) {
+	before := s.wire.requests.Load()
+	err = s.std.ResetSession(ctx)
+	if sent = s.wire.requests.Load() != before; sent {
+		s.changedRole, s.layered = true, true
+	}
+	return sent, err
+}
+
 // Close matters behind a pooler, whose server connection outlives this one.
 func (s *session) Close() {
 	if !s.proxied || !s.ready() {

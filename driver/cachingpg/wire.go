@@ -17,6 +17,8 @@ type wire struct {
 	w io.Writer
 	// armed is atomic because pgx writes from another goroutine to close a broken connection.
 	armed atomic.Pointer[splice]
+	// requests counts those that pass untouched, apart from pings.
+	requests atomic.Uint64
 	// plainWrite is set by each request but a spliced Bind.
 	plainWrite atomic.Bool
 	out        []byte
@@ -52,6 +54,8 @@ const (
 
 	bindMessage  = 'B'
 	parseMessage = 'P'
+
+	pingRequest = "Q\x00\x00\x00\x0c-- ping\x00"
 )
 
 var (
@@ -73,6 +77,9 @@ func (w *wire) Write(request []byte) (int, error) {
 	s := w.armed.Load()
 	if s == nil || len(request) < 2*headerSize || request[0] != s.first || !w.armed.CompareAndSwap(s, nil) {
 		w.plainWrite.Store(true)
+		if string(request) != pingRequest {
+			w.requests.Add(1)
+		}
 		return w.w.Write(request)
 	}
 	if s.first != bindMessage {

@@ -78,6 +78,9 @@ type Session interface {
 	Effect(statement Sent) Effect
 	// Unwrapped returns the effect of handing out the bare connection.
 	Unwrapped() Effect
+	// Reset is the driver's ResetSession. It reports whether that is known to have
+	// sent statements, as an application's hook does.
+	Reset(ctx context.Context) (sent bool, err error)
 	// SetTransaction reports that a driver.Tx began or ended.
 	SetTransaction(open bool)
 	// InTransaction errs towards true.

@@ -149,6 +149,13 @@ func (s *standardSession) Effect(statement Sent) Effect {
 
 func (s *standardSession) Unwrapped() Effect { return OnConnection }
 
+func (s *standardSession) Reset(ctx context.Context) (bool, error) {
+	if resetter, ok := s.conn.(driver.SessionResetter); ok {
+		return false, resetter.ResetSession(ctx)
+	}
+	return false, nil
+}
+
 func (s *standardSession) SetTransaction(open bool) { s.transaction.set(open) }
 
 func (s *standardSession) InTransaction() bool { return s.transaction.open || s.transaction.manual }
