@@ -1,6 +1,7 @@
 package parameterize
 
 import (
+	"slices"
 	"strings"
 	"unsafe"
 )
@@ -103,6 +104,7 @@ const (
 	whyIndexedBy  = "INDEXED BY may need the value"
 	whyFunction   = "its type may come from a function, whose changes cannot be noticed"
 	whyArguments  = "the statement's own placeholders cannot be renumbered"
+	whyOwnText    = "the statement reads its own text"
 	whyDialect    = "not lifted in this dialect"
 )
 
@@ -150,6 +152,8 @@ func (f *Facts) restrict(w *walker) {
 		f.keep(whyDialect, all)
 	case w.indexedBy:
 		f.keep(whyIndexedBy, all)
+	case slices.ContainsFunc(f.Tokens, func(t Token) bool { return t.Is("CURRENT_QUERY") }):
+		f.keep(whyOwnText, all)
 	case f.args.fixed:
 		f.keep(whyArguments, all)
 	case f.Dialect == PostgreSQL && !f.PlainCalls:

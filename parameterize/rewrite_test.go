@@ -49,6 +49,7 @@ func TestOnlySafePositionsAreLifted(t *testing.T) {
 			{"INSERT INTO t VALUES ('1') UNION VALUES ('2')", unchanged},
 			{"INSERT INTO t (a[1]) VALUES (2)", unchanged},
 			{"MERGE INTO t USING u ON t.a = 1 WHEN MATCHED THEN UPDATE SET b = 2", unchanged},
+			{"SELECT current_query() FROM t WHERE a = 1", unchanged},
 			{"SELECT a INTO u FROM t WHERE a = 1", unchanged},
 			{"CREATE VIEW v AS SELECT a FROM t WHERE a = 1", unchanged},
 		},

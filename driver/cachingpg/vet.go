@@ -2,7 +2,6 @@ package cachingpg
 
 import (
 	"context"
-	"slices"
 
 	"github.com/jackc/pgx/v5/pgconn"
 
@@ -34,9 +33,6 @@ func (s *session) vet(ctx context.Context, facts *parameterize.Facts, rewrite *p
 	// Bare pgx reuses a text with arguments just as it is reused here.
 	if rewrite.Lifted == 0 && facts.Placeholders > 0 || len(facts.Tables) == 0 && facts.PlainCalls {
 		return nil
-	}
-	if rewrite.Lifted > 0 && slices.Contains(calledNames(facts), "current_query") {
-		return unfit("reads_own_text")
 	}
 	lifts := func(position parameterize.Position) []byte {
 		for _, literal := range rewrite.Literals() {

@@ -42,10 +42,12 @@ func (postgresRules) refusal(err error) *Refusal {
 	if routine.Kind() != reflect.String || where.Kind() != reflect.String || where.String() != "" {
 		return nil
 	}
-	switch routine.String() {
-	case "RevalidateCachedQuery":
+	// Only analysis gives a position, and it would be one in the rewrite.
+	position := errorField(err, "Position")
+	switch {
+	case routine.String() == "RevalidateCachedQuery", position.IsValid() && !position.IsZero():
 		return &Refusal{Reason: ReasonStale, Cause: err}
-	case "FetchPreparedStatement":
+	case routine.String() == "FetchPreparedStatement":
 		return &Refusal{Reason: ReasonStale, Scope: ThisConnection, Cause: err}
 	}
 	return nil
