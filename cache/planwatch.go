@@ -1,6 +1,7 @@
 package cache
 
 import (
+	"math"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -22,8 +23,8 @@ import (
 type PlanWatch struct {
 	literals []int // the lifted literals that can sway a plan
 
-	typical      atomic.Int64 // nanoseconds; follows falls quickly and rises slowly
-	suspicious   atomic.Bool  // either kind of evidence is being gathered
+	typical      atomic.Int64  // nanoseconds; follows falls quickly and rises slowly
+	wanted       atomic.Uint64 // the marks of the calls that are evidence, and perhaps of others
 	givenUpUntil atomic.Pointer[time.Time]
 
 	mu       sync.Mutex
@@ -48,7 +49,7 @@ type Trial struct {
 	// Original is set if the call must run the original text.
 	Original bool
 	values   [watchedLiterals]uint64
-	watched  bool
+	marks    uint64 // see marksOf; zero if the call is not watched
 }
 
 // GivenUp reports whether the variant's calls are being planned one by one.
@@ -69,11 +70,10 @@ func (w *PlanWatch) Begin(s *parameterize.Scanned) (t Trial) {
 	if w.GivenUp() {
 		return Trial{Original: true}
 	}
-	t.watched = true
 	for i, literal := range w.literals {
 		t.values[i] = xxh3.HashString(s.Literals[literal].Raw) | 1
 	}
-	if w.suspicious.Load() {
+	if t.marks = marksOf(t.values); w.wanted.Load()&t.marks != 0 {
 		w.mu.Lock()
 		defer w.mu.Unlock()
 		t.Original = w.suspects.wantOriginal(&t) || w.contest.wantsOriginal()
@@ -84,11 +84,11 @@ func (w *PlanWatch) Begin(s *parameterize.Scanned) (t Trial) {
 // End records how long a successful call took, and reports whether that made
 // the watch give the plan up.
 func (w *PlanWatch) End(t *Trial, took time.Duration) (givenUp bool) {
-	if !t.watched {
+	if t.marks == 0 {
 		return false
 	}
 	outlier := !t.Original && w.isOutlier(took)
-	if took < minSlow && !w.suspicious.Load() {
+	if took < minSlow && w.wanted.Load()&t.marks == 0 {
 		return false
 	}
 	w.mu.Lock()
@@ -98,8 +98,25 @@ func (w *PlanWatch) End(t *Trial, took time.Duration) (givenUp bool) {
 		w.givenUpUntil.Store(new(time.Now().Add(w.timeOut)))
 		w.suspects, w.contest = nil, contest{baseline: w.contest.baseline}
 	}
-	w.suspicious.Store(len(w.suspects) > 0 || w.contest.active())
+	var wanted uint64
+	for _, suspect := range w.suspects {
+		wanted |= marksOf(suspect.values)
+	}
+	if w.contest.active() {
+		wanted = math.MaxUint64
+	}
+	w.wanted.Store(wanted)
 	return givenUp
+}
+
+// marksOf sets one of 64 bits for each value, which spares most calls the lock.
+func marksOf(values [watchedLiterals]uint64) (marks uint64) {
+	for _, value := range values {
+		if value != 0 {
+			marks |= 1 << (value >> 58)
+		}
+	}
+	return marks
 }
 
 func (w *PlanWatch) isOutlier(took time.Duration) bool {

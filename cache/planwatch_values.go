@@ -14,14 +14,11 @@ type suspect struct {
 	slow      time.Duration
 	wins      int // of the original text
 	probeNext bool
-	age       int // in calls of any value, since its own last
 }
 
 const (
 	maxSuspects = 8
 	rounds      = 3
-	// A suspect that is not seen for this many calls does little harm.
-	maxSuspectAge = 1 << 14
 )
 
 func (list suspects) match(t *Trial) int {
@@ -54,10 +51,6 @@ func (list *suspects) weigh(t *Trial, took time.Duration, outlier bool) bool {
 			drop = max(0, slices.IndexFunc(all, func(s suspect) bool { return s.wins == 0 && !s.probeNext }))
 		}
 		all = append(all, suspect{values: t.values, slow: took})
-	case len(all) > 0:
-		if all[0].age++; all[0].age > maxSuspectAge {
-			drop = 0
-		}
 	}
 	if drop >= 0 {
 		all = slices.Delete(all, drop, drop+1)
@@ -68,7 +61,6 @@ func (list *suspects) weigh(t *Trial, took time.Duration, outlier bool) bool {
 
 // weigh adds a matching call to the evidence, and reports whether the suspicion stands.
 func (s *suspect) weigh(t *Trial, took time.Duration, outlier bool) bool {
-	s.age = 0
 	switch {
 	case t.Original:
 		if s.probeNext {

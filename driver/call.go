@@ -45,7 +45,7 @@ type record struct {
 //
 //	scan text -> pool's shape -> result cache -> connection's statement -> bare driver
 func (c *conn) do(ctx context.Context, text string, request engine.Call, prepared *stmt) (engine.Reply, error) {
-	c.setIdle(false)
+	c.idle.wake()
 	if c.discarded {
 		return engine.Reply{}, driver.ErrBadConn
 	}
@@ -57,7 +57,7 @@ func (c *conn) do(ctx context.Context, text string, request engine.Call, prepare
 	x.findShape()
 	reply, err := x.throughResults(ctx)
 	switch {
-	case errors.Is(err, driver.ErrSkip):
+	case isSkip(err):
 		// Nothing ran. database/sql prepares the text now, and calls again.
 		c.skipped = text
 	case err == nil && reply.Rows != nil:
@@ -120,11 +120,13 @@ func (x *call) run(ctx context.Context) (reply engine.Reply, err error) {
 	} else {
 		reply, err = x.throughStatements(ctx)
 	}
-	if !errors.Is(err, driver.ErrSkip) {
+	if !isSkip(err) {
 		x.conn.noteSent(&x.Call, err != nil)
 	}
 	return reply, err
 }
+
+func isSkip(err error) bool { return err != nil && errors.Is(err, driver.ErrSkip) }
 
 // finish ends a call: it frees the statement, and tells the counters and observers.
 func (r *record) finish(err error) {

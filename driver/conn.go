@@ -34,11 +34,9 @@ type conn struct {
 	scan       parameterize.Scanned
 	variantKey []byte
 	bound      []driver.NamedValue
+	spareRows  *rows
 
-	// While idle is set, the connection lies in database/sql's pool, and whoever
-	// holds idleMu may use it.
-	idleMu sync.Mutex
-	idle   bool
+	idle idleLock
 
 	tallyMu sync.Mutex
 	tally   tally
@@ -87,8 +85,8 @@ type validatingConn struct{ *conn }
 
 // IsValid is called as the connection goes back to the pool.
 func (c validatingConn) IsValid() bool {
-	c.setIdle(false)
-	defer c.setIdle(true)
+	c.idle.wake()
+	defer c.idle.rest()
 	if c.results != nil {
 		c.results.Released()
 	}
@@ -96,11 +94,7 @@ func (c validatingConn) IsValid() bool {
 	return !c.discarded && (!ok || validator.IsValid())
 }
 
-func (c *conn) setIdle(idle bool) {
-	c.idleMu.Lock()
-	c.idle = idle
-	c.idleMu.Unlock()
-}
+func (c *conn) setIdle(bool) { c.idle.wake() }
 
 func (c *conn) self() *conn { return c }
 
@@ -130,7 +124,7 @@ func (c *conn) checkBare(arg *driver.NamedValue) error {
 }
 
 func (c *conn) Ping(ctx context.Context) error {
-	c.setIdle(false)
+	c.idle.wake()
 	if pinger, ok := c.bare.(driver.Pinger); ok {
 		return pinger.Ping(ctx)
 	}
@@ -138,7 +132,7 @@ func (c *conn) Ping(ctx context.Context) error {
 }
 
 func (c *conn) ResetSession(ctx context.Context) error {
-	c.setIdle(false)
+	c.idle.wake()
 	if c.discarded {
 		return driver.ErrBadConn
 	}
@@ -152,7 +146,7 @@ func (c *conn) ResetSession(ctx context.Context) error {
 // Unwrap returns the bare driver's connection. Like the wrapper, it must not be
 // used outside the function given to sql.Conn.Raw.
 func (c *conn) Unwrap() driver.Conn {
-	c.setIdle(false)
+	c.idle.wake()
 	c.apply(c.session.Unwrapped())
 	if c.results != nil {
 		c.results.Unwrapped()
@@ -161,7 +155,7 @@ func (c *conn) Unwrap() driver.Conn {
 }
 
 func (c *conn) Close() error {
-	c.setIdle(false)
+	c.idle.wake()
 	c.dropStatements()
 	c.session.Close()
 	err := c.bare.Close()

@@ -88,12 +88,3 @@ func (c *conn) dropStatements() {
 	c.statements.Clear()
 	c.count(nil)
 }
-
-// dropStatementsIfIdle may be called from any goroutine.
-func (c *conn) dropStatementsIfIdle() {
-	c.idleMu.Lock()
-	defer c.idleMu.Unlock()
-	if c.idle {
-		c.dropStatements()
-	}
-}

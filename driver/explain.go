@@ -41,7 +41,7 @@ type Literal struct {
 func Explain(ctx context.Context, db *sql.DB, text string) (Explanation, error) {
 	var explanation Explanation
 	err := withConn(ctx, db, func(c *conn) {
-		c.setIdle(false)
+		c.idle.wake()
 		explanation = c.explain(ctx, text)
 	})
 	return explanation, err

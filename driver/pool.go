@@ -163,7 +163,7 @@ func (p *Pool) pause() {
 	conns := slices.Collect(maps.Keys(p.conns))
 	p.mu.Unlock()
 	for _, c := range conns {
-		c.dropStatementsIfIdle()
+		c.idle.ifResting(c.dropStatements)
 	}
 }
 

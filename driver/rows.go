@@ -11,21 +11,25 @@ import (
 type rows struct {
 	forward.Rows
 	record
-	stmt   *stmt
-	err    error
-	closed bool
+	stmt *stmt
+	err  error
 }
 
 // finishWith returns rows that finish the call, or finishes it now if nothing waits for them.
 func (x *call) finishWith(inner driver.Rows, prepared *stmt) driver.Rows {
-	if x.shape == nil && !x.observed && prepared == nil {
+	if !x.observed && prepared == nil && (x.shape == nil || x.outcome.result.Status == Hit) {
 		x.finish(nil)
 		return inner
 	}
 	if prepared != nil {
 		prepared.openRows++
 	}
-	return expose(&rows{Rows: forward.Rows{Rows: inner}, record: x.record, stmt: prepared})
+	r := x.conn.spareRows
+	if x.conn.spareRows = nil; r == nil {
+		r = new(rows)
+	}
+	r.Rows.Rows, r.record, r.stmt = inner, x.record, prepared
+	return expose(r)
 }
 
 func (r *rows) Next(dest []driver.Value) error { return r.note(r.Rows.Next(dest)) }
@@ -38,14 +42,16 @@ func (r *rows) note(err error) error {
 }
 
 func (r *rows) Close() error {
-	if r.closed {
+	if r.conn == nil {
 		return nil
 	}
-	r.closed = true
 	err := r.note(r.Rows.Close())
 	if r.stmt != nil {
 		r.stmt.openRows--
 	}
 	r.finish(r.err)
+	// database/sql closes rows once, and does not touch them afterwards.
+	r.conn.spareRows = r
+	*r = rows{}
 	return err
 }

@@ -16,7 +16,7 @@ type tx struct {
 func (c *conn) Begin() (driver.Tx, error) { return c.BeginTx(context.Background(), driver.TxOptions{}) }
 
 func (c *conn) BeginTx(ctx context.Context, opts driver.TxOptions) (driver.Tx, error) {
-	c.setIdle(false)
+	c.idle.wake()
 	if c.discarded {
 		return nil, driver.ErrBadConn
 	}

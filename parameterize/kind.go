@@ -1,5 +1,7 @@
 package parameterize
 
+import "strings"
+
 // Kind is what a statement's first keyword says about it.
 type Kind uint8
 
@@ -57,6 +59,9 @@ var firstWords = func() map[string]firstWord {
 // Classify returns a statement's first keyword, in upper case, and its kind.
 // The keyword is empty if the text starts with no known one.
 func Classify(d Dialect, text string) (keyword string, kind Kind) {
+	if strings.HasPrefix(text, "SELECT ") {
+		return "SELECT", Select
+	}
 	i := skipTrivia(d, text, 0)
 	for i < len(text) && text[i] == '(' {
 		i = skipTrivia(d, text, i+1)
@@ -69,9 +74,6 @@ func Classify(d Dialect, text string) (keyword string, kind Kind) {
 		}
 		upper[n] = upperByte(text[i])
 		n++
-	}
-	if string(upper[:n]) == "SELECT" {
-		return "SELECT", Select
 	}
 	word := firstWords[string(upper[:n])]
 	return word.keyword, word.kind

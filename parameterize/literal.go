@@ -3,7 +3,6 @@ package parameterize
 import (
 	"database/sql/driver"
 	"encoding/hex"
-	"strconv"
 	"strings"
 )
 
@@ -39,7 +38,7 @@ type Literal struct {
 func (l Literal) Value() driver.Value {
 	switch l.Class {
 	case Int32, Int64:
-		n, _ := strconv.ParseInt(l.Raw, 10, 64) // the scanner checked the range
+		n, _ := parseInt(l.Raw) // the scanner checked the range
 		return n
 	case String:
 		return l.Text()

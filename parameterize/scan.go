@@ -48,6 +48,18 @@ type Scanned struct {
 // stopByte holds the bytes that may start something other than a word or an operator.
 var stopByte = setOf("0123456789'\"`[-/#$;(")
 
+// nextStop is where a scan spends most of its time, so it takes four bytes a turn.
+func nextStop(text string, i int) int {
+	rest := text[i:]
+	for len(rest) >= 4 && !stopByte[rest[0]] && !stopByte[rest[1]] && !stopByte[rest[2]] && !stopByte[rest[3]] {
+		rest = rest[4:]
+	}
+	for rest != "" && !stopByte[rest[0]] {
+		rest = rest[1:]
+	}
+	return len(text) - len(rest)
+}
+
 // Scan reads text in one pass.
 func (s *Scanned) Scan(d Dialect, text string) {
 	*s = Scanned{
@@ -63,11 +75,7 @@ func (s *Scanned) Scan(d Dialect, text string) {
 		s.Obstacle = Malformed
 		return
 	}
-	for i := 0; i < len(text); {
-		if !stopByte[text[i]] {
-			i++
-			continue
-		}
+	for i := nextStop(text, 0); i < len(text); i = nextStop(text, i) {
 		if i = s.element(i); i == unterminated {
 			s.Obstacle = Malformed
 			return

@@ -8,7 +8,6 @@ package engine
 import (
 	"context"
 	"database/sql/driver"
-	"errors"
 
 	"github.com/cachingsql/cachingsql/parameterize"
 )
@@ -149,7 +148,7 @@ func (r *Refusal) Error() string { return "cachingsql: not run: " + r.Reason }
 
 // RefusalOf returns the refusal that err is, or nil.
 func RefusalOf(err error) *Refusal {
-	refusal, _ := errors.AsType[*Refusal](err)
+	refusal, _ := err.(*Refusal) //nolint:errorlint // a refusal is never wrapped
 	return refusal
 }
 

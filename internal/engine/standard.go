@@ -102,7 +102,7 @@ func (s *standardSession) Expand(_ context.Context, text string, args []driver.N
 
 func (s *standardSession) Run(ctx context.Context, call *Call) (Reply, error) {
 	reply, err := runText(ctx, s.conn, call)
-	s.skipsArguments = s.skipsArguments || len(call.Args) > 0 && errors.Is(err, driver.ErrSkip)
+	s.skipsArguments = s.skipsArguments || err != nil && len(call.Args) > 0 && errors.Is(err, driver.ErrSkip)
 	return reply, err
 }
 
