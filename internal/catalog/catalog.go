@@ -44,7 +44,8 @@ type Name struct {
 	Schema, Name string
 }
 
-// Table identifies a table in the same way on every connection.
+// Table identifies a table in the same way on every connection. Two tables may
+// share one, which only invalidates more; see [Relation.Same].
 type Table struct {
 	Database, Schema, Name string
 }
@@ -132,7 +133,9 @@ type Relation struct {
 	Table Table
 	// Schema is the name under which the session knows the table's schema.
 	Schema string
-	Kind   Kind
+	// Spelling is the table's name with its case, where Table has lost that.
+	Spelling string
+	Kind     Kind
 	// Definition is a view's query. It is empty if the session may not see it.
 	Definition string
 	// DefinitionSchema, if set, is where the definition's bare table names belong.
@@ -153,6 +156,11 @@ type Relation struct {
 	Indexes    []Index
 	// Clustered is set if rows are stored in the order of the primary key.
 	Clustered bool
+}
+
+// Same reports whether two relations of one scope are certain to be the same.
+func (rel *Relation) Same(other *Relation) bool {
+	return rel.Table == other.Table && rel.Schema == other.Schema && rel.Spelling == other.Spelling
 }
 
 // Index describes an index.

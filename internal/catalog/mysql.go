@@ -138,7 +138,7 @@ func (MySQL) Relation(ctx context.Context, q Querier, s *Session, name Name) (Re
 		name.Schema = s.Database
 	}
 	table := mysqlTable(name)
-	rel := Relation{Table: table, Schema: name.Schema, Kind: System, Reads: []Table{table}, Writes: []Table{table}}
+	rel := Relation{Table: table, Schema: name.Schema, Spelling: name.Name, Kind: System, Reads: []Table{table}, Writes: []Table{table}}
 	if mysqlSystem[table.Schema] {
 		return rel, nil
 	}

@@ -99,3 +99,14 @@ func TestAUserWithFewPrivilegesGetsNoStaleResult(t *testing.T) {
 	f.refused(result.UnknownTable, "SELECT * FROM over_b")
 	f.refused(result.TableKind, "SELECT * FROM leaf")
 }
+
+func TestATableDoesNotAnswerForOneThatDiffersInCase(t *testing.T) {
+	f := open(t, mysql)
+	if dbtest.Text(t, f.bare, "SELECT @@lower_case_table_names") != "0" {
+		t.Skip("this server folds the names of tables")
+	}
+	f.exec("CREATE TABLE A (id integer PRIMARY KEY, v integer)", "INSERT INTO A VALUES (1, -1)")
+	f.warm("SELECT * FROM a")
+	f.miss("SELECT v FROM A WHERE id = 1")
+	f.want(widerHit, "SELECT v FROM a WHERE id = 1")
+}

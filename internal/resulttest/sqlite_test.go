@@ -88,3 +88,12 @@ func TestLookUpsLeaveSQLitesCountersAlone(t *testing.T) {
 	s.warm(readA)
 	dbtest.Equal(t, "counters", dbtest.Text(t, s.via, "SELECT changes(), last_insert_rowid()"), "2|8")
 }
+
+func TestATableInMemoryDoesNotAnswerForItsNamesake(t *testing.T) {
+	s := openDSN(t, sqlite, "file::memory:?_pragma=foreign_keys(on)").session()
+	s.set("ATTACH ':memory:' AS aux", "CREATE TABLE a (id integer PRIMARY KEY, v integer)", "INSERT INTO a VALUES (1, 10)",
+		"CREATE TABLE aux.a (id integer PRIMARY KEY, v integer)", "INSERT INTO aux.a VALUES (1, -1)")
+	s.warm("SELECT * FROM main.a")
+	s.miss("SELECT v FROM aux.a WHERE id = 1")
+	s.want(widerHit, "SELECT v FROM a WHERE id = 1")
+}

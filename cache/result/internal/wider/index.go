@@ -122,7 +122,7 @@ func (x *Index) Add(s *Source, hash, id uint64, rows int) {
 func (x *Index) Candidates(q *Query) iter.Seq[*Source] {
 	return func(yield func(*Source) bool) {
 		offer := func(s *Source) bool {
-			return s == nil || s.query.viewer != q.viewer || s.query.plan.table.Table != q.plan.table.Table ||
+			return s == nil || s.query.viewer != q.viewer || !s.query.plan.table.Same(q.plan.table) ||
 				!q.within(&s.query) || yield(s)
 		}
 		filter, _ := q.filter()
