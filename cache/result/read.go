@@ -203,7 +203,8 @@ func (r *read) open(e *store.Entry) (*storedRows, Reason) {
 
 // miss tries the other ways to the result, and last the database.
 func (r *read) miss(run Runner, reason Reason) (driver.Rows, Outcome, error) {
-	r.bound = r.plan.wider != nil && r.query.Bind(r.plan.wider, r.viewer.id<<2|r.protocol(), r.call.Scanned, r.call.Args)
+	r.bound = r.plan.wider != nil && !r.state.OddNames &&
+		r.query.Bind(r.plan.wider, r.viewer.id<<2|r.protocol(), r.call.Scanned, r.call.Args)
 	if r.bound && !r.hint.Refresh {
 		if rows := r.derive(); rows != nil {
 			return rows, Outcome{Status: WiderHit}, nil

@@ -65,6 +65,8 @@ type Session struct {
 	Erratic bool
 	// OddEscapes is set if a backslash in a string is not read the dialect's default way.
 	OddEscapes bool
+	// OddNames is set if a column of a result is named as the query spells it.
+	OddNames bool
 	// Manual is set if statements do not commit on their own.
 	Manual bool
 	// Backend is the server's number for the connection.

@@ -47,7 +47,7 @@ func (SQLite) Session(ctx context.Context, q Querier) (Session, error) {
 	if err != nil {
 		return Session{}, err
 	}
-	s := Session{Settings: join(r...), DirtyReads: r.flag(0), exactText: r[1] == "UTF-8"}
+	s := Session{Settings: join(r...), DirtyReads: r.flag(0), OddNames: !r.flag(4), exactText: r[1] == "UTF-8"}
 	for _, d := range databases {
 		db := attached{foldASCII(d[1]), d[2]}
 		if db.name == "temp" {

@@ -110,3 +110,9 @@ func TestATableDoesNotAnswerForOneThatDiffersInCase(t *testing.T) {
 	f.miss("SELECT v FROM A WHERE id = 1")
 	f.want(widerHit, "SELECT v FROM a WHERE id = 1")
 }
+
+func TestColumnsNamedAfterAnAliasAreNotTakenFromAWiderResult(t *testing.T) {
+	f := openDSN(t, mysql, open(t, mysql).dsn+"&columnsWithAlias=true")
+	f.warm("SELECT * FROM a x")
+	f.miss("SELECT * FROM a y")
+}

@@ -97,3 +97,10 @@ func TestATableInMemoryDoesNotAnswerForItsNamesake(t *testing.T) {
 	s.miss("SELECT v FROM aux.a WHERE id = 1")
 	s.want(widerHit, "SELECT v FROM a WHERE id = 1")
 }
+
+func TestColumnsNamedAsTheyAreSpelledAreNotTakenFromAWiderResult(t *testing.T) {
+	s := open(t, sqlite).session()
+	s.set("PRAGMA short_column_names = off")
+	s.warm("SELECT id, v FROM a")
+	s.miss("SELECT a.v FROM a WHERE id = 1")
+}

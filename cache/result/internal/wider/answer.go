@@ -49,8 +49,7 @@ type filter struct {
 // query. It returns nil if it cannot, or not cheaply.
 func (q *Query) Derive(s *Source, header *codec.Header, size int) *Derivation {
 	wide := s.query.plan
-	// Under some settings a column is named after more than itself.
-	if size > maxScannedBytes || wide.columns != nil && (q.plan.columns == nil || !slices.Equal(wide.columns, header.Names)) {
+	if size > maxScannedBytes || wide.columns != nil && q.plan.columns == nil || !wide.plainlyNamed(header.Names) {
 		return nil
 	}
 	d := &Derivation{query: q, source: s, header: header}

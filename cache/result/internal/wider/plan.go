@@ -71,6 +71,18 @@ func (p *Plan) column(name string) (catalog.Column, bool) {
 	return p.table.Columns[i], true
 }
 
+// plainlyNamed reports whether a result's columns have the table's names for them.
+// Under some settings they are named after the table or its alias too.
+func (p *Plan) plainlyNamed(names []string) bool {
+	if p.columns != nil {
+		return slices.Equal(p.columns, names)
+	}
+	return !slices.ContainsFunc(names, func(name string) bool {
+		_, found := p.column(name)
+		return !found
+	})
+}
+
 // mayScan reports whether the server may use an index, other than the one that
 // holds the table itself: for a test, or because it has every column used.
 func (p *Plan) mayScan(index *catalog.Index, used []string) bool {
