@@ -44,6 +44,9 @@ func (x *call) throughResults(ctx context.Context) (reply engine.Reply, err erro
 		return x.run(ctx)
 	}
 	x.forResults = result.Call{Scanned: x.Scan, Args: x.Args, Prepared: x.Prepared, Hint: x.hints.result}
+	if x.stmt != nil {
+		x.forResults.Binding = x.stmt.binding
+	}
 	if x.shape != nil {
 		x.forResults.Facts, x.forResults.Slot = x.shape.Facts, &x.shape.Memo
 	}

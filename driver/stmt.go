@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql/driver"
 
+	"github.com/cachingsql/cachingsql/cache/result"
 	"github.com/cachingsql/cachingsql/internal/engine"
 	"github.com/cachingsql/cachingsql/interner"
 	"github.com/cachingsql/cachingsql/parameterize"
@@ -17,7 +18,8 @@ type stmt struct {
 	scan   parameterize.Scanned
 	inputs int
 	// held is nil if each execution is a call of its own; see engine.Session.Prepare.
-	held engine.Statement
+	held    engine.Statement
+	binding *result.Binding
 
 	interned   *interner.Text // set if held came from the cache
 	generation uint64         // the connection's, when held was prepared or taken
@@ -67,6 +69,9 @@ func (c *conn) PrepareContext(ctx context.Context, text string) (driver.Stmt, er
 		}
 	}
 	s.generation = c.generation
+	if c.results != nil {
+		s.binding = c.results.Binding()
+	}
 	if s.held != nil {
 		if _, ok := s.held.Bare().(driver.ColumnConverter); ok { //nolint:staticcheck // see convertingStmt
 			return convertingStmt{s}, nil

@@ -41,6 +41,8 @@ type Call struct {
 	Args []driver.NamedValue
 	// Prepared is set if the call comes from a [driver.Stmt].
 	Prepared bool
+	// Binding is what [Session.Binding] gave when that statement was prepared.
+	Binding *Binding
 	// Hint is what the caller's context asks for. The session adds what a leading
 	// comment in the text asks for.
 	Hint Hint

@@ -200,6 +200,9 @@ func (s *Session) readSession(ctx context.Context, now time.Duration) {
 	case !untouched:
 		s.scope = &scope{id: c.serial.Add(1)}
 	}
+	if s.binding != nil {
+		s.binding.scope = state.Scope
+	}
 	var owner uint64
 	if state.Private {
 		owner = s.scope.id

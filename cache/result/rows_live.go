@@ -34,7 +34,7 @@ type liveRows struct {
 func (s *Session) watch(inner driver.Rows, st statement, filling bool) driver.Rows {
 	s.openRows++
 	// Statements nested in these rows must not rely on what this one is changing.
-	s.unread = max(s.unread, st.changes)
+	s.note(st.changes)
 	s.certain = s.certain && st.ending <= releases
 	if filling {
 		s.fill.describe(forward.Rows{Rows: inner})

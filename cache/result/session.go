@@ -1,6 +1,7 @@
 package result
 
 import (
+	"cmp"
 	"context"
 	"database/sql/driver"
 	"errors"
@@ -33,6 +34,7 @@ type Session struct {
 	viewer    viewer
 	expires   time.Duration
 	unread    sessionChange
+	binding   *Binding // nil except on MySQL
 
 	transaction
 	// hold covers the statements in writing, and is released after the last of them.
@@ -59,7 +61,8 @@ type Session struct {
 
 // NewSession returns the session of a new connection. It makes no query.
 func (c *Cache) NewSession(conn Conn) *Session {
-	s := &Session{cache: c, conn: conn, dialect: c.opts.Dialect, unread: changesScope}
+	s := &Session{cache: c, conn: conn, dialect: c.opts.Dialect}
+	s.note(changesScope)
 	if c.opts.Watcher != nil {
 		s.watcher = c.opts.Watcher.Attach(conn)
 	}
@@ -101,11 +104,12 @@ var errPanicked = errors.New("result cache: the call panicked")
 // in the whole pool, until the next Released or Close, which invalidates everything.
 func (s *Session) Unwrapped() {
 	s.cache.take(&s.unwrapped, anyEffect, 0)
-	s.unread, s.certain = changesScope, false
+	s.note(changesScope)
+	s.certain = false
 }
 
 // Changed says that the session's role or settings may have been changed unseen.
-func (s *Session) Changed() { s.unread = changesScope }
+func (s *Session) Changed() { s.note(changesScope) }
 
 // Released says that the connection has gone back to the pool. It is cheap, makes
 // no query, and may be repeated.
@@ -204,6 +208,10 @@ func (r *request) prepare(returnsRows bool) {
 	if r.call.Scanned.EscapedQuote && (r.unread == changesScope || r.state.OddEscapes) {
 		// The server may end a string elsewhere than the scanner did.
 		r.shape, r.refusal = unreadable(r.call.Scanned), NotUnderstood
+		return
+	}
+	if r.boundElsewhere() {
+		r.shape, r.refusal = unresolvable(r.shape), cmp.Or(r.refusal, SessionState)
 		return
 	}
 	r.plan = r.planFor(r.ctx, r.shape, r.now, ask)

@@ -20,6 +20,8 @@ type shape struct {
 	anything bool
 	// writes is set if it writes rows, even if tables does not say where.
 	writes bool
+	// writesAnywhere is set if it may write any table, but changes no definition.
+	writesAnywhere bool
 	// incomplete is set if it may use tables and functions that are not listed.
 	incomplete bool
 

@@ -74,7 +74,7 @@ func (r *request) effect() (effect, uint64) {
 	case sh.anything:
 		return anyEffect, k.era
 	case !sh.needsCatalog():
-		return effect{}, k.era
+		return effect{all: sh.writesAnywhere}, k.era
 	}
 	var code *catalog.Code
 	if r.knowledge == k {
@@ -215,7 +215,7 @@ func (s *Session) finish(st statement, err error) (invalidated bool) {
 
 // track follows what a statement did to the session.
 func (s *Session) track(st statement, err error) {
-	s.unread = max(s.unread, st.changes)
+	s.note(st.changes)
 	s.moved = s.moved || st.changes == changesScope && s.conn.InTransaction()
 	switch {
 	case st.ending == begins && err == nil:

@@ -116,3 +116,39 @@ func TestColumnsNamedAfterAnAliasAreNotTakenFromAWiderResult(t *testing.T) {
 	f.warm("SELECT * FROM a x")
 	f.miss("SELECT * FROM a y")
 }
+
+func TestAStatementStaysWithTheDatabaseItWasPreparedIn(t *testing.T) {
+	f, other := open(t, mysql), open(t, mysql)
+	other.exec("UPDATE a SET v = -v")
+	const query = "SELECT v FROM a WHERE id = ?"
+	conn := f.conn(f.db)
+	read, err := conn.PrepareContext(f.ctx, query)
+	dbtest.Check(t, err)
+	defer read.Close()
+	write, err := conn.PrepareContext(f.ctx, "UPDATE a SET v = v + 1")
+	dbtest.Check(t, err)
+	defer write.Close()
+	readTwice := func(when string, want int, served bool) {
+		t.Helper()
+		for range 2 {
+			var v int
+			dbtest.Check(t, read.QueryRow(1).Scan(&v))
+			dbtest.Equal(t, when, v, want)
+		}
+		dbtest.Equal(t, "served "+when, *f.last.Load() == hit, served)
+	}
+	readTwice("at first", 10, true)
+	f.exec("CREATE TABLE c (id int)")
+	dbtest.Exec(t, conn, "CREATE TABLE d (id int)")
+	readTwice("after DDL", 10, true)
+
+	dbtest.Exec(t, conn, "USE "+dbtest.Text(t, other.bare, "SELECT DATABASE()"))
+	readTwice("after USE", 10, false)
+	dbtest.Equal(t, "the same text, sent now", dbtest.Text(t, conn, query, 1), "-10")
+	f.changes(readA, func() {
+		_, err := write.Exec()
+		dbtest.Check(t, err)
+	})
+	dbtest.Exec(t, conn, "USE "+dbtest.Text(t, f.bare, "SELECT DATABASE()"))
+	readTwice("back in its database", 11, true)
+}
