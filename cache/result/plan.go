@@ -73,6 +73,7 @@ type planner struct {
 	code   catalog.Code
 	seen   map[visit]bool
 	failed bool
+	kinds  temporal
 }
 
 // use is how a view hands a statement's use of it on to its own tables.
@@ -149,6 +150,9 @@ func (b *planner) add(sh *shape, via use) {
 			return
 		}
 		b.addRelation(rel, visit{t.Name, t.written || via.written, via.included})
+		if sh.operands != nil {
+			b.kinds.add(sh.operands, &rel.Relation, via.schema != "")
+		}
 		if len(sh.castToTime) > 0 {
 			columns = append(columns, rel.Columns...)
 		}
@@ -242,6 +246,9 @@ func (c *Cache) excludes(rel *relation) bool {
 }
 
 func (b *planner) finish(sh *shape) {
+	if b.kinds.timeOfDay && b.kinds.date {
+		b.refuse(Clock)
+	}
 	if b.refusal != "" {
 		b.reads = nil
 		return

@@ -31,6 +31,8 @@ type shape struct {
 	operators, attributes []string
 	// castToTime lists the columns that must hold times already: a text might say 'now'.
 	castToTime []string
+	// operands is set for a MySQL read.
+	operands *operands
 	// parsesTimes is set if a string among its values may be read as a time.
 	parsesTimes bool
 	// namedByComment is set if a comment is part of a column's name.
@@ -168,6 +170,9 @@ func (sh *shape) readStatement(kind parameterize.Kind, facts *parameterize.Facts
 	if sh.refusal == "" {
 		sh.template, sh.mayRecurse = wider.Parse(facts), t.has("WITH")
 		sh.namedByComment = facts.Obstacle == parameterize.CommentInName
+		if d == parameterize.MySQL {
+			sh.operands = readOperands(t)
+		}
 	}
 }
 

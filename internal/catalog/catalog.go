@@ -153,6 +153,8 @@ type Relation struct {
 	OnRead, OnWrite Purity
 
 	Columns []Column
+	// Dates and TimesOfDay name, in upper case, MySQL's columns with a date and of type TIME.
+	Dates, TimesOfDay []string
 	// PrimaryKey is empty unless it holds for every row that a query returns, with no NULL.
 	PrimaryKey []string
 	Indexes    []Index

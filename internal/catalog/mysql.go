@@ -171,7 +171,7 @@ func (MySQL) Relation(ctx context.Context, q Querier, s *Session, name Name) (Re
 		if rel.Kind = Foreign; r[1] != "MyISAM" && r[1] != "Aria" && r[1] != "MEMORY" {
 			rel.OnWrite = Writes
 		}
-	case r[0] != "BASE TABLE" || strings.Contains(created, " VIRTUAL"): // such a column may read the clock
+	case r[0] != "BASE TABLE":
 		rel.Kind = Foreign
 	default:
 		rel.Kind = Plain
@@ -269,7 +269,7 @@ func (rel *Relation) mysqlParents(ctx context.Context, q Querier, name Name, cre
 var mysqlInteger = regexp.MustCompile(`^(tiny|small|medium|big)?int(\(\d+\))?( unsigned)?$`)
 
 func (rel *Relation) mysqlColumns(ctx context.Context, q Querier, where string) error {
-	columns, err := query(ctx, q, 2, "SELECT COLUMN_NAME, COLUMN_TYPE FROM information_schema.COLUMNS WHERE "+where+unlimited)
+	columns, err := query(ctx, q, 3, "SELECT COLUMN_NAME, COLUMN_TYPE, EXTRA FROM information_schema.COLUMNS WHERE "+where+unlimited)
 	if err != nil {
 		return err
 	}
@@ -280,6 +280,13 @@ func (rel *Relation) mysqlColumns(ctx context.Context, q Querier, where string) 
 			column.Type = Integer
 		case r[1] == "double":
 			column.Type = Float
+		case strings.HasPrefix(r[1], "date"), strings.HasPrefix(r[1], "timestamp"):
+			rel.Dates = append(rel.Dates, strings.ToUpper(r[0]))
+		case strings.HasPrefix(r[1], "time"):
+			rel.TimesOfDay = append(rel.TimesOfDay, strings.ToUpper(r[0]))
+		}
+		if strings.Contains(r[2], "VIRTUAL") { // such a column may read the clock
+			rel.Kind = Foreign
 		}
 		rel.Columns = append(rel.Columns, column)
 	}

@@ -152,3 +152,30 @@ func TestAStatementStaysWithTheDatabaseItWasPreparedIn(t *testing.T) {
 	dbtest.Exec(t, conn, "USE "+dbtest.Text(t, f.bare, "SELECT DATABASE()"))
 	readTwice("back in its database", 11, true)
 }
+
+func TestAVirtualColumnIsToldFromACommentThatSaysSo(t *testing.T) {
+	f := open(t, mysql)
+	f.exec("CREATE TABLE rooms (kind varchar(9) COMMENT 'PHYSICAL or VIRTUAL')",
+		"CREATE TABLE computed (id int, today date AS (curdate()) VIRTUAL)")
+	f.warm("SELECT * FROM rooms")
+	f.refused(result.TableKind, "SELECT * FROM computed")
+}
+
+func TestATimeOfDayThatMayGetTodaysDateIsNotCached(t *testing.T) {
+	f := open(t, mysql)
+	f.exec("CREATE TABLE d (at datetime, tm time)", "INSERT INTO d VALUES ('2024-01-01', '10:00')",
+		"CREATE VIEW renamed AS SELECT tm AS x FROM d")
+	for _, query := range []string{
+		"SELECT CAST(tm AS DATETIME) FROM d", "SELECT CONVERT(d.TM, DATE) FROM d", "SELECT * FROM d WHERE at > tm",
+		"SELECT coalesce(NULL, tm, at) FROM d", "SELECT tm FROM d UNION SELECT at FROM d", "SELECT to_days(x) FROM renamed",
+		"SELECT CAST(TIME '10:00' AS DATETIME) FROM a", "SELECT date(sec_to_time(v)) FROM a",
+	} {
+		f.refused(result.Clock, query)
+	}
+	for _, query := range []string{
+		"SELECT * FROM d", "SELECT at, d.tm FROM d WHERE at > '2020-01-01' ORDER BY tm", "SELECT date(at), tm FROM d",
+		"SELECT at FROM d WHERE tm > '09:00'",
+	} {
+		f.warm(query)
+	}
+}
