@@ -48,6 +48,7 @@ type Cache struct {
 	gate      chan struct{}
 	// paidUp is the time by which wasted look-ups will have been made up for.
 	paidUp       atomic.Int64
+	lookUpTime   lookUpTime
 	sharedSchema atomic.Pointer[string]
 
 	serial   atomic.Uint64 // numbers scopes and viewers

@@ -149,7 +149,8 @@ func (c *Cache) end(d *doubt) {
 func (s *Session) pollDoubts(ctx context.Context, now time.Duration) {
 	c := s.cache
 	last := c.doubts.polled.Load()
-	if c.doubts.count.Load() == 0 || last != 0 && now-time.Duration(last) < doubtPoll || !c.doubts.polled.CompareAndSwap(last, int64(now)) {
+	if c.doubts.count.Load() == 0 || last != 0 && now-time.Duration(last) < doubtPoll ||
+		c.spareTime(ctx) <= 0 || !c.doubts.polled.CompareAndSwap(last, int64(now)) {
 		return
 	}
 	c.settle(func(d *doubt) bool {

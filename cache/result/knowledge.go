@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"database/sql/driver"
+	"errors"
 	"fmt"
 	"sync"
 	"sync/atomic"
@@ -101,17 +102,24 @@ func (c *Cache) waste(spent time.Duration) {
 	}
 }
 
-func (c *Cache) mayLookUp(now time.Duration) bool {
-	return time.Duration(c.paidUp.Load())-now < wasteShare*wasteBurst
+func (c *Cache) mayLookUp(ctx context.Context, now time.Duration) bool {
+	return time.Duration(c.paidUp.Load())-now < wasteShare*wasteBurst && c.spareTime(ctx) > 0
 }
 
 // lookUp runs queries of the catalog, and keeps the account of their time.
 func (c *Cache) lookUp(ctx context.Context, k *knowledge, queries func() error) bool {
+	if ctx.Err() != nil || c.spareTime(ctx) <= 0 {
+		return false
+	}
 	start := c.now()
 	err := queries()
-	if err == nil {
-		k.spent.Add(int64(c.now() - start))
-	} else if ctx.Err() == nil && !isConnectionError(err) {
+	switch end := c.now(); {
+	case err == nil:
+		k.spent.Add(int64(end - start))
+		c.lookUpTime.record(end, end-start, false)
+	case errors.Is(ctx.Err(), context.DeadlineExceeded):
+		c.lookUpTime.record(end, end-start, true)
+	case ctx.Err() == nil && !isConnectionError(err):
 		c.waste(maxWaste)
 	}
 	return err == nil
@@ -119,7 +127,7 @@ func (c *Cache) lookUp(ctx context.Context, k *knowledge, queries func() error) 
 
 // enterGate makes look-ups take turns, so that many sessions do not make the same one.
 func (c *Cache) enterGate(ctx context.Context) (leave func()) {
-	timer := time.NewTimer(gatePatience)
+	timer := time.NewTimer(min(gatePatience, c.spareTime(ctx)))
 	defer timer.Stop()
 	select {
 	case c.gate <- struct{}{}:

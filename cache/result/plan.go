@@ -46,7 +46,7 @@ func (s *Session) planFor(ctx context.Context, sh *shape, now time.Duration, ask
 		return p
 	}
 	b := planner{
-		Session: s, ctx: ctx, now: now, ask: ask && s.cache.mayLookUp(now),
+		Session: s, ctx: ctx, now: now, ask: ask && s.cache.mayLookUp(ctx, now),
 		plan: &plan{scope: s.scope.id, era: s.knowledge.era, expires: now + s.cache.knowledgeAge},
 		seen: map[visit]bool{},
 	}

@@ -154,7 +154,7 @@ func (s *Session) knowsScope() bool {
 
 // refresh reads the state of an idle connection, if more than tolerated has changed.
 func (s *Session) refresh(ctx context.Context, now time.Duration, tolerated sessionChange) {
-	if (s.unread > tolerated || !s.knowsScope() || now >= s.expires) && s.cache.mayLookUp(now) {
+	if (s.unread > tolerated || !s.knowsScope() || now >= s.expires) && s.cache.mayLookUp(ctx, now) {
 		s.readSession(ctx, now)
 	}
 }
@@ -215,6 +215,9 @@ func (r *request) prepare(returnsRows bool) {
 		return
 	}
 	r.plan = r.planFor(r.ctx, r.shape, r.now, ask)
+	if ask && r.shape.writes && r.plan != nil && r.now >= r.plan.expires {
+		r.plan = nil // a write that never has time to ask must not trust old answers for ever
+	}
 	if r.refusal == "" {
 		r.refusal = r.admitPlan()
 	}

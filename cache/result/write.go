@@ -77,7 +77,7 @@ func (r *request) effect() (effect, uint64) {
 		return effect{all: sh.writesAnywhere}, k.era
 	}
 	var code *catalog.Code
-	if r.knowledge == k {
+	if r.knowledge == k || r.dialect == parameterize.PostgreSQL { // where a session keeps its database
 		if known, found := k.code.get(r.state.Database); found {
 			code = &known.value
 		}
@@ -237,7 +237,7 @@ func (s *Session) learn(may bool) bool {
 	if len(s.unresolved) == 0 {
 		return true
 	}
-	if !may || s.moved || s.busy() != "" || !s.cache.mayLookUp(s.cache.now()) {
+	if !may || s.moved || s.busy() != "" || !s.cache.mayLookUp(context.Background(), s.cache.now()) {
 		return false
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), learnTimeout)
