@@ -3,6 +3,7 @@ package result_test
 import (
 	"context"
 	"database/sql/driver"
+	"errors"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -69,4 +70,28 @@ func TestALookUpThatWasCutShortIsNotRepeatedAtOnce(t *testing.T) {
 		time.Sleep(time.Minute)
 		c.wantWithin(300*time.Millisecond, result.Miss)
 	})
+}
+
+func TestAContextThatEndsInALookUpGivesItsOwnError(t *testing.T) {
+	badConn := func() error { return driver.ErrBadConn }
+	for name, call := range map[string]func(context.Context, *client) error{
+		"query": func(ctx context.Context, c *client) error {
+			_, _, err := c.read(ctx, readA)
+			return err
+		},
+		"exec": func(ctx context.Context, c *client) error {
+			_, _, err := c.Exec(ctx, c.call("DELETE FROM a"), runner{c, "DELETE FROM a"})
+			return err
+		},
+		"begin": func(ctx context.Context, c *client) error { return c.Begin(ctx, badConn) },
+	} {
+		withSlowCatalog(t, time.Hour, func(t *testing.T, c *client, _ *slowCatalog) {
+			ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+			defer cancel()
+			c.before = badConn
+			if err := call(ctx, c); !errors.Is(err, context.DeadlineExceeded) {
+				t.Errorf("%s: got %v", name, err)
+			}
+		})
+	}
 }

@@ -167,7 +167,7 @@ func TestAWaiterLeavesWhenItsContextEnds(t *testing.T) {
 		c.lead(readA)
 		ctx, cancel := context.WithTimeout(t.Context(), time.Millisecond)
 		defer cancel()
-		c.others[0].before = ctx.Err
+		c.others[0].before = func() error { return driver.ErrBadConn }
 		start := time.Now()
 		if _, _, err := c.others[0].read(ctx, readA); !errors.Is(err, context.DeadlineExceeded) || time.Since(start) != time.Millisecond {
 			t.Errorf("got %v after %v", err, time.Since(start))

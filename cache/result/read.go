@@ -253,6 +253,12 @@ func (r *request) bypass(run Runner, reason Reason) (driver.Rows, Outcome, error
 
 // run sends the call to the database.
 func (r *request) run(run Runner, filling bool) (_ driver.Rows, outcome Outcome, err error) {
+	if err := r.interruption(); err != nil {
+		if filling {
+			r.fill.abandon("")
+		}
+		return nil, outcome, err
+	}
 	st := r.start()
 	var inner driver.Rows
 	err = errPanicked

@@ -90,6 +90,9 @@ func (s *Session) Exec(ctx context.Context, call *Call, run Runner) (res driver.
 	r := s.newRequest(ctx, call)
 	defer r.clear()
 	r.prepare(false)
+	if err := r.interruption(); err != nil {
+		return nil, Outcome{Reason: NotARead}, err
+	}
 	st := r.start()
 	err = errPanicked
 	defer func() { outcome = Outcome{Reason: NotARead, Invalidated: s.finish(st, err)} }()
@@ -170,6 +173,8 @@ type request struct {
 	plan *plan
 	// refusal is empty if the call may be served and stored.
 	refusal Reason
+	// inTime is set if the context had not ended when the call arrived.
+	inTime bool
 
 	hint Hint
 	text string // without its leading comments
@@ -183,9 +188,18 @@ func (s *Session) newRequest(ctx context.Context, call *Call) *request {
 
 func (r *request) clear() { *r = request{} }
 
+// interruption returns the error of a context that ended while the cache had the
+// call. A driver that is given such a context may call its connection bad instead.
+func (r *request) interruption() error {
+	if !r.inTime {
+		return nil
+	}
+	return r.ctx.Err()
+}
+
 // prepare works out what the call is, asking the catalog if it must and may.
 func (r *request) prepare(returnsRows bool) {
-	r.now, r.shape = r.cache.now(), shapeOf(r.call)
+	r.now, r.shape, r.inTime = r.cache.now(), shapeOf(r.call), r.ctx.Err() == nil
 	if r.dialect == parameterize.PostgreSQL && rewritesQuery(r.call.Args) {
 		r.shape = unreadable(r.call.Scanned)
 	}
@@ -196,7 +210,7 @@ func (r *request) prepare(returnsRows bool) {
 	if r.shape.anything || !r.shape.needsCatalog() && !r.call.Scanned.EscapedQuote {
 		return
 	}
-	ask := busy == "" && !r.shape.asksDiagnostics && r.ctx.Err() == nil
+	ask := busy == "" && !r.shape.asksDiagnostics && r.inTime
 	if ask {
 		tolerated := changesSettings
 		if r.refusal == "" {
@@ -240,7 +254,7 @@ func (r *request) admit(busy Reason) Reason {
 		return busy
 	case r.shape.scansNatively.Load():
 		return ValueType
-	case r.ctx.Err() != nil:
+	case !r.inTime:
 		return Cancelled
 	case r.watcher != nil && !r.watcher.Live(r.ctx):
 		return WatcherDown

@@ -265,7 +265,9 @@ func (s *Session) learn(may bool) bool {
 // Begin opens a driver.Tx by calling begin. It may query the connection first.
 func (s *Session) Begin(ctx context.Context, begin func() error) error {
 	if s.busy() == "" && ctx.Err() == nil {
-		s.refresh(ctx, s.cache.now(), changesSettings)
+		if s.refresh(ctx, s.cache.now(), changesSettings); ctx.Err() != nil {
+			return ctx.Err()
+		}
 	}
 	_, err := s.run(control{ending: begins, unlocksTables: true}, begin)
 	return err
