@@ -37,6 +37,7 @@ type fill struct {
 	// values takes the rows that the caller does not read through Next.
 	values []driver.Value
 	whole  bool
+	early  earlyClose // on SQLite
 
 	shared *sharedFill
 }
@@ -54,6 +55,9 @@ func (f *fill) begin(r *read, flight *flight) {
 	f.writer, f.source = r.cache.store.NewWriter(f.writer.Buffer, r.hash, r.key), r.newSource()
 	e := f.writer.Entry
 	e.Version, e.Asked, e.Stamp = r.version, r.now, r.stamp.Data
+	if r.dialect == parameterize.SQLite {
+		f.early = r.earlyClose()
+	}
 	if r.shares() {
 		f.shared = &sharedFill{r.sharedKey(), r.stamp, max(r.maxAge, r.cache.opts.TTL)}
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/cachingsql/cachingsql/cache/result/internal/wider"
@@ -11,7 +12,7 @@ import (
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
-// plan is a shape in the light of one scope's catalog. It is immutable.
+// plan is a shape in the light of one scope's catalog. Only steps changes.
 type plan struct {
 	scope   uint64
 	era     uint64
@@ -25,6 +26,8 @@ type plan struct {
 	sharedReads []Table
 	effect      effect
 	wider       *wider.Plan
+	// steps says how far SQLite may have to look for a row after the first.
+	steps atomic.Uint32
 }
 
 // relation is a table or view as the catalog describes it.

@@ -11,14 +11,6 @@ import (
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
-// SQLite works out each row on demand, so reading on after the caller has stopped
-// is extra work. It is done for a few rows, and rarely for a shape where it has not paid.
-const (
-	maxExtraRows  = 16
-	maxShortReads = 3
-	retryEvery    = 64
-)
-
 // liveRows are the database's rows. The statement is over when they are closed.
 type liveRows struct {
 	forward.Rows
@@ -139,18 +131,4 @@ func (r *liveRows) closeAfterRest() error {
 		}
 	}
 	return cmp.Or(r.Rows.Close(), missed)
-}
-
-func (r *liveRows) stepOn(f *fill) {
-	sh := f.shape
-	if short := sh.shortReads.Load(); !sh.mayRecurse && (short < maxShortReads || short%retryEvery == 0) {
-		for n := 0; n <= maxExtraRows && r.fill() != nil; n++ {
-			_ = r.Next(f.scratch()) // an error is kept in r.err
-		}
-	}
-	if !f.whole {
-		sh.shortReads.Add(1)
-	} else if sh.shortReads.Load() != 0 {
-		sh.shortReads.Store(0)
-	}
 }

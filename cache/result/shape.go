@@ -37,9 +37,8 @@ type shape struct {
 	parsesTimes bool
 	// namedByComment is set if a comment is part of a column's name.
 	namedByComment bool
-	// mayRecurse is set if asking for one more row might never return.
-	mayRecurse bool
-	template   *wider.Template
+	limit          limit
+	template       *wider.Template
 
 	control
 	// configNames holds, for each call of set_config, the index of the literal that
@@ -52,8 +51,6 @@ type shape struct {
 	scansNatively atomic.Bool
 	// unrewarded counts the results stored since the last hit.
 	unrewarded atomic.Uint32
-	// shortReads counts the fills in a row that were closed too far from their end.
-	shortReads atomic.Uint32
 }
 
 type tableUse struct {
@@ -168,7 +165,7 @@ func (sh *shape) readStatement(kind parameterize.Kind, facts *parameterize.Facts
 		sh.refuse(NoTables) // most likely a check that the database is there
 	}
 	if sh.refusal == "" {
-		sh.template, sh.mayRecurse = wider.Parse(facts), t.has("WITH")
+		sh.template, sh.limit = wider.Parse(facts), readLimit(t)
 		sh.namedByComment = facts.Obstacle == parameterize.CommentInName
 		if d == parameterize.MySQL {
 			sh.operands = readOperands(t)

@@ -24,8 +24,8 @@ func (r row) flag(i int) bool { return r[i] == "1" || r[i] == "true" }
 var errShape = errors.New("catalog: the answer has an unexpected shape")
 
 // query returns all rows of a query that has at least the given columns.
-func query(ctx context.Context, q Querier, columns int, text string) (all []row, err error) {
-	rows, err := q.Query(ctx, text, nil)
+func query(ctx context.Context, q Querier, columns int, text string, args ...driver.NamedValue) (all []row, err error) {
+	rows, err := q.Query(ctx, text, args)
 	if err != nil {
 		return nil, err
 	}

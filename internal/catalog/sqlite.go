@@ -2,6 +2,7 @@ package catalog
 
 import (
 	"context"
+	"database/sql/driver"
 	"fmt"
 	"regexp"
 	"slices"
@@ -81,6 +82,28 @@ func (SQLite) Backend(context.Context, Querier, int64) (Activity, error) { retur
 
 // Aside implements [Catalog].
 func (SQLite) Aside(_ context.Context, _ Querier, lookUp func()) { lookUp() }
+
+// sqliteShortSteps are the instructions that lead from a row to the end without a
+// search: those of a LIMIT, of an outer join's NULLs, and of rows already sorted.
+var sqliteShortSteps = wordSet("DecrJumpZero Goto IfPos Noop NullRow SorterNext")
+
+// StepsAreShort reports whether a query that has given a row gives each further
+// one, or its end, without a search. So it is for an aggregate without groups, and
+// where unique keys select the rows. It may be called while rows are open.
+func (SQLite) StepsAreShort(ctx context.Context, q Querier, text string, args []driver.NamedValue) (bool, error) {
+	const opcode = 1
+	program, err := query(ctx, q, 2, "EXPLAIN "+text, args...)
+	first := slices.IndexFunc(program, func(r row) bool { return r[opcode] == "ResultRow" })
+	if err != nil || first < 0 {
+		return false, err
+	}
+	for _, r := range program[first+1:] {
+		if !sqliteShortSteps[r[opcode]] {
+			return r[opcode] == "Halt", nil
+		}
+	}
+	return false, nil
+}
 
 var (
 	sqliteSyntax     = wordSet("cast json_each json_tree jsonb_each jsonb_tree")

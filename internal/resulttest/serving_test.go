@@ -91,8 +91,20 @@ func TestQueryRowFillsTheCache(t *testing.T) {
 	onEachEngine(t, func(t *testing.T, engine difftest.Engine) {
 		f := open(t, engine)
 		var id, v int
-		dbtest.Check(t, f.db.QueryRow(readA).Scan(&id, &v))
-		f.hit(readA)
+		f.exec("CREATE UNIQUE INDEX by_v ON b (v)")
+		for query, args := range map[string][]any{
+			"SELECT id, v + 0 FROM a WHERE id = ?":                             {2},
+			"SELECT id, v + 0 FROM b WHERE v = 100":                            nil,
+			"SELECT count(*), max(v) FROM a WHERE v > ?":                       {10},
+			"SELECT a.v, b.v FROM a JOIN b ON b.id = a.id WHERE a.id = ?":      {1},
+			"SELECT a.v, b.v FROM a LEFT JOIN b ON b.id = a.id WHERE a.id = 2": nil,
+			"SELECT id, v + 0 FROM a WHERE v > 10 ORDER BY id LIMIT 1":         nil,
+			"SELECT id, v + 0 FROM a WHERE v > ? ORDER BY id LIMIT ? OFFSET ?": {0, 1, 2},
+			"SELECT id, v + 0 FROM a ORDER BY v":                               nil,
+		} {
+			dbtest.Check(t, f.db.QueryRow(f.sql(query), args...).Scan(&id, &v))
+			f.hit(query, args...)
+		}
 	})
 }
 

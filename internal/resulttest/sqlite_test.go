@@ -104,3 +104,16 @@ func TestColumnsNamedAsTheyAreSpelledAreNotTakenFromAWiderResult(t *testing.T) {
 	s.warm("SELECT id, v FROM a")
 	s.miss("SELECT a.v FROM a WHERE id = 1")
 }
+
+func TestQueryRowDoesNotSearchOnForASecondRow(t *testing.T) {
+	f := open(t, sqlite)
+	for _, query := range []string{
+		"SELECT id FROM a WHERE v = 10", "SELECT id FROM a WHERE v = 20 LIMIT 2", "SELECT max(v) FROM a GROUP BY id",
+		"SELECT x.id FROM a x, a y WHERE x.id = 1 AND x.v + y.v = 20", "SELECT v FROM a WHERE id = 1 UNION ALL SELECT max(v) FROM b",
+	} {
+		var n int
+		dbtest.Check(t, f.db.QueryRow(query).Scan(&n))
+		f.miss(query) // a search would have reached the end, and stored the result
+		f.hit(query)
+	}
+}

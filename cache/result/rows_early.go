@@ -1,0 +1,105 @@
+package result
+
+import (
+	"database/sql/driver"
+	"slices"
+
+	"github.com/cachingsql/cachingsql/internal/catalog"
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+// SQLite works out each row on demand, and cannot be interrupted at it. One step
+// after the caller has stopped might scan a whole table, so it is taken only if it
+// is known to be short.
+
+const maxExtraRows = 16
+
+// The values of plan.steps.
+const (
+	stepsUnknown = iota
+	stepsShort
+	stepsLong
+)
+
+// limit says where a statement's final LIMIT gets its count. The zero value is none.
+type limit struct {
+	literal, argument int // counted from 1
+}
+
+func readLimit(t tokens) limit {
+	i := len(t) - 1
+	if t.at(i - 1).Is("OFFSET") {
+		i -= 2
+	}
+	numbered := func(token parameterize.Token) bool {
+		return token.Type == parameterize.Placeholder && token.Text != "?"
+	}
+	switch {
+	case !t.at(i - 1).Is("LIMIT"):
+	case t.isValue(i):
+		return limit{literal: t[i].Link + 1}
+	case t[i].Type == parameterize.Placeholder && !slices.ContainsFunc(t, numbered):
+		var l limit
+		for _, token := range t[:i+1] {
+			if token.Type == parameterize.Placeholder {
+				l.argument++
+			}
+		}
+		return l
+	}
+	return limit{}
+}
+
+// of returns the call's limit, or 0 if that is not known.
+func (l limit) of(call *Call) (rows int64) {
+	if l.literal > 0 {
+		rows, _ = call.Scanned.Literals[l.literal-1].Value().(int64)
+	} else if l.argument > 0 && l.argument <= len(call.Args) {
+		rows, _ = call.Args[l.argument-1].Value.(int64)
+	}
+	return rows
+}
+
+// earlyClose is what a fill keeps of its call, in case the rows are closed early.
+type earlyClose struct {
+	limit int64
+	// text and args, without their values, are set while the plan's steps are unknown.
+	text string
+	args []driver.NamedValue
+}
+
+func (r *read) earlyClose() earlyClose {
+	e := earlyClose{limit: r.shape.limit.of(r.call)}
+	if r.plan.steps.Load() == stepsUnknown {
+		e.text = r.call.Scanned.Text
+		for _, arg := range r.call.Args {
+			e.args = append(e.args, driver.NamedValue{Name: arg.Name, Ordinal: arg.Ordinal})
+		}
+	}
+	return e
+}
+
+func (f *fill) stepsAreShort() bool {
+	if f.early.limit > 0 && int64(f.writer.Entry.Rows) == f.early.limit {
+		return true
+	}
+	if f.plan.steps.Load() == stepsUnknown {
+		short, err := catalog.SQLite{}.StepsAreShort(f.ctx, f.session.conn, f.early.text, f.early.args)
+		if short {
+			f.plan.steps.Store(stepsShort)
+		} else if err == nil || f.ctx.Err() == nil {
+			f.plan.steps.Store(stepsLong)
+		}
+	}
+	return f.plan.steps.Load() == stepsShort
+}
+
+func (r *liveRows) stepOn(f *fill) {
+	// The first row may not have been looked for yet.
+	if f.writer.Entry.Rows == 0 || !f.stepsAreShort() {
+		return
+	}
+	for n := 0; n <= maxExtraRows && r.fill() != nil; n++ {
+		_ = r.Next(f.scratch()) // an error is kept in r.err
+	}
+}
