@@ -165,11 +165,11 @@ func TestAMissAfterAWriteDoesNotJoinAnEarlierQuery(t *testing.T) {
 func TestAWaiterLeavesWhenItsContextEnds(t *testing.T) {
 	withCrowd(t, result.Options{}, 1, func(t *testing.T, c *crowd) {
 		c.lead(readA)
-		ctx, cancel := context.WithTimeout(t.Context(), time.Millisecond)
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
 		c.others[0].before = func() error { return driver.ErrBadConn }
 		start := time.Now()
-		if _, _, err := c.others[0].read(ctx, readA); !errors.Is(err, context.DeadlineExceeded) || time.Since(start) != time.Millisecond {
+		if _, _, err := c.others[0].read(ctx, readA); !errors.Is(err, context.DeadlineExceeded) || time.Since(start) != time.Second {
 			t.Errorf("got %v after %v", err, time.Since(start))
 		}
 		c.gate <- nil
