@@ -85,7 +85,7 @@ func (SQLite) Aside(_ context.Context, _ Querier, lookUp func()) { lookUp() }
 
 // sqliteShortSteps are the instructions that lead from a row to the end without a
 // search: those of a LIMIT, of an outer join's NULLs, and of rows already sorted.
-var sqliteShortSteps = wordSet("DecrJumpZero Goto IfPos Noop NullRow SorterNext")
+var sqliteShortSteps = wordSet("DecrJumpZero IfPos Noop NullRow SorterNext")
 
 // StepsAreShort reports whether a query that has given a row gives each further
 // one, or its end, without a search. So it is for an aggregate without groups, and
@@ -97,9 +97,11 @@ func (SQLite) StepsAreShort(ctx context.Context, q Querier, text string, args []
 	if err != nil || first < 0 {
 		return false, err
 	}
-	for _, r := range program[first+1:] {
-		if !sqliteShortSteps[r[opcode]] {
-			return r[opcode] == "Halt", nil
+	for i := first + 1; i < len(program); i++ {
+		// Any other jump closes a loop over a subquery's rows.
+		op := program[i][opcode]
+		if outerJoin := op == "Goto" && program[i-1][opcode] == "NullRow"; !outerJoin && !sqliteShortSteps[op] {
+			return op == "Halt", nil
 		}
 	}
 	return false, nil

@@ -110,6 +110,7 @@ func TestQueryRowDoesNotSearchOnForASecondRow(t *testing.T) {
 	for _, query := range []string{
 		"SELECT id FROM a WHERE v = 10", "SELECT id FROM a WHERE v = 20 LIMIT 2", "SELECT max(v) FROM a GROUP BY id",
 		"SELECT x.id FROM a x, a y WHERE x.id = 1 AND x.v + y.v = 20", "SELECT v FROM a WHERE id = 1 UNION ALL SELECT max(v) FROM b",
+		"SELECT v FROM (SELECT v FROM a LIMIT 9) WHERE v = 10", "SELECT b.v FROM a LEFT JOIN b ON b.v = a.v * 10 WHERE a.id = 1",
 	} {
 		var n int
 		dbtest.Check(t, f.db.QueryRow(query).Scan(&n))
