@@ -158,3 +158,20 @@ func TestOnlyAServersOwnErrorIsItsVerdict(t *testing.T) {
 		}
 	}
 }
+
+func TestAnExtensionsOwnObjectsDoNotMakeTriggersReshape(t *testing.T) {
+	d := open(t, catalog.PostgreSQL{})
+	reshapesAfter := func(statement string) bool {
+		must(d.conn.(driver.ExecerContext).ExecContext(d.ctx, statement, nil))
+		return must(d.Code(d.ctx, d, &d.session)).Reshapes
+	}
+	for _, name := range []string{"pg_stat_statements", "unaccent", "pg_buffercache", "pg_trgm", "hstore", "ltree", "btree_gist"} {
+		if reshapesAfter("CREATE EXTENSION " + name) {
+			t.Fatalf("%s counts as reshaping", name)
+		}
+	}
+	if !reshapesAfter(`CREATE FUNCTION dynamic() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN EXECUTE 'SELECT 1'; END $$;
+		CREATE TABLE t (id int); CREATE TRIGGER t AFTER INSERT ON t EXECUTE FUNCTION dynamic()`) {
+		t.Error("a trigger that runs any text does not count")
+	}
+}

@@ -43,7 +43,8 @@ const pgPurity = `(CASE WHEN f.purity = 2 AND NOT f.compiled AND EXISTS (SELECT 
 	AND pg_catalog.strpos(f.source, pg_catalog.lower(callee.proname)) > 0) THEN 3 ELSE f.purity END)::text`
 
 // pgCode gives rows of a tag, a name and a grade. An operator's or a cast's
-// function counts unless it is immutable, or compiled and stable.
+// function counts unless it is immutable, or compiled and stable. A compiled
+// function is not put in a trigger's reach by its extension's own views and the like.
 const pgCode = `WITH %s,
 impure AS MATERIALIZED (SELECT * FROM routine WHERE purity > 0 AND proname <> '` + WatchFunction + `'),
 implicit AS (SELECT * FROM impure WHERE provolatile = 'v' OR provolatile = 's' AND NOT compiled),
@@ -51,9 +52,13 @@ called AS (SELECT word FROM impure, pg_catalog.unnest(pg_catalog.string_to_array
 	pg_catalog.chr(9) || pg_catalog.chr(10) || pg_catalog.chr(13) || '()[]{}.,;:"''+-*/<>=~!@#^&|?' || pg_catalog.chr(37),
 	pg_catalog.repeat(' ', 32)), ' ')) AS word WHERE NOT compiled AND word <> pg_catalog.lower(proname))
 SELECT 'reshapes', '', '' WHERE EXISTS (SELECT NULL FROM impure WHERE purity = 4 AND (
-	oid IN (SELECT refobjid FROM pg_catalog.pg_depend WHERE refclassid = 'pg_catalog.pg_proc'::regclass AND refobjid >= 16384
+	oid IN (SELECT refobjid FROM pg_catalog.pg_depend d WHERE refclassid = 'pg_catalog.pg_proc'::regclass AND refobjid >= 16384
 		AND classid NOT IN ('pg_catalog.pg_event_trigger'::regclass, 'pg_catalog.pg_foreign_data_wrapper'::regclass,
-			'pg_catalog.pg_am'::regclass, 'pg_catalog.pg_language'::regclass))
+			'pg_catalog.pg_am'::regclass, 'pg_catalog.pg_language'::regclass)
+		AND NOT (refobjid IN (SELECT oid FROM impure WHERE compiled) AND EXISTS (SELECT FROM pg_catalog.pg_depend own
+			WHERE own.classid = d.classid AND own.objid = d.objid AND (own.deptype = 'e' OR own.deptype = 'i' AND EXISTS (
+				SELECT FROM pg_catalog.pg_depend whole
+				WHERE whole.classid = own.refclassid AND whole.objid = own.refobjid AND whole.deptype = 'e')))))
 	OR proname !~ '^[[:alnum:]_]+$')
 	UNION ALL (SELECT NULL FROM (SELECT pg_catalog.lower(proname)::text COLLATE "C" FROM impure WHERE purity = 4
 		INTERSECT SELECT word COLLATE "C" FROM called WHERE EXISTS (SELECT FROM impure WHERE purity = 4)) named))
