@@ -142,11 +142,13 @@ func (MySQL) Relation(ctx context.Context, q Querier, s *Session, name Name) (Re
 	if mysqlSystem[table.Schema] {
 		return rel, nil
 	}
-	created, err := showCreate(ctx, q, name)
+	created, absent, err := showCreate(ctx, q, name)
 	switch {
-	case err != nil || created == "":
+	case err != nil || absent:
+		return Relation{}, err
+	case created == "":
 		// It may be a view that the session can read but not inspect.
-		return Relation{OnRead: Writes}, err
+		return Relation{OnRead: Writes}, nil
 	case strings.HasPrefix(created, "CREATE TEMPORARY"):
 		rel.Kind = Temporary
 		return rel, nil
@@ -187,16 +189,25 @@ func (MySQL) Relation(ctx context.Context, q Querier, s *Session, name Name) (Re
 	return rel, rel.mysqlColumns(ctx, q, where)
 }
 
-// showCreate returns the empty string if the server will not show the table.
-func showCreate(ctx context.Context, q Querier, name Name) (string, error) {
+// MySQL's numbers for names that refer to nothing.
+const (
+	noDatabaseSelected = 1046
+	unknownDatabase    = 1049
+	noSuchTable        = 1146
+)
+
+// showCreate returns the empty string if the server will not show the table, and
+// sets absent if that is because there is none.
+func showCreate(ctx context.Context, q Querier, name Name) (created string, absent bool, err error) {
 	r, err := queryRow(ctx, q, 2, "SHOW CREATE TABLE "+mysqlName(name))
-	if err == nil {
-		return r[1], nil
+	switch {
+	case err == nil:
+		return r[1], false, nil
+	case !IsServerError(err):
+		return "", false, err
 	}
-	if IsServerError(err) {
-		return "", nil
-	}
-	return "", err
+	number := serverErrorField(err, "Number")
+	return "", number.CanUint() && slices.Contains([]uint64{noDatabaseSelected, unknownDatabase, noSuchTable}, number.Uint()), nil
 }
 
 var mysqlTriggerGrant = regexp.MustCompile(`^GRANT (?:ALL PRIVILEGES|[A-Z ,]*\bTRIGGER\b[A-Z ,]*) ON (.*?) TO `)
@@ -250,7 +261,7 @@ func (rel *Relation) mysqlParents(ctx context.Context, q Querier, name Name, cre
 			}
 			seen[parent] = true
 			rel.Reads = append(rel.Reads, mysqlTable(parent))
-			created, err := showCreate(ctx, q, parent)
+			created, _, err := showCreate(ctx, q, parent)
 			if err == nil {
 				err = follow(parent.Schema, created)
 			}

@@ -80,17 +80,22 @@ func wordSet(words string) map[string]bool {
 // and not a failure to hear it.
 func IsServerError(err error) bool {
 	var coded interface{ SQLState() string }
-	if errors.As(err, &coded) {
-		return true
-	}
+	return errors.As(err, &coded) || serverErrorField(err, "SQLState").IsValid()
+}
+
+// serverErrorField returns a field of the first cause of err, or the zero Value.
+// go-sql-driver has fields where others have methods, and must not be imported.
+func serverErrorField(err error, name string) reflect.Value {
 	switch wrapper := err.(type) { //nolint:errorlint // this walks the chain
 	case interface{ Unwrap() error }:
-		return IsServerError(wrapper.Unwrap())
+		return serverErrorField(wrapper.Unwrap(), name)
 	case interface{ Unwrap() []error }:
-		causes := wrapper.Unwrap()
-		return len(causes) > 0 && IsServerError(causes[0])
+		if causes := wrapper.Unwrap(); len(causes) > 0 {
+			return serverErrorField(causes[0], name)
+		}
 	}
-	// go-sql-driver has a field where others have a method, and must not be imported.
-	v := reflect.Indirect(reflect.ValueOf(err))
-	return v.Kind() == reflect.Struct && v.FieldByName("SQLState").IsValid()
+	if v := reflect.Indirect(reflect.ValueOf(err)); v.Kind() == reflect.Struct {
+		return v.FieldByName(name)
+	}
+	return reflect.Value{}
 }

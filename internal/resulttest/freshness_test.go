@@ -415,3 +415,16 @@ func TestOrdinaryQueriesAreCached(t *testing.T) {
 		}
 	})
 }
+
+func TestAReadOfAMissingTableInvalidatesNothing(t *testing.T) {
+	onEachEngine(t, func(t *testing.T, engine difftest.Engine) {
+		f := open(t, engine)
+		f.warm(readB)
+		for _, query := range []string{"SELECT * FROM missing", "SELECT * FROM nowhere.missing"} {
+			if _, err := ask(f.ctx, f.db, query); err == nil {
+				t.Fatalf("%s succeeded", query)
+			}
+			f.hit(readB)
+		}
+	})
+}
