@@ -247,3 +247,22 @@ func TestDatabasesAndVariantsShareNoResult(t *testing.T) {
 	connect(t, newCache(t, result.Options{Shared: tier}), newFile(t)).want(readA, "[10][20]", result.Miss)
 	connect(t, newCache(t, result.Options{Shared: tier, Variant: "other"}), path).want(readA, "[10][20]", result.Miss)
 }
+
+func TestATriggerFromOutsideInvalidatesEverythingOnceItIsFound(t *testing.T) {
+	path := newFile(t)
+	synctest.Test(t, func(t *testing.T) {
+		c := connect(t, newCache(t, result.Options{TTL: time.Hour}), path)
+		c.exec("UPDATE a SET v = 1")
+		c.want(readB, "[100]", result.Miss)
+		time.Sleep(2 * time.Minute)
+		c.want(readA, "[1][1]", result.Miss)
+		c.want(readB, "[100]", result.Hit)
+
+		c.outside("CREATE TRIGGER t AFTER UPDATE ON a BEGIN UPDATE b SET v = 0; END")
+		c.exec("UPDATE a SET v = 2")
+		c.want(readB, "[100]", result.Hit) // the documented limit
+		time.Sleep(2 * time.Minute)
+		c.want(readA, "[2][2]", result.Miss)
+		c.want(readB, "[0]", result.Miss)
+	})
+}

@@ -39,6 +39,15 @@ type relation struct {
 	unwatched  bool
 }
 
+// reachesFurther reports whether a write invalidates more than it did by an earlier description.
+func (rel *relation) reachesFurther(old *relation) bool {
+	if old.Kind == catalog.Missing || old.OnWrite >= catalog.Writes {
+		return false
+	}
+	return rel.OnWrite >= catalog.Writes || rel.Definition != old.Definition ||
+		slices.ContainsFunc(rel.writes, func(d dependency) bool { return !slices.Contains(old.writes, d) })
+}
+
 // planFor returns a shape's plan, or nil if that needs the catalog and it cannot be
 // asked. A plan past its time is better than none.
 func (s *Session) planFor(ctx context.Context, sh *shape, now time.Duration, ask bool) *plan {
@@ -276,6 +285,10 @@ func (b *planner) relation(name catalog.Name) *relation {
 			return nil, 0, err
 		}
 		rel := b.cache.newRelation(described)
+		if old, found := b.Session.scope.relations.get(name); found && rel.reachesFurther(old.value) {
+			// Writes since the outside DDL have invalidated too little.
+			b.cache.invalidate(effect{all: true})
+		}
 		if b.watcher != nil && rel.Kind == catalog.Plain {
 			var covered bool
 			covered, err = b.watcher.Covers(b.ctx, plainTables(rel.reads))
