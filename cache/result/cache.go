@@ -1,9 +1,7 @@
 // Package result caches the results of reads, and invalidates them on writes.
 //
-// Applications turn it on with the cache_results option, and reach it through the
-// driver package. They need this package for the types of [Stats], [Outcome] and
-// [Hint], or to supply a [Watcher] or a [Shared] tier. docs/results.md says what is
-// cached and how fresh it is.
+// It serves package driver, through which applications turn it on and reach its
+// statistics and hints. docs/results.md says what is cached and how fresh it is.
 package result
 
 import (
@@ -144,9 +142,9 @@ func (c *Cache) Stats() Stats {
 	s := Stats{
 		WiderHits: n.byStatus[WiderHit].Load(), SharedFills: n.byStatus[SharedFill].Load(), RemoteHits: n.byStatus[RemoteHit].Load(),
 		Misses: n.byStatus[Miss].Load(), Bypasses: n.byStatus[Bypass].Load(),
-		Stores: n.stores.Load(), Abandoned: n.abandoned.Load(), Evictions: stored.Evictions,
-		Invalidations: n.invalidations.Load(), CatalogQueries: n.catalogQueries.Load(),
-		Entries: stored.Entries, Bytes: stored.Bytes, Pages: stored.Pages,
+		Stores: n.stores.Load(), Evictions: stored.Evictions,
+		Invalidations: n.invalidations.Load(),
+		Entries:       stored.Entries, Bytes: stored.Bytes, Pages: stored.Pages,
 	}
 	s.Hits = n.byStatus[Hit].Load() + s.WiderHits + s.SharedFills + s.RemoteHits
 	return s

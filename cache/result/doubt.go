@@ -157,7 +157,7 @@ func (s *Session) pollDoubts(ctx context.Context, now time.Duration) {
 		activity := catalog.Idle
 		if d.backend != 0 {
 			var err error
-			if activity, err = c.catalog.Backend(ctx, s.querier(), d.backend); err != nil && !catalog.IsServerError(err) {
+			if activity, err = c.catalog.Backend(ctx, s.conn, d.backend); err != nil && !catalog.IsServerError(err) {
 				return false
 			}
 		}

@@ -195,7 +195,6 @@ func (f *fill) abandon(reason Reason) {
 		return
 	}
 	c := f.session.cache
-	c.counters.abandoned.Add(1)
 	if reason == "" {
 		f.drop(failed)
 		return

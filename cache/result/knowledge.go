@@ -190,11 +190,11 @@ func (s *Session) readSession(ctx context.Context, now time.Duration) {
 	var state catalog.Session
 	if !c.lookUp(ctx, k, func() (err error) {
 		if c.opts.Shared != nil && s.server == "" {
-			if s.server, err = c.catalog.Server(ctx, s.querier()); err != nil {
+			if s.server, err = c.catalog.Server(ctx, s.conn); err != nil {
 				return err
 			}
 		}
-		state, err = c.catalog.Session(ctx, s.querier())
+		state, err = c.catalog.Session(ctx, s.conn)
 		return err
 	}) {
 		return
@@ -219,19 +219,9 @@ func (s *Session) readSession(ctx context.Context, now time.Duration) {
 	s.state, s.knowledge, s.unread, s.expires = state, k, changesNothing, now+c.knowledgeAge
 }
 
-// querier is the session's connection, counting the queries made through it.
-type querier Session
-
-func (s *Session) querier() *querier { return (*querier)(s) }
-
-func (q *querier) Query(ctx context.Context, text string, args []driver.NamedValue) (driver.Rows, error) {
-	q.cache.counters.catalogQueries.Add(1)
-	return q.conn.Query(ctx, text, args)
-}
-
 // discard runs a query for its effect on the connection.
 func (s *Session) discard(ctx context.Context, text string, args []driver.NamedValue) error {
-	rows, err := s.querier().Query(ctx, text, args)
+	rows, err := s.conn.Query(ctx, text, args)
 	if err != nil {
 		return err
 	}

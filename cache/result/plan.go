@@ -63,7 +63,7 @@ func (s *Session) planFor(ctx context.Context, sh *shape, now time.Duration, ask
 		seen: map[visit]bool{},
 	}
 	b.code = lookUp(&b, &s.knowledge.code, s.state.Database, func() (catalog.Code, int, error) {
-		code, err := s.cache.catalog.Code(ctx, s.querier(), &s.state)
+		code, err := s.cache.catalog.Code(ctx, s.conn, &s.state)
 		return code, 64 * (len(code.Operators) + len(code.Attributes)), err
 	})
 	b.add(sh, use{})
@@ -190,7 +190,7 @@ func holdsTimes(columns []catalog.Column, name string) (found bool) {
 func (b *planner) addCode(sh *shape) {
 	for _, name := range sh.calls {
 		b.runs(lookUp(b, &b.Session.scope.functions, name, func() (catalog.Purity, int, error) {
-			purity, err := b.cache.catalog.Function(b.ctx, b.querier(), &b.state, name)
+			purity, err := b.cache.catalog.Function(b.ctx, b.conn, &b.state, name)
 			return purity, len(name.Schema) + len(name.Name), err
 		}))
 	}
@@ -280,7 +280,7 @@ func (b *planner) finish(sh *shape) {
 
 func (b *planner) relation(name catalog.Name) *relation {
 	return lookUp(b, &b.Session.scope.relations, name, func() (*relation, int, error) {
-		described, err := b.cache.catalog.Relation(b.ctx, b.querier(), &b.state, name)
+		described, err := b.cache.catalog.Relation(b.ctx, b.conn, &b.state, name)
 		if err != nil {
 			return nil, 0, err
 		}

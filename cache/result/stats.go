@@ -15,11 +15,9 @@ type Stats struct {
 	Misses      uint64 // cacheable reads that went to the database
 	Bypasses    uint64 // queries that could not be cached
 
-	Stores         uint64 // results stored
-	Abandoned      uint64 // fills that failed, were cut short or grew too large
-	Evictions      uint64 // results given up for room
-	Invalidations  uint64 // writes and calls that invalidated tables, or everything
-	CatalogQueries uint64 // queries that the cache made for itself
+	Stores        uint64 // results stored
+	Evictions     uint64 // results given up for room
+	Invalidations uint64 // writes and calls that invalidated tables, or everything
 
 	// Entries and Bytes include results that a write or their age has made
 	// useless, until they are next asked for or their room is needed.
@@ -30,6 +28,6 @@ type Stats struct {
 }
 
 type counters struct {
-	byStatus                                         [len(statusNames)]atomic.Uint64
-	stores, abandoned, invalidations, catalogQueries atomic.Uint64
+	byStatus              [len(statusNames)]atomic.Uint64
+	stores, invalidations atomic.Uint64
 }

@@ -243,7 +243,7 @@ func (s *Session) learn(may bool) bool {
 	ctx, cancel := context.WithTimeout(context.Background(), learnTimeout)
 	defer cancel()
 	resolved := 0
-	s.cache.catalog.Aside(ctx, s.querier(), func() {
+	s.cache.catalog.Aside(ctx, s.conn, func() {
 		now := s.cache.now()
 		s.refresh(ctx, now, changesSettings)
 		for _, sh := range s.unresolved {
