@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/cachingsql/cachingsql/cache/result/internal/codec"
+	"github.com/cachingsql/cachingsql/internal/words"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -27,7 +28,7 @@ var _ driver.RowsColumnScanner = (*scanningRows)(nil)
 
 // scalarTypes are the PostgreSQL types that pgx has no richer Go form for. It scans
 // arrays into slices, JSON into structs, a UUID into an array, and so on.
-var scalarTypes = wordSet("BOOL BPCHAR BYTEA DATE FLOAT4 FLOAT8 INT2 INT4 INT8 NAME NUMERIC OID TEXT TIMESTAMP TIMESTAMPTZ VARCHAR")
+var scalarTypes = words.Set("BOOL BPCHAR BYTEA DATE FLOAT4 FLOAT8 INT2 INT4 INT8 NAME NUMERIC OID TEXT TIMESTAMP TIMESTAMPTZ VARCHAR")
 
 func withScanner(live liveRows) driver.Rows {
 	scanner, scans := live.Rows.Rows.(driver.RowsColumnScanner)

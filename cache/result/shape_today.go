@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/cachingsql/cachingsql/internal/catalog"
+	"github.com/cachingsql/cachingsql/internal/words"
 )
 
 // MySQL turns a TIME into a date by adding today's: in a cast, a date function, a
@@ -25,12 +26,12 @@ type operands struct {
 }
 
 var (
-	timeOfDayWords = wordSet("MAKETIME SEC_TO_TIME TIME TIMEDIFF")
-	dateWords      = wordSet(`ADDDATE DATE DATEDIFF DATETIME DATE_ADD DATE_FORMAT DATE_SUB DAY DAYNAME DAYOFMONTH DAYOFWEEK
+	timeOfDayWords = words.Set("MAKETIME SEC_TO_TIME TIME TIMEDIFF")
+	dateWords      = words.Set(`ADDDATE DATE DATEDIFF DATETIME DATE_ADD DATE_FORMAT DATE_SUB DAY DAYNAME DAYOFMONTH DAYOFWEEK
 		DAYOFYEAR EXTRACT FROM_DAYS FROM_UNIXTIME LAST_DAY MAKEDATE MONTH MONTHNAME QUARTER STR_TO_DATE SUBDATE TIMESTAMP
 		TIMESTAMPADD TIMESTAMPDIFF TO_DAYS TO_SECONDS WEEK WEEKDAY WEEKOFYEAR YEAR YEARWEEK`)
-	beforeItems = wordSet("SELECT DISTINCT BY ,")
-	afterItems  = wordSet("FROM ASC DESC LIMIT ,")
+	beforeItems = words.Set("SELECT DISTINCT BY ,")
+	afterItems  = words.Set("FROM ASC DESC LIMIT ,")
 )
 
 func readOperands(t tokens) *operands {

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cachingsql/cachingsql/internal/words"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -59,7 +60,7 @@ func (sh *shape) readUtility(d parameterize.Dialect, t tokens) {
 	}
 }
 
-var transactionWords = wordSet(`AND CHAIN COMMITTED CONSISTENT DEFERRABLE DEFERRED EXCLUSIVE IMMEDIATE ISOLATION LEVEL NO
+var transactionWords = words.Set(`AND CHAIN COMMITTED CONSISTENT DEFERRABLE DEFERRED EXCLUSIVE IMMEDIATE ISOLATION LEVEL NO
 	NOT ONLY READ RELEASE REPEATABLE SERIALIZABLE SNAPSHOT TRANSACTION UNCOMMITTED WITH WORK WRITE`)
 
 func (sh *shape) readTransaction(t tokens) bool {
@@ -101,7 +102,7 @@ func (sh *shape) readTruncate(d parameterize.Dialect, t tokens) bool {
 }
 
 // plainSettings change no name's meaning.
-var plainSettings = wordSet(`APPLICATION_NAME CONSTRAINTS IDLE_IN_TRANSACTION_SESSION_TIMEOUT LOCK_TIMEOUT STATEMENT_TIMEOUT
+var plainSettings = words.Set(`APPLICATION_NAME CONSTRAINTS IDLE_IN_TRANSACTION_SESSION_TIMEOUT LOCK_TIMEOUT STATEMENT_TIMEOUT
 	SYNCHRONOUS_COMMIT TIME TIMEZONE TRANSACTION WORK_MEM`)
 
 func (sh *shape) readPostgresUtility(t tokens) bool {

@@ -4,32 +4,25 @@ import (
 	"strings"
 
 	"github.com/cachingsql/cachingsql/internal/catalog"
+	"github.com/cachingsql/cachingsql/internal/words"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
 // This file finds what makes an answer vary although no function is called.
 
-func wordSet(words string) map[string]bool {
-	set := map[string]bool{}
-	for word := range strings.FieldsSeq(words) {
-		set[word] = true
-	}
-	return set
-}
-
 var (
-	clockWords = wordSet(`CURRENT_DATE CURRENT_TIME CURRENT_TIMESTAMP LOCALTIME LOCALTIMESTAMP
+	clockWords = words.Set(`CURRENT_DATE CURRENT_TIME CURRENT_TIMESTAMP LOCALTIME LOCALTIMESTAMP
 		SYSDATE UTC_DATE UTC_TIME UTC_TIMESTAMP`)
 	// clockFunctions are refused by the catalog too. They are here to give the better reason.
-	clockFunctions = wordSet(`CLOCK_TIMESTAMP CURDATE CURTIME NOW STATEMENT_TIMESTAMP TIMEOFDAY
+	clockFunctions = words.Set(`CLOCK_TIMESTAMP CURDATE CURTIME NOW STATEMENT_TIMESTAMP TIMEOFDAY
 		TRANSACTION_TIMESTAMP UNIX_TIMESTAMP`)
 	sessionWords = map[parameterize.Dialect]map[string]bool{
-		parameterize.PostgreSQL: wordSet(`CURRENT_CATALOG CURRENT_ROLE CURRENT_SCHEMA CURRENT_USER SESSION_USER
+		parameterize.PostgreSQL: words.Set(`CURRENT_CATALOG CURRENT_ROLE CURRENT_SCHEMA CURRENT_USER SESSION_USER
 			SYSTEM_USER USER CTID XMIN XMAX CMIN CMAX`),
-		parameterize.MySQL: wordSet("CURRENT_ROLE CURRENT_USER SQL_CALC_FOUND_ROWS PROCEDURE"),
+		parameterize.MySQL: words.Set("CURRENT_ROLE CURRENT_USER SQL_CALC_FOUND_ROWS PROCEDURE"),
 	}
 	// diagnostics are MySQL's ways to ask about the statement before.
-	diagnostics = wordSet("ROW_COUNT FOUND_ROWS WARNING_COUNT ERROR_COUNT")
+	diagnostics = words.Set("ROW_COUNT FOUND_ROWS WARNING_COUNT ERROR_COUNT")
 )
 
 func (sh *shape) readWords(d parameterize.Dialect, t tokens) {
@@ -61,7 +54,7 @@ func (t tokens) asksDiagnostics() bool {
 	return false
 }
 
-var postgresTimeTypes = wordSet(`DATE TIME TIMETZ TIMESTAMP TIMESTAMPTZ DATERANGE TSRANGE TSTZRANGE
+var postgresTimeTypes = words.Set(`DATE TIME TIMETZ TIMESTAMP TIMESTAMPTZ DATERANGE TSRANGE TSTZRANGE
 	DATEMULTIRANGE TSMULTIRANGE TSTZMULTIRANGE`)
 
 func (sh *shape) readPostgres(t tokens) {
@@ -147,7 +140,7 @@ func (t tokens) startOfOperand(last int) int {
 }
 
 // operandLeaders are keywords that a group, and not an argument list, follows.
-var operandLeaders = wordSet("AND BETWEEN BY DISTINCT ELSE HAVING NOT ON OR SELECT THEN WHEN WHERE")
+var operandLeaders = words.Set("AND BETWEEN BY DISTINCT ELSE HAVING NOT ON OR SELECT THEN WHEN WHERE")
 
 // castOperand allows a constant, which is checked with each call, and a column that holds times.
 func (sh *shape) castOperand(t tokens, start, end int) {

@@ -6,6 +6,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/cachingsql/cachingsql/internal/words"
 )
 
 // MySQL is the catalog of MySQL 8 and MariaDB.
@@ -95,7 +97,7 @@ func (MySQL) Aside(ctx context.Context, q Querier, lookUp func()) {
 	_, _ = query(ctx, q, 0, "DO 0") // if the connection is lost, so is the count
 }
 
-var mysqlPure = wordSet(`abs acos adddate addtime any_value ascii asin atan atan2 avg bin binary bit_and bit_count
+var mysqlPure = words.Set(`abs acos adddate addtime any_value ascii asin atan atan2 avg bin binary bit_and bit_count
 	bit_length bit_or bit_xor cast ceil ceiling char char_length character_length coalesce concat concat_ws conv
 	convert cos cot count crc32 cume_dist date date_add date_format date_sub datediff day dayname dayofmonth
 	dayofweek dayofyear decimal degrees dense_rank div elt exp extract field find_in_set first_value floor format
@@ -129,7 +131,7 @@ func (MySQL) Function(ctx context.Context, q Querier, s *Session, name Name) (Pu
 	return Volatile, nil
 }
 
-var mysqlSystem = wordSet("information_schema mysql performance_schema sys")
+var mysqlSystem = words.Set("information_schema mysql performance_schema sys")
 
 // Relation implements [Catalog]. Cascades are in Reads: they fire no trigger, and
 // a session may be unable to see the tables that refer to its own.

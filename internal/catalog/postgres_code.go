@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"strings"
+
+	"github.com/cachingsql/cachingsql/internal/words"
 )
 
 // pgReshaping matches a function body that may run DDL or change a setting.
@@ -74,7 +76,7 @@ UNION ALL SELECT 'attribute', proname::text, ` + pgPurity + ` FROM impure f JOIN
 	WHERE required <= 1 AND t.typtype IN ('c', 'p')`
 
 // pgImplied are the operators that keywords such as IN, LIKE and USING stand for.
-var pgImplied = wordSet("= <> < <= > >= ~~ !~~ ~~* !~~* ~ !~")
+var pgImplied = words.Set("= <> < <= > >= ~~ !~~ ~~* !~~* ~ !~")
 
 // Code implements [Catalog].
 func (PostgreSQL) Code(ctx context.Context, q Querier, _ *Session) (Code, error) {
@@ -102,7 +104,7 @@ func (PostgreSQL) Code(ctx context.Context, q Querier, _ *Session) (Code, error)
 
 var (
 	// pgSettled are built in, and stable only because they depend on settings.
-	pgSettled = wordSet(`array_to_json array_to_string concat concat_ws convert convert_from convert_to
+	pgSettled = words.Set(`array_to_json array_to_string concat concat_ws convert convert_from convert_to
 		date date_add date_bin date_part date_subtract date_trunc extract format generate_series
 		json_agg json_build_array json_build_object json_object_agg jsonb_agg jsonb_build_array
 		jsonb_build_object jsonb_object_agg length make_timestamptz money numeric overlaps
@@ -110,7 +112,7 @@ var (
 		timezone to_char to_date to_json to_jsonb to_number to_timestamp to_tsquery to_tsvector
 		ts_headline websearch_to_tsquery`)
 	// pgSyntax looks like a call, but is not in pg_proc.
-	pgSyntax = wordSet("cast coalesce cube greatest grouping least nullif rollup sets trim varying")
+	pgSyntax = words.Set("cast coalesce cube greatest grouping least nullif rollup sets trim varying")
 )
 
 // RunsText reports whether a built-in PostgreSQL function runs a query that the

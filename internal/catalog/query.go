@@ -68,14 +68,6 @@ func queryRow(ctx context.Context, q Querier, columns int, text string) (row, er
 // join puts fields together so that different fields give different strings.
 func join(fields ...string) string { return strings.Join(fields, "\x00") }
 
-func wordSet(words string) map[string]bool {
-	set := map[string]bool{}
-	for word := range strings.FieldsSeq(words) {
-		set[word] = true
-	}
-	return set
-}
-
 // IsServerError reports whether err is a server's own verdict on a statement,
 // and not a failure to hear it.
 func IsServerError(err error) bool {

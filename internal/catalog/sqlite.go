@@ -7,6 +7,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/cachingsql/cachingsql/internal/words"
 )
 
 // SQLite is the catalog of SQLite 3.37 and later.
@@ -85,7 +87,7 @@ func (SQLite) Aside(_ context.Context, _ Querier, lookUp func()) { lookUp() }
 
 // sqliteShortSteps are the instructions that lead from a row to the end without a
 // search: those of a LIMIT, of an outer join's NULLs, and of rows already sorted.
-var sqliteShortSteps = wordSet("DecrJumpZero IfPos Noop NullRow SorterNext")
+var sqliteShortSteps = words.Set("DecrJumpZero IfPos Noop NullRow SorterNext")
 
 // StepsAreShort reports whether a query that has given a row gives each further
 // one, or its end, without a search. So it is for an aggregate without groups, and
@@ -108,8 +110,8 @@ func (SQLite) StepsAreShort(ctx context.Context, q Querier, text string, args []
 }
 
 var (
-	sqliteSyntax     = wordSet("cast json_each json_tree jsonb_each jsonb_tree")
-	sqliteExtensions = wordSet("bm25 highlight match matchinfo offsets optimize snippet")
+	sqliteSyntax     = words.Set("cast json_each json_tree jsonb_each jsonb_tree")
+	sqliteExtensions = words.Set("bm25 highlight match matchinfo offsets optimize snippet")
 )
 
 func sqliteBundled(name string) bool {
