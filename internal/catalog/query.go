@@ -65,6 +65,26 @@ func queryRow(ctx context.Context, q Querier, columns int, text string) (row, er
 	return rows[0], nil
 }
 
+// Rows returns, as text, the rows of a query that has at least the given columns.
+// NULL is the empty string.
+func Rows(ctx context.Context, q Querier, columns int, text string) ([][]string, error) {
+	rows, err := query(ctx, q, columns, text)
+	all := make([][]string, len(rows))
+	for i, r := range rows {
+		all[i] = r
+	}
+	return all, err
+}
+
+// Value is [Rows] for a single value.
+func Value(ctx context.Context, q Querier, text string) (string, error) {
+	r, err := queryRow(ctx, q, 1, text)
+	if err != nil {
+		return "", err
+	}
+	return r[0], nil
+}
+
 // join puts fields together so that different fields give different strings.
 func join(fields ...string) string { return strings.Join(fields, "\x00") }
 

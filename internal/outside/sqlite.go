@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"github.com/cachingsql/cachingsql/cache/result"
+	"github.com/cachingsql/cachingsql/internal/catalog"
 )
 
 // SQLiteWatcher notices commits to the main database through PRAGMA data_version,
@@ -74,7 +75,7 @@ func (c *sqliteConn) Live(ctx context.Context) bool {
 // Covers leaves out attached databases: their numbers start again with each
 // ATTACH, so an unchanged one proves nothing.
 func (c *sqliteConn) Covers(ctx context.Context, tables []result.Table) (bool, error) {
-	databases, err := Query(ctx, c.conn, 3, "PRAGMA database_list")
+	databases, err := catalog.Rows(ctx, c.conn, 3, "PRAGMA database_list")
 	if err != nil || len(databases) == 0 {
 		return false, err
 	}
