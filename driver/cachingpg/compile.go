@@ -53,6 +53,9 @@ func (s *session) Compile(ctx context.Context, facts *parameterize.Facts, rewrit
 		return nil, unfit("column_type")
 	}
 	st.qualified, st.dated, st.settings = hasQualifiedNames(facts), rewrite.InlineDated, s.dateSettings()
+	if len(tests) == 0 { // what they test can change without a lock
+		st.repeats = newRepeats(facts, rewrite)
+	}
 	return st, nil
 }
 

@@ -76,6 +76,8 @@ type session struct {
 	unclosed  []string
 	slot      *pgconn.StatementDescription
 	savepoint savepoint
+	// previous is the last cached statement, if that ran in a transaction and succeeded.
+	previous *statement
 
 	// These are reused from call to call.
 	splice splice
@@ -250,6 +252,7 @@ func (s *session) Effect(statement engine.Sent) engine.Effect {
 // Unwrapped needs to drop nothing, as the guards see to what raw use may do.
 func (s *session) Unwrapped() engine.Effect {
 	s.savepoint.forget()
+	s.previous = nil
 	return engine.NoEffect
 }
 

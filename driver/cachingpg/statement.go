@@ -25,6 +25,7 @@ type statement struct {
 	description pgconn.StatementDescription
 	guards      messages
 	limits      []limit
+	repeats     repeats
 	qualified   bool // it names a schema
 	dated       bool // it holds a constant that was read under settings
 	settings    dateSettings
@@ -47,43 +48,40 @@ var (
 
 func (st *statement) Run(ctx context.Context, call *engine.Call, args []sqldriver.NamedValue) (engine.Reply, error) {
 	s := st.session
-	if st.dated && st.settings != s.dateSettings() {
-		// The settings may be another tenant's, and the statement's own about to return.
-		const patience = 32
-		st.mismatches++
-		st.broken = st.mismatches > patience
-		return engine.Reply{}, refusedSettings
-	}
-	st.mismatches = 0
-	for _, limit := range st.limits {
-		if !limit.holds(args[limit.parameter].Value) {
-			return engine.Reply{}, refusedValue
-		}
+	if refusal := st.check(args); refusal != nil {
+		return engine.Reply{}, refusal
 	}
 	if err := s.fillSlot(ctx, &st.description); err != nil {
-		if pgconn.SafeToRetry(err) {
-			return engine.Reply{}, refusedUnsent
-		}
+		return engine.Reply{}, err
+	}
+	repeat, err := st.isSafeRepeat(ctx)
+	if err != nil {
 		return engine.Reply{}, err
 	}
 
 	inTransaction := s.InTransaction()
-	splice := st.guardedSplice(inTransaction)
+	splice := s.newSplice(bindMessage)
+	if !repeat {
+		st.guard(splice, inTransaction)
+	}
+	s.previous = nil
 	s.wire.arm(splice)
 	defer s.wire.disarm(splice) // in case an argument's Value method panics
 	reply, err := s.sendSlot(ctx, call, args)
 	sent := s.disarm(splice)
-	if !sent || splice.failed {
-		s.savepoint.forget()
-	}
 	switch {
 	case !sent:
 		// pgx has forgotten the slot, or cannot encode an argument, which may fit the column's new type.
+		s.savepoint.forget()
 		s.slot, st.broken = nil, ctx.Err() == nil
 		return engine.Reply{}, refusedUnsent
-	case err == nil || !splice.failed:
+	case err == nil && inTransaction:
+		s.previous = st
+		return reply, nil
+	case err == nil || !splice.failed || repeat:
 		return reply, err
 	}
+	s.savepoint.forget()
 	cause, err := s.recoverFrom(ctx, err, inTransaction)
 	if err != nil {
 		return engine.Reply{}, err
@@ -92,9 +90,26 @@ func (st *statement) Run(ctx context.Context, call *engine.Call, args []sqldrive
 	return engine.Reply{}, s.refusalFor(cause)
 }
 
-func (st *statement) guardedSplice(inTransaction bool) *splice {
+// check makes the tests that need no server.
+func (st *statement) check(args []sqldriver.NamedValue) *engine.Refusal {
+	if st.dated && st.settings != st.session.dateSettings() {
+		// The settings may be another tenant's, and the statement's own about to return.
+		const patience = 32
+		st.mismatches++
+		st.broken = st.mismatches > patience
+		return refusedSettings
+	}
+	st.mismatches = 0
+	for _, limit := range st.limits {
+		if !limit.holds(args[limit.parameter].Value) {
+			return refusedValue
+		}
+	}
+	return nil
+}
+
+func (st *statement) guard(splice *splice, inTransaction bool) {
 	s := st.session
-	splice := s.newSplice(bindMessage)
 	before, after := messages{splice.before, splice.hide}, messages{splice.after, 1} // 1 is for Bind
 	if inTransaction {
 		s.savepoint.open(&before, s.wire.plainWrite.Swap(false))
@@ -109,7 +124,6 @@ func (st *statement) guardedSplice(inTransaction bool) *splice {
 		s.savepoint.release(&after)
 	}
 	splice.before, splice.after, splice.hide = before.bytes, after.bytes, before.replies+after.replies
-	return splice
 }
 
 func (s *session) refusalFor(cause *pgconn.PgError) *engine.Refusal {
@@ -153,6 +167,9 @@ func (s *session) fillSlot(ctx context.Context, description *pgconn.StatementDes
 		s.wire.arm(splice)
 		slot, err := s.conn.Prepare(ctx, slotName, "")
 		s.wire.disarm(splice)
+		if pgconn.SafeToRetry(err) {
+			return refusedUnsent
+		}
 		if err != nil {
 			return err
 		}
