@@ -18,10 +18,12 @@ const (
 	maxCount  = 1<<countBits - 1
 	// With one slot for each hash, two busy texts could displace each other for ever.
 	ways = 4
+	// At most this many low bits of a hash choose its slots.
+	bucketBits = 18
 )
 
 func newDoorkeeper(hashes int) doorkeeper {
-	return doorkeeper{slots: make([]atomic.Uint64, 1<<bits.Len(uint(min(max(hashes, 4096), 1<<20)-1)))}
+	return doorkeeper{slots: make([]atomic.Uint64, 1<<bits.Len(uint(min(max(hashes, 4096), ways<<bucketBits)-1)))}
 }
 
 // count records a sighting, and returns how many there have been.

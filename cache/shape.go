@@ -67,8 +67,7 @@ func newShape[M any](owner *Shapes[M], id uint64, s *parameterize.Scanned) *Shap
 	facts := parameterize.Analyze(s.Dialect, key.String())
 	shape := &Shape[M]{
 		id: id, Facts: facts, owner: owner, key: key, limit: maxTexts,
-		lifted:  make([]bool, len(facts.Slots)),
-		sighted: owner.opts.Eager && owner.opts.PrepareAfter > 1,
+		lifted: make([]bool, len(facts.Slots)),
 		labels: sync.OnceValue(func() Labels {
 			return Labels{ShapeID([]byte(facts.Key)), facts.Redacted(), facts.Summary()}
 		}),

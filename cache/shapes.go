@@ -58,7 +58,7 @@ type shard[M any] struct {
 
 // NewShapes returns an empty cache.
 func NewShapes[M any](opts ShapeOptions) *Shapes[M] {
-	return &Shapes[M]{opts: opts, door: newDoorkeeper(8 * opts.Capacity)}
+	return &Shapes[M]{opts: opts, door: newDoorkeeper(4 * opts.Capacity)}
 }
 
 // Find returns the shape of a scan without an obstacle. It returns nil if the
@@ -74,14 +74,16 @@ func (c *Shapes[M]) Find(s *parameterize.Scanned) (shape *Shape[M], known bool) 
 		}
 		return shape, true
 	}
-	if c.door.count(id) < min(2, c.opts.PrepareAfter) {
-		// Count this use towards the variant that the shape will start with.
-		if !c.opts.Eager {
-			c.door.count(variantHash(id, s, nil))
-		}
+	// The first use counts towards the first variant, if that is the same text. Its
+	// mark takes the shape's low bits, and with them the same line of memory.
+	sightings := c.door.count(id)
+	repeats := c.opts.Eager || c.door.count(variantHash(id, s, nil)<<bucketBits|id&(1<<bucketBits-1)) > 1
+	if sightings < min(2, c.opts.PrepareAfter) {
 		return nil, false
 	}
-	return c.admit(newShape(c, id, s)), false
+	shape = newShape(c, id, s)
+	shape.sighted = repeats && c.opts.PrepareAfter > 1
+	return c.admit(shape), false
 }
 
 // Peek is Find that neither counts nor admits.

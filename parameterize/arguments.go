@@ -58,6 +58,6 @@ func (f *Facts) readPlaceholders(inColumnName bool) {
 		style.sources = append(style.sources, from)
 		style.count = max(style.count, from.argument+1)
 	}
-	style.fixed = style.fixed || len(forms) > 1 || f.Dialect == MySQL && len(forms) == 1 && !forms["anonymous"]
+	style.fixed = style.fixed || len(forms) > 1
 	f.args, f.Placeholders = style, len(style.sources)
 }

@@ -12,7 +12,8 @@ import "fmt"
 // Dialect selects the lexical rules and the safe positions of one engine.
 type Dialect uint8
 
-// The dialects. Generic finds literals well enough to redact them, and lifts none.
+// The dialects. Generic finds literals well enough to redact them. Neither it nor
+// MySQL lifts any.
 const (
 	Generic Dialect = iota
 	PostgreSQL

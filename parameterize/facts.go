@@ -148,7 +148,7 @@ func (f *Facts) restrict(w *walker) {
 	switch {
 	case !f.Complete || f.Obstacle != "":
 		f.keep(whyStatement, all)
-	case f.Dialect == Generic || w.exactOnly:
+	case f.Dialect == Generic || f.Dialect == MySQL || w.exactOnly:
 		f.keep(whyDialect, all)
 	case w.indexedBy:
 		f.keep(whyIndexedBy, all)
@@ -158,9 +158,6 @@ func (f *Facts) restrict(w *walker) {
 		f.keep(whyArguments, all)
 	case f.Dialect == PostgreSQL && !f.PlainCalls:
 		f.keep(whyFunction, func(s Slot) bool { return s.Class == String && s.Position == Predicate })
-	case f.Dialect == MySQL:
-		// A string parameter is compared under other coercion rules than a literal.
-		f.keep(whyDialect, func(s Slot) bool { return s.Class == String && s.Position != Stored })
 	}
 }
 

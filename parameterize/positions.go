@@ -250,8 +250,7 @@ func (w *walker) assignments(lo, hi int, sc scope) {
 func (w *walker) limit(lo, hi int, sc scope) {
 	w.expression(lo, hi, sc)
 	for lo, hi := range w.items(lo, hi) {
-		// MySQL rejects a negative count as syntax, but the sign is not in the key.
-		if w.tok(lo).Type == Value && hi == lo+1 && w.Dialect != MySQL {
+		if w.tok(lo).Type == Value && hi == lo+1 {
 			w.lift(lo, sc, Slot{Position: RowCount})
 		}
 	}

@@ -66,11 +66,7 @@ func TestOnlySafePositionsAreLifted(t *testing.T) {
 			{"SELECT a FROM t WHERE a = ? AND b = ?1 AND c = 1", unchanged},
 			{"SELECT a FROM t WHERE a = 0x10 AND b = 9223372036854775808 AND c = 1_000", unchanged},
 		},
-		MySQL: {
-			{"UPDATE `t` SET a = 'x', b = 1.5, c = '', d = 'é' WHERE k = 1 AND s = 'y' # 5", "UPDATE `t` SET a = ?, b = 1.5, c = '', d = 'é' WHERE k = ? AND s = 'y' # 5"},
-			{"INSERT INTO t VALUES (1) ON DUPLICATE KEY UPDATE a = 2, b = VALUES(b)", "INSERT INTO t VALUES (?) ON DUPLICATE KEY UPDATE a = ?, b = VALUES(b)"},
-			{`SELECT a FROM t WHERE a = "x" AND b = x'31' LIMIT 5`, unchanged},
-		},
+		MySQL:   {{"UPDATE `t` SET a = 'x' WHERE k = 1 # 5", unchanged}},
 		Generic: {{"SELECT a FROM t WHERE a = 1", unchanged}},
 	} {
 		for _, c := range cases {

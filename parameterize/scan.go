@@ -228,8 +228,8 @@ func (s *Scanned) quoted(i int) (start, end int, class Class) {
 		class = Blob
 	case prefix != '\'' && prefix != 'E':
 		class = Opaque
-	case d == MySQL && (backslash || body == "" || !isASCII(body)):
-		class = Opaque // sql_mode and the character set decide these values
+	case d == MySQL && backslash:
+		class = Opaque // sql_mode decides its value
 	}
 	return start, end, class
 }
@@ -262,15 +262,6 @@ func escapesQuote(body string, quote byte) bool {
 		}
 	}
 	return false
-}
-
-func isASCII(text string) bool {
-	for i := range len(text) {
-		if text[i] >= utf8.RuneSelf {
-			return false
-		}
-	}
-	return true
 }
 
 // parenthesis looks at the word before the opening parenthesis at i.

@@ -25,6 +25,18 @@ func open(t *testing.T, dsn string) *sql.DB {
 	return db
 }
 
+const setV = "UPDATE m SET v = ?"
+
+func warm(t *testing.T, db *sql.DB) {
+	hits := dbtest.Stats(t, db).StatementHits
+	for range 8 {
+		dbtest.Exec(t, db, setV, "20")
+	}
+	if dbtest.Stats(t, db).StatementHits < hits+6 {
+		t.Fatal("the cache was not used")
+	}
+}
+
 func status(t *testing.T, db *sql.DB, name string) string {
 	t.Helper()
 	return dbtest.Text(t, db, "SHOW STATUS LIKE '"+name+"'")[len(name)+1:]
@@ -44,7 +56,6 @@ func TestValuesAreThoseOfTheBareDriversProtocol(t *testing.T) {
 		dsn := testserver.MariaDBDSN(t) + options
 		db := open(t, dsn+"&cache_parameterize=always&cache_prepare_after=1")
 		values := func(db *sql.DB) (all [][6]any) {
-			dbtest.Exec(t, db, "UPDATE m SET v = 'one' WHERE id = 1")
 			for range 8 {
 				for _, args := range [][]any{nil, {1}} {
 					var r [6]any
@@ -58,16 +69,15 @@ func TestValuesAreThoseOfTheBareDriversProtocol(t *testing.T) {
 		if got, want := values(db), values(dbtest.Open(t, "mysql", dsn)); !reflect.DeepEqual(got, want) {
 			t.Errorf("%s:\n got %v\nwant %v", options, got, want)
 		}
-		if dbtest.Stats(t, db).Lifted == 0 {
-			t.Error("the cache was not used")
-		}
+		// With interpolateParams the bare driver prepares nothing, so neither does the wrapper.
+		dbtest.Equal(t, "the cache was used", dbtest.Stats(t, db).StatementHits > 0, options != "&interpolateParams=true")
 	}
 }
 
 func TestStatementsFollowUseAndSQLMode(t *testing.T) {
 	db, other := open(t, testserver.MariaDBDSN(t)), open(t, testserver.MariaDBDSN(t))
 	const concatenate = "SELECT v || ? FROM m"
-	dbtest.Warm(t, db, db, "UPDATE m SET v = '%d'")
+	warm(t, db)
 	for range 4 {
 		dbtest.Equal(t, "OR", dbtest.Text(t, db, concatenate, "1"), "1")
 	}
@@ -76,12 +86,12 @@ func TestStatementsFollowUseAndSQLMode(t *testing.T) {
 	dbtest.Exec(t, db, "SET sql_mode = 'PIPES_AS_CONCAT'")
 	dbtest.Equal(t, "concatenation", dbtest.Text(t, db, concatenate, "1"), "201")
 
-	dbtest.Warm(t, db, db, "UPDATE m SET v = '%d'")
+	warm(t, db)
 	held, err := db.Prepare("UPDATE m SET id = ?")
 	dbtest.Check(t, err)
 	dbtest.Exec(t, db, "USE "+dbtest.Pool(t, other).Database())
 	dbtest.Check(t, held.Close())
-	dbtest.Exec(t, db, "UPDATE m SET v = 'moved'")
+	dbtest.Exec(t, db, setV, "moved")
 	dbtest.Exec(t, db, "UPDATE m SET id = ?", 7)
 	dbtest.Equal(t, "the other database", dbtest.Text(t, other, "SELECT id, v FROM m"), "7|moved")
 	dbtest.Check(t, db.Close()) // before that database is dropped under it
@@ -106,17 +116,30 @@ func TestAStatementDoesNotRememberEarlierArguments(t *testing.T) {
 	}
 }
 
+func TestAStatementThatCannotBePreparedRunsOrFailsAsOnTheBareDriver(t *testing.T) {
+	db := open(t, testserver.MariaDBDSN(t)+"&cache_parameterize=always&cache_prepare_after=1")
+	const unpreparable = "EXECUTE IMMEDIATE 'UPDATE m SET id = id + 1'"
+	for range 8 {
+		dbtest.Exec(t, db, unpreparable)
+	}
+	dbtest.Equal(t, "id", dbtest.Text(t, db, "SELECT id FROM m"), "9")
+	_, err := db.Prepare(unpreparable)
+	if failure, ok := errors.AsType[*mysql.MySQLError](err); !ok || failure.Number != 1295 {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestOutsideDDLShowsAtOnce(t *testing.T) {
 	dsn := testserver.MariaDBDSN(t)
 	db, outside := dbtest.Open(t, "cachingmysql", dsn), dbtest.Open(t, "mysql", dsn)
 	dbtest.Exec(t, outside, "CREATE TABLE m AS SELECT 1 id, 1 v")
-	dbtest.Warm(t, db, db, "UPDATE m SET v = '%d'")
+	warm(t, db)
 	for range 4 {
 		dbtest.Text(t, db, "SELECT * FROM m WHERE id = ?", 1)
 	}
 	dbtest.Exec(t, outside, "ALTER TABLE m MODIFY v text, ADD w int DEFAULT 3")
 	hits := dbtest.Stats(t, db).StatementHits
-	dbtest.Exec(t, db, "UPDATE m SET v = '007'")
+	dbtest.Exec(t, db, setV, "007")
 	dbtest.Equal(t, "rows", dbtest.Text(t, db, "SELECT * FROM m WHERE id = ?", 1), "1|007|3")
 	dbtest.Equal(t, "hits", dbtest.Stats(t, db).StatementHits, hits+2)
 }
@@ -134,7 +157,7 @@ func TestTheServersStatementLimitIsGivenBack(t *testing.T) {
 	hoarder, err := db.Conn(t.Context())
 	dbtest.Check(t, err)
 	tx := dbtest.Begin(t, db)
-	for i := range 3 { // the INSERT has the fourth
+	for i := range 4 {
 		dbtest.Text(t, hoarder, fmt.Sprintf("SELECT v AS c%d FROM m WHERE id = ?", i), 1)
 	}
 	dbtest.Equal(t, "entries", dbtest.Stats(t, db).StatementEntries, 4)
@@ -149,7 +172,6 @@ func TestTheServersStatementLimitIsGivenBack(t *testing.T) {
 	db = dbtest.Open(t, "cachingmysql", dsn+"&cache_prepare_after=1")
 	dbtest.Exec(t, db, "SET GLOBAL max_prepared_stmt_count = 0")
 	dbtest.Exec(t, db, "UPDATE m SET id = 3")
-	dbtest.Equal(t, "fallbacks", dbtest.Stats(t, db).Fallbacks, 1)
 	_, err = db.Exec("UPDATE m SET id = ?", 4)
 	if failure, ok := errors.AsType[*mysql.MySQLError](err); !ok || failure.Number != 1461 {
 		t.Errorf("got %v", err)

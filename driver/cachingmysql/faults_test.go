@@ -1,7 +1,6 @@
 package cachingmysql_test
 
 import (
-	"database/sql"
 	"testing"
 
 	"github.com/DATA-DOG/go-sqlmock"
@@ -12,35 +11,12 @@ import (
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
-// MariaDB prepares every statement that is cached here, and gives 1615 only in a
-// race, so these two errors are injected.
-func mock(t *testing.T) (*sql.DB, sqlmock.Sqlmock) {
-	return dbtest.Mock(t, driver.Config{Dialect: parameterize.MySQL, PrepareAfter: 1, Parameterize: driver.ParameterizeAlways})
-}
-
-var written = sqlmock.NewResult(0, 1)
-
-func TestError1295SendsTheOriginalTextFromThenOn(t *testing.T) {
-	db, expect := mock(t)
-	expect.ExpectPrepare("UPDATE m SET v = ?").WillReturnError(&mysql.MySQLError{Number: 1295})
-	for _, text := range []string{"UPDATE m SET v = 1", "UPDATE m SET v = 2"} {
-		expect.ExpectExec(text).WillReturnResult(written)
-		dbtest.Exec(t, db, text)
-	}
-}
-
-func TestError1615SendsTheOriginalText(t *testing.T) {
-	db, expect := mock(t)
-	expect.ExpectPrepare("UPDATE m SET v = ?").WillBeClosed().ExpectExec().WithArgs(1).WillReturnError(&mysql.MySQLError{Number: 1615})
-	expect.ExpectExec("UPDATE m SET v = 1").WillReturnResult(written)
-	dbtest.Exec(t, db, "UPDATE m SET v = 1")
-}
-
+// MariaDB gives 1615 only in a race, so it is injected.
 func TestError1615OnAStatementFromTheCachePreparesItAgain(t *testing.T) {
-	db, expect := mock(t)
+	db, expect := dbtest.Mock(t, driver.Config{Dialect: parameterize.MySQL})
 	const text = "UPDATE m SET v = ?"
 	expect.ExpectPrepare(text).WillBeClosed().ExpectExec().WillReturnError(&mysql.MySQLError{Number: 1615})
-	expect.ExpectPrepare(text).ExpectExec().WithArgs(1).WillReturnResult(written)
+	expect.ExpectPrepare(text).ExpectExec().WithArgs(1).WillReturnResult(sqlmock.NewResult(0, 1))
 	first, err := db.Prepare(text)
 	dbtest.Check(t, err)
 	dbtest.Check(t, first.Close())

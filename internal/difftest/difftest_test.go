@@ -126,7 +126,8 @@ func checkAll(t *testing.T, files []NamedScript, ask func(*testing.T, NamedScrip
 func checkUsed(t *testing.T, config Config, usage Usage) {
 	t.Helper()
 	// The corpus seldom repeats a shape with other values, so adaptive may lift none of it.
-	mustLift := config != Adaptive || !strings.Contains(t.Name(), "Corpus")
+	// Nothing is ever lifted on MySQL.
+	mustLift := (config != Adaptive || !strings.Contains(t.Name(), "Corpus")) && !strings.HasSuffix(t.Name(), "/"+MySQL.Name)
 	if usage.Hits == 0 || (mustLift && usage.Lifted == 0) || (config.CachesResults() && usage.ResultHits == 0) {
 		t.Errorf("%s: a cache went unused: %v", config.Name, usage)
 	}

@@ -63,7 +63,7 @@ func TestBytesThatAreNotTextGiveTheBareAnswers(t *testing.T) {
 				if err := report.Err(); err != nil {
 					t.Errorf("%s: %v", config.Name, err)
 				}
-				if engine.Name != MySQL.Name && report.Usage.Lifted == 0 { // MySQL lifts only beside arguments
+				if engine.Name != MySQL.Name && report.Usage.Lifted == 0 { // MySQL lifts nothing
 					t.Errorf("%s: nothing was lifted", config.Name)
 				}
 			}

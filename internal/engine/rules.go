@@ -53,24 +53,23 @@ func (sqliteRules) effect(statement Sent) Effect {
 	return NoEffect
 }
 
-// mysqlRules keeps each call on the protocol that the bare driver would use for
-// its rows: the text and the binary protocol round floats differently.
+// mysqlRules caches only what the bare driver would prepare. The text and the
+// binary protocol round floats differently, so reads with literals must stay on
+// the first, and writes gain next to nothing from the second.
 type mysqlRules struct{ unknownRules }
 
 func (mysqlRules) decline(_ *standardSession, call *Call, facts *parameterize.Facts) string {
 	switch {
+	case !call.Prepared && len(call.Args) > 0:
+		return ReasonArguments
+	case !call.Prepared:
+		return "text_protocol"
 	case call.Scan.Kind == parameterize.Call:
 		// An error from inside a procedure looks like one from before it ran.
 		return string(parameterize.Utility)
 	case facts.OrdersByPlaceholder:
 		// If its first value is an integer, it stays that column's position for good.
 		return "placeholder_in_order_by"
-	case call.Prepared:
-		return ""
-	case len(call.Args) > 0 || facts.Placeholders > 0:
-		return ReasonArguments
-	case !call.Exec || facts.ReturnsRows:
-		return "text_protocol"
 	}
 	return ""
 }

@@ -177,7 +177,7 @@ func (s *standardStatement) Run(ctx context.Context, call *Call, args []driver.N
 			return Reply{}, &Refusal{Reason: ReasonArguments}
 		}
 	}
-	if s.engine.dialect == parameterize.MySQL && call.Prepared {
+	if s.engine.dialect == parameterize.MySQL {
 		if s.kinds == nil {
 			s.kinds = appendKinds(nil, args)
 		}
