@@ -140,7 +140,7 @@ func TestNoReadIsOlderThanTheLastOutsideCommit(t *testing.T) {
 			for floor := int64(0); floor < commits; {
 				floor = committed.Load()
 				var n int64
-				if err := db.QueryRow(query).Scan(&n); err != nil || n < floor {
+				if err := db.QueryRow(query + " LIMIT 1").Scan(&n); err != nil || n < floor {
 					t.Errorf("read %d after the commit of %d: %v", n, floor, err)
 				}
 				select {

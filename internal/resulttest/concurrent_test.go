@@ -32,7 +32,7 @@ func TestNoReadInAMillionIsStaleOrGoesBackInTime(t *testing.T) {
 		f.db.SetMaxIdleConns(readers + 2)
 		f.exec("CREATE TABLE counter (id integer PRIMARY KEY, n integer)", "INSERT INTO counter VALUES (1, 0)",
 			"CREATE VIEW counted AS SELECT n FROM counter")
-		queries := []string{"SELECT n FROM counter", "SELECT n FROM counter WHERE id = 1", "SELECT n FROM counted"}
+		queries := []string{"SELECT n FROM counter LIMIT 1", "SELECT n FROM counter WHERE id = 1", "SELECT max(n) FROM counted"}
 		var floor, reads atomic.Int64
 		check := func(ctx context.Context, query string) {
 			var n int64
