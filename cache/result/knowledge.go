@@ -209,7 +209,7 @@ func (s *Session) readSession(ctx context.Context, now time.Duration) {
 		s.scope = &scope{id: c.serial.Add(1)}
 	}
 	if s.binding != nil {
-		s.binding.scope = state.Scope
+		*s.binding = Binding{state.Scope, state.Settings}
 	}
 	var owner uint64
 	if state.Private {

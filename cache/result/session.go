@@ -34,7 +34,7 @@ type Session struct {
 	viewer    viewer
 	expires   time.Duration
 	unread    sessionChange
-	binding   *Binding // nil except on MySQL
+	binding   *Binding // nil on SQLite
 
 	transaction
 	// hold covers the statements in writing, and is released after the last of them.
@@ -272,7 +272,7 @@ func (r *request) admitPlan() Reason {
 		return r.plan.refusal
 	case r.state.DirtyReads:
 		return DirtyReads
-	case r.state.Erratic:
+	case r.state.Erratic, r.holdsOldStrings():
 		return SessionState
 	case r.state.OddEscapes && r.call.Scanned.Backslash:
 		return NotUnderstood

@@ -2,6 +2,8 @@ package resulttest
 
 import (
 	"context"
+	"database/sql"
+	sqldriver "database/sql/driver"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -9,11 +11,14 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/stdlib"
 
 	"github.com/cachingsql/cachingsql/cache/result"
+	"github.com/cachingsql/cachingsql/driver"
 	"github.com/cachingsql/cachingsql/internal/dbtest"
 	"github.com/cachingsql/cachingsql/internal/difftest"
 	"github.com/cachingsql/cachingsql/internal/testserver"
+	"github.com/cachingsql/cachingsql/parameterize"
 )
 
 func TestPartitionsAndInheritanceAreFollowed(t *testing.T) {
@@ -265,4 +270,35 @@ func TestResultsAreCachedBehindPgBouncer(t *testing.T) {
 	for range 3 {
 		f.changedBy(readA, "INSERT INTO a VALUES (1, 1)")
 	}
+}
+
+func TestAStatementKeepsTheTimeZoneOfItsLiteralsToItself(t *testing.T) {
+	f := open(t, postgres)
+	// Unlike cachingpg, a wrapped driver keeps a statement of its own.
+	connector, err := stdlib.GetDefaultDriver().(sqldriver.DriverContext).OpenConnector(f.dsn)
+	dbtest.Check(t, err)
+	wrapped, err := driver.WrapConnector(connector, driver.Config{Dialect: parameterize.PostgreSQL, Results: driver.ResultsAll})
+	dbtest.Check(t, err)
+	db := sql.OpenDB(wrapped)
+	t.Cleanup(func() { dbtest.Check(t, db.Close()) })
+	const query = "SELECT timestamptz '2024-01-01 00:00' = timestamptz '2024-01-01 00:00Z' FROM a WHERE id = 1"
+	early, late := f.conn(db), f.conn(db)
+	dbtest.Exec(t, early, "SET TIME ZONE 'UTC'")
+	statement, err := early.PrepareContext(f.ctx, query)
+	dbtest.Check(t, err)
+	defer statement.Close()
+	run := func() {
+		t.Helper()
+		var same bool
+		dbtest.Check(t, statement.QueryRow().Scan(&same))
+		dbtest.Equal(t, "the prepared statement", same, true)
+	}
+	run()
+	run()
+	dbtest.Equal(t, "hits before the change", dbtest.Stats(t, db).ResultHits, 1)
+	dbtest.Exec(t, early, "SET TIME ZONE 'Asia/Tokyo'")
+	dbtest.Exec(t, late, "SET TIME ZONE 'Asia/Tokyo'")
+	run()
+	dbtest.Equal(t, "the same text, sent now", dbtest.Text(t, late, query), "false")
+	run()
 }
