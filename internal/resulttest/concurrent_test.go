@@ -3,6 +3,7 @@ package resulttest
 import (
 	"context"
 	"fmt"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -92,6 +93,9 @@ func TestAHundredIdenticalMissesMakeOneQuery(t *testing.T) {
 		postgres.Name: "SELECT count(*) FROM a, generate_series(1, 300000)",
 		sqlite.Name:   "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 50000) SELECT count(*) FROM n, a",
 		mysql.Name:    "SELECT count(*) FROM a, a b, a c, a d, a e, a f, a g, a h, a i, a j, a k, a l",
+	}
+	if raceDetector { // which slows SQLite to where waiters would take over
+		slow[sqlite.Name] = strings.Replace(slow[sqlite.Name], "50000", "5000", 1)
 	}
 	onEachEngine(t, func(t *testing.T, engine difftest.Engine) {
 		f := open(t, engine)
