@@ -23,6 +23,7 @@ import (
 type PlanWatch struct {
 	literals []int // the lifted literals that can sway a plan
 
+	calls        atomic.Int32  // up to youngCalls
 	typical      atomic.Int64  // nanoseconds; follows falls quickly and rises slowly
 	wanted       atomic.Uint64 // the marks of the calls that are evidence, and perhaps of others
 	givenUpUntil atomic.Pointer[time.Time]
@@ -37,6 +38,9 @@ const (
 	watchedLiterals = 4
 	// No call that takes less than minSlow is looked into.
 	minSlow = 250 * time.Microsecond
+	// The first calls meet cold caches, and there is little to compare them with.
+	youngCalls   = 32
+	youngMinSlow = 20 * time.Millisecond
 	// The original text must be this many times faster.
 	winFactor = 4
 	// A plan that is given up gets another chance after a time that doubles.
@@ -88,7 +92,12 @@ func (w *PlanWatch) End(t *Trial, took time.Duration) (givenUp bool) {
 		return false
 	}
 	outlier := !t.Original && w.isOutlier(took)
-	if took < minSlow && w.wanted.Load()&t.marks == 0 {
+	floor := minSlow
+	if w.calls.Load() < youngCalls {
+		w.calls.Add(1)
+		floor = youngMinSlow
+	}
+	if took < floor && w.wanted.Load()&t.marks == 0 {
 		return false
 	}
 	w.mu.Lock()

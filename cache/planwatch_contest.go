@@ -12,8 +12,8 @@ import (
 type contest struct {
 	// baseline is a time that the original text has taken, or 0 if none is known.
 	baseline time.Duration
-	recent   uint8 // a bit for each of the last calls, set if it was slow
-	excused  int   // long calls that the baseline has excused
+	recent   uint16 // a bit for each of the last calls, set if it was slow
+	excused  int    // long calls that the baseline has excused
 
 	// These are set while the contest runs.
 	callsLeft    int
@@ -66,7 +66,7 @@ func (c *contest) watch(took time.Duration, slow bool) {
 	c.recent <<= 1
 	switch {
 	case slow:
-		if c.recent |= 1; bits.OnesCount8(c.recent) >= 4 {
+		if c.recent |= 1; bits.OnesCount16(c.recent) >= 8 {
 			c.recent, c.callsLeft, c.slow = 0, contestCalls, took
 		}
 	case took >= minSlow:

@@ -94,8 +94,6 @@ func (c validatingConn) IsValid() bool {
 	return !c.discarded && (!ok || validator.IsValid())
 }
 
-func (c *conn) setIdle(bool) { c.idle.wake() }
-
 func (c *conn) self() *conn { return c }
 
 func (c *conn) QueryContext(ctx context.Context, text string, args []driver.NamedValue) (driver.Rows, error) {

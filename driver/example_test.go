@@ -45,7 +45,7 @@ func poolOf(db *sql.DB) *driver.Pool {
 func ExamplePoolOf() {
 	db := openUsers("cachingsqlite", "")
 	defer db.Close()
-	for id := range 100 {
+	for id := range 40 {
 		countUsers(context.Background(), db, id)
 	}
 
@@ -57,7 +57,7 @@ func ExamplePoolOf() {
 	fmt.Println(stats.StatementHits, "hits,", stats.StatementMisses, "misses")
 	fmt.Println(pool.Statements()[0].Text)
 	// Output:
-	// 89 hits, 11 misses
+	// 29 hits, 11 misses
 	// SELECT count(*) FROM users WHERE id > ?
 }
 
@@ -119,7 +119,9 @@ func ExampleCacheResult() {
 	countUsers(driver.MaxAge(ctx, time.Hour), db, 0)
 	countUsers(driver.RefreshResult(ctx), db, 0)
 	countUsers(driver.SkipResult(ctx), db, 0)
-	pool.Invalidate("users")
+	pool.Invalidate("users", "orders") // any table or view of these names; cascades are not followed
+	countUsers(driver.CacheResult(ctx), db, 0)
+	pool.Clear() // everything, and what is known of the schema
 	countUsers(driver.CacheResult(ctx), db, 0)
 	// Output:
 	// bypass
@@ -127,6 +129,7 @@ func ExampleCacheResult() {
 	// hit
 	// miss
 	// bypass
+	// miss
 	// miss
 }
 

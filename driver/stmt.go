@@ -49,7 +49,7 @@ func (c *conn) Prepare(text string) (driver.Stmt, error) {
 }
 
 func (c *conn) PrepareContext(ctx context.Context, text string) (driver.Stmt, error) {
-	c.setIdle(false)
+	c.idle.wake()
 	if c.discarded {
 		return nil, driver.ErrBadConn
 	}
@@ -207,7 +207,7 @@ func (s *stmt) Close() error {
 		return nil
 	}
 	s.closed = true
-	c.setIdle(false)
+	c.idle.wake()
 	c.checkEpoch()
 	if !s.worthKeeping() {
 		return s.held.Close()

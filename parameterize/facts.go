@@ -4,6 +4,8 @@ import (
 	"slices"
 	"strings"
 	"unsafe"
+
+	"github.com/cachingsql/cachingsql/internal/words"
 )
 
 // Facts is what holds for every text of one shape. It is immutable.
@@ -169,7 +171,7 @@ func (f *Facts) keep(why string, match func(Slot) bool) {
 	}
 }
 
-var plainFunctions = wordSet(`ABS ARRAY_AGG AVG BOOL_AND BOOL_OR BTRIM CAST CEIL CHAR_LENGTH COALESCE CONCAT COUNT
+var plainFunctions = words.Set(`ABS ARRAY_AGG AVG BOOL_AND BOOL_OR BTRIM CAST CEIL CHAR_LENGTH COALESCE CONCAT COUNT
 	DATE DATE_PART DATE_TRUNC DENSE_RANK EXTRACT FLOOR GREATEST GROUP_CONCAT IFNULL JSON_AGG JSON_BUILD_OBJECT
 	JSONB_AGG JSONB_BUILD_OBJECT LAG LEAD LEAST LENGTH LOWER LTRIM MAX MD5 MIN NOW NULLIF RANK REPLACE ROUND
 	ROW_NUMBER RTRIM STRING_AGG SUBSTR SUBSTRING SUM TO_CHAR TRIM UNNEST UPPER`)
@@ -181,14 +183,6 @@ func plainCalls(calls []Name) bool {
 		}
 	}
 	return true
-}
-
-func wordSet(words string) map[string]bool {
-	set := map[string]bool{}
-	for word := range strings.FieldsSeq(words) {
-		set[word] = true
-	}
-	return set
 }
 
 // Names returns every word and quoted name of the statement, keywords included.

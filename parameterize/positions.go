@@ -1,6 +1,10 @@
 package parameterize
 
-import "iter"
+import (
+	"iter"
+
+	"github.com/cachingsql/cachingsql/internal/words"
+)
 
 // This file is the allow-list: every call of lift is a position known to be safe.
 
@@ -33,7 +37,7 @@ func (w *walker) lift(i int, sc scope, slot Slot) {
 }
 
 // plainCasts are the types for which '...'::type and $1::type mean the same.
-var plainCasts = wordSet("UUID DATE TIMESTAMP TIMESTAMPTZ TEXT JSON JSONB BYTEA INET")
+var plainCasts = words.Set("UUID DATE TIMESTAMP TIMESTAMPTZ TEXT JSON JSONB BYTEA INET")
 
 // endOfOperand returns the index after the literal at i and any plain cast of
 // it, or -1 if no literal is there.
@@ -48,11 +52,11 @@ func (w *walker) endOfOperand(i int) int {
 }
 
 // notCalls are the keywords that a parenthesis may follow.
-var notCalls = wordSet(`ALL AND ANY ARRAY AS BETWEEN BY CASE DISTINCT ELSE ESCAPE EXISTS FILTER FOR FROM GROUP ILIKE IN IS
+var notCalls = words.Set(`ALL AND ANY ARRAY AS BETWEEN BY CASE DISTINCT ELSE ESCAPE EXISTS FILTER FOR FROM GROUP ILIKE IN IS
 	LIKE NOT ON OR OVER ROW SOME SYMMETRIC THEN TO USING VALUES WHEN WHERE`)
 
 // takesFrom are the functions with FROM among their arguments.
-var takesFrom = wordSet("EXTRACT OVERLAY SUBSTR SUBSTRING TRIM")
+var takesFrom = words.Set("EXTRACT OVERLAY SUBSTR SUBSTRING TRIM")
 
 // expression finds the calls and subqueries in a range, and lifts only inside the subqueries.
 func (w *walker) expression(lo, hi int, sc scope) {

@@ -1,6 +1,10 @@
 package parameterize
 
-import "strings"
+import (
+	"strings"
+
+	"github.com/cachingsql/cachingsql/internal/words"
+)
 
 // Redacted returns the scanned text with every literal replaced by ? and without
 // comments, fit for logs and telemetry. Where it is not certain what is a
@@ -58,7 +62,7 @@ func startsValue(t Token) bool {
 	return t.Type == Operator && t.Text != "*" || beforeValues[t.Word]
 }
 
-var beforeValues = wordSet("BETWEEN ELSE GLOB IS LIKE MATCH REGEXP THEN WHEN")
+var beforeValues = words.Set("BETWEEN ELSE GLOB IS LIKE MATCH REGEXP THEN WHEN")
 
 // maxSummaryBytes is the limit that OpenTelemetry sets for db.query.summary.
 const maxSummaryBytes = 255

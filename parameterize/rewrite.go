@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/cachingsql/cachingsql/internal/words"
 )
 
 // Rewrite is a statement to prepare, and the way to fill its parameters. It
@@ -106,7 +108,7 @@ func (r *Rewrite) writeInline(text *strings.Builder, lit Literal) {
 	}
 }
 
-var clockWords = wordSet("NOW TODAY TOMORROW YESTERDAY")
+var clockWords = words.Set("NOW TODAY TOMORROW YESTERDAY")
 
 // postgresCasts give a number the type that its literal had. A string stays
 // untyped, as its literal was.

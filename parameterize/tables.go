@@ -1,6 +1,10 @@
 package parameterize
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/cachingsql/cachingsql/internal/words"
+)
 
 // tables reads a FROM list with its joins.
 func (w *walker) tables(lo, hi int, sc scope, written bool) {
@@ -75,7 +79,7 @@ func (w *walker) afterTable(lo, hi int, sc scope) {
 	}
 }
 
-var joinWords = wordSet("INNER LEFT RIGHT FULL OUTER CROSS NATURAL")
+var joinWords = words.Set("INNER LEFT RIGHT FULL OUTER CROSS NATURAL")
 
 // holdsQuery reports whether the parenthesis at i holds a statement.
 func (w *walker) holdsQuery(i int) bool {
