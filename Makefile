@@ -9,7 +9,7 @@ SOAKTIME ?= 1m
 # does not look. Instrumenting it would only make the tests several times slower.
 RACE := -race -gcflags='modernc.org/sqlite/lib=-race=false -d=checkptr=0'
 
-.PHONY: test lint vet fuzz soak
+.PHONY: test lint vet fuzz soak bench
 
 # in-modules runs a command in every module, and fails at the end if any run did.
 in-modules = @failed=0; for module in $(MODULES); do \
@@ -29,3 +29,7 @@ fuzz:
 
 soak:
 	go run -race ./internal/soak -duration $(SOAKTIME)
+
+# BENCHFLAGS='-only oltp' runs one section, and leaves the others as they are.
+bench:
+	cd internal/bench && go run ./report -docs ../../docs $(BENCHFLAGS)

@@ -1,0 +1,126 @@
+package main
+
+import (
+	"math/rand/v2"
+	"runtime"
+	"slices"
+	"sync"
+	"time"
+)
+
+// client is one goroutine of a contender. Every contender's clients draw the same numbers.
+type client struct {
+	index  int
+	random *rand.Rand
+	zipf   *rand.Zipf
+}
+
+// contender is one way to do an operation.
+type contender struct {
+	name string
+	do   func(*client)
+}
+
+// result is a contender's measurements.
+type result struct {
+	name   string
+	rates  []float64 // operations a second, in each round
+	p99    time.Duration
+	allocs float64 // for each operation
+}
+
+func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
+
+func (r result) rate() float64 { return median(r.rates) }
+
+func (r result) mean() time.Duration { return time.Duration(float64(time.Second) / r.rate()) }
+
+// speed is how many times faster r is than base. Dividing round by round cancels
+// the machine's slow spells.
+func (r result) speed(base result) float64 {
+	ratios := make([]float64, len(r.rates))
+	for i := range ratios {
+		ratios[i] = r.rates[i] / base.rates[i]
+	}
+	return median(ratios)
+}
+
+const rounds = 41
+
+// compare warms each contender up, then lets them take short turns in a shuffled order.
+func (s *suite) compare(clients int, contenders ...contender) []result {
+	runs := make([]*run, len(contenders))
+	for i, c := range contenders {
+		runs[i] = newRun(c, clients)
+		runs[i].turn(s.each / 4)
+		runs[i].latencies, runs[i].operations, runs[i].mallocs = nil, 0, 0
+	}
+	results := make([]result, len(runs))
+	order := rand.New(rand.NewPCG(1, 1))
+	for range rounds {
+		for _, i := range order.Perm(len(runs)) {
+			results[i].rates = append(results[i].rates, runs[i].turn(s.each/rounds))
+		}
+	}
+	for i, r := range runs {
+		slices.Sort(r.latencies)
+		results[i].name, results[i].p99 = r.name, r.latencies[len(r.latencies)*99/100]
+		results[i].allocs = float64(r.mallocs) / float64(r.operations)
+	}
+	return results
+}
+
+type run struct {
+	contender
+	clients []*client
+
+	mu         sync.Mutex
+	latencies  []time.Duration // of batches, divided by their size
+	operations int
+	mallocs    uint64
+}
+
+func newRun(c contender, clients int) *run {
+	r := &run{contender: c}
+	for i := range clients {
+		random := rand.New(rand.NewPCG(uint64(i), 7))
+		r.clients = append(r.clients, &client{index: i, random: random, zipf: rand.NewZipf(random, 1.1, 10, tableRows-1)})
+	}
+	return r
+}
+
+// turn runs for about d, and returns the operations a second.
+func (r *run) turn(d time.Duration) float64 {
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	var group sync.WaitGroup
+	start, done := time.Now(), r.operations
+	for _, c := range r.clients {
+		group.Go(func() { r.loop(c, start, d) })
+	}
+	group.Wait()
+	took := time.Since(start)
+	runtime.ReadMemStats(&after)
+	r.mallocs += after.Mallocs - before.Mallocs
+	return float64(r.operations-done) / took.Seconds()
+}
+
+func (r *run) loop(c *client, start time.Time, d time.Duration) {
+	var latencies []time.Duration
+	operations, batch := 0, 1
+	for last := time.Since(start); last < d || operations == 0; {
+		for range batch {
+			r.do(c)
+		}
+		now := time.Since(start)
+		latencies, operations = append(latencies, (now-last)/time.Duration(batch)), operations+batch
+		// Reading the clock would be a large part of a very short operation.
+		if now-last < 4*time.Microsecond {
+			batch *= 2
+		}
+		last = now
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.latencies, r.operations = append(r.latencies, latencies...), r.operations+operations
+}
