@@ -43,5 +43,5 @@ func (r *request) holdsOldStrings() bool {
 
 // unresolvable returns the shape of a statement whose names cannot be looked up.
 func unresolvable(sh *shape) *shape {
-	return &shape{refusal: SessionState, control: sh.control, writesAnywhere: sh.writes || sh.incomplete || len(sh.calls) > 0}
+	return &shape{refusal: reasonSessionState, control: sh.control, writesAnywhere: sh.writes || sh.incomplete || len(sh.calls) > 0}
 }

@@ -26,7 +26,7 @@ func (s *Session) Explain(ctx context.Context, call *Call) Explanation {
 	if r.plan != nil {
 		x.Tables = plainTables(r.plan.reads)
 		// A lasting reason says more than one that a hint or a commit would lift.
-		if r.plan.refusal != "" && slices.Contains([]Reason{NotHinted, InTransaction}, x.Reason) {
+		if r.plan.refusal != "" && slices.Contains([]Reason{reasonNotHinted, reasonInTransaction}, x.Reason) {
 			x.Reason = r.plan.refusal
 		}
 	}
@@ -38,7 +38,7 @@ func (s *Session) Explain(ctx context.Context, call *Call) Explanation {
 	switch x.Reason = rd.makeKey(); {
 	case x.Reason != "":
 	case r.shape.parsesTimes && literalsSayNow(call.Scanned.Literals):
-		x.Reason = Clock
+		x.Reason = reasonClock
 	default:
 		x.Reason = rd.noted(s.cache.store.Find(rd.hash))
 	}

@@ -14,7 +14,7 @@ import (
 )
 
 // notes are the reasons that an entry without a result can give.
-var notes = []Reason{TooLarge, ValueType}
+var notes = []Reason{reasonTooLarge, reasonValueType}
 
 func (r Reason) isNote() bool { return slices.Contains(notes, r) }
 
@@ -80,7 +80,7 @@ func (f *fill) describe(rows forward.Rows) {
 	for i := range h.Looks() {
 		look, ok := codec.Look(rows, i)
 		if !ok {
-			f.abandon(ValueType)
+			f.abandon(reasonValueType)
 			return
 		}
 		f.looks, f.tags = append(f.looks, look), append(f.tags, codec.Time)
@@ -99,7 +99,7 @@ func (f *fill) advance() {
 func (f *fill) add(rows forward.Rows, values []driver.Value) {
 	w := &f.writer
 	if !w.Fits(codec.Bulk(values)) {
-		f.abandon(TooLarge)
+		f.abandon(reasonTooLarge)
 		return
 	}
 	ok := len(values) == len(f.columns().Names) && f.look(rows, values)
@@ -112,9 +112,9 @@ func (f *fill) add(rows forward.Rows, values []driver.Value) {
 	w.Entry.Rows++
 	switch {
 	case !ok:
-		f.abandon(ValueType)
+		f.abandon(reasonValueType)
 	case !w.Fits(0):
-		f.abandon(TooLarge)
+		f.abandon(reasonTooLarge)
 	case !w.Flush():
 		f.abandon("")
 	default:
@@ -144,7 +144,7 @@ func (f *fill) end(rows forward.Rows) {
 		f.described.Columns[i].NoRow, ok = codec.Look(rows, i)
 	}
 	if f.whole = ok; !ok {
-		f.abandon(ValueType)
+		f.abandon(reasonValueType)
 	}
 }
 

@@ -3,14 +3,7 @@ package result
 import (
 	"context"
 	"time"
-
-	"github.com/cachingsql/cachingsql/internal/catalog"
 )
-
-// WatchFunction is the name of the one PostgreSQL trigger function that is known
-// to write nothing. A [Watcher]'s triggers must call it, in whatever schema: any
-// other trigger makes each write to its table invalidate everything.
-const WatchFunction = catalog.WatchFunction
 
 // Table identifies a table, in the same way in every process.
 //

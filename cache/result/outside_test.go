@@ -64,7 +64,7 @@ func TestNothingIsServedOrStoredWhileTheWatcherIsDown(t *testing.T) {
 	w.down = true
 	_, err = drain(rows)
 	check(t, err)
-	c.bypassed(readA, "[10][20]", result.WatcherDown)
+	c.bypassed(readA, "[10][20]", "watcher_down")
 	w.down = false
 	c.want(readB, "[100]", result.Miss)
 }
@@ -72,7 +72,7 @@ func TestNothingIsServedOrStoredWhileTheWatcherIsDown(t *testing.T) {
 func TestUnwatchedTablesAreNotCached(t *testing.T) {
 	c := connect(t, newCache(t, result.Options{Watcher: &fakeWatcher{unwatched: "b"}}), newFile(t))
 	c.exec("CREATE VIEW both_tables AS SELECT a.v FROM a JOIN b USING (id)")
-	c.bypassed("SELECT * FROM both_tables", "[10]", result.Unwatched)
+	c.bypassed("SELECT * FROM both_tables", "[10]", "unwatched_table")
 	c.want(readA, "[10][20]", result.Miss)
 	c.want(readA, "[10][20]", result.Hit)
 }
@@ -191,7 +191,7 @@ func TestWithoutTheSharedTierEveryReadGoesToTheDatabase(t *testing.T) {
 	tier, one, _ := twoProcesses(t, newFile(t))
 	one.want(readA, "[10][20]", result.Miss)
 	tier.down = true
-	one.bypassed(readA, "[10][20]", result.SharedDown)
+	one.bypassed(readA, "[10][20]", "shared_tier_unavailable")
 	one.exec("UPDATE a SET v = 0")
 	// This tier forgets the write, and still has the old result under a current stamp.
 	tier.down = false

@@ -134,9 +134,9 @@ func (b *planner) refuse(reason Reason) {
 func (b *planner) runs(purity catalog.Purity) {
 	switch {
 	case purity == catalog.Volatile:
-		b.refuse(VolatileFunction)
+		b.refuse(reasonVolatileFunction)
 	case purity > catalog.Volatile:
-		b.refuse(UserFunction)
+		b.refuse(reasonUserFunction)
 	}
 	if purity >= catalog.Writes {
 		b.effect.add(effect{all: true, schema: purity == catalog.Reshapes || b.code.Reshapes})
@@ -171,7 +171,7 @@ func (b *planner) add(sh *shape, via use) {
 	}
 	for _, name := range sh.castToTime {
 		if !holdsTimes(columns, name) {
-			b.refuse(Clock)
+			b.refuse(reasonClock)
 		}
 	}
 	b.addCode(sh)
@@ -207,8 +207,8 @@ func (b *planner) addCode(sh *shape) {
 }
 
 var kindRefusals = map[catalog.Kind]Reason{
-	catalog.Missing: UnknownTable, catalog.Temporary: TemporaryTable, catalog.System: SystemTable,
-	catalog.Sequence: Sequence, catalog.Foreign: TableKind,
+	catalog.Missing: reasonUnknownTable, catalog.Temporary: reasonTemporaryTable, catalog.System: reasonSystemTable,
+	catalog.Sequence: reasonSequence, catalog.Foreign: reasonTableKind,
 }
 
 func (b *planner) addRelation(rel *relation, v visit) {
@@ -221,11 +221,11 @@ func (b *planner) addRelation(rel *relation, v visit) {
 	b.refuse(kindRefusals[rel.Kind])
 	switch {
 	case rel.RowSecurity:
-		b.refuse(RowSecurity)
+		b.refuse(reasonRowSecurity)
 	case !included && rel.Kind != catalog.View, c.excludes(rel):
-		b.refuse(Excluded)
+		b.refuse(reasonExcluded)
 	case rel.unwatched:
-		b.refuse(Unwatched)
+		b.refuse(reasonUnwatched)
 	}
 	reads := effect{tables: b.reads}
 	reads.add(effect{tables: rel.reads})
@@ -242,7 +242,7 @@ func (b *planner) addRelation(rel *relation, v visit) {
 		b.runs(catalog.Writes)
 	case rel.Kind != catalog.View:
 	case rel.definition == nil:
-		b.refuse(NotUnderstood)
+		b.refuse(reasonNotUnderstood)
 		b.effect.add(worstEffect(b.dialect, &b.code, v.written, true))
 	case rel.definition.anything || len(rel.definition.configNames) > 0:
 		b.runs(catalog.Reshapes)
@@ -259,7 +259,7 @@ func (c *Cache) excludes(rel *relation) bool {
 
 func (b *planner) finish(sh *shape) {
 	if b.kinds.timeOfDay && b.kinds.date {
-		b.refuse(Clock)
+		b.refuse(reasonClock)
 	}
 	if b.refusal != "" {
 		b.reads = nil
@@ -342,7 +342,7 @@ func viewShape(d parameterize.Dialect, definition string) *shape {
 	}
 	sh := shapeOf(&Call{Scanned: &scanned})
 	if sh.parsesTimes && literalsSayNow(scanned.Literals) {
-		sh.refuse(Clock)
+		sh.refuse(reasonClock)
 	}
 	return sh
 }

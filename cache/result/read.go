@@ -56,7 +56,7 @@ func (r *request) answer(run Runner) (driver.Rows, Outcome, error) {
 	case reason.isNote():
 		return r.bypass(run, reason)
 	case r.shape.parsesTimes && literalsSayNow(r.call.Scanned.Literals): // never stored, so never found
-		return r.bypass(run, Clock)
+		return r.bypass(run, reasonClock)
 	}
 	return rd.miss(run, reason)
 }
@@ -78,19 +78,19 @@ func (r *read) begin() Reason {
 	}
 	if !c.versions.quiet(r.plan.reads) {
 		if r.pollDoubts(r.ctx, r.now); !c.versions.quiet(r.plan.reads) {
-			return WriteInProgress
+			return reasonWriteInProgress
 		}
 	}
 	if c.opts.Shared != nil {
 		var err error
 		if r.stamp, err = c.opts.Shared.Stamp(r.ctx, r.plan.sharedReads); err != nil {
-			return SharedDown
+			return reasonSharedDown
 		}
 		c.observeSchema(r.stamp.Schema)
 	}
 	// In this order: a change of schema that the version includes is then noticed.
 	if r.version = c.versions.clock.Load(); !r.knowsScope() {
-		return NoCatalog
+		return reasonNoCatalog
 	}
 	if r.maxAge = c.opts.TTL; r.hint.MaxAge > 0 {
 		r.maxAge = min(r.hint.MaxAge, MaxTTL)
@@ -145,11 +145,11 @@ func (r *read) makeKey() Reason {
 	r.key, verdict = arguments.Append(append(key, r.text...), r.call.Args)
 	switch {
 	case verdict == codec.Inexact:
-		return BadArgument
+		return reasonBadArgument
 	case verdict == codec.Suspect:
-		return Clock
+		return reasonClock
 	case len(r.key) >= r.cache.store.Limit():
-		return TooLarge
+		return reasonTooLarge
 	}
 	r.hash = xxh3.Hash(r.key)
 	return ""
@@ -159,9 +159,9 @@ func (r *read) makeKey() Reason {
 func (r *read) fresh(version uint64, asked time.Duration, stamp string) Reason {
 	switch {
 	case !r.cache.versions.current(r.plan.reads, version) || stamp != r.stamp.Data:
-		return Invalidated
+		return reasonInvalidated
 	case r.now-asked > r.maxAge:
-		return Expired
+		return reasonExpired
 	}
 	return ""
 }
@@ -171,11 +171,11 @@ func (r *read) find() (*storedRows, Reason) {
 	e := r.cache.store.Find(r.hash)
 	switch {
 	case r.hint.Refresh:
-		return nil, Refreshed
+		return nil, reasonRefreshed
 	case e == nil:
-		return nil, Absent
+		return nil, reasonAbsent
 	case e.Header == nil:
-		return nil, cmp.Or(r.noted(e), Absent)
+		return nil, cmp.Or(r.noted(e), reasonAbsent)
 	}
 	if reason := r.fresh(e.Version, e.Asked, e.Stamp); reason != "" {
 		return nil, reason
@@ -195,7 +195,7 @@ func (r *read) noted(e *store.Entry) Reason {
 func (r *read) open(e *store.Entry) (*storedRows, Reason) {
 	rows := &storedRows{header: e.Header}
 	if !r.cache.store.Read(&rows.body, e, r.key) {
-		return nil, Evicted
+		return nil, reasonEvicted
 	}
 	rows.begin()
 	return rows, ""
@@ -212,8 +212,8 @@ func (r *read) miss(run Runner, reason Reason) (driver.Rows, Outcome, error) {
 	}
 
 	// Whether other processes repeat it cannot be told from here.
-	if reason == Absent && !r.shares() && !r.worthStoring() {
-		live, outcome, err := r.bypass(run, NotRepeated)
+	if reason == reasonAbsent && !r.shares() && !r.worthStoring() {
+		live, outcome, err := r.bypass(run, reasonNotRepeated)
 		outcome.Status = Miss
 		return live, outcome, err
 	}

@@ -38,7 +38,7 @@ func withScanner(live liveRows) driver.Rows {
 	}
 	if f := live.fill(); f != nil && live.session.dialect == parameterize.PostgreSQL &&
 		slices.ContainsFunc(f.columns().Columns, func(c codec.Column) bool { return !scalarTypes[c.DatabaseType] }) {
-		f.abandon(ValueType)
+		f.abandon(reasonValueType)
 	}
 	return &scanningRows{live, scanner}
 }
@@ -51,7 +51,7 @@ func (r *scanningRows) NextRow() error {
 		for i := range values {
 			// If it fails, so may the caller's own Scan; or the caller may never ask.
 			if r.scanner.ScanColumn(driver.ScanContext{}, i, (*any)(&values[i])) != nil {
-				f.abandon(ValueType)
+				f.abandon(reasonValueType)
 				break
 			}
 		}
@@ -63,7 +63,7 @@ func (r *scanningRows) NextRow() error {
 func (r *scanningRows) ScanColumn(ctx driver.ScanContext, index int, dest any) error {
 	if f := r.fill(); f != nil && !isPlainDestination(dest) {
 		f.shape.scansNatively.Store(true)
-		f.abandon(ValueType)
+		f.abandon(reasonValueType)
 	}
 	return r.scanner.ScanColumn(ctx, index, dest)
 }

@@ -91,11 +91,11 @@ func (s *Session) Exec(ctx context.Context, call *Call, run Runner) (res driver.
 	defer r.clear()
 	r.prepare(false)
 	if err := r.interruption(); err != nil {
-		return nil, Outcome{Reason: NotARead}, err
+		return nil, Outcome{Reason: reasonNotARead}, err
 	}
 	st := r.start()
 	err = errPanicked
-	defer func() { outcome = Outcome{Reason: NotARead, Invalidated: s.finish(st, err)} }()
+	defer func() { outcome = Outcome{Reason: reasonNotARead, Invalidated: s.finish(st, err)} }()
 	res, err = run.Exec(ctx)
 	return res, outcome, err
 }
@@ -135,13 +135,13 @@ func (s *Session) Close() {
 func (s *Session) busy() Reason {
 	switch {
 	case s.cache.closed.Load():
-		return Closed
+		return reasonClosed
 	case s.unwrapped.active():
-		return Unwrapped
+		return reasonUnwrapped
 	case s.inTransaction() || s.primed || s.tablesLocked:
-		return InTransaction
+		return reasonInTransaction
 	case s.openRows > 0: // on SQLite they hold a snapshot
-		return OpenRows
+		return reasonOpenRows
 	}
 	return ""
 }
@@ -204,7 +204,7 @@ func (r *request) prepare(returnsRows bool) {
 		r.shape = unreadable(r.call.Scanned)
 	}
 	busy := r.busy()
-	if r.refusal = NotARead; returnsRows {
+	if r.refusal = reasonNotARead; returnsRows {
 		r.refusal = r.admit(busy)
 	}
 	if r.shape.anything || !r.shape.needsCatalog() && !r.call.Scanned.EscapedQuote {
@@ -221,11 +221,11 @@ func (r *request) prepare(returnsRows bool) {
 	}
 	if r.call.Scanned.EscapedQuote && (r.unread == changesScope || r.state.OddEscapes) {
 		// The server may end a string elsewhere than the scanner did.
-		r.shape, r.refusal = unreadable(r.call.Scanned), NotUnderstood
+		r.shape, r.refusal = unreadable(r.call.Scanned), reasonNotUnderstood
 		return
 	}
 	if r.boundElsewhere() {
-		r.shape, r.refusal = unresolvable(r.shape), cmp.Or(r.refusal, SessionState)
+		r.shape, r.refusal = unresolvable(r.shape), cmp.Or(r.refusal, reasonSessionState)
 		return
 	}
 	r.plan = r.planFor(r.ctx, r.shape, r.now, ask)
@@ -245,19 +245,19 @@ func (r *request) admit(busy Reason) Reason {
 	case r.shape.refusal != "":
 		return r.shape.refusal
 	case r.hint.Skip:
-		return Skipped
+		return reasonSkipped
 	case !readable:
-		return BadHint
+		return reasonBadHint
 	case r.cache.opts.HintedOnly && !r.hint.optsIn():
-		return NotHinted
+		return reasonNotHinted
 	case busy != "":
 		return busy
 	case r.shape.scansNatively.Load():
-		return ValueType
+		return reasonValueType
 	case !r.inTime:
-		return Cancelled
+		return reasonCancelled
 	case r.watcher != nil && !r.watcher.Live(r.ctx):
-		return WatcherDown
+		return reasonWatcherDown
 	}
 	return ""
 }
@@ -265,17 +265,17 @@ func (r *request) admit(busy Reason) Reason {
 func (r *request) admitPlan() Reason {
 	switch {
 	case r.state.Manual:
-		return InTransaction
+		return reasonInTransaction
 	case r.plan == nil || r.unread != changesNothing || r.now >= r.plan.expires || r.now >= r.expires:
-		return NoCatalog
+		return reasonNoCatalog
 	case r.plan.refusal != "":
 		return r.plan.refusal
 	case r.state.DirtyReads:
-		return DirtyReads
+		return reasonDirtyReads
 	case r.state.Erratic, r.holdsOldStrings():
-		return SessionState
+		return reasonSessionState
 	case r.state.OddEscapes && r.call.Scanned.Backslash:
-		return NotUnderstood
+		return reasonNotUnderstood
 	}
 	return ""
 }

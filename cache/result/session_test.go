@@ -65,7 +65,7 @@ func TestAShapeThatNeverRepeatsStopsBeingStoredUntilItDoes(t *testing.T) {
 func TestTheCatalogIsNeverAskedInATransaction(t *testing.T) {
 	c := connect(t, newCache(t, result.Options{}), newFile(t))
 	c.exec("BEGIN", "UPDATE a SET v = abs(v)")
-	c.bypassed(readB, "[100]", result.InTransaction)
+	c.bypassed(readB, "[100]", "in_transaction")
 	c.Explain(t.Context(), c.call(readA))
 	if len(c.asked) > 0 {
 		t.Errorf("the cache asked %q", c.asked)
@@ -80,7 +80,7 @@ func TestAWriteThatASchemaChangeOvertakesInvalidatesEverything(t *testing.T) {
 	writer, other := connect(t, cache, path), connect(t, cache, path)
 	writer.before = func() error {
 		other.exec("CREATE TRIGGER bump AFTER UPDATE ON a BEGIN UPDATE b SET v = 7; END")
-		other.bypassed(readB, "[100]", result.WriteInProgress)
+		other.bypassed(readB, "[100]", "write_in_progress")
 		return nil
 	}
 	writer.exec("UPDATE a SET v = 0")
@@ -115,8 +115,8 @@ func TestAnUnwrappedConnectionHoldsEverythingUntilItIsReleased(t *testing.T) {
 	raw, other := connect(t, cache, path), connect(t, cache, path)
 	other.want(readA, "[10][20]", result.Miss)
 	raw.Unwrapped()
-	raw.bypassed(readA, "[10][20]", result.Unwrapped)
-	other.bypassed(readA, "[10][20]", result.WriteInProgress)
+	raw.bypassed(readA, "[10][20]", "unwrapped_connection")
+	other.bypassed(readA, "[10][20]", "write_in_progress")
 	raw.outside("BEGIN; UPDATE a SET v = 0")
 	raw.inTx = true
 	raw.Released()
@@ -144,7 +144,7 @@ func TestWithoutACatalogNothingIsCachedAndItIsSeldomAsked(t *testing.T) {
 		blind.Session = cache.NewSession(catalog)
 		other.want(readB, "[100]", result.Miss)
 		for range 1000 {
-			blind.bypassed(readA, "[10][20]", result.NoCatalog)
+			blind.bypassed(readA, "[10][20]", "catalog_unavailable")
 		}
 		if catalog.asked > 30 {
 			t.Errorf("the catalog was asked %d times", catalog.asked)
@@ -165,7 +165,7 @@ func TestAClosedCachePassesCallsOnAndKeepsOpenRows(t *testing.T) {
 		t.Errorf("got %q, %v", got, err)
 	}
 	c.exec("UPDATE a SET v = 0")
-	c.bypassed(readA, "[0][0]", result.Closed)
+	c.bypassed(readA, "[0][0]", "cache_closed")
 }
 
 func TestExplainGivesTablesOrAReasonAndRunsNothing(t *testing.T) {
@@ -178,11 +178,11 @@ func TestExplainGivesTablesOrAReasonAndRunsNothing(t *testing.T) {
 	}
 	for text, want := range map[string]result.Explanation{
 		"SELECT * FROM a, b WHERE a.id = ?": {Tables: []result.Table{a, b}},
-		"SELECT random() FROM a":            {Reason: result.VolatileFunction},
-		"SELECT date('now') FROM a":         {Reason: result.Clock, Tables: []result.Table{a}},
-		"DELETE FROM a":                     {Reason: result.NotARead, Invalidates: result.Change{Tables: []result.Table{a}}},
-		manyTables:                          {Reason: result.NotUnderstood, Invalidates: result.Change{All: true, Schema: true}},
-		"DROP TABLE a":                      {Reason: result.NotARead, Invalidates: result.Change{All: true, Schema: true}},
+		"SELECT random() FROM a":            {Reason: "volatile_function"},
+		"SELECT date('now') FROM a":         {Reason: "clock", Tables: []result.Table{a}},
+		"DELETE FROM a":                     {Reason: "not_a_read", Invalidates: result.Change{Tables: []result.Table{a}}},
+		manyTables:                          {Reason: "not_understood", Invalidates: result.Change{All: true, Schema: true}},
+		"DROP TABLE a":                      {Reason: "not_a_read", Invalidates: result.Change{All: true, Schema: true}},
 	} {
 		if got := c.Explain(t.Context(), c.call(text)); !reflect.DeepEqual(got, want) {
 			t.Errorf("%s: got %+v, want %+v", text, got, want)

@@ -92,7 +92,7 @@ func shapeOf(call *Call) *shape {
 
 // unreadable returns the shape of a script, or of a text that could not be scanned.
 func unreadable(scanned *parameterize.Scanned) *shape {
-	sh := &shape{refusal: NotUnderstood}
+	sh := &shape{refusal: reasonNotUnderstood}
 	sh.mayDoAnything()
 	if scanned.Dialect == parameterize.MySQL {
 		text := strings.ToUpper(scanned.Text)
@@ -111,13 +111,13 @@ func newShape(kind parameterize.Kind, facts *parameterize.Facts) *shape {
 	t := tokens(facts.Tokens)
 	switch {
 	case facts.Obstacle == parameterize.Malformed || facts.Obstacle == parameterize.TooDeep:
-		sh.refuse(NotUnderstood)
+		sh.refuse(reasonNotUnderstood)
 		sh.mayDoAnything()
 	case !kind.Preparable():
-		sh.refuse(NotARead)
+		sh.refuse(reasonNotARead)
 		sh.readUtility(facts.Dialect, t)
 	case kind == parameterize.Call || facts.Obstacle == parameterize.Utility:
-		sh.refuse(NotARead)
+		sh.refuse(reasonNotARead)
 		sh.mayDoAnything()
 	default:
 		sh.readStatement(kind, facts)
@@ -142,11 +142,11 @@ func (sh *shape) readStatement(kind parameterize.Kind, facts *parameterize.Facts
 	sh.incomplete = sh.incomplete || sh.writes && !slices.ContainsFunc(sh.tables, func(use tableUse) bool { return use.written })
 	switch {
 	case sh.writes:
-		sh.refuse(NotARead)
+		sh.refuse(reasonNotARead)
 	case facts.Locks:
-		sh.refuse(LockingRead)
+		sh.refuse(reasonLockingRead)
 	case sh.incomplete:
-		sh.refuse(NotUnderstood)
+		sh.refuse(reasonNotUnderstood)
 	}
 	if sh.incomplete && !sh.writes && t.has("INTO") {
 		sh.mayDoAnything()
@@ -162,7 +162,7 @@ func (sh *shape) readStatement(kind parameterize.Kind, facts *parameterize.Facts
 		sh.readSQLite(t)
 	}
 	if len(sh.tables) == 0 {
-		sh.refuse(NoTables) // most likely a check that the database is there
+		sh.refuse(reasonNoTables) // most likely a check that the database is there
 	}
 	if sh.refusal == "" {
 		sh.template, sh.limit = wider.Parse(facts), readLimit(t)
@@ -186,7 +186,7 @@ func (sh *shape) addCall(d parameterize.Dialect, call parameterize.Name) {
 	name := nameOf(d, call.Parts)
 	upper := strings.ToUpper(name.Name)
 	if clockFunctions[upper] {
-		sh.refuse(Clock)
+		sh.refuse(reasonClock)
 	}
 	switch {
 	case d == parameterize.PostgreSQL && name.Name == "set_config" && (name.Schema == "" || name.Schema == "pg_catalog"):
@@ -197,7 +197,7 @@ func (sh *shape) addCall(d parameterize.Dialect, call parameterize.Name) {
 		// This is how a view names a stored function, which the session may be unable to see.
 		name.Schema = "?"
 	case d == parameterize.MySQL && name.Schema == "" && (diagnostics[upper] || upper == "LAST_INSERT_ID"):
-		sh.refuse(SessionState)
+		sh.refuse(reasonSessionState)
 		return
 	}
 	sh.calls = include(sh, sh.calls, name)
@@ -211,7 +211,7 @@ func include[T comparable](sh *shape, list []T, item T) []T {
 	switch {
 	case slices.Contains(list, item):
 	case len(list) == maxNames:
-		sh.refuse(NotUnderstood)
+		sh.refuse(reasonNotUnderstood)
 		sh.mayDoAnything()
 	default:
 		return append(list, item)

@@ -33,13 +33,13 @@ func (sh *shape) readWords(d parameterize.Dialect, t tokens) {
 		}
 		switch {
 		case clockWords[token.Word]:
-			sh.refuse(Clock)
+			sh.refuse(reasonClock)
 		case word == "NEXTVAL" || word == "CURRVAL":
-			sh.refuse(Sequence)
+			sh.refuse(reasonSequence)
 		case sessionWords[d][word], d == parameterize.MySQL && token.Type == parameterize.Operator && strings.Contains(token.Text, "@"):
-			sh.refuse(SessionState)
+			sh.refuse(reasonSessionState)
 		case d == parameterize.MySQL && word == "SQL_NO_CACHE":
-			sh.refuse(Skipped)
+			sh.refuse(reasonSkipped)
 		}
 	}
 	sh.asksDiagnostics = d == parameterize.MySQL && t.asksDiagnostics()
@@ -65,7 +65,7 @@ func (sh *shape) readPostgres(t tokens) {
 		case token.Type == parameterize.Operator && token.Text != "*":
 			sh.operators = include(sh, sh.operators, token.Text)
 		case t.isValue(i) && t.isValue(i+1):
-			sh.refuse(NotUnderstood) // one string in two pieces
+			sh.refuse(reasonNotUnderstood) // one string in two pieces
 		case !t.isName(i):
 			continue
 		}
@@ -77,7 +77,7 @@ func (sh *shape) readPostgres(t tokens) {
 			sh.readSetConfig(t, i+1)
 		} else if sh.refusal == "" && postgresTimeTypes[strings.ToUpper(name)] {
 			if timeWords++; timeWords > maxNames {
-				sh.refuse(NotUnderstood)
+				sh.refuse(reasonNotUnderstood)
 			}
 			sh.readCastToTime(t, i)
 		}
@@ -85,7 +85,7 @@ func (sh *shape) readPostgres(t tokens) {
 }
 
 func (sh *shape) readSetConfig(t tokens, open int) {
-	sh.refuse(SessionState)
+	sh.refuse(reasonSessionState)
 	if end := t[open].Link; !t.at(end-1).Is("TRUE") || !t.at(end-2).Is(",") {
 		sh.changes = max(sh.changes, changesSettings)
 	}
@@ -155,7 +155,7 @@ func (sh *shape) castOperand(t tokens, start, end int) {
 	case t.isName(start) && afterName == end && !t.at(start-1).Is("::") && !t.mayRename(end-1):
 		sh.castToTime = append(sh.castToTime, t.part(end-1).Folded(parameterize.PostgreSQL))
 	default:
-		sh.refuse(Clock)
+		sh.refuse(reasonClock)
 	}
 }
 
@@ -191,7 +191,7 @@ func (sh *shape) readSQLite(t tokens) {
 			for argument := i + 2; argument <= i+2+2*n; argument += 2 {
 				constant := t.isValue(argument) && t[argument].Class != parameterize.Blob || t.at(argument).Type == parameterize.Placeholder
 				if next := t.at(argument + 1); !constant || !next.Is(",") && (!next.Is(")") || argument < i+2+2*n) {
-					sh.refuse(Clock)
+					sh.refuse(reasonClock)
 				}
 			}
 		}

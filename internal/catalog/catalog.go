@@ -11,7 +11,8 @@ import (
 	"database/sql/driver"
 )
 
-// WatchFunction is the PostgreSQL trigger function that is known to write nothing.
+// WatchFunction is the one PostgreSQL trigger function that is known to write
+// nothing, in whatever schema. Any other makes each write invalidate everything.
 const WatchFunction = "cachingsql_notify"
 
 // Querier runs a query on one connection.

@@ -9,7 +9,6 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"github.com/cachingsql/cachingsql/cache/result"
 	"github.com/cachingsql/cachingsql/driver"
 	_ "github.com/cachingsql/cachingsql/driver/cachingmysql"
 	_ "github.com/cachingsql/cachingsql/driver/cachingpg"
@@ -215,7 +214,7 @@ func (f *fixture) read(text string, args ...any) driver.Outcome {
 
 var (
 	hit      = driver.Outcome{Status: driver.Hit}
-	widerHit = driver.Outcome{Status: driver.Hit, Reason: result.WiderHit.String()}
+	widerHit = driver.Outcome{Status: driver.Hit, Reason: "wider_hit"}
 )
 
 func (f *fixture) want(want driver.Outcome, text string, args ...any) {
@@ -245,10 +244,10 @@ func (f *fixture) warm(text string, args ...any) {
 }
 
 // refused checks that a query is not cached, however often it runs. Its answer may vary.
-func (f *fixture) refused(reason result.Reason, text string, args ...any) {
+func (f *fixture) refused(reason, text string, args ...any) {
 	f.Helper()
 	for range 3 {
-		if _, got := f.outcome(text, args...); got != (driver.Outcome{Status: driver.Bypassed, Reason: string(reason)}) {
+		if _, got := f.outcome(text, args...); got != (driver.Outcome{Status: driver.Bypassed, Reason: reason}) {
 			f.Errorf("%s %v: got %v, want a bypass for %s", text, args, got, reason)
 			return
 		}

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"testing"
 
-	"github.com/cachingsql/cachingsql/cache/result"
 	"github.com/cachingsql/cachingsql/internal/dbtest"
 	"github.com/cachingsql/cachingsql/internal/difftest"
 )
@@ -89,7 +88,7 @@ func TestAWriteWithRowsIsHeldUntilTheyAreClosed(t *testing.T) {
 			rows, err := f.db.Query("INSERT INTO a VALUES (8, 0), (9, 0) RETURNING id")
 			dbtest.Check(t, err)
 			rows.Next()
-			f.refused(result.WriteInProgress, readA)
+			f.refused("write_in_progress", readA)
 			f.hit(readB)
 			dbtest.Check(t, rows.Close())
 		})
@@ -125,7 +124,7 @@ func TestATransactionInvalidatesAtItsCommit(t *testing.T) {
 			tx := dbtest.Begin(t, f.db)
 			inside.via = tx
 			inside.exec("UPDATE a SET v = 0", "SAVEPOINT s", "DELETE FROM a", "ROLLBACK TO SAVEPOINT s", "RELEASE SAVEPOINT s")
-			inside.refused(result.InTransaction, readA)
+			inside.refused("in_transaction", readA)
 			dbtest.Equal(t, "its own write", dbtest.Text(t, tx, "SELECT max(v) FROM a"), "0")
 			f.hit(readA)
 			dbtest.Check(t, tx.Commit())
@@ -198,7 +197,7 @@ func TestTransactionsMadeOfStatementsInvalidate(t *testing.T) {
 func TestAutocommitTurnedOffInTheDSNCountsAsATransaction(t *testing.T) {
 	f := open(t, mysql)
 	manual := openDSN(t, mysql, f.dsn+"&autocommit=0").session()
-	manual.refused(result.InTransaction, readA)
+	manual.refused("in_transaction", readA)
 }
 
 func TestAFillThatRacesAWriteIsNotServed(t *testing.T) {
@@ -295,63 +294,63 @@ func TestFunctionsThatWriteInvalidateEverything(t *testing.T) {
 				dbtest.Check(t, tx.Commit())
 			})
 		}
-		f.refused(result.UserFunction, "SELECT * FROM bumping")
+		f.refused("user_function", "SELECT * FROM bumping")
 	}
 }
 
 func TestWhatVariesIsNotCached(t *testing.T) {
-	type refusals map[result.Reason][]string
+	type refusals map[string][]string
 	cases := map[string]refusals{
 		"": {
-			result.NoTables: {"SELECT 1"},
-			result.Clock:    {"SELECT CURRENT_TIMESTAMP FROM a", "SELECT * FROM clock_view"},
+			"no_tables": {"SELECT 1"},
+			"clock":     {"SELECT CURRENT_TIMESTAMP FROM a", "SELECT * FROM clock_view"},
 		},
 		postgres.Name: {
-			result.Clock: {
+			"clock": {
 				"SELECT now() FROM a", "SELECT 'now'::timestamptz FROM a", "SELECT * FROM times WHERE at > ' Yesterday 10:00'",
 				`SELECT * FROM times WHERE at > E'\156ow'`, "SELECT said::date FROM times", "SELECT CAST(said AS timestamp) FROM times",
 				"SELECT ('no' || 'w')::date FROM a", "SELECT at::date FROM (SELECT said AS at FROM times) x",
 				"SELECT * FROM times WHERE at IN ('2020-01-01', 'today')",
 			},
-			result.VolatileFunction: {
+			"volatile_function": {
 				"SELECT random() FROM a", "SELECT age(at) FROM times", "SELECT current_setting('app.x', true) FROM a",
 				"SELECT pg_backend_pid() FROM a", "SELECT pg_catalog.gen_random_uuid() FROM a",
 			},
-			result.UserFunction: {
+			"user_function": {
 				"SELECT liar() FROM a", "SELECT a.total FROM a", "SELECT v ### 1 FROM a",
 			},
-			result.LockingRead:    {"SELECT * FROM a FOR UPDATE", "SELECT * FROM (SELECT * FROM a FOR KEY SHARE) x"},
-			result.Sequence:       {"SELECT nextval('seq') FROM a", "SELECT last_value FROM seq"},
-			result.SystemTable:    {"SELECT count(*) FROM pg_class", "SELECT count(*) FROM information_schema.tables"},
-			result.RowSecurity:    {"SELECT * FROM secured", "SELECT * FROM secured_view"},
-			result.SessionState:   {"SELECT xmax FROM a", "SELECT current_user FROM a"},
-			result.NotUnderstood:  {"SELECT * FROM a TABLESAMPLE bernoulli (50)"},
-			result.TemporaryTable: {"SELECT * FROM scratch"},
+			"locking_read":    {"SELECT * FROM a FOR UPDATE", "SELECT * FROM (SELECT * FROM a FOR KEY SHARE) x"},
+			"sequence":        {"SELECT nextval('seq') FROM a", "SELECT last_value FROM seq"},
+			"system_table":    {"SELECT count(*) FROM pg_class", "SELECT count(*) FROM information_schema.tables"},
+			"row_security":    {"SELECT * FROM secured", "SELECT * FROM secured_view"},
+			"session_state":   {"SELECT xmax FROM a", "SELECT current_user FROM a"},
+			"not_understood":  {"SELECT * FROM a TABLESAMPLE bernoulli (50)"},
+			"temporary_table": {"SELECT * FROM scratch"},
 		},
 		sqlite.Name: {
-			result.Clock: {
+			"clock": {
 				"SELECT date() FROM a", "SELECT datetime('NOW') FROM a", "SELECT strftime('%s') FROM a", "SELECT date(said) FROM times",
 				"SELECT unixepoch('subsec') FROM a",
 			},
-			result.VolatileFunction: {"SELECT random() FROM a", "SELECT changes() FROM a", "SELECT * FROM a, pragma_table_info('a')"},
-			result.SystemTable:      {"SELECT count(*) FROM sqlite_master"},
-			result.UnknownTable:     {"SELECT count(*) FROM pragma_table_list"},
-			result.TableKind:        {"SELECT * FROM words"},
-			result.TemporaryTable:   {"SELECT * FROM scratch"},
+			"volatile_function": {"SELECT random() FROM a", "SELECT changes() FROM a", "SELECT * FROM a, pragma_table_info('a')"},
+			"system_table":      {"SELECT count(*) FROM sqlite_master"},
+			"unknown_table":     {"SELECT count(*) FROM pragma_table_list"},
+			"table_kind":        {"SELECT * FROM words"},
+			"temporary_table":   {"SELECT * FROM scratch"},
 		},
 		mysql.Name: {
-			result.Clock:            {"SELECT now() FROM a", "SELECT unix_timestamp() FROM a"},
-			result.VolatileFunction: {"SELECT rand() FROM a", "SELECT uuid() FROM a", "SELECT connection_id() FROM a"},
-			result.LockingRead:      {"SELECT * FROM a FOR UPDATE", "SELECT * FROM a LOCK IN SHARE MODE"},
-			result.SessionState: {
+			"clock":             {"SELECT now() FROM a", "SELECT unix_timestamp() FROM a"},
+			"volatile_function": {"SELECT rand() FROM a", "SELECT uuid() FROM a", "SELECT connection_id() FROM a"},
+			"locking_read":      {"SELECT * FROM a FOR UPDATE", "SELECT * FROM a LOCK IN SHARE MODE"},
+			"session_state": {
 				"SELECT @x FROM a", "SELECT v FROM a WHERE v>@@port", "SELECT SQL_CALC_FOUND_ROWS * FROM a LIMIT 1",
 				"SELECT last_insert_id() FROM a",
 			},
-			result.Sequence:       {"SELECT nextval(seq) FROM a", "SELECT * FROM seq"},
-			result.NotUnderstood:  {"SELECT NEXT VALUE FOR seq FROM a"},
-			result.SystemTable:    {"SELECT count(*) FROM information_schema.tables"},
-			result.TableKind:      {"SELECT * FROM loose", "SELECT * FROM computed"},
-			result.TemporaryTable: {"SELECT * FROM scratch"},
+			"sequence":        {"SELECT nextval(seq) FROM a", "SELECT * FROM seq"},
+			"not_understood":  {"SELECT NEXT VALUE FOR seq FROM a"},
+			"system_table":    {"SELECT count(*) FROM information_schema.tables"},
+			"table_kind":      {"SELECT * FROM loose", "SELECT * FROM computed"},
+			"temporary_table": {"SELECT * FROM scratch"},
 		},
 	}
 	setUp := map[string][]string{
@@ -383,10 +382,10 @@ func TestWhatVariesIsNotCached(t *testing.T) {
 		}
 		switch {
 		case f.is(postgres):
-			f.refused(result.Clock, "SELECT * FROM times WHERE at < $1", "now")
-			f.refused(result.Clock, "SELECT * FROM times WHERE at < $1", sql.NullString{String: "tomorrow", Valid: true})
+			f.refused("clock", "SELECT * FROM times WHERE at < $1", "now")
+			f.refused("clock", "SELECT * FROM times WHERE at < $1", sql.NullString{String: "tomorrow", Valid: true})
 		case f.is(sqlite):
-			f.refused(result.Clock, "SELECT date(?) FROM a", "now")
+			f.refused("clock", "SELECT date(?) FROM a", "now")
 		}
 	})
 }

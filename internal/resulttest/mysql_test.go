@@ -6,7 +6,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cachingsql/cachingsql/cache/result"
 	"github.com/cachingsql/cachingsql/internal/dbtest"
 	"github.com/cachingsql/cachingsql/internal/testserver"
 )
@@ -34,10 +33,10 @@ func TestMySQLSessionsThatSeeDifferentlyShareNoResult(t *testing.T) {
 	s.changes(readA, func() { f.exec("UPDATE " + database + ".a SET v = 1") })
 
 	s.set("SET SESSION TRANSACTION ISOLATION LEVEL READ UNCOMMITTED")
-	s.refused(result.DirtyReads, readA)
+	s.refused("read_uncommitted", readA)
 	s = f.session()
 	s.set("SET sql_select_limit = 1")
-	s.refused(result.SessionState, readA)
+	s.refused("session_state", readA)
 }
 
 func TestMySQLStillTellsOfTheStatementBefore(t *testing.T) {
@@ -96,8 +95,8 @@ func TestAUserWithFewPrivilegesGetsNoStaleResult(t *testing.T) {
 	f.changedBy(readB, "UPDATE a SET v = 0")
 	f.exec("INSERT INTO c VALUES (1)")
 	f.hit(readB)
-	f.refused(result.UnknownTable, "SELECT * FROM over_b")
-	f.refused(result.TableKind, "SELECT * FROM leaf")
+	f.refused("unknown_table", "SELECT * FROM over_b")
+	f.refused("table_kind", "SELECT * FROM leaf")
 }
 
 func TestATableDoesNotAnswerForOneThatDiffersInCase(t *testing.T) {
@@ -158,7 +157,7 @@ func TestAVirtualColumnIsToldFromACommentThatSaysSo(t *testing.T) {
 	f.exec("CREATE TABLE rooms (kind varchar(9) COMMENT 'PHYSICAL or VIRTUAL')",
 		"CREATE TABLE computed (id int, today date AS (curdate()) VIRTUAL)")
 	f.warm("SELECT * FROM rooms")
-	f.refused(result.TableKind, "SELECT * FROM computed")
+	f.refused("table_kind", "SELECT * FROM computed")
 }
 
 func TestATimeOfDayThatMayGetTodaysDateIsNotCached(t *testing.T) {
@@ -170,7 +169,7 @@ func TestATimeOfDayThatMayGetTodaysDateIsNotCached(t *testing.T) {
 		"SELECT coalesce(NULL, tm, at) FROM d", "SELECT tm FROM d UNION SELECT at FROM d", "SELECT to_days(x) FROM renamed",
 		"SELECT CAST(TIME '10:00' AS DATETIME) FROM a", "SELECT date(sec_to_time(v)) FROM a",
 	} {
-		f.refused(result.Clock, query)
+		f.refused("clock", query)
 	}
 	for _, query := range []string{
 		"SELECT * FROM d", "SELECT at, d.tm FROM d WHERE at > '2020-01-01' ORDER BY tm", "SELECT date(at), tm FROM d",

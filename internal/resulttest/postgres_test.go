@@ -13,8 +13,8 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/stdlib"
 
-	"github.com/cachingsql/cachingsql/cache/result"
 	"github.com/cachingsql/cachingsql/driver"
+	"github.com/cachingsql/cachingsql/internal/catalog"
 	"github.com/cachingsql/cachingsql/internal/dbtest"
 	"github.com/cachingsql/cachingsql/internal/difftest"
 	"github.com/cachingsql/cachingsql/internal/testserver"
@@ -55,8 +55,8 @@ func TestHarmlessCodeLeavesOtherResultsInPlace(t *testing.T) {
 	f := open(t, postgres)
 	f.exec("CREATE TABLE c (id serial PRIMARY KEY, u uuid DEFAULT gen_random_uuid(), at timestamptz DEFAULT now(), b int REFERENCES b)",
 		"CREATE FUNCTION twice(int) RETURNS int IMMUTABLE LANGUAGE sql AS 'SELECT 2 * $1'",
-		fmt.Sprintf("CREATE FUNCTION %s() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN NOTIFY x; RETURN NULL; END $$", result.WatchFunction),
-		fmt.Sprintf("CREATE TRIGGER watch AFTER INSERT ON c EXECUTE FUNCTION %s()", result.WatchFunction))
+		fmt.Sprintf("CREATE FUNCTION %s() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN NOTIFY x; RETURN NULL; END $$", catalog.WatchFunction),
+		fmt.Sprintf("CREATE TRIGGER watch AFTER INSERT ON c EXECUTE FUNCTION %s()", catalog.WatchFunction))
 	f.warm(readB)
 	f.session().exec("INSERT INTO c (b) VALUES (1)", "SELECT twice(1), random()", "SHOW server_version", "-- ping", "EXPLAIN DELETE FROM b",
 		"BEGIN", "SET LOCAL app.tenant = 'x'", "SELECT set_config('app.user', 'y', true)", "UPDATE a SET v = 1", "COMMIT")
@@ -168,7 +168,7 @@ func TestATemporaryTableHidesTheRealOneFromItsSessionAlone(t *testing.T) {
 		owner.set("CREATE TEMPORARY TABLE a (id integer, v integer)", "INSERT INTO a VALUES (5, 5)")
 		f.warm(readA)
 		owner.read(readA)
-		owner.refused(result.TemporaryTable, readA)
+		owner.refused("temporary_table", readA)
 		if f.is(postgres) {
 			owner.set("DISCARD TEMP")
 		} else {
@@ -231,7 +231,7 @@ func TestAWriteThatCommitsAfterItsCallFailedIsNeverMissed(t *testing.T) {
 				if _, err := writer.ExecContext(ctx, last); err == nil {
 					t.Fatal("the call did not fail")
 				}
-				f.refused(result.WriteInProgress, readA)
+				f.refused("write_in_progress", readA)
 				f.hit(readB)
 
 				proxy.Resume()

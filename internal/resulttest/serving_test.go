@@ -12,7 +12,6 @@ import (
 	"time"
 	_ "time/tzdata"
 
-	"github.com/cachingsql/cachingsql/cache/result"
 	"github.com/cachingsql/cachingsql/driver"
 	"github.com/cachingsql/cachingsql/internal/dbtest"
 	"github.com/cachingsql/cachingsql/internal/difftest"
@@ -62,7 +61,7 @@ func TestRicherPostgresTypesAreRightWhetherCachedOrNot(t *testing.T) {
 	f.miss("SELECT * FROM v")
 	want := hit
 	if scansColumns {
-		want = driver.Outcome{Status: driver.Bypassed, Reason: string(result.ValueType)}
+		want = driver.Outcome{Status: driver.Bypassed, Reason: "value_type"}
 	}
 	f.want(want, "SELECT * FROM v")
 }
@@ -161,7 +160,7 @@ func TestAResultPastTheLimitReachesItsCallerWhole(t *testing.T) {
 		f.fill(100, 1000)
 		f.warm(readA)
 		f.miss("SELECT * FROM big")
-		f.want(driver.Outcome{Status: driver.Bypassed, Reason: string(result.TooLarge)}, "SELECT * FROM big")
+		f.want(driver.Outcome{Status: driver.Bypassed, Reason: "too_large"}, "SELECT * FROM big")
 		f.hit(readA)
 	})
 }
@@ -229,7 +228,7 @@ func TestTheKeyHoldsEachArgumentsTypeAndValue(t *testing.T) {
 	id, ids[1] = 2, 3
 	f.miss("SELECT v + 0 FROM a WHERE id = $1", &id)
 	f.miss("SELECT v FROM a WHERE id = ANY ($1)", ids)
-	f.refused(result.BadArgument, "SELECT v FROM a WHERE v::text = $1", secret{"10"})
+	f.refused("argument_type", "SELECT v FROM a WHERE v::text = $1", secret{"10"})
 }
 
 func TestTheTTLBelongsToTheReader(t *testing.T) {
@@ -238,7 +237,7 @@ func TestTheTTLBelongsToTheReader(t *testing.T) {
 	time.Sleep(320 * time.Millisecond)
 	f.with(driver.MaxAge(f.ctx, time.Hour)).hit(readA)
 	f.hit("/* cache:max_age=1h */ " + readA)
-	expired := driver.Outcome{Status: driver.Miss, Reason: string(result.Expired)}
+	expired := driver.Outcome{Status: driver.Miss, Reason: "expired"}
 	f.want(expired, readA)
 	time.Sleep(2 * time.Millisecond)
 	f.with(driver.MaxAge(f.ctx, time.Millisecond)).want(expired, readA)
@@ -276,13 +275,13 @@ func TestOutsideWritesShowAfterARefreshOrAnInvalidation(t *testing.T) {
 
 func TestHintsOptInAndOut(t *testing.T) {
 	f := open(t, sqlite, "cache_results=hinted")
-	f.refused(result.NotHinted, readA)
+	f.refused("not_hinted", readA)
 	f.with(driver.CacheResult(f.ctx)).warm(readA)
 	f.hit("/* trace=1 */ /* cache:on */ " + readA)
-	f.with(driver.SkipResult(f.ctx)).refused(result.Skipped, "/* cache:on */ "+readA)
-	f.with(driver.CacheResult(f.ctx)).refused(result.Skipped, "/* cache:skip */ "+readA)
-	f.refused(result.BadHint, "/* cache:max_age=soon */ "+readA)
-	f.refused(result.NotHinted, "SELECT '/* cache:on */' FROM a")
+	f.with(driver.SkipResult(f.ctx)).refused("skip_hint", "/* cache:on */ "+readA)
+	f.with(driver.CacheResult(f.ctx)).refused("skip_hint", "/* cache:skip */ "+readA)
+	f.refused("bad_hint", "/* cache:max_age=soon */ "+readA)
+	f.refused("not_hinted", "SELECT '/* cache:on */' FROM a")
 	f.changes("/* cache:on */ "+readA, func() {
 		_, err := f.db.ExecContext(driver.Bypass(f.ctx), "DELETE FROM a")
 		dbtest.Check(t, err)
@@ -306,9 +305,9 @@ func TestTablesCanBeIncludedAndExcluded(t *testing.T) {
 			f.exec("CREATE VIEW over_a AS SELECT * FROM a", "CREATE VIEW over_b AS SELECT * FROM b")
 			f.warm(readA)
 			f.warm("SELECT * FROM over_a")
-			f.refused(result.Excluded, readB)
-			f.refused(result.Excluded, "SELECT * FROM over_b")
-			f.refused(result.Excluded, "SELECT a.v FROM a JOIN b ON a.id = b.id")
+			f.refused("excluded_table", readB)
+			f.refused("excluded_table", "SELECT * FROM over_b")
+			f.refused("excluded_table", "SELECT a.v FROM a JOIN b ON a.id = b.id")
 		}
 	})
 }

@@ -4,7 +4,6 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/cachingsql/cachingsql/cache/result"
 	"github.com/cachingsql/cachingsql/internal/dbtest"
 )
 
@@ -60,7 +59,7 @@ func TestAQueryInsideOpenRowsSeesTheirSnapshot(t *testing.T) {
 	f.exec("UPDATE a SET v = 0")
 	f.warm(readA)
 	dbtest.Equal(t, "the nested read", dbtest.Text(t, nested.via, readA), "1|10;2|20;3|30")
-	nested.refused(result.OpenRows, readA)
+	nested.refused("open_rows", readA)
 	dbtest.Check(t, rows.Close())
 	nested.hit(readA)
 }
