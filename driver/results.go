@@ -49,6 +49,7 @@ func (x *call) throughResults(ctx context.Context) (reply engine.Reply, err erro
 	}
 	if x.shape != nil {
 		x.forResults.Facts, x.forResults.Slot = x.shape.Facts, &x.shape.Memo
+		x.forResults.Start = clockStart.Add(x.start)
 	}
 	var outcome result.Outcome
 	if x.Exec {

@@ -110,6 +110,14 @@ func localZone() string {
 // now is monotonic, and positive.
 func (c *Cache) now() time.Duration { return time.Since(c.opened) + 1 }
 
+// arrival is when a call arrived, on the clock of now.
+func (c *Cache) arrival(call *Call) time.Duration {
+	if call.Start.IsZero() {
+		return c.now()
+	}
+	return call.Start.Sub(c.opened) + 1
+}
+
 func (c *Cache) changedOutside(change Change) {
 	e := effect{all: change.All || change.Schema, schema: change.Schema}
 	for _, table := range change.Tables {

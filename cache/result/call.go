@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql/driver"
 	"sync/atomic"
+	"time"
 
 	"github.com/cachingsql/cachingsql/parameterize"
 )
@@ -46,6 +47,8 @@ type Call struct {
 	// Hint is what the caller's context asks for. The session adds what a leading
 	// comment in the text asks for.
 	Hint Hint
+	// Start is when the call arrived, or zero. It spares the session a look at the clock.
+	Start time.Time
 }
 
 // Slot is where the cache keeps what it has worked out about a shape. The zero

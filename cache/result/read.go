@@ -193,7 +193,7 @@ func (r *read) noted(e *store.Entry) Reason {
 }
 
 func (r *read) open(e *store.Entry) (*storedRows, Reason) {
-	rows := &storedRows{header: e.Header}
+	rows := r.newStoredRows(e.Header)
 	if !r.cache.store.Read(&rows.body, e, r.key) {
 		return nil, reasonEvicted
 	}

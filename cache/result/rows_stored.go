@@ -21,6 +21,8 @@ type storedRows struct {
 	names []string
 	slabs *codec.Slabs
 	read  int
+	// session, if set, takes these rows back when they are closed.
+	session *Session
 }
 
 var (
@@ -34,6 +36,16 @@ var (
 func rowsOf(header *codec.Header, body []byte) *storedRows {
 	rows := &storedRows{header: header, body: store.ReadBytes(body)}
 	rows.begin()
+	return rows
+}
+
+// newStoredRows reuses the last hit's rows, which database/sql does not touch once closed.
+func (s *Session) newStoredRows(header *codec.Header) *storedRows {
+	rows := s.spare
+	if s.spare = nil; rows == nil {
+		rows = new(storedRows)
+	}
+	rows.header, rows.session = header, s
 	return rows
 }
 
@@ -64,8 +76,11 @@ func (r *storedRows) Next(dest []driver.Value) error {
 }
 
 func (r *storedRows) Close() error {
-	r.looks = nil
 	r.body.Close()
+	if r.session != nil {
+		r.session.spare = r
+	}
+	*r = storedRows{header: r.header}
 	return nil
 }
 

@@ -57,6 +57,7 @@ type Session struct {
 	key     []byte
 	query   wider.Query
 	fill    fill
+	spare   *storedRows
 }
 
 // NewSession returns the session of a new connection. It makes no query.
@@ -199,7 +200,7 @@ func (r *request) interruption() error {
 
 // prepare works out what the call is, asking the catalog if it must and may.
 func (r *request) prepare(returnsRows bool) {
-	r.now, r.shape, r.inTime = r.cache.now(), shapeOf(r.call), r.ctx.Err() == nil
+	r.now, r.shape, r.inTime = r.cache.arrival(r.call), shapeOf(r.call), r.ctx.Err() == nil
 	if r.dialect == parameterize.PostgreSQL && rewritesQuery(r.call.Args) {
 		r.shape = unreadable(r.call.Scanned)
 	}
