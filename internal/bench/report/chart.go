@@ -18,6 +18,7 @@ func chart(bars []bar) string {
 	for _, b := range bars {
 		most = max(most, b.handPrepared, b.ours)
 	}
+	bare := left + width/most
 	var svg strings.Builder
 	add := func(format string, values ...any) { svg.WriteString(fmt.Sprintf(format, values...) + "\n") }
 	height := top + row*len(bars) + 24
@@ -33,10 +34,9 @@ func chart(bars []bar) string {
 		for j, speed := range []float64{b.handPrepared, b.ours} {
 			length := width * speed / most
 			add(`<rect x="%d" y="%d" width="%.1f" height="12" fill="%s"/><text x="%.1f" y="%d" font-size="11">%.1fx</text>`,
-				left, y+13*j, length, []string{grey, blue}[j], left+length+4, y+13*j+10, speed)
+				left, y+13*j, length, []string{grey, blue}[j], max(left+length, bare)+4, y+13*j+10, speed)
 		}
 	}
-	bare := left + width/most
 	add(`<path d="M%.1f %d V%d" stroke="#1f2328" stroke-dasharray="3"/>`, bare, top-4, height-22)
 	add(`<text x="%.1f" y="%d" text-anchor="middle">bare</text></svg>`, bare, height-8)
 	return svg.String()

@@ -3,32 +3,64 @@ package main
 import (
 	"fmt"
 	"os/exec"
+	"regexp"
 	"strings"
 )
 
-// goBenchmarks tabulates the Go benchmarks of a package beside this one.
-func goBenchmarks(pkg string, flags ...string) func(*suite) string {
+// goTest runs go test on a package beside this one.
+func goTest(args ...string) string {
+	out, err := exec.Command("go", append([]string{"test"}, args...)...).CombinedOutput()
+	if err != nil {
+		check(fmt.Errorf("go test %s: %w\n%s", args[0], err, out))
+	}
+	return string(out)
+}
+
+// goBenchmarks tabulates a package's Go benchmarks, with a column for each number of cores.
+func goBenchmarks(pkg string, cores ...string) func(*suite) string {
 	return func(*suite) string {
-		out, err := exec.Command("go", append([]string{"test", pkg, "-run=^$", "-bench=."}, flags...)...).CombinedOutput()
-		if err != nil {
-			check(fmt.Errorf("%s: %w\n%s", pkg, err, out))
-		}
-		return tabulate(string(out))
+		return tabulate(goTest(pkg, "-run=^$", "-bench=.", "-cpu="+strings.Join(cores, ",")), cores)
 	}
 }
 
-func tabulate(output string) string {
-	t := newTable("benchmark", "measured")
-	for line := range strings.Lines(output) {
-		fields := strings.Fields(line)
-		if len(fields) < 4 || !strings.HasPrefix(fields[0], "Benchmark") {
-			continue
-		}
+var benchmarkLine = regexp.MustCompile(`(?m)^Benchmark(\S+?)(?:-\d+)?\s+\d+\s+(.*)$`)
+
+func tabulate(output string, cores []string) string {
+	columns := []string{"benchmark"}
+	for _, n := range cores {
+		columns = append(columns, "`GOMAXPROCS="+n+"`")
+	}
+	t := newTable(columns...)
+	var cells []string
+	for _, match := range benchmarkLine.FindAllStringSubmatch(output, -1) {
 		var figures []string
-		for i := 2; i+1 < len(fields); i += 2 {
-			figures = append(figures, fields[i]+" "+fields[i+1])
+		for figure := range strings.SplitSeq(match[2], "\t") {
+			if figure = strings.TrimSpace(figure); !strings.HasSuffix(figure, " B/op") {
+				figures = append(figures, figure)
+			}
 		}
-		t.row("`"+strings.TrimPrefix(fields[0], "Benchmark")+"`", strings.Join(figures, ", "))
+		if cells = append(cells, strings.Join(figures, ", ")); len(cells) == len(cores) {
+			t.row(append([]string{"`" + match[1] + "`"}, cells...)...)
+			cells = nil
+		}
+	}
+	return t.String()
+}
+
+var (
+	hitRatioLine = regexp.MustCompile(`=== RUN\s+\w+/(\S+)\n.*?: (tinylfu .*)`)
+	percentage   = regexp.MustCompile(`\d+\.\d+`)
+)
+
+// hitRatios tabulates what the page cache's comparisons log.
+func (*suite) hitRatios() string {
+	output := goTest("./pagecache", "-v", "-run=^TestDefaultPolicy")
+	t := newTable("workload", "`tinylfu`", "`2q`", "`clock`", "golang-lru's LRU", "its 2Q", "otter")
+	for _, match := range hitRatioLine.FindAllStringSubmatch(output, -1) {
+		t.row(append([]string{strings.ReplaceAll(match[1], "_", " ")}, percentage.FindAllString(match[2], -1)...)...)
+	}
+	if strings.Contains(output, "--- SKIP") {
+		return t.String() + "\nThe traces were left out, as `CACHINGSQL_CORPUS` was not set.\n"
 	}
 	return t.String()
 }

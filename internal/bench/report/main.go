@@ -7,6 +7,7 @@ import (
 	"flag"
 	"fmt"
 	"log"
+	"math"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -30,9 +31,10 @@ var sections = []section{
 	{"results", (*suite).results},
 	{"oltp", (*suite).oltp},
 	{"orms", (*suite).orms},
-	{"pagecache", goBenchmarks("./pagecache")},
-	{"otel", goBenchmarks("./otel")},
-	{"replicas", goBenchmarks("./replicas")},
+	{"hit-ratios", (*suite).hitRatios},
+	{"pagecache", goBenchmarks("./pagecache", "1", "2")},
+	{"otel", goBenchmarks("./otel", "2")},
+	{"replicas", goBenchmarks("./replicas", "2")},
 }
 
 func main() {
@@ -108,7 +110,8 @@ func times(ratio float64) string { return fmt.Sprintf("%.2fx", ratio) }
 // against shows a ratio that must reach a target.
 func against(ratio, target float64) string {
 	if ratio < target {
-		return fmt.Sprintf("**%.2fx** (misses %gx)", ratio, target)
+		// Rounded down, so that it never reads as the target.
+		return fmt.Sprintf("**%.2fx** (misses %gx)", math.Floor(100*ratio)/100, target)
 	}
 	return times(ratio)
 }

@@ -48,7 +48,7 @@ func (m mix) on(name string, s *sender) contender {
 			s.send(tx, statement, first, first+99)
 		}
 		if m.writes {
-			id, text := ownID(c), fmt.Sprintf("%0119d", anyID(c))
+			id, text := ownID(c), fmt.Sprintf("%0119d", newValue())
 			s.send(tx, indexUpdate, ownID(c))
 			s.send(tx, nonIndexUpdate, text, ownID(c))
 			s.send(tx, deleteRow, id)

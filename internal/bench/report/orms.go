@@ -56,7 +56,7 @@ func bunRequest(e *engine, name string, db *sql.DB) contender {
 		check(orm.NewSelect().Model(&customer).Where("id = ?", id).Scan(background))
 		check(orm.NewSelect().Model(&orders).Relation("Product").Where("customer_id = ?", id).Limit(10).Scan(background))
 		if writes(c) {
-			must(orm.NewUpdate().Model(&customer).Set("visits = ?", anyID(c)).WherePK().Exec(background))
+			must(orm.NewUpdate().Model(&customer).Set("visits = ?", newValue()).WherePK().Exec(background))
 		}
 	}}
 }
@@ -75,7 +75,7 @@ func gormRequest(e *engine, name string, db *sql.DB, prepare bool) contender {
 		check(orm.First(&customer, id).Error)
 		check(orm.Joins("Product").Where("customer_id = ?", id).Limit(10).Find(&orders).Error)
 		if writes(c) {
-			check(orm.Model(&customer).Update("visits", anyID(c)).Error)
+			check(orm.Model(&customer).Update("visits", newValue()).Error)
 		}
 	}}
 }

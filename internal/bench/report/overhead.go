@@ -39,25 +39,25 @@ func (s *suite) scanner() string {
 	return t.String()
 }
 
-// idle is a driver that does nothing, and answers each query with one row.
-type idle struct{}
+// idle is a driver that does nothing, and answers each query with one row and so many more.
+type idle struct{ more int }
 
-func (idle) Open(string) (sqldriver.Conn, error)             { return idle{}, nil }
-func (idle) Connect(context.Context) (sqldriver.Conn, error) { return idle{}, nil }
-func (idle) Driver() sqldriver.Driver                        { return idle{} }
-func (idle) Prepare(string) (sqldriver.Stmt, error)          { return idle{}, nil }
-func (idle) Begin() (sqldriver.Tx, error)                    { return nil, sqldriver.ErrSkip }
-func (idle) Close() error                                    { return nil }
-func (idle) NumInput() int                                   { return -1 }
-func (idle) Query([]sqldriver.Value) (sqldriver.Rows, error) { return &idleRows{}, nil }
+func (idle) Open(string) (sqldriver.Conn, error)               { return idle{}, nil }
+func (d idle) Connect(context.Context) (sqldriver.Conn, error) { return d, nil }
+func (idle) Driver() sqldriver.Driver                          { return idle{} }
+func (idle) Prepare(string) (sqldriver.Stmt, error)            { return idle{}, nil }
+func (idle) Begin() (sqldriver.Tx, error)                      { return nil, sqldriver.ErrSkip }
+func (idle) Close() error                                      { return nil }
+func (idle) NumInput() int                                     { return -1 }
+func (idle) Query([]sqldriver.Value) (sqldriver.Rows, error)   { return &idleRows{}, nil }
 
 func (idle) Exec([]sqldriver.Value) (sqldriver.Result, error) { return sqldriver.ResultNoRows, nil }
 
-func (idle) QueryContext(context.Context, string, []sqldriver.NamedValue) (sqldriver.Rows, error) {
-	return &idleRows{}, nil
+func (d idle) QueryContext(context.Context, string, []sqldriver.NamedValue) (sqldriver.Rows, error) {
+	return &idleRows{d.more}, nil
 }
 
-type idleRows struct{ done bool }
+type idleRows struct{ more int }
 
 var idleColumns = []string{"email", "region_id"}
 
@@ -65,10 +65,10 @@ func (*idleRows) Columns() []string { return idleColumns }
 func (*idleRows) Close() error      { return nil }
 
 func (r *idleRows) Next(dest []sqldriver.Value) error {
-	if r.done {
+	if r.more < 0 {
 		return io.EOF
 	}
-	dest[0], dest[1], r.done = "user1@example.com", int64(1), true
+	dest[0], dest[1], r.more = "user1@example.com", int64(1), r.more-1
 	return nil
 }
 

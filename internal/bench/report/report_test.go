@@ -27,8 +27,8 @@ func TestASlowSpellDoesNotMoveARatio(t *testing.T) {
 }
 
 func TestGoBenchmarksBecomeRows(t *testing.T) {
-	got := tabulate("goos: linux\nBenchmarkHit/a-2  100  35.5 ns/op  0 allocs/op\nPASS\n")
-	if !strings.HasSuffix(got, "| `Hit/a-2` | 35.5 ns/op, 0 allocs/op |\n") {
+	got := tabulate("goos: linux\nBenchmarkHit/a \t 100\t 35.5 ns/op\t 0 B/op\t 0 allocs/op\nBenchmarkHit/a-2 \t 100\t 20 ns/op\nPASS\n", []string{"1", "2"})
+	if !strings.HasSuffix(got, "| `Hit/a` | 35.5 ns/op, 0 allocs/op | 20 ns/op |\n") {
 		t.Errorf("got %s", got)
 	}
 }

@@ -34,14 +34,19 @@ func (s *suite) results() string {
 				return asWritten(bare, text), asWritten(on, text)
 			}
 		}
-		measure("one-row hit", "a do-nothing driver", 1/2.5, true, func(e *engine, _, _, on *sql.DB) (contender, contender) {
-			nothing := sql.OpenDB(idle{})
-			s.cleanups = append(s.cleanups, nothing.Close)
-			return hot(interpolate(pointRead.statement, []any{1}))(e, nothing, nil, on)
-		})
+		besideNothing := func(text string, rows int) func(_ *engine, _, _, on *sql.DB) (contender, contender) {
+			return func(_ *engine, _, _, on *sql.DB) (contender, contender) {
+				nothing := sql.OpenDB(idle{more: rows - 1})
+				s.cleanups = append(s.cleanups, nothing.Close)
+				return asWritten(nothing, text), asWritten(on, text)
+			}
+		}
+		measure("one-row hit", "a do-nothing driver", 1/2.5, true, besideNothing(interpolate(pointRead.statement, []any{1}), 1))
 		joinTarget := map[string]float64{postgres: 30, sqlite: 12}[name]
 		measure("hot join", "bare", joinTarget, true, hot(interpolate(join.statement, []any{1})))
-		measure("10,000-row hit", "bare", 3, true, hot("SELECT id, email, region_id FROM customers WHERE id <= 10000"))
+		const manyRows = "SELECT id, email, region_id FROM customers WHERE id <= 10000"
+		measure("10,000-row hit", "bare", 3, true, hot(manyRows))
+		measure("10,000-row hit", "a do-nothing driver, with two columns", 0, true, besideNothing(manyRows, 10000))
 
 		measure("always a miss", "results off", 0.9, false, func(e *engine, _, off, on *sql.DB) (contender, contender) {
 			unique := workload{statement: "SELECT email, region_id FROM customers WHERE id = ? AND visits <> ?", values: func(_ *engine, c *client) []any {

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"strconv"
 	"sync/atomic"
+
+	"github.com/cachingsql/cachingsql/driver"
 )
 
 // workload is one statement and its values.
@@ -15,6 +17,12 @@ type workload struct {
 }
 
 func anyID(c *client) int { return 1 + c.random.IntN(tableRows) }
+
+// newValue is not drawn from the client's numbers. A contender would then store
+// what another just has, and SQLite and MariaDB skip such a write.
+func newValue() int { return 1000 + int(values.Add(1)%30000) }
+
+var values atomic.Int64
 
 func oneID(_ *engine, c *client) []any { return []any{anyID(c)} }
 
@@ -32,7 +40,7 @@ var (
 		return []any{int(atomic.AddInt64(&e.nextID, 1)), id, "note " + strconv.Itoa(id)}
 	}}
 	update = workload{"update", "UPDATE customers SET visits = ? WHERE id = ?", func(_ *engine, c *client) []any {
-		return []any{anyID(c), anyID(c)}
+		return []any{newValue(), anyID(c)}
 	}}
 	// One call in eleven asks for the rare state, which has a partial index.
 	skewedStatus = workload{"skewed status", "SELECT id FROM orders WHERE state = ? ORDER BY id LIMIT 10", func(_ *engine, c *client) []any {
@@ -97,6 +105,14 @@ func neverRepeating(_ *engine, db *sql.DB, _ style) contender {
 	}}
 }
 
+// neverCached repeats a text that the wrapper may not cache, and that pgx does.
+func neverCached(_ *engine, db *sql.DB, _ style) contender {
+	ctx := driver.Bypass(background)
+	return contender{do: func(c *client) {
+		drain(must(db.QueryContext(ctx, "SELECT email, region_id FROM customers WHERE id = $1", anyID(c))))
+	}}
+}
+
 func (s *suite) littleToGain() string {
 	t := newTable("engine", "case", "bare", "cachingsql", "against bare")
 	for _, c := range []struct {
@@ -108,6 +124,7 @@ func (s *suite) littleToGain() string {
 		{postgres, "point read with arguments", pointRead.on, arguments, 0.95},
 		{postgres, "join with arguments", join.on, arguments, 0.95},
 		{postgres, "ten point reads with arguments, in a transaction", pointRead.inTransaction, arguments, 0.95},
+		{postgres, "point read with arguments, left uncached", neverCached, arguments, 0},
 		{postgres, "skewed status", skewedStatus.on, literals, 0.9},
 		{postgres, "shapes that never repeat", neverRepeating, literals, 0.95},
 		{sqlite, "shapes that never repeat", neverRepeating, literals, 0.95},
