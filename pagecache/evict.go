@@ -21,7 +21,9 @@ const (
 
 // recordHit queues a hit for the policy. It needs the shard's lock.
 func (c *Cache) recordHit(s *shard, i frameIndex) {
-	s.batch[s.batched] = i
+	if !s.skipping {
+		s.batch[s.batched] = i
+	}
 	if s.batched++; s.batched == hitBatch || !s.announced {
 		c.offerHits(s)
 	}
@@ -35,20 +37,23 @@ func (c *Cache) offerHits(s *shard) {
 	if s.batched < hitBatch {
 		return
 	}
-	s.calmBatches++
-	calm := s.calmBatches > uint(s.pages*calmHitsPerPage/hitBatch)
 	// Losing a batch only blurs the policy's picture; waiting would serialize the readers.
-	if (!calm || s.calmBatches%calmSampling == 0) && c.mu.TryLock() {
+	if !s.skipping && c.mu.TryLock() {
 		c.applyHits(s)
 		c.mu.Unlock()
 	}
 	s.batched = 0
+	s.calmBatches++
+	calm := s.calmBatches > uint(s.pages*calmHitsPerPage/hitBatch)
+	s.skipping = calm && s.calmBatches%calmSampling != 0
 }
 
 // applyHits needs c.mu and the shard's lock.
 func (c *Cache) applyHits(s *shard) {
-	for _, i := range s.batch[:s.batched] {
-		c.policy.touch(i)
+	if !s.skipping {
+		for _, i := range s.batch[:s.batched] {
+			c.policy.touch(i)
+		}
 	}
 	s.batched = 0
 }
@@ -59,7 +64,7 @@ func (c *Cache) applyAllHits() {
 		s := &c.shards[bits.TrailingZeros64(pending)]
 		s.mu.Lock()
 		c.applyHits(s)
-		s.announced, s.calmBatches = false, 0
+		s.announced, s.skipping, s.calmBatches = false, false, 0
 		s.mu.Unlock()
 	}
 }

@@ -24,6 +24,7 @@ type shard struct {
 	bucketBits uint8
 	announced  bool // this shard's bit is set in Cache.shardsWithHits, or is being acted on
 	closed     bool
+	skipping   bool // this batch is only counted, which spares each hit a shared cache line
 
 	batch [hitBatch]frameIndex // hits that the policy has yet to see
 	// calmBatches counts the batches filled since the cache last needed a frame.
