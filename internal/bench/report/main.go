@@ -42,7 +42,7 @@ func main() {
 	only := flag.String("only", "", "a pattern for the sections to run")
 	cases := flag.String("case", "", "a pattern for the comparisons to run, as \"engine name\"; for profiling")
 	profile := flag.String("cpuprofile", "", "write a CPU profile to this file")
-	each := flag.Duration("time", 1500*time.Millisecond, "measuring time for each contender")
+	each := flag.Duration("time", 3*time.Second, "measuring time for each contender")
 	flag.Parse()
 	log.SetFlags(0)
 
