@@ -86,7 +86,7 @@ type validatingConn struct{ *conn }
 // IsValid is called as the connection goes back to the pool.
 func (c validatingConn) IsValid() bool {
 	c.idle.wake()
-	defer c.idle.rest()
+	defer c.rest()
 	if c.results != nil {
 		c.results.Released()
 	}

@@ -5,8 +5,6 @@ import (
 	"database/sql"
 	"database/sql/driver"
 	"errors"
-	"maps"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -27,9 +25,10 @@ type Pool struct {
 	results  *result.Cache // nil when off
 
 	// epoch counts changes after which every connection drops its statements.
-	epoch       atomic.Uint64
-	pausedUntil atomic.Int64 // see clock
-	observers   atomic.Pointer[[]*observation]
+	epoch           atomic.Uint64
+	pausedUntil     atomic.Int64 // see clock
+	givingBackUntil atomic.Int64
+	observers       atomic.Pointer[[]*observation]
 
 	mu     sync.Mutex
 	conns  map[*conn]struct{}
@@ -150,30 +149,6 @@ func (p *Pool) unregister(c *conn) {
 		delete(p.conns, c)
 		c.addTallyTo(&p.closed)
 	}
-}
-
-// pauseTime leaves the server's statements to other clients for a while.
-const pauseTime = time.Minute
-
-// pause gives the server back every statement that is not in use, and stops preparing.
-func (p *Pool) pause() {
-	p.pausedUntil.Store(int64(clock() + pauseTime))
-	p.epoch.Add(1)
-	p.mu.Lock()
-	conns := slices.Collect(maps.Keys(p.conns))
-	p.mu.Unlock()
-	for _, c := range conns {
-		c.idle.ifResting(c.dropStatements)
-	}
-}
-
-func (p *Pool) paused() bool {
-	until := p.pausedUntil.Load()
-	if until != 0 && clock() > time.Duration(until) {
-		p.pausedUntil.CompareAndSwap(until, 0)
-		return false
-	}
-	return until != 0
 }
 
 var clockStart = time.Now()

@@ -3,6 +3,7 @@ package driver
 import (
 	"context"
 	"database/sql/driver"
+	"time"
 
 	"github.com/cachingsql/cachingsql/cache/result"
 	"github.com/cachingsql/cachingsql/internal/engine"
@@ -117,6 +118,9 @@ func (s *stmt) prepare(ctx context.Context) error {
 	held, inputs, err := c.session.Prepare(ctx, s.scan.Text)
 	if refusal := engine.RefusalOf(err); refusal != nil {
 		c.recoverFrom(refusal)
+		held, inputs, err = c.session.Prepare(ctx, s.scan.Text)
+	}
+	for wait := time.Millisecond; engine.RefusalOf(err) != nil && c.pool.awaitGiveBack(ctx, wait); wait *= 2 {
 		held, inputs, err = c.session.Prepare(ctx, s.scan.Text)
 	}
 	if err == nil {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"reflect"
 	"testing"
+	"time"
 
 	"github.com/go-sql-driver/mysql"
 
@@ -144,23 +145,35 @@ func TestOutsideDDLShowsAtOnce(t *testing.T) {
 	dbtest.Equal(t, "hits", dbtest.Stats(t, db).StatementHits, hits+2)
 }
 
-func TestTheServersStatementLimitIsGivenBack(t *testing.T) {
+// atStatementLimit returns a pool, and the connection of it whose cache holds every statement that the server allows.
+func atStatementLimit(t *testing.T) (db *sql.DB, hoarder *sql.Conn, dsn string) {
 	server, err := testserver.StartMariaDB("--max-prepared-stmt-count=4")
 	testserver.Require(t, err)
 	t.Cleanup(func() { dbtest.Check(t, server.Close()) })
-	dsn, err := server.CreateDatabase()
+	dsn, err = server.CreateDatabase()
 	dbtest.Check(t, err)
-	db := open(t, dsn+"&cache_prepare_after=1")
+	db = open(t, dsn+"&cache_prepare_after=1")
 	db.SetMaxOpenConns(2)
-
-	// One connection takes every statement and goes idle. The other needs one.
-	hoarder, err := db.Conn(t.Context())
+	hoarder, err = db.Conn(t.Context())
 	dbtest.Check(t, err)
-	tx := dbtest.Begin(t, db)
 	for i := range 4 {
 		dbtest.Text(t, hoarder, fmt.Sprintf("SELECT v AS c%d FROM m WHERE id = ?", i), 1)
 	}
 	dbtest.Equal(t, "entries", dbtest.Stats(t, db).StatementEntries, 4)
+	return db, hoarder, dsn
+}
+
+func TestABusyConnectionGivesItsStatementsBackAsItReturns(t *testing.T) {
+	db, hoarder, _ := atStatementLimit(t)
+	tx := dbtest.Begin(t, db)
+	time.AfterFunc(50*time.Millisecond, func() { _ = hoarder.Close() })
+	dbtest.Equal(t, "rows", dbtest.Text(t, tx, "SELECT v FROM m WHERE id = ?", 1), "one")
+	dbtest.Check(t, tx.Commit())
+}
+
+func TestAnIdleConnectionsStatementsAreGivenBack(t *testing.T) {
+	db, hoarder, dsn := atStatementLimit(t)
+	tx := dbtest.Begin(t, db)
 	dbtest.Check(t, hoarder.Close())
 
 	dbtest.Equal(t, "rows", dbtest.Text(t, tx, "SELECT v FROM m WHERE id = ?", 1), "one")
@@ -172,7 +185,7 @@ func TestTheServersStatementLimitIsGivenBack(t *testing.T) {
 	db = dbtest.Open(t, "cachingmysql", dsn+"&cache_prepare_after=1")
 	dbtest.Exec(t, db, "SET GLOBAL max_prepared_stmt_count = 0")
 	dbtest.Exec(t, db, "UPDATE m SET id = 3")
-	_, err = db.Exec("UPDATE m SET id = ?", 4)
+	_, err := db.Exec("UPDATE m SET id = ?", 4)
 	if failure, ok := errors.AsType[*mysql.MySQLError](err); !ok || failure.Number != 1461 {
 		t.Errorf("got %v", err)
 	}
