@@ -102,7 +102,7 @@ func (w *PlanWatch) End(t *Trial, took time.Duration) (givenUp bool) {
 	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if givenUp = w.suspects.weigh(t, took, outlier) || w.contest.weigh(t.Original, took); givenUp {
+	if givenUp = w.suspects.weigh(t, took, outlier) || w.contest.weigh(t.Original, took, floor); givenUp {
 		w.timeOut = min(max(2*w.timeOut, firstTimeOut), maxTimeOut)
 		w.givenUpUntil.Store(new(time.Now().Add(w.timeOut)))
 		w.suspects, w.contest = nil, contest{baseline: w.contest.baseline}

@@ -37,8 +37,9 @@ func (c *contest) active() bool { return c.callsLeft > 0 || c.recent != 0 }
 func (c *contest) wantsOriginal() bool { return c.callsLeft > 0 && rand.IntN(2) == 0 }
 
 // weigh adds a call to the evidence, and reports whether that is now enough.
-func (c *contest) weigh(original bool, took time.Duration) bool {
-	slow := took >= max(minSlow, winFactor*c.baseline, winFactor*c.worst)
+// No call under floor is slow.
+func (c *contest) weigh(original bool, took, floor time.Duration) bool {
+	slow := took >= max(floor, winFactor*c.baseline, winFactor*c.worst)
 	switch {
 	case c.callsLeft == 0:
 		if !original {

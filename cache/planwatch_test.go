@@ -46,3 +46,18 @@ func TestAPlanIsGivenUpOnlyIfTheOriginalTextIsSteadilyFaster(t *testing.T) {
 		}
 	}
 }
+
+func TestOneStallDoesNotPutAYoungPlanOnTrial(t *testing.T) {
+	w := &PlanWatch{literals: []int{0}}
+	for i := range youngCalls {
+		trial := w.Begin(&parameterize.Scanned{Literals: []parameterize.Literal{{Raw: strconv.Itoa(i)}}})
+		if trial.Original {
+			t.Fatalf("call %d ran the original text", i)
+		}
+		took := 4 * minSlow
+		if i == 1 {
+			took = 2 * youngMinSlow
+		}
+		w.End(&trial, took)
+	}
+}
