@@ -2,7 +2,9 @@ package resulttest
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -89,14 +91,7 @@ func TestNoReadInAMillionIsStaleOrGoesBackInTime(t *testing.T) {
 }
 
 func TestAHundredIdenticalMissesMakeOneQuery(t *testing.T) {
-	slow := map[string]string{
-		postgres.Name: "SELECT count(*) FROM a, generate_series(1, 300000)",
-		sqlite.Name:   "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 50000) SELECT count(*) FROM n, a",
-		mysql.Name:    "SELECT count(*) FROM a, a b, a c, a d, a e, a f, a g, a h, a i, a j, a k, a l",
-	}
-	if raceDetector { // which slows SQLite to where waiters would take over
-		slow[sqlite.Name] = strings.Replace(slow[sqlite.Name], "50000", "5000", 1)
-	}
+	const manyRows = "SELECT a.id FROM a, a b, a c, a d, a e, a f, a g ORDER BY 1"
 	onEachEngine(t, func(t *testing.T, engine difftest.Engine) {
 		f := open(t, engine)
 		f.db.SetMaxOpenConns(50)
@@ -116,12 +111,29 @@ func TestAHundredIdenticalMissesMakeOneQuery(t *testing.T) {
 				sent.Add(1)
 			}
 		})
-		want := dbtest.Text(t, f.bare, slow[engine.Name])
+		want := strings.Split(dbtest.Text(t, f.bare, manyRows), ";")
+		queued := f.db.Stats().WaitCount
+		read := func() (ids []string, err error) {
+			rows, err := f.db.Query(manyRows)
+			if err != nil {
+				return nil, err
+			}
+			defer rows.Close()
+			for err == nil && rows.Next() {
+				// The leader reads slowly, but steadily, until the others have taken every connection.
+				if f.db.Stats().WaitCount == queued {
+					time.Sleep(time.Millisecond)
+				}
+				ids = append(ids, "")
+				err = rows.Scan(&ids[len(ids)-1])
+			}
+			return ids, errors.Join(err, rows.Err())
+		}
 		var group sync.WaitGroup
 		for range 100 {
 			group.Go(func() {
-				if got, err := dbtest.Format(f.db.Query(slow[engine.Name])); got != want {
-					t.Errorf("got %q, %v; want %q", got, err, want)
+				if got, err := read(); err != nil || !slices.Equal(got, want) {
+					t.Errorf("got %d rows, %v; want the bare driver's %d", len(got), err, len(want))
 				}
 			})
 		}
