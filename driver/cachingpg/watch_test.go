@@ -207,9 +207,9 @@ func TestATableThatIsMadeAgainIsNotServedFromTheOldOne(t *testing.T) {
 
 func TestOutsideDDLIsNoticed(t *testing.T) {
 	t.Parallel()
-	const query = "SELECT * FROM shown"
+	const query = "SELECT * FROM shown" // its enum is cast, as Go 1.27 caches none
 	for name, statement := range map[string]string{
-		"a replaced view":        "CREATE OR REPLACE VIEW shown AS SELECT id + 1 id, mood FROM items",
+		"a replaced view":        "CREATE OR REPLACE VIEW shown AS SELECT id + 1 id, mood::text FROM items",
 		"a renamed label":        "ALTER TYPE mood RENAME VALUE 'calm' TO 'wild'",
 		"a table that hides":     "CREATE TABLE postgres.shown AS SELECT 'other' v",
 		"a renamed schema":       "ALTER SCHEMA public RENAME TO moved",
@@ -220,7 +220,7 @@ func TestOutsideDDLIsNoticed(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			openWatched(t, watchedItems+`; CREATE TYPE mood AS ENUM ('calm'); ALTER TABLE items ADD mood mood DEFAULT 'calm';
-				CREATE VIEW shown AS SELECT id, mood FROM items; CREATE SCHEMA postgres`, "items").notices(query, statement)
+				CREATE VIEW shown AS SELECT id, mood::text FROM items; CREATE SCHEMA postgres`, "items").notices(query, statement)
 		})
 	}
 	t.Run("columns", func(t *testing.T) {
