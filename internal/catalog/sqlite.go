@@ -38,52 +38,11 @@ func foldASCII(s string) string {
 	return string(folded)
 }
 
-// Session implements [Catalog].
-func (SQLite) Session(ctx context.Context, q Querier) (Session, error) {
-	databases, err := query(ctx, q, 3, "PRAGMA database_list")
-	if err != nil {
-		return Session{}, err
-	}
-	r, err := queryRow(ctx, q, 8, `SELECT *, 'a' LIKE 'A' FROM pragma_read_uncommitted, pragma_encoding,
-		pragma_reverse_unordered_selects, pragma_full_column_names, pragma_short_column_names,
-		pragma_trusted_schema, pragma_automatic_index`)
-	if err != nil {
-		return Session{}, err
-	}
-	s := Session{Settings: join(r...), DirtyReads: r.flag(0), OddNames: !r.flag(4), exactText: r[1] == "UTF-8"}
-	for _, d := range databases {
-		db := attached{foldASCII(d[1]), d[2]}
-		if db.name == "temp" {
-			// Its mere presence makes no difference: VACUUM and sorting leave one behind.
-			if objects, err := query(ctx, q, 1, "SELECT 1 FROM temp.sqlite_master LIMIT 1"); err != nil {
-				return Session{}, err
-			} else if len(objects) == 0 {
-				continue
-			}
-			s.files = slices.Insert(s.files, 0, db)
-		} else {
-			s.files = append(s.files, db)
-		}
-		s.Private = s.Private || db.file == "" || db.name == "temp"
-		s.Scope = join(s.Scope, db.name, db.file)
-	}
-	return s, nil
-}
-
-// Server implements [Catalog]. The files' paths are in [Session.Scope].
-func (SQLite) Server(context.Context, Querier) (string, error) { return "", nil }
-
 // Code implements [Catalog]. An application's function may be named in any view.
 func (SQLite) Code(ctx context.Context, q Querier, _ *Session) (Code, error) {
 	rows, err := query(ctx, q, 1, "SELECT name FROM pragma_function_list WHERE NOT builtin AND NOT flags & 2048")
 	return Code{ReadsWrite: slices.ContainsFunc(rows, func(r row) bool { return !sqliteBundled(r[0]) })}, err
 }
-
-// Backend implements [Catalog]. A call's outcome is settled when it returns.
-func (SQLite) Backend(context.Context, Querier, int64) (Activity, error) { return Gone, nil }
-
-// Aside implements [Catalog].
-func (SQLite) Aside(_ context.Context, _ Querier, lookUp func()) { lookUp() }
 
 // sqliteShortSteps are the instructions that lead from a row to the end without a
 // search: those of a LIMIT, of an outer join's NULLs, and of rows already sorted.
