@@ -12,8 +12,8 @@ import (
 // StatementOptions configures Statements.
 type StatementOptions struct {
 	Capacity int
-	// MaxBytes bounds the sum of the texts' lengths, which stands in for the
-	// engine's memory for them.
+	// MaxBytes bounds the sum of the texts' lengths. An estimate of the engine's
+	// memory for them is bounded too, in proportion to Capacity.
 	MaxBytes int64
 	// EvictNewest evicts the most recently used statement, not the least. A loop
 	// longer than the cache then still hits on most of the cache.
@@ -31,6 +31,7 @@ type Statements[S io.Closer] struct {
 	order     *simplelru.LRU[string, *Entry[S]]
 	newest    *Entry[S]
 	bytes     int64
+	weight    int64 // see weightOf
 	evictions uint64
 }
 
@@ -38,6 +39,7 @@ type Statements[S io.Closer] struct {
 type Entry[S io.Closer] struct {
 	Statement S
 	text      *interner.Text
+	weight    int64
 	busy      bool
 	cached    bool // otherwise Release closes it
 }
@@ -60,21 +62,28 @@ func (c *Statements[S]) Acquire(text string) (entry *Entry[S], busy bool) {
 }
 
 // HasRoom reports whether the text could be added without an eviction.
-func (c *Statements[S]) HasRoom(text string) bool {
-	return c.order.Len() < c.opts.Capacity && c.bytes+int64(len(text)) <= c.opts.MaxBytes
+func (c *Statements[S]) HasRoom(text string) bool { return c.hasRoom(text, weightOf(text)) }
+
+func (c *Statements[S]) hasRoom(text string, weight int64) bool {
+	return c.order.Len() < c.opts.Capacity && c.bytes+int64(len(text)) <= c.opts.MaxBytes &&
+		c.weight+weight <= maxWeight(c.opts.Capacity)
 }
 
 // MakeRoom evicts until the text can be added, and reports whether it now can.
 func (c *Statements[S]) MakeRoom(text string) bool {
-	for int64(len(text)) <= c.opts.MaxBytes && !c.HasRoom(text) {
+	weight := weightOf(text)
+	if int64(len(text)) > c.opts.MaxBytes || weight > maxWeight(c.opts.Capacity)/2 {
+		return false
+	}
+	for !c.hasRoom(text, weight) {
 		victim := c.victim()
 		if victim == nil {
-			break
+			return false
 		}
 		c.Drop(victim)
 		c.evictions++
 	}
-	return c.HasRoom(text)
+	return true
 }
 
 func (c *Statements[S]) victim() *Entry[S] {
@@ -104,6 +113,8 @@ func (c *Statements[S]) Add(text *interner.Text, statement S) *Entry[S] {
 	if entry.cached = !c.order.Contains(text.String()) && c.MakeRoom(text.String()); entry.cached {
 		c.order.Add(text.String(), entry)
 		c.bytes += int64(len(text.String()))
+		entry.weight = weightOf(text.String())
+		c.weight += entry.weight
 		c.newest = entry
 	}
 	return entry
@@ -139,6 +150,7 @@ func (c *Statements[S]) Drop(entry *Entry[S]) {
 	entry.cached = false
 	c.order.Remove(entry.text.String())
 	c.bytes -= int64(len(entry.text.String()))
+	c.weight -= entry.weight
 	if c.newest == entry {
 		c.newest = nil
 	}
