@@ -9,14 +9,8 @@ import (
 	"context"
 	"database/sql"
 	sqldriver "database/sql/driver"
-	"io"
-	"reflect"
-	"runtime"
-	"strings"
-	"sync/atomic"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgproto3"
 	"github.com/jackc/pgx/v5/stdlib"
 
 	"github.com/cachingsql/cachingsql/driver"
@@ -52,79 +46,4 @@ func (d pgxDriver) Open(dsn string) (sqldriver.Conn, error) {
 
 func (pgxDriver) OpenConnector(dsn string) (sqldriver.Connector, error) {
 	return newDSNConnector(dsn), nil
-}
-
-type connector struct {
-	// config returns a new copy, without a wire, for each connection.
-	config   func(context.Context) (*pgx.ConnConfig, error)
-	database string
-	opts     []stdlib.OptionOpenDB
-}
-
-// newDSNConnector reads the DSN again for each connection, and reports a bad one
-// only then, as pgx does: its password file and certificates may change.
-func newDSNConnector(dsn string) *connector {
-	if strings.HasPrefix(dsn, "registeredConnConfig") {
-		return &connector{config: registeredConfig(dsn)}
-	}
-	c := &connector{config: func(context.Context) (*pgx.ConnConfig, error) { return pgx.ParseConfig(dsn) }}
-	if config, err := pgx.ParseConfig(dsn); err == nil {
-		c.database = config.Database
-	}
-	return c
-}
-
-// registeredConfig fetches what stdlib.RegisterConnConfig keeps under a name. Only
-// a connection can tell.
-func registeredConfig(name string) func(context.Context) (*pgx.ConnConfig, error) {
-	var found atomic.Pointer[pgx.ConnConfig]
-	return func(ctx context.Context) (*pgx.ConnConfig, error) {
-		if config := found.Load(); config != nil {
-			return config.Copy(), nil
-		}
-		bare, err := stdlib.GetDefaultDriver().(sqldriver.DriverContext).OpenConnector(name)
-		if err != nil {
-			return nil, err
-		}
-		conn, err := bare.Connect(ctx)
-		if err != nil {
-			return nil, err
-		}
-		config := conn.(*stdlib.Conn).Conn().Config()
-		// Where the user set no handler, pgx put in a method of that one connection.
-		handler := runtime.FuncForPC(reflect.ValueOf(config.OnNotification).Pointer())
-		if handler != nil && strings.HasPrefix(handler.Name(), reflect.TypeFor[pgx.Conn]().PkgPath()+".") {
-			config.OnNotification = nil
-		}
-		found.Store(config)
-		return config.Copy(), conn.Close()
-	}
-}
-
-func (c *connector) Driver() sqldriver.Driver { return pgxDriver{} }
-
-func (c *connector) Database() string { return c.database }
-
-// wireKey is where a connection's wire waits for its session, in PgConn.CustomData.
-const wireKey = "github.com/cachingsql/cachingsql.wire"
-
-func (c *connector) Connect(ctx context.Context) (sqldriver.Conn, error) {
-	config, err := c.config(ctx)
-	if err != nil {
-		return nil, err
-	}
-	// pgx builds a frontend for each host that it tries. The last is the one that stays.
-	var last atomic.Pointer[wire]
-	build := config.BuildFrontend
-	config.BuildFrontend = func(r io.Reader, w io.Writer) *pgproto3.Frontend {
-		spliced := newWire(r, w)
-		last.Store(spliced)
-		return build(spliced, spliced)
-	}
-	conn, err := stdlib.GetConnector(*config, c.opts...).Connect(ctx)
-	if err != nil {
-		return nil, err
-	}
-	conn.(*stdlib.Conn).Conn().PgConn().CustomData()[wireKey] = last.Load()
-	return conn, nil
 }

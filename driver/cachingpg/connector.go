@@ -1,0 +1,123 @@
+package cachingpg
+
+import (
+	"context"
+	sqldriver "database/sql/driver"
+	"io"
+	"reflect"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgproto3"
+	"github.com/jackc/pgx/v5/stdlib"
+)
+
+type connector struct {
+	// config returns a new copy, without a wire, for each connection.
+	config   func(context.Context) (*pgx.ConnConfig, error)
+	database string
+	opts     []stdlib.OptionOpenDB
+}
+
+// newDSNConnector reads the DSN again for each connection, and reports a bad one
+// only then, as pgx does: its password file and certificates may change.
+func newDSNConnector(dsn string) *connector {
+	if strings.HasPrefix(dsn, "registeredConnConfig") {
+		return &connector{config: func(ctx context.Context) (*pgx.ConnConfig, error) { return registeredConfig(ctx, dsn) }}
+	}
+	c := &connector{config: func(context.Context) (*pgx.ConnConfig, error) { return pgx.ParseConfig(dsn) }}
+	if config, err := pgx.ParseConfig(dsn); err == nil {
+		c.database = config.Database
+	}
+	return c
+}
+
+func (c *connector) Driver() sqldriver.Driver { return pgxDriver{} }
+
+func (c *connector) Database() string { return c.database }
+
+// wireKey is where a connection's wire waits for its session, in PgConn.CustomData.
+const wireKey = "github.com/cachingsql/cachingsql.wire"
+
+func (c *connector) Connect(ctx context.Context) (sqldriver.Conn, error) {
+	config, err := c.config(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var wires wiring
+	opts := c.opts
+	if hook := beforeConnectOf(stdlib.GetConnector(*config, opts...)); hook != nil {
+		// The application's hook goes first, since it may replace the whole config.
+		opts = append(slices.Clip(opts), stdlib.OptionBeforeConnect(func(ctx context.Context, config *pgx.ConnConfig) error {
+			err := hook(ctx, config)
+			wires.install(config)
+			return err
+		}))
+	} else {
+		wires.install(config)
+	}
+	conn, err := stdlib.GetConnector(*config, opts...).Connect(ctx)
+	if err != nil {
+		return nil, err
+	}
+	pg := conn.(*stdlib.Conn).Conn().PgConn()
+	pg.CustomData()[wireKey] = wires.claim(pg.Frontend())
+	return conn, nil
+}
+
+type connectHook = func(context.Context, *pgx.ConnConfig) error
+
+// beforeConnectOf returns the hook that stdlib's options have set, or nil. The
+// options are opaque, and a later one replaces an earlier one.
+func beforeConnectOf(bare sqldriver.Connector) connectHook {
+	value := reflect.Indirect(reflect.ValueOf(bare))
+	if value.Kind() != reflect.Struct {
+		return nil
+	}
+	field := value.FieldByName("BeforeConnect")
+	if !field.IsValid() {
+		return nil
+	}
+	hook, _ := reflect.TypeAssert[connectHook](field)
+	return hook
+}
+
+// wiring makes the wires of one attempt to connect.
+//
+// pgx builds a frontend for each host that it tries, and a hook may open further
+// connections from a copy of the config. So a wire is known by its frontend alone,
+// and connections made after the claim get none.
+type wiring struct {
+	mu      sync.Mutex
+	wires   map[*pgproto3.Frontend]*wire
+	claimed bool
+}
+
+func (ws *wiring) install(config *pgx.ConnConfig) {
+	build := config.BuildFrontend
+	config.BuildFrontend = func(r io.Reader, w io.Writer) *pgproto3.Frontend {
+		ws.mu.Lock()
+		defer ws.mu.Unlock()
+		if ws.claimed {
+			return build(r, w)
+		}
+		spliced := newWire(r, w)
+		frontend := build(spliced, spliced)
+		if ws.wires == nil {
+			ws.wires = map[*pgproto3.Frontend]*wire{}
+		}
+		ws.wires[frontend] = spliced
+		return frontend
+	}
+}
+
+// claim returns the wire under a frontend, or nil.
+func (ws *wiring) claim(frontend *pgproto3.Frontend) *wire {
+	ws.mu.Lock()
+	defer ws.mu.Unlock()
+	claimed := ws.wires[frontend]
+	ws.wires, ws.claimed = nil, true
+	return claimed
+}
