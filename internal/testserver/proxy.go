@@ -1,6 +1,7 @@
 package testserver
 
 import (
+	"encoding/binary"
 	"errors"
 	"net"
 	"strings"
@@ -41,6 +42,11 @@ type Fault struct {
 	Direction Direction
 	Message   int // 1 is the next message in that direction, on any connection
 	Action    Action
+	// Postgres counts the messages of PostgreSQL's protocol instead. Those ahead of the
+	// struck one are delivered. The connection must be past its start-up.
+	Postgres bool
+	// Forged goes to the client ahead of a cut, as a pooler's error would.
+	Forged []byte
 }
 
 // Server is a server of this package.
@@ -190,43 +196,54 @@ func (p *Proxy) forward(l *link, d Direction, from, to net.Conn) {
 		}
 		select {
 		case <-l.severed:
-			return
+			continue // whoever severed it closes it, once its last bytes are out
 		default:
 		}
-		action, resumed, struck := p.count(d)
-		switch {
-		case !struck:
-		case action == Cut:
-			return
-		case action == CutAfter:
-			l.sever() // first, or a quick answer would slip through
-			_, _ = to.Write(buf[:n])
-			return
-		case action == Stall:
-			select {
-			case <-resumed:
-			case <-l.severed:
+		for rest := buf[:n]; len(rest) > 0; {
+			start, end, fault, resumed := p.count(d, rest)
+			if fault.Action != Stall && start < end {
+				l.sever() // first, or a quick answer would slip through
+			}
+			if _, err := to.Write(rest[:start]); err != nil {
 				return
 			}
-		}
-		if _, err := to.Write(buf[:n]); err != nil {
-			return
+			switch {
+			case start == end:
+			case fault.Action == Stall:
+				select {
+				case <-resumed:
+				case <-l.severed:
+					return
+				}
+				_, _ = to.Write(rest[start:end]) // the next write or read fails too
+			default:
+				if fault.Action == CutAfter {
+					_, _ = to.Write(rest[start:end])
+				}
+				_, _ = l.client.Write(fault.Forged)
+				return
+			}
+			rest = rest[end:]
 		}
 	}
 }
 
-// count records a message and reports whether the armed fault strikes it.
-func (p *Proxy) count(d Direction) (action Action, resumed <-chan struct{}, struck bool) {
+// count records what a read returned, and gives the part of it that the armed fault
+// strikes. If there is none, the part is empty and stands at the end.
+func (p *Proxy) count(d Direction, data []byte) (start, end int, fault Fault, resumed <-chan struct{}) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.messages[d]++
-	if p.struck == nil || p.fault.Direction != d {
-		return 0, nil, false
+	for ; p.struck != nil && p.fault.Direction == d && start < len(data); start = end {
+		const headerSize = 5
+		if end = len(data); p.fault.Postgres && end-start >= headerSize {
+			end = min(end, start+1+int(binary.BigEndian.Uint32(data[start+1:])))
+		}
+		if p.fault.Message--; p.fault.Message <= 0 {
+			close(p.struck)
+			p.struck = nil
+			return start, end, p.fault, p.resumed
+		}
 	}
-	if p.fault.Message--; p.fault.Message > 0 {
-		return 0, nil, false
-	}
-	close(p.struck)
-	p.struck = nil
-	return p.fault.Action, p.resumed, true
+	return len(data), len(data), Fault{}, nil
 }

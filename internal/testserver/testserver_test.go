@@ -188,9 +188,9 @@ func TestProxyFaultsStrikeTheChosenMessage(t *testing.T) {
 		fault    Fault
 		wantRows int
 	}{
-		{"a cut request never runs", Fault{ToServer, 2, Cut}, 1},
-		{"a delivered request runs unanswered", Fault{ToServer, 2, CutAfter}, 2},
-		{"a cut reply hides a write", Fault{ToClient, 2, Cut}, 2},
+		{"a cut request never runs", Fault{Direction: ToServer, Message: 2, Action: Cut}, 1},
+		{"a delivered request runs unanswered", Fault{Direction: ToServer, Message: 2, Action: CutAfter}, 2},
+		{"a cut reply hides a write", Fault{Direction: ToClient, Message: 2, Action: Cut}, 2},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			dsn := PostgresDSN(t)
@@ -223,7 +223,7 @@ func TestProxyStallsUntilResumed(t *testing.T) {
 	mustExec(t, db, "SELECT 1")
 	before := proxy.Messages(ToServer)
 
-	struck := proxy.Arm(Fault{ToClient, 1, Stall})
+	struck := proxy.Arm(Fault{Direction: ToClient, Message: 1, Action: Stall})
 	done := make(chan error, 1)
 	go func() {
 		_, err := db.ExecContext(context.Background(), "SELECT 1")
