@@ -12,6 +12,7 @@ import (
 	"github.com/cachingsql/cachingsql/cache"
 	"github.com/cachingsql/cachingsql/cache/result"
 	"github.com/cachingsql/cachingsql/internal/engine"
+	"github.com/cachingsql/cachingsql/internal/outside"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -21,8 +22,10 @@ type Pool struct {
 	engine   engine.Engine
 	dialect  parameterize.Dialect
 	database string
-	shapes   *cache.Shapes[result.Slot]
-	results  *result.Cache // nil when off
+	// memoryName tells which other pools may share a SQLite database in memory.
+	memoryName string
+	shapes     *cache.Shapes[result.Slot]
+	results    *result.Cache // nil when off
 
 	// epoch counts changes after which every connection drops its statements.
 	epoch           atomic.Uint64
@@ -49,7 +52,7 @@ func newPool(bare driver.Driver, connector driver.Connector, config Config, dsn 
 		return nil, err
 	}
 	p := &Pool{config: config, engine: engine.For(bare, config.Dialect), conns: map[*conn]struct{}{}}
-	p.dialect = p.engine.Dialect()
+	p.dialect, p.memoryName = p.engine.Dialect(), outside.MemoryName(dsn)
 	if named, ok := connector.(engine.DatabaseNamer); ok {
 		p.database = named.Database()
 	}

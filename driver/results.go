@@ -8,7 +8,6 @@ import (
 
 	"github.com/cachingsql/cachingsql/cache/result"
 	"github.com/cachingsql/cachingsql/internal/engine"
-	"github.com/cachingsql/cachingsql/internal/forward"
 	"github.com/cachingsql/cachingsql/pagecache"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
@@ -89,25 +88,10 @@ type catalogConn struct{ *conn }
 
 func (c catalogConn) InTransaction() bool { return c.session.InTransaction() }
 
+func (c catalogConn) ReportsTransactions() bool { return c.session.ReportsTransactions() }
+
+func (c catalogConn) MemoryName() string { return c.pool.memoryName }
+
 func (c catalogConn) Query(ctx context.Context, text string, args []driver.NamedValue) (driver.Rows, error) {
-	request := &engine.Call{Scan: &parameterize.Scanned{Text: text}, Args: args}
-	reply, err := c.session.Run(ctx, request)
-	if !errors.Is(err, driver.ErrSkip) {
-		return reply.Rows, err
-	}
-	statement, _, err := c.session.Prepare(ctx, text)
-	if err != nil {
-		return nil, causeOf(err)
-	}
-	if reply, err = statement.Run(ctx, request, args); err != nil {
-		return nil, errors.Join(err, statement.Close())
-	}
-	return closingRows{forward.Rows{Rows: reply.Rows}, statement}, nil
+	return engine.LookUps{Session: c.session}.Query(ctx, text, args)
 }
-
-type closingRows struct {
-	forward.Rows
-	statement engine.Statement
-}
-
-func (r closingRows) Close() error { return errors.Join(r.Rows.Close(), r.statement.Close()) }

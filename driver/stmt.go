@@ -81,19 +81,23 @@ func (c *conn) PrepareContext(ctx context.Context, text string) (driver.Stmt, er
 	return s, nil
 }
 
-// declined returns why the statement must not pass through the cache, or "".
-// Unless analyze is set, an unknown shape is given the benefit of the doubt.
-func (s *stmt) declined(h hints, analyze bool) string {
-	c := s.conn
-	var facts *parameterize.Facts
-	if obstacle(&s.scan) == "" {
-		if shape := c.pool.shapes.Peek(&s.scan); shape != nil {
-			facts = shape.Facts
-		} else if analyze {
-			facts = parameterize.Analyze(c.pool.dialect, string(s.scan.Key))
-		}
+// facts returns nil for a text that has none, and for an unknown shape unless analyze is set.
+func (s *stmt) facts(analyze bool) *parameterize.Facts {
+	if obstacle(&s.scan) != "" {
+		return nil
 	}
-	return c.decline(&engine.Call{Scan: &s.scan, Prepared: true}, facts, h)
+	if shape := s.conn.pool.shapes.Peek(&s.scan); shape != nil {
+		return shape.Facts
+	}
+	if analyze {
+		return parameterize.Analyze(s.conn.pool.dialect, string(s.scan.Key))
+	}
+	return nil
+}
+
+// declined returns why the statement must not pass through the cache, or "".
+func (s *stmt) declined(facts *parameterize.Facts, h hints) string {
+	return s.conn.decline(&engine.Call{Scan: &s.scan, Prepared: true}, facts, h)
 }
 
 // take reports whether the cache had the statement.
@@ -101,11 +105,16 @@ func (s *stmt) take(ctx context.Context) bool {
 	c := s.conn
 	s.outcome = Outcome{Miss, reasonPrepared}
 	cached := c.statements.Peek(s.scan.Text)
-	if reason := s.declined(hintsOf(ctx), cached != nil); reason != "" {
-		s.outcome = Outcome{Bypassed, reason}
-		return false
+	facts := s.facts(cached != nil)
+	reason := s.declined(facts, hintsOf(ctx))
+	usable := reason == "" && cached != nil && cached.Statement.Bare() != nil && ctx.Err() == nil
+	if usable {
+		reason = cached.Statement.Reusable(ctx, facts)
 	}
-	if cached == nil || cached.Statement.Bare() == nil || ctx.Err() != nil {
+	if reason != "" {
+		s.outcome = Outcome{Bypassed, reason}
+	}
+	if reason != "" || !usable {
 		return false
 	}
 	s.held, s.interned = c.statements.Take(cached)
@@ -231,5 +240,5 @@ func (s *stmt) worthKeeping() bool {
 	}
 	// A text that may never come back can have free room, but evicts nothing.
 	wanted := s.interned != nil || c.pool.shapes.CountText(text) || !s.implicit && c.statements.HasRoom(text)
-	return wanted && s.declined(hints{}, true) == ""
+	return wanted && s.declined(s.facts(true), hints{}) == ""
 }

@@ -104,15 +104,16 @@ func TestAStatementDoesNotRememberEarlierArguments(t *testing.T) {
 	for _, c := range []struct {
 		text, want    string
 		earlier, next any
+		reuses        uint64
 	}{
-		{"SELECT count(*) FROM m WHERE v NOT REGEXP ?", "0", ".", nil},
-		{"SELECT count(*) FROM m WHERE ? IN (SELECT v FROM m)", "1", "alpha", 7},
+		{"SELECT count(*) FROM m WHERE v NOT REGEXP ?", "0", ".", nil, 2},
+		{"SELECT count(*) FROM m WHERE ? IN (SELECT v FROM m)", "1", "alpha", 7, 0},
 	} {
 		hits := dbtest.Stats(t, db).StatementHits
 		for range 4 {
 			dbtest.Text(t, db, c.text, c.earlier)
 		}
-		dbtest.Equal(t, "hits", dbtest.Stats(t, db).StatementHits, hits+2)
+		dbtest.Equal(t, "hits", dbtest.Stats(t, db).StatementHits, hits+c.reuses)
 		dbtest.Equal(t, c.text, dbtest.Text(t, db, c.text, c.next), c.want)
 	}
 }

@@ -12,6 +12,9 @@ import (
 )
 
 func (s *session) Compile(ctx context.Context, facts *parameterize.Facts, rewrite *parameterize.Rewrite, vetted bool) (engine.Statement, error) {
+	if err := s.probe(ctx); err != nil {
+		return nil, err
+	}
 	typed := needsTypeGuard(facts, rewrite)
 	switch {
 	case rewrite.InlineClock:
@@ -111,13 +114,19 @@ func (s *session) protected(ctx context.Context, queue func(*pgconn.Pipeline), s
 	if ctx.Err() != nil {
 		return refusedUnsent
 	}
-	inTransaction := s.InTransaction()
+	inTransaction, noWait := s.InTransaction(), s.noWait
 	pipeline := s.pg.StartPipeline(ctx)
 	closes := s.queueCloses(pipeline)
 	if inTransaction {
 		pipeline.SendQueryParams(savepointSQL, nil, nil, nil, nil)
 	}
+	if noWait {
+		pipeline.SendQueryParams(noWaitSQL, nil, nil, nil, nil)
+	}
 	queue(pipeline)
+	if inTransaction && noWait {
+		pipeline.SendQueryParams(waitAgainSQL, nil, nil, nil, nil)
+	}
 	if inTransaction {
 		pipeline.SendQueryParams(releaseSQL, nil, nil, nil, nil)
 	}
@@ -133,9 +142,12 @@ func (s *session) protected(ctx context.Context, queue func(*pgconn.Pipeline), s
 	if pgconn.SafeToRetry(err) {
 		return refusedUnsent
 	}
-	cause, err := s.recoverFrom(ctx, err, inTransaction)
-	if err != nil {
+	cause, err := s.recoverFrom(ctx, err, inTransaction, noWait)
+	switch {
+	case err != nil:
 		return err
+	case cause.Code == lockNotAvailable:
+		return refusedLock
 	}
 	return &engine.Refusal{Reason: engine.ReasonNotPreparable, Scope: engine.ThisRewrite, Cause: cause}
 }

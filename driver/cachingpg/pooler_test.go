@@ -1,12 +1,21 @@
 package cachingpg_test
 
 import (
+	"bytes"
 	"database/sql"
 	"errors"
 	"fmt"
+	"io"
+	"regexp"
+	"slices"
 	"sync"
 	"testing"
 
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgproto3"
+
+	"github.com/cachingsql/cachingsql/driver"
+	"github.com/cachingsql/cachingsql/driver/cachingpg"
 	"github.com/cachingsql/cachingsql/internal/dbtest"
 	"github.com/cachingsql/cachingsql/internal/testserver"
 )
@@ -68,6 +77,42 @@ func TestPgBouncerNeedsNoSetting(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+func TestAPoolersConsoleCanBeUsed(t *testing.T) {
+	pooler := testserver.NewPgBouncer(t, testserver.TransactionMode, 1, "admin_users = postgres")
+	console := pooler.DSN(testserver.SharedPostgres(t).DSN("pgbouncer")) + "&default_query_exec_mode=simple_protocol"
+	want := dbtest.Text(t, dbtest.Open(t, "pgx", console), "SHOW VERSION")
+	for _, options := range []string{"", "&cache_results=all"} {
+		conn, err := dbtest.Open(t, "cachingpg", console+options).Conn(t.Context())
+		dbtest.Check(t, err)
+		for range 3 {
+			dbtest.Exec(t, conn, "RELOAD")
+			dbtest.Equal(t, "version", dbtest.Text(t, conn, "SHOW VERSION"), want)
+		}
+		dbtest.Check(t, conn.Close())
+	}
+}
+
+// A pooler that manages statements keeps one for each distinct text.
+func TestEveryConnectionProbesWithTheSameText(t *testing.T) {
+	config, err := pgx.ParseConfig(testserver.PostgresDSN(t))
+	dbtest.Check(t, err)
+	var sent bytes.Buffer
+	config.BuildFrontend = func(r io.Reader, w io.Writer) *pgproto3.Frontend {
+		return pgproto3.NewFrontend(r, io.MultiWriter(w, &sent))
+	}
+	connector, err := cachingpg.NewConnector(*config, driver.Config{PrepareAfter: 1})
+	dbtest.Check(t, err)
+	db := dbtest.Single(t, sql.OpenDB(connector))
+	db.SetMaxIdleConns(0)
+	for range 3 {
+		dbtest.Text(t, db, "SELECT $1::int", 1)
+	}
+	probes := regexp.MustCompile(`[^\x00]*pg_prepared_statements[^\x00]*`).FindAllString(sent.String(), -1)
+	if len(probes) != 3 || len(slices.Compact(slices.Clone(probes))) != 1 {
+		t.Errorf("probed with %q", probes)
 	}
 }
 

@@ -1,52 +1,131 @@
 package cachingpg
 
-import "github.com/jackc/pgx/v5/pgproto3"
+import (
+	"context"
+	"errors"
+
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgproto3"
+)
 
 const (
 	savepointSQL = "SAVEPOINT cachingsql"
 	releaseSQL   = "RELEASE cachingsql"
 	undoSQL      = "ROLLBACK TO cachingsql; " + releaseSQL
+	// failSQL undoes the savepoint, and then fails. The name is for the server's log.
+	failSQL = undoSQL + `; RELEASE "cachingsql: passing on the previous error"`
+
+	// Between these two, a lock that is not free is an error. Neither gives a row.
+	noWaitSQL = `SELECT WHERE pg_catalog.set_config('lock_timeout', pg_catalog.concat('1', pg_catalog.left(
+		pg_catalog.set_config('cachingsql.lock_timeout', pg_catalog.current_setting('lock_timeout'), true), 0)), true) IS NULL`
+	waitAgainSQL = `SELECT WHERE pg_catalog.set_config('lock_timeout', pg_catalog.current_setting('cachingsql.lock_timeout'), true) IS NULL`
 )
 
 // savepoint writes the messages around a statement's guards in a transaction,
 // and parses their texts as seldom as is safe.
 //
 // SAVEPOINT is the unnamed statement, which DEALLOCATE ALL spares: were it found
-// missing, that error would cost the transaction that it is there to save. RELEASE
-// can have a name, since it runs inside the savepoint.
+// missing, that error would cost the transaction that it is there to save. The
+// others can have names, since they run inside the savepoint.
 type savepoint struct {
-	releaseName string
-	parsed      bool // the unnamed statement is SAVEPOINT
-	prepared    bool // RELEASE is on the server
+	parsed     bool // the unnamed statement is SAVEPOINT
+	parse, run messages
 
-	parse, run, prepareRelease, runRelease messages
+	noWait, waitAgain, release fixedStatement
 }
 
-func newSavepoint(releaseName string) savepoint {
-	s := savepoint{releaseName: releaseName}
+// fixedStatement is one of the wrapper's own, prepared at its first use.
+type fixedStatement struct {
+	name         string
+	prepared     bool
+	prepare, run messages
+}
+
+func newFixedStatement(name, text string) fixedStatement {
+	f := fixedStatement{name: name}
+	f.prepare.add(2, &pgproto3.Close{ObjectType: 'S', Name: name}, &pgproto3.Parse{Name: name, Query: text})
+	f.run.execute(name, 0)
+	return f
+}
+
+func (f *fixedStatement) appendTo(m *messages) {
+	if !f.prepared {
+		m.append(f.prepare)
+	}
+	m.append(f.run)
+	f.prepared = true
+}
+
+func newSavepoint(newName func() string) savepoint {
+	s := savepoint{
+		release:   newFixedStatement(newName(), releaseSQL),
+		noWait:    newFixedStatement(newName(), noWaitSQL),
+		waitAgain: newFixedStatement(newName(), waitAgainSQL),
+	}
 	s.parse.add(1, &pgproto3.Parse{Query: savepointSQL})
 	s.run.add(2, &pgproto3.Bind{}, &pgproto3.Execute{})
-	s.prepareRelease.add(2, &pgproto3.Close{ObjectType: 'S', Name: releaseName}, &pgproto3.Parse{Name: releaseName, Query: releaseSQL})
-	s.runRelease.execute(releaseName, 0)
 	return s
 }
 
-// open takes whether any other request has gone by, which may have replaced the unnamed statement.
-func (s *savepoint) open(m *messages, disturbed bool) {
+// enclose puts the savepoint around a Bind and the guards in after. disturbed says
+// that another request has gone by, which may have replaced the unnamed statement.
+func (s *savepoint) enclose(before, after *messages, disturbed, noWait bool) {
 	if disturbed || !s.parsed {
-		m.append(s.parse)
+		before.append(s.parse)
 	}
-	m.append(s.run)
+	before.append(s.run)
 	s.parsed = true
+	if noWait {
+		s.noWait.appendTo(before)
+		s.waitAgain.appendTo(after)
+	}
+	s.release.appendTo(after)
 }
 
-func (s *savepoint) release(m *messages) {
-	if !s.prepared {
-		m.append(s.prepareRelease)
-	}
-	m.append(s.runRelease)
-	s.prepared = true
+func (s *savepoint) names() []string {
+	return []string{s.release.name, s.noWait.name, s.waitAgain.name}
 }
 
 // forget is for when it is not certain what the server has.
-func (s *savepoint) forget() { s.parsed, s.prepared = false, false }
+func (s *savepoint) forget() {
+	s.parsed, s.release.prepared, s.noWait.prepared, s.waitAgain.prepared = false, false, false, false
+}
+
+// recoverFrom deals with an error from before the caller's statement ran. If the
+// original text is to run next, it undoes the savepoint and returns the cause.
+// Otherwise it returns the error for the caller, and the transaction has failed.
+// noWait says that the request had noWaitSQL in it.
+func (s *session) recoverFrom(ctx context.Context, failure error, inTransaction, noWait bool) (cause *pgconn.PgError, err error) {
+	cause, _ = errors.AsType[*pgconn.PgError](failure)
+	if cause == nil || !s.ready() {
+		return nil, failure
+	}
+	ours := !isMomentary(cause) || (noWait && cause.Code == lockNotAvailable)
+	if inTransaction {
+		// An error that stays inside the savepoint frees none of the transaction's locks.
+		text := failSQL
+		if ours {
+			text = undoSQL
+		}
+		// Cancelling this would leave the transaction in the savepoint.
+		ctx, cancel := cleanupContext(ctx)
+		defer cancel()
+		_, err = s.pg.Exec(ctx, text).ReadAll()
+	}
+	if !ours || err != nil {
+		return nil, failure
+	}
+	return cause, nil
+}
+
+const lockNotAvailable = "55P03"
+
+// isMomentary reports whether an error is about the moment, and not about the rewrite
+// or its age. Sending the text again would wait a second time, or ignore a cancellation.
+func isMomentary(err *pgconn.PgError) bool {
+	switch err.Code[:min(2, len(err.Code))] {
+	case "08", "25", "40", "53", "57", "58":
+		return true
+	}
+	return err.Code == lockNotAvailable
+}

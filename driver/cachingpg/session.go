@@ -6,11 +6,14 @@ import (
 	sqldriver "database/sql/driver"
 	"errors"
 	"slices"
+	"strconv"
 	"strings"
 	"sync/atomic"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgproto3"
 	"github.com/jackc/pgx/v5/stdlib"
 
 	"github.com/cachingsql/cachingsql/internal/engine"
@@ -27,14 +30,18 @@ func (*pgEngine) Dialect() parameterize.Dialect { return parameterize.PostgreSQL
 
 func (*pgEngine) Lifts(parameterize.Slot) bool { return true }
 
-func (e *pgEngine) NewSession(ctx context.Context, bare sqldriver.Conn) (engine.Session, error) {
+func (e *pgEngine) NewSession(_ context.Context, bare sqldriver.Conn) (engine.Session, error) {
 	s := &session{engine: e, std: bare.(*stdlib.Conn)}
 	s.conn = s.std.Conn()
 	s.pg = s.conn.PgConn()
 	s.wire = s.pg.CustomData()[wireKey].(*wire)
 	delete(s.pg.CustomData(), wireKey)
 	if s.wire == nil {
-		return nil, errors.New("cachingpg: BuildFrontend was replaced in a BeforeConnect hook; set it in the ConnConfig")
+		return nil, errors.New("cachingpg: the connection's Frontend was replaced; set BuildFrontend in the ConnConfig")
+	}
+	if s.pg.ParameterStatus("crdb_version") != "" {
+		// The guards rely on how PostgreSQL itself checks a cached plan.
+		s.unsupported = reasonNotPostgreSQL
 	}
 	config := s.conn.Config()
 	s.traced = config.Tracer != nil
@@ -42,8 +49,8 @@ func (e *pgEngine) NewSession(ctx context.Context, bare sqldriver.Conn) (engine.
 	s.textMode = config.DefaultQueryExecMode == pgx.QueryExecModeExec || config.DefaultQueryExecMode == pgx.QueryExecModeSimpleProtocol
 	// No other client, of any pooler, can come upon a name with this prefix.
 	s.prefix = engine.PostgresNamePrefix + strings.ToLower(rand.Text()) + "_"
-	s.savepoint = newSavepoint(s.newName())
-	return s, s.probe(ctx)
+	s.savepoint = newSavepoint(s.newName)
+	return s, nil
 }
 
 // session is the engine's part of one connection.
@@ -61,6 +68,11 @@ type session struct {
 	textMode bool
 	// unsupported is why the server, or a pooler before it, can have no cached statement.
 	unsupported string
+	probed      bool
+	// noWait is set if the wrapper's own requests must not wait for a lock, but leave that
+	// to the original text. RELEASE and Sync restart statement_timeout, and a standby ends
+	// the session that meets a recovery conflict inside a savepoint.
+	noWait bool
 	// proxied is set if the connection does not end at the server.
 	proxied bool
 	// layered is set if search_path may hold more than one schema.
@@ -88,6 +100,8 @@ type session struct {
 func (s *session) ready() bool { return !s.pg.IsClosed() && !s.pg.IsBusy() }
 
 func (s *session) InTransaction() bool { return s.pg.TxStatus() != 'I' }
+
+func (s *session) ReportsTransactions() bool { return true }
 
 func (s *session) SetTransaction(bool) { s.localParsing, s.localPlanning = false, false }
 
@@ -147,22 +161,52 @@ var describeFirst = sqldriver.NamedValue{Value: pgx.QueryExecModeDescribeExec}
 // Run uses the unnamed statement, so that nothing piles up. pgx describes it and
 // then runs it. With no Sync between the two, neither DDL nor a pooler can come
 // between them.
-func (s *session) Run(ctx context.Context, call *engine.Call) (engine.Reply, error) {
-	oneTrip := s.textMode && !call.Prepared || call.Exec && len(call.Args) == 0 || call.Scan.Text == ""
+func (s *session) Run(ctx context.Context, call *engine.Call) (reply engine.Reply, err error) {
+	oneTrip := (s.textMode && !call.Prepared) || (call.Exec && len(call.Args) == 0) || call.Scan.Text == ""
 	if oneTrip || !s.ready() || slices.ContainsFunc(call.Args, isExecMode) {
 		return s.send(ctx, call.Exec, call.Scan.Text, call.Args)
 	}
-	splice := s.newSplice(parseMessage)
+	splice := s.newSplice(parseMessage, "")
 	splice.last, splice.hold = flushMessage, s.pg.TxStatus()
-	s.wire.arm(splice)
-	defer s.wire.disarm(splice) // in case an argument's Value method panics
-	reply, err := s.send(ctx, call.Exec, call.Scan.Text, call.Args, describeFirst)
-	s.disarm(splice)
-	if err != nil && splice.held && s.ready() {
+	reply, _, err = s.sendSpliced(splice, func() (engine.Reply, error) {
+		return s.send(ctx, call.Exec, call.Scan.Text, call.Args, describeFirst)
+	})
+	if err == nil || !s.ready() {
+		return reply, err
+	}
+	if splice.held {
 		// pgx may have given up after the description, on an argument or the context.
 		s.release(ctx)
 	}
+	if !call.Exec && ctx.Err() != nil && errors.Is(err, sqldriver.ErrBadConn) {
+		// pgx calls a connection bad if the context ends before a description. Bare pgx
+		// needs none for a text that it knows, and gives this error, which sends nothing.
+		_, err = s.pg.ExecParams(ctx, "", nil, nil, nil, nil).Close()
+	}
 	return reply, err
+}
+
+var withoutDescription = sqldriver.NamedValue{Value: pgx.QueryExecModeExec}
+
+// LookUp takes one round trip. The limit lasts until the request's Sync.
+func (s *session) LookUp(ctx context.Context, text string, args []sqldriver.NamedValue, limit time.Duration) (sqldriver.Rows, error) {
+	if limit == 0 || !s.ready() || s.InTransaction() {
+		var options []sqldriver.NamedValue
+		if !s.textMode { // under the simple protocol, the other end may know no other
+			options = append(options, withoutDescription)
+		}
+		reply, err := s.send(ctx, false, text, args, options...)
+		return reply.Rows, err
+	}
+	splice := s.newSplice(parseMessage, "")
+	before := messages{splice.before, splice.hide}
+	before.add(3,
+		&pgproto3.Parse{Query: "SELECT WHERE pg_catalog.set_config('statement_timeout', $1, true) IS NULL"},
+		&pgproto3.Bind{Parameters: [][]byte{strconv.AppendInt(nil, max(1, limit.Milliseconds()), 10)}},
+		&pgproto3.Execute{})
+	splice.before, splice.hide = before.bytes, before.replies
+	reply, _, err := s.sendSpliced(splice, func() (engine.Reply, error) { return s.send(ctx, false, text, args, withoutDescription) })
+	return reply.Rows, err
 }
 
 func isExecMode(arg sqldriver.NamedValue) bool {
@@ -226,8 +270,9 @@ func (s *session) Effect(statement engine.Sent) engine.Effect {
 	effect, sets := engine.PostgresEffect(statement), engine.PostgresSettings(statement)
 	if statement.Keyword == "DO" {
 		sets.Role, sets.SearchPath = statement.Mentions("role"), statement.Mentions("search_path")
+		sets.Timeout = statement.Mentions("statement_timeout")
 	}
-	s.changedRole = s.changedRole || sets.Role
+	s.changedRole, s.noWait = s.changedRole || sets.Role, s.noWait || sets.Timeout
 	temporary := statement.Kind == parameterize.Schema && effect == engine.OnConnection
 	switch {
 	case !s.layered && (sets.Role || sets.SearchPath || temporary || statement.StartsWith("CREATE SCHEMA")):
@@ -261,7 +306,7 @@ func (s *session) Reset(ctx context.Context) (sent bool, err error) {
 	before := s.wire.requests.Load()
 	err = s.std.ResetSession(ctx)
 	if sent = s.wire.requests.Load() != before; sent {
-		s.changedRole, s.layered = true, true
+		s.changedRole, s.layered, s.noWait = true, true, true
 	}
 	return sent, err
 }
@@ -271,7 +316,7 @@ func (s *session) Close() {
 	if !s.proxied || !s.ready() {
 		return
 	}
-	s.unclosed = append(s.unclosed, s.savepoint.releaseName)
+	s.unclosed = append(s.unclosed, s.savepoint.names()...)
 	ctx, cancel := cleanupContext(context.Background())
 	defer cancel()
 	pipeline := s.pg.StartPipeline(ctx)

@@ -8,7 +8,9 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgproto3"
 
+	"github.com/cachingsql/cachingsql/internal/catalog"
 	"github.com/cachingsql/cachingsql/internal/engine"
+	"github.com/cachingsql/cachingsql/parameterize"
 )
 
 // statement is a named statement and its guards. Each run is one request:
@@ -16,8 +18,8 @@ import (
 //	[SAVEPOINT]  Bind  guards  [RELEASE]  Execute  Sync
 //
 // Bind takes the statement's locks, so no DDL can come between the guards and
-// Execute. An error before Execute proves that the statement did not run, and
-// the savepoint keeps it from harming an open transaction.
+// Execute. The server's own error before Execute proves that the statement did not
+// run, and the savepoint keeps it from harming an open transaction.
 type statement struct {
 	session     *session
 	text        string
@@ -43,6 +45,7 @@ func (s *session) dateSettings() dateSettings {
 var (
 	refusedUnsent   = &engine.Refusal{Reason: "not_sent"}
 	refusedSettings = &engine.Refusal{Reason: "date_settings"}
+	refusedLock     = &engine.Refusal{Reason: "lock_not_free"}
 	refusedValue    = &engine.Refusal{Reason: "value_may_not_fit"}
 )
 
@@ -60,31 +63,40 @@ func (st *statement) Run(ctx context.Context, call *engine.Call, args []sqldrive
 	}
 
 	inTransaction := s.InTransaction()
-	splice := s.newSplice(bindMessage)
+	splice := s.newSplice(bindMessage, st.description.Name)
 	if !repeat {
 		st.guard(splice, inTransaction)
 	}
 	s.previous = nil
-	s.wire.arm(splice)
-	defer s.wire.disarm(splice) // in case an argument's Value method panics
-	reply, err := s.sendSlot(ctx, call, args)
-	sent := s.disarm(splice)
-	switch {
-	case !sent:
-		// pgx has forgotten the slot, or cannot encode an argument, which may fit the column's new type.
+	reply, sent, err := s.sendSpliced(splice, func() (engine.Reply, error) { return s.sendSlot(ctx, call, args) })
+	if err != nil || sent != spliced {
 		s.savepoint.forget()
-		s.slot, st.broken = nil, ctx.Err() == nil
+	}
+	switch {
+	case sent == unsent && err != nil && ctx.Err() != nil:
+		return reply, err
+	case sent == unsent:
+		// pgx has forgotten the slot, and has at most sent its name, which is a comment. Or it
+		// cannot encode an argument, which may fit the column's new type.
+		s.slot, st.broken = nil, true
 		return engine.Reply{}, refusedUnsent
+	case sent != spliced:
+		// It may have run, without its guards. Its outcome stands, and no other runs so.
+		s.unsupported = "request_not_understood"
+		return reply, err
 	case err == nil && inTransaction:
 		s.previous = st
 		return reply, nil
-	case err == nil || !splice.failed || repeat:
+	case repeat || !splice.failed || !catalog.IsVerdict(err):
+		// The server holds its replies back until Sync, so a pooler's error can overtake them all.
 		return reply, err
 	}
-	s.savepoint.forget()
-	cause, err := s.recoverFrom(ctx, err, inTransaction)
-	if err != nil {
+	cause, err := s.recoverFrom(ctx, err, inTransaction, inTransaction && s.noWait)
+	switch {
+	case err != nil:
 		return engine.Reply{}, err
+	case cause.Code == lockNotAvailable:
+		return engine.Reply{}, refusedLock
 	}
 	st.broken = true
 	return engine.Reply{}, s.refusalFor(cause)
@@ -111,17 +123,17 @@ func (st *statement) check(args []sqldriver.NamedValue) *engine.Refusal {
 func (st *statement) guard(splice *splice, inTransaction bool) {
 	s := st.session
 	before, after := messages{splice.before, splice.hide}, messages{splice.after, 1} // 1 is for Bind
-	if inTransaction {
-		s.savepoint.open(&before, s.wire.plainWrite.Swap(false))
-	}
 	after.append(st.guards)
-	if st.qualified && s.changedRole {
-		// USAGE on a schema is checked only while parsing.
+	// USAGE on a schema is checked only while parsing.
+	reparse := st.qualified && s.changedRole
+	if reparse {
 		after.add(1, &pgproto3.Parse{Query: st.text})
-		s.savepoint.parsed = false
 	}
 	if inTransaction {
-		s.savepoint.release(&after)
+		s.savepoint.enclose(&before, &after, s.wire.plainWrite.Swap(false), s.noWait)
+	}
+	if reparse {
+		s.savepoint.parsed = false
 	}
 	splice.before, splice.after, splice.hide = before.bytes, after.bytes, before.replies+after.replies
 }
@@ -137,6 +149,8 @@ func (s *session) refusalFor(cause *pgconn.PgError) *engine.Refusal {
 	}
 	return &engine.Refusal{Reason: "deallocated", Scope: engine.ThisConnection, Cause: cause}
 }
+
+func (st *statement) Reusable(context.Context, *parameterize.Facts) string { return "" }
 
 func (st *statement) Suits(*engine.Call) bool { return true }
 
@@ -163,7 +177,7 @@ func (s *session) fillSlot(ctx context.Context, description *pgconn.StatementDes
 		// The server has no use for it, so it is closed in the same request.
 		var last messages
 		last.add(0, &pgproto3.Close{ObjectType: 'S', Name: slotName}, &pgproto3.Sync{})
-		splice := &splice{first: parseMessage, last: last.bytes}
+		splice := &splice{kind: parseMessage, statement: slotName, last: last.bytes}
 		s.wire.arm(splice)
 		slot, err := s.conn.Prepare(ctx, slotName, "")
 		s.wire.disarm(splice)

@@ -2,7 +2,6 @@ package cachingpg
 
 import (
 	"bufio"
-	"encoding/binary"
 	"io"
 	"sync/atomic"
 )
@@ -11,12 +10,20 @@ import (
 // writes, and takes their replies out again before pgx reads. So guards cost no
 // round trip, and the caller still gets pgx's own rows and errors.
 //
-// With no splice armed and no reply due, it passes bytes through untouched.
+// Whether a write may be run again rests on these invariants:
+//
+//   - A wire belongs to one connection, and sees every byte that pgx sends on it.
+//   - A splice goes only into a whole request that names its statement.
+//   - A splice ends as unsent only if all that was written while it was armed was
+//     understood, and did not name its statement.
+//   - With no splice armed and no reply due, bytes pass untouched.
 type wire struct {
 	r *bufio.Reader
 	w io.Writer
 	// armed is atomic because pgx writes from another goroutine to close a broken connection.
 	armed atomic.Pointer[splice]
+	// suspect is set if a request that was not understood passed the armed splice.
+	suspect atomic.Bool
 	// requests counts those that pass untouched, apart from pings.
 	requests atomic.Uint64
 	// plainWrite is set by each request but a spliced Bind.
@@ -32,71 +39,87 @@ type wire struct {
 
 // splice is a change to one request.
 type splice struct {
-	// first is the type of the request's first message. Other requests pass.
-	first byte
+	// kind and statement say which message to look for: the Parse or the Bind of that statement.
+	kind      byte
+	statement string
 	// before goes ahead of that message, and after behind it.
 	before, after []byte
-	// last, if set, replaces the request's final Sync.
+	// last, if set, replaces the final Sync of a request that only describes.
 	last []byte
-	// hide is how many replies to take out, from the first on.
+	// hide is how many replies to take out, from the first to before on.
 	hide int
 	// hold, with Flush as last, keeps the server in its implicit transaction after a
 	// Describe. pgx is told that the server is ready, with this status.
 	hold byte
 
+	ahead  int  // replies still due to pgx's own messages ahead of before
 	hidden int  // replies taken out so far
 	failed bool // an error came before the last of them
 	held   bool // the server is waiting for a Sync
 }
 
+// delivery says what became of the message that a splice was armed for.
+type delivery uint8
+
 const (
-	headerSize = 5
-
-	bindMessage  = 'B'
-	parseMessage = 'P'
-
-	pingRequest = "Q\x00\x00\x00\x0c-- ping\x00"
+	unsent    delivery = iota // it provably did not leave
+	spliced                   // it left with the splice
+	uncertain                 // it may have left without
 )
 
-var (
-	syncMessage  = []byte{'S', 0, 0, 0, 4}
-	flushMessage = []byte{'H', 0, 0, 0, 4}
-)
+const pingRequest = "Q\x00\x00\x00\x0c-- ping\x00"
 
 func newWire(r io.Reader, w io.Writer) *wire { return &wire{r: bufio.NewReader(r), w: w} }
 
-func (w *wire) arm(s *splice) { w.armed.Store(s) }
+func (w *wire) arm(s *splice) {
+	w.suspect.Store(false)
+	w.armed.Store(s)
+}
 
-// disarm reports whether the splice was sent.
-func (w *wire) disarm(s *splice) (sent bool) { return !w.armed.CompareAndSwap(s, nil) }
-
-func messageSize(header []byte) int { return 1 + int(binary.BigEndian.Uint32(header[1:headerSize])) }
+func (w *wire) disarm(s *splice) delivery {
+	switch {
+	case !w.armed.CompareAndSwap(s, nil):
+		return spliced
+	case w.suspect.Load():
+		return uncertain
+	}
+	return unsent
+}
 
 // Write takes one whole request.
 func (w *wire) Write(request []byte) (int, error) {
-	s := w.armed.Load()
-	if s == nil || len(request) < 2*headerSize || request[0] != s.first || !w.armed.CompareAndSwap(s, nil) {
-		w.plainWrite.Store(true)
-		if string(request) != pingRequest {
-			w.requests.Add(1)
+	if s := w.armed.Load(); s != nil {
+		switch place, found := s.locate(request); {
+		case found == uncertain:
+			w.suspect.Store(true)
+		case found == spliced && !w.suspect.Load() && w.armed.CompareAndSwap(s, nil):
+			return w.writeSpliced(request, s, place)
 		}
-		return w.w.Write(request)
 	}
-	if s.first != bindMessage {
+	w.plainWrite.Store(true)
+	if string(request) != pingRequest {
+		w.requests.Add(1)
+	}
+	return w.w.Write(request)
+}
+
+func (w *wire) writeSpliced(request []byte, s *splice, at place) (int, error) {
+	if s.kind != bindMessage {
 		w.plainWrite.Store(true)
 	}
-	first, end := messageSize(request), len(request)
+	end := len(request)
 	if s.last != nil {
 		end -= len(syncMessage)
 	}
-	out := append(append(w.out[:0], s.before...), request[:first]...)
-	out = append(append(append(out, s.after...), request[first:end]...), s.last...)
+	out := append(append(w.out[:0], request[:at.start]...), s.before...)
+	out = append(append(out, request[at.start:at.end]...), s.after...)
+	out = append(append(out, request[at.end:end]...), s.last...)
 	const maxKept = 16 << 10
 	if cap(out) <= maxKept {
 		w.out = out
 	}
 	if s.hide > 0 || s.hold != 0 {
-		w.active = s
+		s.ahead, w.active = at.replies, s
 	}
 	n, err := w.w.Write(out)
 	if err != nil {
@@ -150,10 +173,13 @@ func (w *wire) route() error {
 		w.passing = size
 	case kind == 'E':
 		// The server now skips all up to a Sync, so no further reply is due.
-		w.passing, w.active, s.failed = size, nil, true
+		w.passing, w.active, s.failed = size, nil, s.ahead == 0
 		if s.hold != 0 {
 			_, err = w.w.Write(syncMessage)
 		}
+	case s.ahead > 0:
+		w.passing = size
+		s.ahead--
 	case s.hidden < s.hide:
 		w.hiding = size
 		if s.hidden++; s.hidden == s.hide && s.hold == 0 {

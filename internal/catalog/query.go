@@ -6,9 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"reflect"
 	"strconv"
 	"strings"
+	"time"
 )
 
 // row holds one row as text. NULL is the empty string.
@@ -88,26 +88,16 @@ func Value(ctx context.Context, q Querier, text string) (string, error) {
 // join puts fields together so that different fields give different strings.
 func join(fields ...string) string { return strings.Join(fields, "\x00") }
 
-// IsServerError reports whether err is a server's own verdict on a statement,
-// and not a failure to hear it.
-func IsServerError(err error) bool {
-	var coded interface{ SQLState() string }
-	return errors.As(err, &coded) || serverErrorField(err, "SQLState").IsValid()
+type timeLimitKey struct{}
+
+// WithTimeLimit asks the Querier to have the server give up on a query after a time.
+// Unlike a deadline, that leaves the connection usable.
+func WithTimeLimit(ctx context.Context, limit time.Duration) context.Context {
+	return context.WithValue(ctx, timeLimitKey{}, limit)
 }
 
-// serverErrorField returns a field of the first cause of err, or the zero Value.
-// go-sql-driver has fields where others have methods, and must not be imported.
-func serverErrorField(err error, name string) reflect.Value {
-	switch wrapper := err.(type) { //nolint:errorlint // this walks the chain
-	case interface{ Unwrap() error }:
-		return serverErrorField(wrapper.Unwrap(), name)
-	case interface{ Unwrap() []error }:
-		if causes := wrapper.Unwrap(); len(causes) > 0 {
-			return serverErrorField(causes[0], name)
-		}
-	}
-	if v := reflect.Indirect(reflect.ValueOf(err)); v.Kind() == reflect.Struct {
-		return v.FieldByName(name)
-	}
-	return reflect.Value{}
+// TimeLimit returns the limit given to WithTimeLimit, or 0.
+func TimeLimit(ctx context.Context) time.Duration {
+	limit, _ := ctx.Value(timeLimitKey{}).(time.Duration)
+	return limit
 }

@@ -8,6 +8,7 @@ package engine
 import (
 	"context"
 	"database/sql/driver"
+	"time"
 
 	"github.com/cachingsql/cachingsql/parameterize"
 )
@@ -60,6 +61,9 @@ type Session interface {
 	Expand(ctx context.Context, text string, args []driver.NamedValue) (string, []driver.NamedValue)
 	// Run executes the original text, and leaves nothing prepared. It may return driver.ErrSkip.
 	Run(ctx context.Context, call *Call) (Reply, error)
+	// LookUp runs a query of the wrapper's own, and never returns driver.ErrSkip. Where
+	// it can, it has the server give up after limit, which spares the connection. 0 is no limit.
+	LookUp(ctx context.Context, text string, args []driver.NamedValue, limit time.Duration) (driver.Rows, error)
 	// Prepare is the caller's own Prepare. If the Statement is nil, the text was
 	// only checked, and each execution is to be made as a call of its own.
 	Prepare(ctx context.Context, text string) (statement Statement, inputs int, err error)
@@ -82,8 +86,10 @@ type Session interface {
 	Reset(ctx context.Context) (sent bool, err error)
 	// SetTransaction reports that a driver.Tx began or ended.
 	SetTransaction(open bool)
-	// InTransaction errs towards true.
+	// InTransaction errs towards true, for the statements that it understands.
 	InTransaction() bool
+	// ReportsTransactions reports whether InTransaction is the server's own word.
+	ReportsTransactions() bool
 	// Close comes after the last Statement's Close, and before the connection's.
 	Close()
 }
@@ -93,6 +99,9 @@ type Statement interface {
 	// Run executes it with args in place of the call's own. It returns a *Refusal
 	// only if the statement provably did not run.
 	Run(ctx context.Context, call *Call, args []driver.NamedValue) (Reply, error)
+	// Reusable returns why a statement from the cache must not stand in for the
+	// caller's Prepare, or "". It may ask the server.
+	Reusable(ctx context.Context, facts *parameterize.Facts) string
 	// Suits reports whether it would treat the call as a newly prepared one would.
 	Suits(call *Call) bool
 	// Bare returns the driver's own statement, if it has one.

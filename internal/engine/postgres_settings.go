@@ -14,11 +14,12 @@ type Settings struct {
 	Planning   bool // one of the enable_ switches
 	Role       bool
 	SearchPath bool
+	Timeout    bool // statement_timeout
 	// Lasting is set if Parsing or Planning may outlast the transaction.
 	Lasting bool
 }
 
-var anySetting = Settings{Parsing: true, Planning: true, Role: true, SearchPath: true, Lasting: true}
+var anySetting = Settings{Parsing: true, Planning: true, Role: true, SearchPath: true, Timeout: true, Lasting: true}
 
 func (s *Settings) add(name string, local bool) {
 	parsing, planning := false, false
@@ -30,6 +31,8 @@ func (s *Settings) add(name string, local bool) {
 		s.Role = true
 	case "search_path", "schema":
 		s.SearchPath = true
+	case "statement_timeout":
+		s.Timeout = true
 	default:
 		planning = strings.HasPrefix(name, "enable_")
 	}

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"reflect"
 	"strings"
+	"time"
 
 	"github.com/cachingsql/cachingsql/parameterize"
 )
@@ -94,6 +95,9 @@ type standardSession struct {
 	transaction    transactionState
 	// defersKeys is set once SQLite's defer_foreign_keys has been used.
 	defersKeys bool
+	// tables and checkTook are MySQL's: see checkTable.
+	tables    map[string]tableCheck
+	checkTook time.Duration
 }
 
 func (s *standardSession) Expand(_ context.Context, text string, args []driver.NamedValue) (string, []driver.NamedValue) {
@@ -114,7 +118,7 @@ func (s *standardSession) Prepare(ctx context.Context, text string) (Statement, 
 		}
 		return nil, 0, err
 	}
-	return &standardStatement{engine: s.standard, stmt: stmt}, stmt.NumInput(), nil
+	return &standardStatement{session: s, stmt: stmt, preparedAt: time.Now()}, stmt.NumInput(), nil
 }
 
 // The setting that decides this cannot be seen through database/sql.
@@ -160,12 +164,17 @@ func (s *standardSession) SetTransaction(open bool) { s.transaction.set(open) }
 
 func (s *standardSession) InTransaction() bool { return s.transaction.open || s.transaction.manual }
 
+func (s *standardSession) ReportsTransactions() bool { return false }
+
 func (s *standardSession) Close() {}
 
 type standardStatement struct {
-	engine *standard
-	stmt   driver.Stmt
-	broken bool
+	session          *standardSession
+	stmt             driver.Stmt
+	preparedAt       time.Time
+	executed, broken bool
+	// runsTriggers is set if an error may come from one, with any number.
+	runsTriggers bool
 	// kinds has a letter for each argument of the first run, where the engine remembers them.
 	kinds []byte
 }
@@ -177,32 +186,35 @@ func (s *standardStatement) Run(ctx context.Context, call *Call, args []driver.N
 			return Reply{}, &Refusal{Reason: ReasonArguments}
 		}
 	}
-	if s.engine.dialect == parameterize.MySQL {
+	if s.session.dialect == parameterize.MySQL {
 		if s.kinds == nil {
 			s.kinds = appendKinds(nil, args)
 		}
 		s.broken = s.broken || !s.Suits(call)
 	}
+	s.executed = true
 	reply, err := runStmt(ctx, s.stmt, call.Exec, args)
 	if err == nil {
 		return reply, nil
 	}
-	if refusal := s.engine.rules.refusal(err); refusal != nil {
-		s.broken = true
+	if refusal := s.session.rules.refusal(err); refusal != nil {
+		if s.broken = true; s.runsTriggers {
+			return reply, err
+		}
 		return Reply{}, refusal
 	}
 	// What an unknown engine's error means for the statement is not known.
-	s.broken = s.broken || s.engine.dialect == parameterize.Generic
+	s.broken = s.broken || s.session.dialect == parameterize.Generic
 	return reply, err
 }
 
 // MariaDB keeps some of what it made of earlier arguments: after a string, NULL
-// is no longer NULL to REGEXP, and a subquery compares 7 as text. Values that are
+// is no longer NULL to REGEXP. Values that are
 // only stored are spared, since they are so often NULL in turn.
 func (s *standardStatement) Suits(call *Call) bool {
 	var buffer [32]byte
 	return s.kinds == nil || bytes.Equal(s.kinds, appendKinds(buffer[:0], call.Args)) ||
-		call.Scan.Kind == parameterize.Insert && !Sent{Text: call.Scan.Text}.Mentions("select", "regexp", "rlike")
+		call.Scan.Kind == parameterize.Insert && !Sent{Text: call.Scan.Text}.Mentions("regexp", "rlike")
 }
 
 func appendKinds(kinds []byte, args []driver.NamedValue) []byte {

@@ -54,7 +54,12 @@ func (t *transactionState) follow(d parameterize.Dialect, statement Sent) {
 			}
 		}
 	case "COMMIT", "END", "ROLLBACK", "ABORT", "XA COMMIT", "XA ROLLBACK":
-		if certain && !has("TO") && (!has("CHAIN") || has("NO")) {
+		chain := slices.IndexFunc(tokens, func(t parameterize.Token) bool { return t.Is("CHAIN") })
+		switch {
+		case has("TO"):
+		case chain > 0 && !tokens[chain-1].Is("NO"): // on MySQL, even if none was open
+			t.set(true)
+		case certain:
 			t.set(false)
 		}
 	}
