@@ -41,6 +41,8 @@ type Cache struct {
 	flights  flights
 	doubts   doubts
 	viewers  viewers
+	settings settingNames
+	reach    atomic.Pointer[reach] // nil until a session has found its database
 
 	knowledge atomic.Pointer[knowledge]
 	gate      chan struct{}
@@ -164,6 +166,7 @@ func (c *Cache) Close() error {
 	if c.closed.Swap(true) {
 		return nil
 	}
+	c.leave()
 	c.settle(func(*doubt) bool { return true })
 	err := c.store.Close()
 	if c.opts.Watcher != nil {

@@ -2,14 +2,21 @@ package result
 
 import (
 	"context"
+	"database/sql/driver"
+	"errors"
 	"math"
 	"sync"
 	"time"
+
+	"github.com/cachingsql/cachingsql/internal/catalog"
 )
 
-// A look-up runs on the caller's context, and one that the deadline cuts short
-// costs the call and its connection. So it is made only with time to spare.
+// A look-up runs on the caller's context, and one that the deadline cuts short costs the
+// call and its connection. So it is made only with time to spare, and the server is told
+// to give it up while the call still has half of its time.
 const (
+	// maxQueryTime limits one query of the catalog, whatever the deadline.
+	maxQueryTime  = 2 * time.Second
 	minLookUpTime = 100 * time.Millisecond
 	// A call needs lookUpMargin times what a recent look-up took. The margin shrinks
 	// to a half again before it shuts out a call that has ordinaryTime left.
@@ -19,6 +26,38 @@ const (
 	slowMemory     = 10 * time.Second
 	cutShortMemory = time.Minute
 )
+
+var errOutOfTime = errors.New("result cache: the call has no more time for look-ups")
+
+// timedConn is a connection whose look-ups are held to a call's allowance.
+type timedConn struct {
+	Conn
+	// until is when the present call's look-ups must end. It is zero before the first.
+	until  time.Time
+	timing bool // a look-up is under way
+}
+
+// allow is called ahead of each look-up, and reports whether it may start.
+func (t *timedConn) allow(ctx context.Context) bool {
+	deadline, limited := ctx.Deadline()
+	if limited && t.until.IsZero() {
+		t.until = time.Now().Add(time.Until(deadline) / 2)
+	}
+	return !limited || time.Now().Before(t.until)
+}
+
+func (t *timedConn) Query(ctx context.Context, text string, args []driver.NamedValue) (driver.Rows, error) {
+	if !t.timing {
+		return t.Conn.Query(ctx, text, args)
+	}
+	limit := maxQueryTime
+	if !t.until.IsZero() {
+		if limit = min(limit, time.Until(t.until)); limit <= 0 {
+			return nil, errOutOfTime
+		}
+	}
+	return t.Conn.Query(catalog.WithTimeLimit(ctx, limit), text, args)
+}
 
 // lookUpTime is the time that a call must have left to ask the catalog.
 type lookUpTime struct {

@@ -25,9 +25,9 @@ const (
 )
 
 type doubt struct {
-	hold    hold
-	backend int64 // 0 if it is not known
-	since   time.Duration
+	hold  hold
+	write catalog.LostWrite // as of since
+	since time.Duration
 	// busy is set if a poll has seen the connection at work since the timer was set.
 	busy atomic.Bool
 
@@ -71,21 +71,28 @@ type doubts struct {
 // outcomeUnknown reports whether a statement that ended with err may yet commit.
 func (s *Session) outcomeUnknown(err error, ending ending) bool {
 	switch {
-	case err == nil || s.dialect == parameterize.SQLite || errors.Is(err, driver.ErrSkip) || catalog.IsServerError(err):
+	case err == nil || s.dialect == parameterize.SQLite || errors.Is(err, driver.ErrSkip) || catalog.IsVerdict(err):
 		return false
 	case errors.Is(err, driver.ErrBadConn) && ending != commits: // by contract, nothing was sent
 		return false
+	case catalog.IsServerError(err): // a pooler's, which may answer the next query from another backend
+		return true
 	}
 	// A connection that still answers has finished with what came before.
 	ctx, cancel := context.WithTimeout(context.Background(), probeTimeout)
 	defer cancel()
 	err = s.discard(ctx, "SELECT 1", nil)
-	return err != nil && !catalog.IsServerError(err)
+	return err != nil && !catalog.IsVerdict(err)
 }
 
-// keepInDoubt takes over a hold.
-func (c *Cache) keepInDoubt(h *hold, backend int64) {
-	d := &doubt{hold: *h, backend: backend, since: c.now(), ends: h.ends}
+// keepInDoubt takes over a hold. Each sibling watches its own part, since this pool
+// may fall silent, or be closed.
+func (c *Cache) keepInDoubt(h *hold, write catalog.LostWrite) {
+	for i := range h.siblings {
+		h.siblings[i].cache.keepInDoubt(&h.siblings[i].hold, write)
+	}
+	h.siblings = nil
+	d := &doubt{hold: *h, write: write, since: c.now(), ends: h.ends}
 	d.hold.ends, d.hold.unshared = nil, true
 	*h = hold{}
 	d.mu.Lock()
@@ -97,7 +104,7 @@ func (c *Cache) keepInDoubt(h *hold, backend int64) {
 	if c.doubts.list = append(c.doubts.list, d); len(c.doubts.list) > maxDoubts {
 		// The newest stands in for the oldest, by holding everything for the full time.
 		oldest, c.doubts.list = c.doubts.list[0], c.doubts.list[1:]
-		d.backend = 0
+		d.write.Backend = 0
 		d.hold.add(effect{all: true, schema: oldest.hold.schema})
 		c.block(&d.hold)
 	}
@@ -154,12 +161,11 @@ func (s *Session) pollDoubts(ctx context.Context, now time.Duration) {
 		return
 	}
 	c.settle(func(d *doubt) bool {
-		activity := catalog.Idle
-		if d.backend != 0 {
-			var err error
-			if activity, err = c.catalog.Backend(ctx, s.conn, d.backend); err != nil && !catalog.IsServerError(err) {
-				return false
-			}
+		write := d.write
+		write.Sent, write.Lost = write.Sent+now-d.since, now-d.since
+		activity, err := c.catalog.Fate(ctx, s.conn, write)
+		if err != nil && !catalog.IsServerError(err) {
+			return false
 		}
 		d.busy.Store(activity == catalog.Busy)
 		return activity == catalog.Gone || activity == catalog.Idle && now-d.since >= doubtLimit

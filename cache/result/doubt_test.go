@@ -20,7 +20,7 @@ type lostWrite struct {
 	cache       *Cache
 }
 
-func (w *lostWrite) Backend(context.Context, catalog.Querier, int64) (catalog.Activity, error) {
+func (w *lostWrite) Fate(context.Context, catalog.Querier, catalog.LostWrite) (catalog.Activity, error) {
 	return w.activity, nil
 }
 
@@ -34,7 +34,7 @@ func (w *lostWrite) Close() error { return nil }
 func (w *lostWrite) lose() {
 	var h hold
 	w.cache.take(&h, effect{all: true}, 0)
-	w.cache.keepInDoubt(&h, 1)
+	w.cache.keepInDoubt(&h, catalog.LostWrite{Backend: 1})
 }
 
 // heldAfter waits, has a reader ask the server, and reports whether results are still held back.

@@ -17,6 +17,11 @@ type hold struct {
 	// unshared is set if the shared tier has not heard of it.
 	unshared bool
 	ends     []func()
+
+	// reach says which siblings are to hear of it. A foreign hold is that of a sibling's write.
+	reach    *reach
+	siblings []siblingHold
+	foreign  bool
 }
 
 func (h *hold) active() bool { return h.blocking || h.trusts }
@@ -56,9 +61,12 @@ func (c *Cache) block(h *hold) {
 	}
 }
 
-// announce tells the shared tier of a write that is about to commit.
+// announce tells the siblings and the shared tier of a write that is about to commit.
 func (c *Cache) announce(h *hold, e effect) {
-	if c.opts.Shared == nil || e.empty() {
+	if h.foreign || e.empty() {
+		return
+	}
+	if c.holdSiblings(h, e); c.opts.Shared == nil {
 		return
 	}
 	schema, end := c.opts.Shared.BeginWrite(e.change())
@@ -111,6 +119,7 @@ func (c *Cache) endShared(h *hold) {
 		end()
 	}
 	h.ends = nil
+	c.releaseSiblings(h)
 }
 
 // markChanged invalidates. The caller holds versions.mu.
@@ -150,9 +159,9 @@ func (c *Cache) noticed(e effect, unshared bool) {
 	c.markChanged(e, unshared)
 }
 
-// invalidate takes in a change that has already happened, and tells other processes.
+// invalidate takes in a change that has already happened, and tells other caches.
 func (c *Cache) invalidate(e effect) {
-	var h hold
+	h := hold{reach: c.reach.Load()}
 	c.announce(&h, e)
 	c.endShared(&h)
 	c.noticed(e, h.unshared)

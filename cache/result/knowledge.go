@@ -107,17 +107,23 @@ func (c *Cache) mayLookUp(ctx context.Context, now time.Duration) bool {
 }
 
 // lookUp runs queries of the catalog, and keeps the account of their time.
-func (c *Cache) lookUp(ctx context.Context, k *knowledge, queries func() error) bool {
-	if ctx.Err() != nil || c.spareTime(ctx) <= 0 {
+func (s *Session) lookUp(ctx context.Context, k *knowledge, queries func() error) bool {
+	c := s.cache
+	if ctx.Err() != nil || c.spareTime(ctx) <= 0 || !s.conn.allow(ctx) {
 		return false
 	}
 	start := c.now()
+	s.conn.timing = true
 	err := queries()
+	s.conn.timing = false
+	_, limited := ctx.Deadline()
 	switch end := c.now(); {
 	case err == nil:
 		k.spent.Add(int64(end - start))
 		c.lookUpTime.record(end, end-start, false)
-	case errors.Is(ctx.Err(), context.DeadlineExceeded):
+	case catalog.IsTimeout(err) && !limited:
+		c.paidUp.Store(max(c.paidUp.Load(), int64(end)) + int64(2*wasteShare*(end-start)))
+	case catalog.IsTimeout(err) || errors.Is(err, errOutOfTime) || errors.Is(ctx.Err(), context.DeadlineExceeded):
 		c.lookUpTime.record(end, end-start, true)
 	case ctx.Err() == nil && !isConnectionError(err):
 		c.waste(maxWaste)
@@ -127,7 +133,7 @@ func (c *Cache) lookUp(ctx context.Context, k *knowledge, queries func() error) 
 
 // enterGate makes look-ups take turns, so that many sessions do not make the same one.
 func (c *Cache) enterGate(ctx context.Context) (leave func()) {
-	timer := time.NewTimer(min(gatePatience, c.spareTime(ctx)))
+	timer := time.NewTimer(min(gatePatience, c.spareTime(ctx)/4))
 	defer timer.Stop()
 	select {
 	case c.gate <- struct{}{}:
@@ -187,18 +193,19 @@ func (s *Session) readSession(ctx context.Context, now time.Duration) {
 		}
 	}
 	k := c.knowledge.Load()
+	if s.locate(ctx, now); s.location.reach == nil || s.location.stale {
+		return
+	}
 	var state catalog.Session
-	if !c.lookUp(ctx, k, func() (err error) {
-		if c.opts.Shared != nil && s.server == "" {
-			if s.server, err = c.catalog.Server(ctx, s.conn); err != nil {
-				return err
-			}
-		}
-		state, err = c.catalog.Session(ctx, s.conn)
+	settings, whole := c.settings.list()
+	if !s.lookUp(ctx, k, func() (err error) {
+		state, err = c.catalog.Session(ctx, s.conn, settings...)
 		return err
 	}) {
 		return
 	}
+	c.settings.add(state.Extensions...)
+	state.Erratic = state.Erratic || !whole
 
 	// A session's own statements may have made or dropped what only it sees.
 	untouched := s.unread == changesNothing && s.knowledge == k && s.state.Scope == state.Scope && s.state.Private
@@ -215,7 +222,7 @@ func (s *Session) readSession(ctx context.Context, now time.Duration) {
 	if state.Private {
 		owner = s.scope.id
 	}
-	s.viewer = c.viewer(fmt.Sprintf("%q %q %q %q %d", c.variant, s.server, state.Scope, state.Settings, owner))
+	s.viewer = c.viewer(fmt.Sprintf("%q %q %q %q %d", c.variant, s.location.server, state.Scope, state.Settings, owner))
 	s.state, s.knowledge, s.unread, s.expires = state, k, changesNothing, now+c.knowledgeAge
 }
 

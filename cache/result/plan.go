@@ -107,7 +107,7 @@ func lookUp[K comparable, V any](b *planner, t *table[K, V], key K, read func() 
 	if (!found || b.now >= a.expires) && b.ask && !b.failed {
 		defer c.enterGate(b.ctx)()
 		if a, found = t.get(key); !found || b.now >= a.expires {
-			b.ask = c.lookUp(b.ctx, b.knowledge, func() error {
+			b.ask = b.Session.lookUp(b.ctx, b.knowledge, func() error {
 				value, size, err := read()
 				if err == nil {
 					a, found = answer[V]{value, c.now() + c.knowledgeAge}, true

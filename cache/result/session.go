@@ -22,13 +22,12 @@ import (
 // open rows, and with no setting pending that a query would use up.
 type Session struct {
 	cache   *Cache
-	conn    Conn
+	conn    *timedConn
 	dialect parameterize.Dialect
 	watcher ConnWatcher
 
 	// What readSession found, and what has changed since.
 	state     catalog.Session
-	server    string
 	knowledge *knowledge
 	scope     *scope
 	viewer    viewer
@@ -36,7 +35,11 @@ type Session struct {
 	unread    sessionChange
 	binding   *Binding // nil on SQLite
 
+	location location
+
 	transaction
+	unseenTransaction unseenTransaction
+	sentAt            time.Duration // of the last statement that took a hold
 	// hold covers the statements in writing, and is released after the last of them.
 	hold    hold
 	writing int
@@ -62,10 +65,10 @@ type Session struct {
 
 // NewSession returns the session of a new connection. It makes no query.
 func (c *Cache) NewSession(conn Conn) *Session {
-	s := &Session{cache: c, conn: conn, dialect: c.opts.Dialect}
+	s := &Session{cache: c, conn: &timedConn{Conn: conn}, dialect: c.opts.Dialect}
 	s.note(changesScope)
 	if c.opts.Watcher != nil {
-		s.watcher = c.opts.Watcher.Attach(conn)
+		s.watcher = c.opts.Watcher.Attach(s.conn)
 	}
 	return s
 }
@@ -107,7 +110,11 @@ var errPanicked = errors.New("result cache: the call panicked")
 // Unwrapped says that the bare connection has been handed out. Nothing is served,
 // in the whole pool, until the next Released or Close, which invalidates everything.
 func (s *Session) Unwrapped() {
-	s.cache.take(&s.unwrapped, anyEffect, 0)
+	s.location.overdue = true
+	s.locateIfOverdue()
+	s.take(&s.unwrapped, anyEffect, 0)
+	s.location.stale = s.dialect == parameterize.SQLite
+	s.suspectTransaction()
 	s.note(changesScope)
 	s.certain = false
 }
@@ -115,14 +122,15 @@ func (s *Session) Unwrapped() {
 // Changed says that the session's role or settings may have been changed unseen.
 func (s *Session) Changed() { s.note(changesScope) }
 
-// Released says that the connection has gone back to the pool. It is cheap, makes
-// no query, and may be repeated.
+// Released says that the connection has gone back to the pool. It may be repeated.
+// It makes a query only if no call has been able to ask which database this is.
 func (s *Session) Released() {
 	if s.unwrapped.active() {
 		s.cache.release(&s.unwrapped)
 		// A transaction that was left open may have written anything.
 		s.pending.add(anyEffect)
 	}
+	s.locateIfOverdue()
 }
 
 // Close says that the connection has been closed.
@@ -148,7 +156,7 @@ func (s *Session) busy() Reason {
 }
 
 func (s *Session) inTransaction() bool {
-	return s.conn.InTransaction() || s.state.Manual && s.unread != changesScope
+	return s.conn.InTransaction() || s.unseenTransaction != noUnseenTransaction || (s.state.Manual && s.unread != changesScope)
 }
 
 // knowsScope reports whether it is known what names mean on this connection.
@@ -183,7 +191,7 @@ type request struct {
 
 func (s *Session) newRequest(ctx context.Context, call *Call) *request {
 	r := &s.current
-	r.Session, r.ctx, r.call = s, ctx, call
+	r.Session, r.ctx, r.call, s.conn.until = s, ctx, call, time.Time{}
 	return r
 }
 
@@ -204,6 +212,7 @@ func (r *request) prepare(returnsRows bool) {
 	if r.dialect == parameterize.PostgreSQL && rewritesQuery(r.call.Args) {
 		r.shape = unreadable(r.call.Scanned)
 	}
+	r.orient()
 	busy := r.busy()
 	if r.refusal = reasonNotARead; returnsRows {
 		r.refusal = r.admit(busy)
@@ -235,6 +244,20 @@ func (r *request) prepare(returnsRows bool) {
 	}
 	if r.refusal == "" {
 		r.refusal = r.admitPlan()
+	}
+}
+
+// orient asks what the statement needs to know of its connection, and only that.
+func (r *request) orient() {
+	sh := r.shape
+	if !r.inTime || sh.asksDiagnostics {
+		return
+	}
+	if sh.needsCatalog() && !sh.anything {
+		r.askTransaction(r.ctx)
+	}
+	if sh.needsCatalog() || sh.anything {
+		r.locate(r.ctx, r.now)
 	}
 }
 

@@ -100,6 +100,12 @@ func (r *request) start() statement {
 	} else if e.all && s.dialect == parameterize.MySQL {
 		c.changes = max(c.changes, changesSettings) // triggers and functions can
 	}
+	if c.changes == changesScope {
+		s.noteAttach(r.call.Scanned.Text)
+	}
+	if c.changes != changesNothing && s.dialect == parameterize.PostgreSQL {
+		s.cache.settings.noteCall(r.call)
+	}
 	guessed := r.plan == nil && !sh.anything && sh.needsCatalog()
 	var learn *shape
 	if guessed || r.plan != nil && r.now >= r.plan.expires {
@@ -152,13 +158,14 @@ func (s *Session) open(c control, e effect, era uint64, learn *shape, guessed bo
 
 	st.holds = true
 	s.writing++
-	s.cache.take(&s.hold, e, era)
+	s.sentAt = s.cache.now()
+	s.take(&s.hold, e, era)
 	if c.ending == keeps || c.ending == rollsBack && s.certain {
 		return st
 	}
-	s.cache.take(&s.hold, s.pending, s.era)
+	s.take(&s.hold, s.pending, s.era)
 	if c.ending != commits || s.moved {
-		s.cache.take(&s.hold, s.unknown, s.era)
+		s.take(&s.hold, s.unknown, s.era)
 	} else if !s.unknown.empty() {
 		s.cache.block(&s.hold)
 		s.cache.announce(&s.hold, effect{all: true})
@@ -175,8 +182,8 @@ func (s *Session) mayBeInTransaction() bool {
 func (s *Session) leaveTransaction() {
 	if s.postponed {
 		var h hold
-		s.cache.take(&h, s.pending, s.era)
-		s.cache.take(&h, s.unknown, s.era)
+		s.take(&h, s.pending, s.era)
+		s.take(&h, s.unknown, s.era)
 		s.cache.release(&h)
 	}
 	s.reset()
@@ -194,7 +201,7 @@ func (s *Session) finish(st statement, err error) (invalidated bool) {
 	}
 	over := err == nil && st.ending >= commits
 	if st.ending == commits && !skipped && !s.learn(err == nil) {
-		s.cache.take(&s.hold, s.unknown, s.era)
+		s.take(&s.hold, s.unknown, s.era)
 	}
 	if over || !s.mayBeInTransaction() && s.writing == 1 && s.openRows == 0 && !skipped {
 		s.reset()
@@ -207,7 +214,11 @@ func (s *Session) finish(st statement, err error) (invalidated bool) {
 		return !s.hold.empty()
 	}
 	if !s.hold.empty() && s.outcomeUnknown(err, st.ending) {
-		s.cache.keepInDoubt(&s.hold, s.state.Backend)
+		lost := s.lostWrite()
+		if catalog.IsServerError(err) {
+			lost.Backend = 0 // a pooler's error: the write may not be where the session once was
+		}
+		s.cache.keepInDoubt(&s.hold, lost)
 		return true
 	}
 	return s.cache.release(&s.hold) && !skipped
@@ -216,7 +227,11 @@ func (s *Session) finish(st statement, err error) (invalidated bool) {
 // track follows what a statement did to the session.
 func (s *Session) track(st statement, err error) {
 	s.note(st.changes)
-	s.moved = s.moved || st.changes == changesScope && s.conn.InTransaction()
+	failedToEnd := err != nil && st.ending >= commits
+	if st.ending == mayEnd || failedToEnd || (s.unseenTransaction == openUnseenTransaction && st.ending != keeps) {
+		s.suspectTransaction()
+	}
+	s.moved = s.moved || (st.changes == changesScope && (s.conn.InTransaction() || s.unseenTransaction == openUnseenTransaction))
 	switch {
 	case st.ending == begins && err == nil:
 		s.certain = !s.unwrapped.active()
@@ -243,6 +258,7 @@ func (s *Session) learn(may bool) bool {
 	ctx, cancel := context.WithTimeout(context.Background(), learnTimeout)
 	defer cancel()
 	resolved := 0
+	s.conn.until = time.Time{}
 	s.cache.catalog.Aside(ctx, s.conn, func() {
 		now := s.cache.now()
 		s.refresh(ctx, now, changesSettings)
@@ -252,7 +268,7 @@ func (s *Session) learn(may bool) bool {
 				return
 			}
 			if resolved++; s.writing > 0 {
-				s.cache.take(&s.hold, p.effect, p.era)
+				s.take(&s.hold, p.effect, p.era)
 			}
 			if p.effect.all {
 				s.unread = max(s.unread, changesSettings)
@@ -264,8 +280,12 @@ func (s *Session) learn(may bool) bool {
 
 // Begin opens a driver.Tx by calling begin. It may query the connection first.
 func (s *Session) Begin(ctx context.Context, begin func() error) error {
-	if s.busy() == "" && ctx.Err() == nil {
-		if s.refresh(ctx, s.cache.now(), changesSettings); ctx.Err() != nil {
+	if ctx.Err() == nil {
+		s.conn.until = time.Time{}
+		if s.askTransaction(ctx); s.busy() == "" {
+			s.refresh(ctx, s.cache.now(), changesSettings)
+		}
+		if s.locate(ctx, s.cache.now()); ctx.Err() != nil {
 			return ctx.Err()
 		}
 	}

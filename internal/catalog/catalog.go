@@ -9,6 +9,7 @@ package catalog
 import (
 	"context"
 	"database/sql/driver"
+	"time"
 )
 
 // WatchFunction is the one PostgreSQL trigger function that is known to write
@@ -22,18 +23,21 @@ type Querier interface {
 
 // Catalog holds the queries of one dialect.
 type Catalog interface {
-	// Session reads the connection's state.
-	Session(ctx context.Context, q Querier) (Session, error)
-	// Server returns something that tells this server from others.
-	Server(ctx context.Context, q Querier) (string, error)
+	// Session reads the connection's state. It also asks for the named settings, which
+	// the server may have without listing them.
+	Session(ctx context.Context, q Querier, settings ...string) (Session, error)
+	// Databases says what the connection reaches.
+	Databases(ctx context.Context, q Querier) ([]Database, error)
+	// InTransaction asks whether a transaction is open. It may be called inside one.
+	InTransaction(ctx context.Context, q Querier) (bool, error)
 	// Code surveys the user-defined code that can run without being called by name.
 	Code(ctx context.Context, q Querier, s *Session) (Code, error)
 	// Relation describes the table or view that the session means by a name.
 	Relation(ctx context.Context, q Querier, s *Session, name Name) (Relation, error)
 	// Function describes the worst of the functions that a name may call.
 	Function(ctx context.Context, q Querier, s *Session, name Name) (Purity, error)
-	// Backend reports on the connection with the given [Session.Backend].
-	Backend(ctx context.Context, q Querier, id int64) (Activity, error)
+	// Fate reports on a write whose answer another connection has lost.
+	Fate(ctx context.Context, q Querier, write LostWrite) (Activity, error)
 	// Aside calls lookUp, unless its queries would spoil what the caller can still
 	// ask about the COMMIT before it, and leaves no trace of them.
 	Aside(ctx context.Context, q Querier, lookUp func())
@@ -72,6 +76,10 @@ type Session struct {
 	Manual bool
 	// Backend is the server's number for the connection.
 	Backend int64
+	// User is the account that it logged in with.
+	User string
+	// Extensions names the settings of the extensions that it has loaded.
+	Extensions []string
 
 	files       []attached // SQLite's databases, in the order of look-up
 	mariaDB     bool
@@ -79,7 +87,29 @@ type Session struct {
 	exactFloats bool
 }
 
-// Activity is the state of another connection.
+// LostWrite describes a write whose answer never came.
+type LostWrite struct {
+	// Backend and User are the [Session]'s. Backend is 0 if it is not known.
+	Backend int64
+	User    string
+	// Sent and Lost say how long ago the write was sent, and given up on.
+	Sent, Lost time.Duration
+}
+
+// fateSlack allows for the time that a write and a question about it spend on the way.
+const fateSlack = 250 * time.Millisecond
+
+func (w LostWrite) fate(backendGone, running bool) Activity {
+	switch {
+	case running:
+		return Busy
+	case backendGone && w.Backend != 0:
+		return Gone
+	}
+	return Idle
+}
+
+// Activity is the state of a [LostWrite].
 type Activity uint8
 
 // The activities.

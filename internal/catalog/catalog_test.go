@@ -33,6 +33,8 @@ func must[T any](value T, err error) T {
 type database struct {
 	catalog.Catalog
 	ctx     context.Context
+	driver  driver.Driver
+	dsn     string
 	conn    driver.Conn
 	session catalog.Session
 }
@@ -48,7 +50,7 @@ func open(t *testing.T, c catalog.Catalog, statements ...string) *database {
 		name, dsn = "sqlite", filepath.Join(t.TempDir(), "test.db")
 	}
 	db := must(sql.Open(name, dsn))
-	d := &database{Catalog: c, ctx: t.Context(), conn: must(db.Driver().Open(dsn))}
+	d := &database{Catalog: c, ctx: t.Context(), driver: db.Driver(), dsn: dsn, conn: must(db.Driver().Open(dsn))}
 	t.Cleanup(func() {
 		if err := errors.Join(d.conn.Close(), db.Close()); err != nil {
 			t.Error(err)
@@ -109,16 +111,6 @@ func TestKeysAndIndexesAreDescribed(t *testing.T) {
 			t.Errorf("got %s", got)
 		}
 	})
-}
-
-func TestAConnectionIsBusyAskingAboutItself(t *testing.T) {
-	for _, c := range []catalog.Catalog{catalog.PostgreSQL{}, catalog.MySQL{}} {
-		d := open(t, c)
-		own, other := must(c.Backend(d.ctx, d, d.session.Backend)), must(c.Backend(d.ctx, d, 1<<30))
-		if own != catalog.Busy || other != catalog.Gone || must(c.Server(d.ctx, d)) == "" {
-			t.Errorf("%T: got %d and %d", c, own, other)
-		}
-	}
 }
 
 func TestPostgresFunctionsAreGradedByWhatTheyCanDo(t *testing.T) {

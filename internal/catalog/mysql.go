@@ -142,7 +142,7 @@ func showCreate(ctx context.Context, q Querier, name Name) (created string, abse
 	switch {
 	case err == nil:
 		return r[1], false, nil
-	case !IsServerError(err):
+	case !IsServerError(err) || IsTimeout(err):
 		return "", false, err
 	}
 	number := serverErrorField(err, "Number")

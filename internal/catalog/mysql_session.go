@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"strings"
+	"time"
 )
 
 const mysqlSession = `SELECT CONNECTION_ID(), VERSION(), @@autocommit + 0, @@completion_type, @@sql_auto_is_null + 0,
@@ -11,20 +12,22 @@ const mysqlSession = `SELECT CONNECTION_ID(), VERSION(), @@autocommit + 0, @@com
 	DATABASE(), CURRENT_USER(), CURRENT_ROLE(), @@sql_mode, @@character_set_client, @@character_set_results,
 	@@sql_select_limit, @@collation_connection, @@time_zone, @@lc_time_names, @@div_precision_increment,
 	@@group_concat_max_len, @@default_week_format, @@max_sort_length, @@max_join_size, @@sql_big_selects + 0,
-	@@optimizer_switch, @@sql_buffer_result + 0
-	/*M! , @@max_recursive_iterations, @@old_mode */ /*!80000 , @@cte_max_recursion_depth, @@windowing_use_high_precision */
+	@@optimizer_switch, @@sql_buffer_result + 0, @@max_allowed_packet, @@sql_safe_updates + 0, @@collation_database, @@lc_messages
+	/*M! , @@max_recursive_iterations, @@old_mode, @@default_regex_flags, @@standard_compliant_cte + 0 */
+	/*M!100318 , @@in_predicate_conversion_threshold */ /*M!110201 , @@character_set_collations */
+	/*!80000 , @@cte_max_recursion_depth, @@windowing_use_high_precision */ /*!80011 , @@default_collation_for_utf8mb4 */
 	LIMIT 1`
 
 const noSelectLimit = "18446744073709551615"
 
 // Session implements [Catalog].
-func (MySQL) Session(ctx context.Context, q Querier) (Session, error) {
+func (MySQL) Session(ctx context.Context, q Querier, _ ...string) (Session, error) {
 	r, err := queryRow(ctx, q, 26, mysqlSession)
 	if err != nil {
 		return Session{}, err
 	}
 	s := Session{
-		Backend: r.number(0), mariaDB: strings.Contains(r[1], "MariaDB"),
+		Backend: r.number(0), User: r[7], mariaDB: strings.Contains(r[1], "MariaDB"),
 		Manual: !r.flag(2) || r[3] == "CHAIN", Erratic: r.flag(4) || r[12] != noSelectLimit,
 		DirtyReads: r[5] == "READ-UNCOMMITTED",
 		Database:   r[6], Scope: join(r[6:12]...), Settings: join(r[12:]...),
@@ -40,24 +43,48 @@ func (MySQL) Session(ctx context.Context, q Querier) (Session, error) {
 	return s, err
 }
 
-// Server implements [Catalog].
-func (MySQL) Server(ctx context.Context, q Querier) (string, error) {
+// Databases implements [Catalog].
+func (MySQL) Databases(ctx context.Context, q Querier) ([]Database, error) {
 	r, err := queryRow(ctx, q, 4, "SELECT @@hostname, @@port, @@datadir, @@server_id /*!80000 , @@server_uuid */ LIMIT 1")
-	return join(r...), err
+	return []Database{{Server: join(r...)}}, err
 }
 
-// Backend implements [Catalog].
-func (MySQL) Backend(ctx context.Context, q Querier, id int64) (Activity, error) {
-	rows, err := query(ctx, q, 1, fmt.Sprintf("SELECT COMMAND FROM information_schema.PROCESSLIST WHERE ID = %d LIMIT 1", id))
+// InTransaction implements [Catalog].
+func (MySQL) InTransaction(ctx context.Context, q Querier) (bool, error) {
+	r, err := queryRow(ctx, q, 1, "SELECT /*M! @@in_transaction + 0, */ 'unknown' LIMIT 1")
 	switch {
 	case err != nil:
-		return Idle, err
-	case len(rows) == 0:
-		return Gone, nil
-	case rows[0][0] != "Sleep":
-		return Busy, nil
+		return true, err
+	case r[0] == "unknown":
+		return savepointLasts(ctx, q)
 	}
-	return Idle, nil
+	return r.flag(0), nil
+}
+
+// savepointLasts is the way to ask MySQL 8, which has no variable for it: outside
+// a transaction, a savepoint is gone with its statement.
+func savepointLasts(ctx context.Context, q Querier) (bool, error) {
+	const noSuchSavepoint = 1305
+	_, err := query(ctx, q, 0, "SAVEPOINT cachingsql")
+	if err == nil {
+		_, err = query(ctx, q, 0, "RELEASE SAVEPOINT cachingsql")
+	}
+	if number, _, _ := MySQLError(err); number == noSuchSavepoint {
+		return false, nil
+	}
+	return true, err
+}
+
+// Fate implements [Catalog]. Behind a proxy the write may run on any thread, so each
+// counts whose statement began while the write was under way. A user sees only its own.
+func (MySQL) Fate(ctx context.Context, q Querier, write LostWrite) (Activity, error) {
+	r, err := queryRow(ctx, q, 3, fmt.Sprintf(`SELECT CURRENT_USER(), SUM(ID = %[1]d) = 0,
+		SUM(COMMAND IN ('Query', 'Execute', 'Killed') AND ID <> CONNECTION_ID() AND (ID = %[1]d OR TIME BETWEEN %[2]d AND %[3]d)) > 0
+		FROM information_schema.PROCESSLIST LIMIT 1`, write.Backend, (write.Lost-fateSlack)/time.Second, (write.Sent+fateSlack)/time.Second+1))
+	if err != nil {
+		return Idle, err
+	}
+	return write.fate(r.flag(1) && r[0] == write.User, r.flag(2)), nil
 }
 
 // Aside implements [Catalog]. A query of a table would clear the warnings, and

@@ -2,11 +2,13 @@ package catalog
 
 import (
 	"context"
+	"os"
 	"slices"
+	"strings"
 )
 
 // Session implements [Catalog].
-func (SQLite) Session(ctx context.Context, q Querier) (Session, error) {
+func (SQLite) Session(ctx context.Context, q Querier, _ ...string) (Session, error) {
 	databases, err := query(ctx, q, 3, "PRAGMA database_list")
 	if err != nil {
 		return Session{}, err
@@ -37,11 +39,39 @@ func (SQLite) Session(ctx context.Context, q Querier) (Session, error) {
 	return s, nil
 }
 
-// Server implements [Catalog]. The files' paths are in [Session.Scope].
-func (SQLite) Server(context.Context, Querier) (string, error) { return "", nil }
+// Databases implements [Catalog]. SQLite does not tell the name of a database in memory.
+func (SQLite) Databases(ctx context.Context, q Querier) ([]Database, error) {
+	rows, err := query(ctx, q, 3, "PRAGMA database_list")
+	var databases []Database
+	for _, r := range rows {
+		d := Database{Path: r[2], Main: r[1] == "main"}
+		if r[1] == "temp" {
+			continue
+		} else if d.Path == "" {
+			d.Memory = AnyMemory
+		} else if info, err := os.Stat(d.Path); err == nil {
+			d.File = info
+		}
+		databases = append(databases, d)
+	}
+	return databases, err
+}
 
-// Backend implements [Catalog]. A call's outcome is settled when it returns.
-func (SQLite) Backend(context.Context, Querier, int64) (Activity, error) { return Gone, nil }
+// InTransaction implements [Catalog]. A BEGIN that is ended at once takes no lock.
+func (SQLite) InTransaction(ctx context.Context, q Querier) (bool, error) {
+	ctx = context.WithoutCancel(ctx) // or the BEGIN might be left open
+	if _, err := query(ctx, q, 0, "BEGIN DEFERRED"); err != nil {
+		if strings.Contains(err.Error(), "within a transaction") {
+			err = nil
+		}
+		return true, err
+	}
+	_, err := query(ctx, q, 0, "COMMIT")
+	return err != nil, err
+}
+
+// Fate implements [Catalog]. A call's outcome is settled when it returns.
+func (SQLite) Fate(context.Context, Querier, LostWrite) (Activity, error) { return Gone, nil }
 
 // Aside implements [Catalog].
 func (SQLite) Aside(_ context.Context, _ Querier, lookUp func()) { lookUp() }
