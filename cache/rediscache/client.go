@@ -25,19 +25,30 @@ const (
 	maxTimeout = time.Second
 )
 
-// errBadURL quotes nothing: a slash or a question mark in a password moves part of
+// badURL quotes nothing: a slash or a question mark in a password moves part of
 // it into the host, the path or the query.
-var errBadURL = errors.New("bad value for cache_redis; allowed: redis://[user:password@]host[:port][/database], " +
-	"rediss:// for TLS or unix://, with go-redis's query options and with special characters %-escaped")
+func badURL(cause string) error {
+	return errors.New("bad value for cache_redis; allowed: redis://[user:password@]host[:port][/database], " +
+		"rediss:// for TLS or unix://, with go-redis's query options and with special characters %-escaped; this one " + cause)
+}
 
 func parseURL(raw string) (*redis.Options, error) {
 	u, err := url.Parse(raw)
-	if err != nil || u.Scheme != "unix" && u.Hostname() == "" || u.Fragment != "" {
-		return nil, errBadURL
+	switch {
+	case !strings.Contains(raw, ":/"), err == nil && !slices.Contains([]string{"redis", "rediss", "unix"}, u.Scheme):
+		return nil, badURL("starts with none of those schemes")
+	case err != nil, u.Fragment != "":
+		return nil, badURL("has a bad port, or a character that needs escaping")
+	case u.Scheme != "unix" && u.Hostname() == "":
+		return nil, badURL("has no host")
 	}
 	query, err := url.ParseQuery(u.RawQuery)
 	if err != nil {
-		return nil, errBadURL
+		return nil, badURL("has a character in its query that needs escaping")
+	}
+	u.RawQuery = ""
+	if _, err := redis.ParseURL(u.String()); err != nil {
+		return nil, badURL("has a path that is no database number or socket")
 	}
 	take := func(key string) string {
 		defer query.Del(key)
@@ -47,7 +58,7 @@ func parseURL(raw string) (*redis.Options, error) {
 	u.RawQuery = query.Encode()
 	options, err := redis.ParseURL(u.String())
 	if err != nil {
-		return nil, errBadURL
+		return nil, badURL("has an unknown query option, or a bad value for one")
 	}
 	if options.ReadTimeout < 0 || options.ReadTimeout > maxTimeout {
 		return nil, fmt.Errorf("bad read_timeout in cache_redis; allowed: a positive duration of at most %v", maxTimeout)

@@ -44,6 +44,22 @@ func TestABadURLIsAnErrorThatShowsNoPartOfIt(t *testing.T) {
 	openFails(t, "redis://"+addr, "a b", "bad value for cache_redis_namespace")
 }
 
+func TestABadURLsErrorNamesTheCause(t *testing.T) {
+	t.Parallel()
+	addr := testserver.NewRedis(t).Addr()
+	for form, cause := range map[string]string{
+		"ADDR":                          "none of those schemes",
+		"http://:hunter@ADDR":           "none of those schemes",
+		"redis://:hunter%zz@ADDR":       "needs escaping",
+		"redis://:hunter@":              "no host",
+		"redis://:hunter@ADDR/hunter":   "no database number",
+		"redis://ADDR?a=hunter;b":       "in its query",
+		"redis://ADDR?pool_size=hunter": "query option",
+	} {
+		openFails(t, strings.ReplaceAll(form, "ADDR", addr), "", cause)
+	}
+}
+
 func TestPasswordsAndUsersWorkAndWrongOnesFailOpen(t *testing.T) {
 	t.Parallel()
 	addr := testserver.NewRedis(t, "--requirepass", "hunter/2",
