@@ -2,13 +2,21 @@ package compat
 
 import (
 	"context"
+	"database/sql"
 	"errors"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/uptrace/bun"
 	"github.com/uptrace/bun/dialect/pgdialect"
 	"github.com/uptrace/bun/dialect/sqlitedialect"
+	"github.com/uptrace/bun/driver/pgdriver"
+
+	"github.com/cachingsql/cachingsql/driver"
+	"github.com/cachingsql/cachingsql/internal/dbtest"
+	"github.com/cachingsql/cachingsql/internal/testserver"
+	"github.com/cachingsql/cachingsql/parameterize"
 )
 
 type bunAuthor struct {
@@ -73,4 +81,59 @@ func TestBunGivesTheBareResults(t *testing.T) {
 			a.saw("count", count, err)
 		}
 	})
+}
+
+// openBunPools is the manual's recipe for the parts of pgdriver that assert its own types.
+func openBunPools(dsn string, use func(db, bare *bun.DB, pool *driver.Pool)) error {
+	connector := pgdriver.NewConnector(pgdriver.WithDSN(dsn))
+	cached, err := driver.WrapConnector(connector, driver.Config{Dialect: parameterize.PostgreSQL, Results: driver.ResultsAll})
+	if err != nil {
+		return err
+	}
+	db := bun.NewDB(sql.OpenDB(cached), pgdialect.New())      // for queries and pgdriver.Notify
+	bare := bun.NewDB(sql.OpenDB(connector), pgdialect.New()) // for NewListener, CopyFrom and CopyTo
+	defer db.Close()
+	defer bare.Close()
+	use(db, bare, cached.Pool())
+	return nil
+}
+
+func TestBunListensThroughABarePoolBesideTheWrappedOne(t *testing.T) {
+	t.Parallel()
+	check(t, openBunPools(testserver.PostgresDSN(t), func(db, bare *bun.DB, _ *driver.Pool) {
+		ctx := t.Context()
+		listener := pgdriver.NewListener(bare)
+		defer listener.Close()
+		check(t, listener.Listen(ctx, "jobs"))
+		for range 4 { // a repeated text must not be answered from a cache
+			check(t, pgdriver.Notify(ctx, db, "jobs", "ready"))
+			channel, payload, err := listener.ReceiveTimeout(ctx, time.Minute)
+			check(t, err)
+			dbtest.Equal(t, "notification", channel+" "+payload, "jobs ready")
+		}
+	}))
+}
+
+func TestBunCopiesThroughABarePoolBesideTheWrappedOne(t *testing.T) {
+	t.Parallel()
+	check(t, openBunPools(testserver.PostgresDSN(t), func(db, bare *bun.DB, pool *driver.Pool) {
+		ctx := t.Context()
+		dbtest.Exec(t, db, "CREATE TABLE loaded (id int)")
+		dbtest.Exec(t, db, "INSERT INTO loaded VALUES (1)")
+		const read = "SELECT id FROM loaded ORDER BY id"
+		for range 4 {
+			dbtest.Equal(t, "before the copy", dbtest.Text(t, db, read), "1")
+		}
+		dbtest.Equal(t, "served from the cache", pool.Stats().ResultHits > 0, true)
+
+		conn := must(bare.Conn(ctx))(t)
+		defer conn.Close()
+		must(pgdriver.CopyFrom(ctx, conn, strings.NewReader("2\n3\n"), "COPY loaded FROM STDIN"))(t)
+		pool.Invalidate("loaded")
+		dbtest.Equal(t, "after the copy", dbtest.Text(t, db, read), "1;2;3")
+
+		var out strings.Builder
+		must(pgdriver.CopyTo(ctx, conn, &out, "COPY loaded TO STDOUT"))(t)
+		dbtest.Equal(t, "copied out", out.String(), "1\n2\n3\n")
+	}))
 }
