@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/cachingsql/cachingsql/cache/result"
+	"github.com/cachingsql/cachingsql/internal/typed"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -44,7 +45,8 @@ type Config struct {
 	// Disk bounds what spills, in bytes (cache_disk). The default is 1 GB.
 	Disk int64
 	// Include, if not empty, lists the only tables whose results are cached
-	// (cache_include), each as "table" or "schema.table".
+	// (cache_include), each as "table" or "schema.table". Here and in the next two,
+	// an entry may be a list itself, and a name with punctuation needs double quotes.
 	Include []string
 	// Exclude lists tables whose results are never cached (cache_exclude).
 	Exclude []string
@@ -115,17 +117,20 @@ const (
 	Pages2Q      PagePolicy = "2q"
 )
 
+// withDefaults also cleans the texts, which often come from a file or the environment.
 func (c Config) withDefaults() Config {
 	c.Statements = cmp.Or(c.Statements, 256)
-	c.Policy = cmp.Or(c.Policy, LRU)
+	c.Policy = cmp.Or(cleanChoice(c.Policy), LRU)
 	c.Shapes = cmp.Or(c.Shapes, 8192)
-	c.Parameterize = cmp.Or(c.Parameterize, ParameterizeAdaptive)
+	c.Parameterize = cmp.Or(cleanChoice(c.Parameterize), ParameterizeAdaptive)
 	c.PrepareAfter = cmp.Or(c.PrepareAfter, 2)
-	c.Comments = cmp.Or(c.Comments, CommentsKeep)
-	c.Results = cmp.Or(c.Results, ResultsOff)
+	c.Comments = cmp.Or(cleanChoice(c.Comments), CommentsKeep)
+	c.Results = cmp.Or(cleanChoice(c.Results), ResultsOff)
 	c.TTL = cmp.Or(c.TTL, result.DefaultTTL)
 	c.Memory = cmp.Or(c.Memory, result.DefaultMemory)
-	c.PagePolicy = cmp.Or(c.PagePolicy, PagesTinyLFU)
+	c.PagePolicy = cmp.Or(cleanChoice(c.PagePolicy), PagesTinyLFU)
 	c.Disk = cmp.Or(c.Disk, result.DefaultDisk)
+	c.Dir, c.WatchDSN = typed.Text(c.Dir), typed.Text(c.WatchDSN)
+	c.Redis, c.RedisNamespace = typed.Text(c.Redis), typed.Text(c.RedisNamespace)
 	return c
 }

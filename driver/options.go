@@ -3,7 +3,6 @@ package driver
 import (
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -12,6 +11,7 @@ import (
 	"github.com/cachingsql/cachingsql/cache"
 	"github.com/cachingsql/cachingsql/cache/result"
 	"github.com/cachingsql/cachingsql/internal/dsn"
+	"github.com/cachingsql/cachingsql/internal/typed"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -50,18 +50,16 @@ func (c *Config) options() []option {
 	}
 }
 
+// withOptions lets the last value of a repeated key win, so that a program can
+// append an override to a DSN. Lists add up.
 func (c Config) withOptions(given []dsn.Option) (Config, error) {
 	options := c.options()
 	for _, pair := range given {
 		i := slices.IndexFunc(options, func(o option) bool { return o.key == pair.Key })
 		if i < 0 {
-			var keys []string
-			for _, o := range options {
-				keys = append(keys, o.key)
-			}
-			return c, configError(fmt.Errorf("unknown option %.40q; the options are %s", pair.Key, strings.Join(keys, ", ")))
+			return c, configError(fmt.Errorf("unknown option; the options are %s", strings.Join(dsn.Keys, ", ")))
 		}
-		if o := options[i]; !o.parse(strings.TrimSpace(pair.Value)) || !o.valid() {
+		if o := options[i]; !o.parse(pair.Value) || !o.valid() {
 			return c, o.badValue()
 		}
 	}
@@ -82,8 +80,16 @@ func (c Config) validate() error {
 		return configError(errors.New("cache_watch=on needs cache_results=hinted or cache_results=all"))
 	case c.Results == ResultsOff && c.Redis != "":
 		return configError(errors.New("cache_redis needs cache_results=hinted or cache_results=all"))
+	case c.Results != ResultsOff && holdsOptions(c.WatchDSN):
+		// The server would refuse the listener, and no result would ever be served.
+		return configError(errors.New("cache_watch_dsn holds a cache_ key, which belongs in the pool's own DSN"))
 	}
 	return nil
+}
+
+func holdsOptions(postgresDSN string) bool {
+	_, options, err := dsn.Split(parameterize.PostgreSQL, postgresDSN)
+	return err != nil || len(options) > 0
 }
 
 func configError(err error) error { return fmt.Errorf("cachingsql: %w", err) }
@@ -101,16 +107,24 @@ func choice[T ~string](key string, field *T, values ...T) option {
 	}
 	return option{
 		key: key, allowed: strings.Join(names, ", "),
-		parse: func(value string) bool { *field = T(strings.ToLower(value)); return true },
+		parse: func(value string) bool { *field = cleanChoice(T(value)); return true },
 		valid: func() bool { return slices.Contains(values, *field) },
 	}
+}
+
+// cleanChoice knows the words for off. Those for on could mean either of two values.
+func cleanChoice[T ~string](value T) T {
+	if typed.IsOff(string(value)) {
+		return "off"
+	}
+	return T(typed.Word(string(value)))
 }
 
 func count(key string, field *int, most int) option {
 	return option{
 		key: key, allowed: fmt.Sprintf("a whole number from 1 to %d", most),
 		parse: func(value string) bool {
-			n, err := strconv.Atoi(value)
+			n, err := strconv.Atoi(typed.Text(value))
 			*field = n
 			return err == nil
 		},
@@ -124,6 +138,9 @@ func statementsOption(key string, field *int) option {
 	return option{
 		key: key, allowed: fmt.Sprintf("a whole number from 0 to %d", maxEntries),
 		parse: func(value string) bool {
+			if typed.IsOff(value) {
+				value = "0"
+			}
 			ok := positive.parse(value) && *field >= 0
 			if *field == 0 {
 				*field = NoStatements
@@ -137,48 +154,40 @@ func statementsOption(key string, field *int) option {
 func duration(key string, field *time.Duration) option {
 	return option{
 		key: key, allowed: "a positive duration such as 30s or 5m, at most 24h",
-		parse: func(value string) bool {
-			d, err := time.ParseDuration(value)
-			*field = d
-			return err == nil
-		},
+		parse: func(value string) (ok bool) { *field, ok = typed.Duration(value); return ok },
 		valid: func() bool { return *field > 0 && *field <= result.MaxTTL },
 	}
-}
-
-var sizeUnits = map[string]float64{
-	"": 1, "b": 1, "kb": 1 << 10, "kib": 1 << 10, "mb": 1 << 20, "mib": 1 << 20,
-	"gb": 1 << 30, "gib": 1 << 30, "tb": 1 << 40, "tib": 1 << 40,
 }
 
 func size(key string, field *int64) option {
 	return option{
 		key: key, allowed: "a size such as 512KB, 80MB or 1.5GB, at least 64KB",
-		parse: func(value string) bool {
-			unit := strings.TrimLeft(value, "0123456789.")
-			n, err := strconv.ParseFloat(value[:len(value)-len(unit)], 64)
-			n *= sizeUnits[strings.ToLower(strings.TrimSpace(unit))]
-			*field = int64(n)
-			return err == nil && n < math.MaxInt64/2
-		},
+		parse: func(value string) (ok bool) { *field, ok = typed.Size(value); return ok },
 		valid: func() bool { return *field >= result.MinMemory },
 	}
 }
 
 func toggle(key string, field *bool) option {
-	return option{key: key, allowed: "off, on", valid: always, parse: func(value string) bool {
-		*field = strings.EqualFold(value, "on")
-		return *field || strings.EqualFold(value, "off")
-	}}
+	return option{
+		key: key, allowed: "off, on", valid: always,
+		parse: func(value string) (ok bool) { *field, ok = typed.Bool(value); return ok },
+	}
 }
 
 func text(key string, field *string) option {
-	return option{key: key, valid: always, parse: func(value string) bool { *field = value; return true }}
+	return option{key: key, valid: always, parse: func(value string) bool { *field = typed.Text(value); return true }}
 }
 
+// list replaces the Config's names with all that the DSN gives. An empty value starts afresh.
 func list(key string, field *[]string) option {
+	var given []string
 	return option{key: key, valid: always, parse: func(value string) bool {
-		*field = strings.FieldsFunc(value, func(r rune) bool { return r == ',' })
+		if typed.Text(value) == "" {
+			given = nil
+		} else {
+			given = append(given, typed.List(value)...)
+		}
+		*field = given
 		return true
 	}}
 }

@@ -3,6 +3,7 @@ package driver
 import (
 	"os"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -45,6 +46,9 @@ func TestTheManualListsEveryKeyAndField(t *testing.T) {
 	for _, o := range new(Config).options() {
 		names = append(names, o.key)
 	}
+	if !slices.Equal(names, dsn.Keys) {
+		t.Errorf("the Config has %v, and a DSN %v", names, dsn.Keys)
+	}
 	for field := range reflect.TypeFor[Config]().Fields() {
 		names = append(names, field.Name)
 	}
@@ -65,7 +69,11 @@ func TestABadOptionIsNamedWithWhatIsAllowedAndWithoutItsValue(t *testing.T) {
 		{"cache_ttl", "300", "30s"},
 		{"cache_memory", "77XB", "80MB"},
 		{"cache_disk", "99999999999TB", "80MB"},
-		{"cache_watch", "yes", "off, on"},
+		{"cache_watch", "maybe", "off, on"},
+		{"cache_results", "true", "off, hinted, all"},
+		{"cache_ttl", "2d", "at most 24h"},
+		{"cache_ttl", "1 month", "30s"},
+		{"cache_memory", "1,5G", "80MB"},
 	} {
 		_, err := Config{}.withOptions([]dsn.Option{{Key: c[0], Value: c[1]}})
 		if err == nil || !strings.Contains(err.Error(), c[0]) || !strings.Contains(err.Error(), c[2]) || strings.Contains(err.Error(), c[1]) {

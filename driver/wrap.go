@@ -30,6 +30,9 @@ func Wrap(bare driver.Driver, config Config) driver.Driver {
 
 // WrapConnector returns a caching connector, for one call of sql.OpenDB.
 func WrapConnector(bare driver.Connector, config Config) (*Connector, error) {
+	if err := dsn.CheckConnector(bare, config.Dialect); err != nil {
+		return nil, configError(err)
+	}
 	return newConnector(&wrappedDriver{bare: bare.Driver(), config: config}, bare, config, "")
 }
 

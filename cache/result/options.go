@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/cachingsql/cachingsql/internal/typed"
 	"github.com/cachingsql/cachingsql/pagecache"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
@@ -80,14 +81,30 @@ func (o Options) validate() error {
 // nameSet holds dotted names in lower case.
 type nameSet map[string]bool
 
-func newNameSet(option string, names []string, parts int, want string) (nameSet, error) {
-	set := nameSet{}
-	for _, name := range names {
-		split := splitName(name)
-		if n := len(split); n != parts && n != parts+1 || split[0] == "" || split[n-1] == "" {
-			return nil, fmt.Errorf("result cache: %s has %q; want %s", option, name, want)
+// listKeys lets an error name a list as its user did, in Go or in a DSN.
+var listKeys = map[string]string{"Include": "cache_include", "Exclude": "cache_exclude", "ExactColumns": "cache_exact_columns"}
+
+func newNameSet(option string, entries []string, parts int, want string) (nameSet, error) {
+	bad := func(place int, cause error) error {
+		return fmt.Errorf("result cache: item %d of %s (%s) %w; want %s, separated by commas, with any unusual name in double quotes",
+			place, option, listKeys[option], cause, want)
+	}
+	set, place := nameSet{}, 1
+	for _, entry := range entries {
+		items := typed.List(entry)
+		if len(items) == 0 {
+			return nil, bad(place, errors.New("is empty"))
 		}
-		set[strings.Join(split, ".")] = true
+		for _, item := range items {
+			names, err := typed.Names(item, parts)
+			if err != nil {
+				return nil, bad(place, err)
+			}
+			for _, name := range names {
+				set[name] = true
+			}
+			place++
+		}
 	}
 	return set, nil
 }
@@ -101,24 +118,4 @@ func (s nameSet) has(schema, name string) bool {
 }
 
 // splitName takes a name apart at the dots outside quotes, in lower case.
-func splitName(name string) []string {
-	var parts []string
-	var part strings.Builder
-	var closer rune
-	for _, r := range strings.ToLower(strings.TrimSpace(name)) {
-		switch {
-		case closer != 0 && r == closer:
-			closer = 0
-		case closer == 0 && (r == '"' || r == '`'):
-			closer = r
-		case closer == 0 && r == '[':
-			closer = ']'
-		case closer == 0 && r == '.':
-			parts = append(parts, part.String())
-			part.Reset()
-		default:
-			part.WriteRune(r)
-		}
-	}
-	return append(parts, part.String())
-}
+func splitName(name string) []string { return typed.Parts(name) }

@@ -14,6 +14,7 @@ import (
 	"github.com/jackc/pgx/v5/stdlib"
 
 	"github.com/cachingsql/cachingsql/driver"
+	"github.com/cachingsql/cachingsql/internal/dsn"
 	"github.com/cachingsql/cachingsql/internal/engine"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
@@ -25,6 +26,9 @@ func init() {
 // NewConnector is stdlib.GetConnector behind the cache, for sql.OpenDB. config
 // must come from pgx.ParseConfig, of a DSN without cache_ keys.
 func NewConnector(config pgx.ConnConfig, cache driver.Config, opts ...stdlib.OptionOpenDB) (*driver.Connector, error) {
+	if err := dsn.CheckParameters(config.RuntimeParams); err != nil {
+		return nil, err
+	}
 	cache.Dialect = parameterize.PostgreSQL
 	return driver.WrapConnector(&connector{
 		config:   func(context.Context) (*pgx.ConnConfig, error) { return config.Copy(), nil },
