@@ -115,10 +115,12 @@ const (
 func Analyze(d Dialect, key string) *Facts {
 	f := &Facts{Dialect: d, Key: key}
 	f.Tokens, f.Obstacle = Tokenize(d, key)
-	endsInComment := strings.HasSuffix(strings.TrimRight(key, "; \t\n\r\f"), commentMarker)
+	endsInComment := false
 	if n := len(f.Tokens); n > 0 && f.Tokens[n-1].Is(";") {
 		endsInComment = f.Tokens[n-1].afterStripped
 		f.Tokens = f.Tokens[:n-1]
+	} else if n > 0 {
+		endsInComment = strings.Contains(key[f.Tokens[n-1].end:], commentMarker)
 	}
 	for _, t := range f.Tokens {
 		if t.isLiteral() {

@@ -57,18 +57,22 @@ var firstWords = func() map[string]firstWord {
 }()
 
 // Classify returns a statement's first keyword, in upper case, and its kind.
-// The keyword is empty if the text starts with no known one.
+// The keyword is empty if the text starts with no known one. Like [Split], it
+// passes over empty statements.
 func Classify(d Dialect, text string) (keyword string, kind Kind) {
 	if strings.HasPrefix(text, "SELECT ") {
 		return "SELECT", Select
 	}
 	i := skipTrivia(d, text, 0)
-	for i < len(text) && text[i] == '(' {
+	for at(text, i) == ';' {
+		i = skipTrivia(d, text, i+1)
+	}
+	for at(text, i) == '(' {
 		i = skipTrivia(d, text, i+1)
 	}
 	var upper [len("DEALLOCATE")]byte
 	n := 0
-	for ; i < len(text) && wordByte[text[i]]; i++ {
+	for ; i < len(text) && wordByte[text[i]] && !isCharsetSpace(d, text[i]); i++ {
 		if n == len(upper) {
 			return "", Other
 		}

@@ -1,6 +1,9 @@
 package parameterize
 
-import "strings"
+import (
+	"strings"
+	"unicode/utf8"
+)
 
 // The functions here find the end of one lexical element that starts at i. They
 // return unterminated if it has none.
@@ -16,17 +19,24 @@ func setOf(members string) (set byteSet) {
 }
 
 var (
-	spaceByte    = setOf(" \t\n\r\f")
 	hexByte      = setOf("0123456789abcdefABCDEF")
 	operatorByte = setOf("+-*/<>=~!@#%^&|`?")
 	wordByte     = func() byteSet {
-		set := setOf("abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_$")
+		set := setOf(asciiWordBytes)
 		for b := 0x80; b <= 0xff; b++ {
 			set[b] = true
 		}
 		return set
 	}()
+	// asciiWordByte ends a run before any byte that may be white space.
+	asciiWordByte = setOf(asciiWordBytes)
+	// endByte holds what MySQL cuts off the end of a text before it reads it.
+	endByte = setOf(spaces + ";")
 )
+
+const asciiWordBytes = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_$"
+
+func isLetter(b byte) bool { return upperByte(b)-'A' < 26 }
 
 func isDigit(b byte) bool { return b-'0' <= 9 }
 
@@ -72,29 +82,51 @@ func endOfDigits(text string, i int) int {
 func endOfComment(d Dialect, text string, i int) int {
 	first, second := at(text, i), at(text, i+1)
 	switch {
-	case first == '-' && second == '-' && (d != MySQL || blankAt(text, i+2)),
-		first == '#' && d == MySQL:
-		for i < len(text) && text[i] != '\n' && (text[i] != '\r' || d != PostgreSQL) {
-			i++
-		}
+	case first == '-' && second == '-' && d == MySQL:
+		return endOfMySQLDashes(text, i)
+	case first == '-' && second == '-', first == '#' && d == MySQL:
+		return endOfLine(d, text, i)
 	case first == '/' && second == '*':
 		return endOfBlockComment(d, text, i)
 	}
 	return i
 }
 
-// blankAt reports whether the text ends at i, or has a space or control byte there.
-func blankAt(text string, i int) bool {
-	return i == len(text) || text[i] != marker && (text[i] <= ' ' || text[i] == 0x7f)
+// endOfLine knows that only PostgreSQL ends a line at a carriage return.
+func endOfLine(d Dialect, text string, i int) int {
+	for i < len(text) && text[i] != '\n' && (text[i] != '\r' || d != PostgreSQL) {
+		i++
+	}
+	return i
 }
+
+// endOfMySQLDashes reads the -- at i, which starts a comment only before a space,
+// a control byte or the end of the text.
+func endOfMySQLDashes(text string, i int) int {
+	next := at(text, i+2)
+	if (next != marker && next <= ' ') || mayBeControl(next) || endOfRun(&endByte, text, i+2) == len(text) {
+		return endOfLine(MySQL, text, i)
+	}
+	return i
+}
+
+// mayBeControl reports whether it depends on MySQL's character set if b is a control byte.
+func mayBeControl(b byte) bool { return b >= 0x7f }
 
 func endOfBlockComment(d Dialect, text string, i int) int {
 	// MySQL runs what stands in these, or not, depending on its version.
-	if body := text[i+2:]; d == MySQL && (strings.HasPrefix(body, "!") || strings.HasPrefix(body, "M!")) {
+	body := text[i+2:]
+	if d == MySQL && (strings.HasPrefix(body, "!") || strings.HasPrefix(body, "M!")) {
 		return unterminated
 	}
 	depth := 1
 	for i += 2; i+1 < len(text); i++ {
+		// Both delimiters have a star, so the next one is no earlier than just before it.
+		star := strings.IndexByte(text[i:len(text)-1], '*')
+		if star < 0 {
+			break
+		}
+		i += max(star-1, 0)
 		switch {
 		case text[i] == '*' && text[i+1] == '/':
 			i++
@@ -106,13 +138,18 @@ func endOfBlockComment(d Dialect, text string, i int) int {
 			depth++
 		}
 	}
+	// SQLite ends a comment with the text, unless nothing follows the /*. Some
+	// drivers trim the text first.
+	if d == SQLite && strings.TrimSpace(body) != "" {
+		return len(text)
+	}
 	return unterminated
 }
 
 // skipTrivia passes white space and whole comments.
 func skipTrivia(d Dialect, text string, i int) int {
 	for {
-		i = endOfRun(&spaceByte, text, i)
+		i = skipSpace(d, text, i)
 		end := endOfComment(d, text, i)
 		if end <= i {
 			return i
@@ -217,7 +254,9 @@ func endOfNumber(d Dialect, text string, i int) (int, Class) {
 		return i, numberClass(d, text[start:i], point, exponent)
 	case next == '_' && isDigit(at(text, i+1)),
 		strings.TrimPrefix(text[start:i], "-") == "0" && strings.IndexByte("XOB", upperByte(next)) >= 0:
-		return endOfRun(&wordByte, text, i), Opaque
+		if end := endOfRun(&asciiWordByte, text, i); at(text, end) < utf8.RuneSelf {
+			return end, Opaque
+		}
 	}
 	// Engines and their versions disagree on 1abc: an alias, a name or an error.
 	return unterminated, Opaque

@@ -117,6 +117,9 @@ func (w *walker) output(lo, hi int, sc scope) {
 }
 
 func (w *walker) checkStrippedComments(lo, hi int) {
+	if w.Dialect == MySQL && w.tok(lo-1).Is(",") {
+		lo-- // MariaDB starts a name at the comma
+	}
 	for i := lo + 1; i <= hi; i++ {
 		if w.tok(i).afterStripped || i == len(w.Tokens) && w.endsInComment {
 			w.Obstacle = CommentInName

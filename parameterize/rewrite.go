@@ -65,7 +65,7 @@ func (f *Facts) Rewrite(s *Scanned, lift []bool) *Rewrite {
 
 	r.Text = text.String()
 	if s.StripComments {
-		r.Text = strings.Trim(r.Text, " \t\n\r\f")
+		r.Text = strings.Trim(r.Text, spaces)
 	}
 	if r.Lifted == 0 {
 		r.sources = nil

@@ -1,9 +1,6 @@
 package parameterize
 
-import (
-	"strings"
-	"unicode/utf8"
-)
+import "strings"
 
 // In a key, marker is followed by one byte: a Class, with listFlag for a list,
 // or strippedComment. A text that holds marker itself is Malformed.
@@ -43,10 +40,16 @@ type Scanned struct {
 	items  []Literal
 	copied int // Text[:copied] is in Key
 	floor  int // end of the last element read, below which a look back must not go
+	// Text[commentsStart:commentsEnd] reaches from the first comment to the last.
+	commentsStart, commentsEnd int
+	// followsString is set if the last comment is the first after a string.
+	followsString bool
+	// doubtful is set if the engine may not read some byte as the scan did.
+	doubtful bool
 }
 
 // stopByte holds the bytes that may start something other than a word or an operator.
-var stopByte = setOf("0123456789'\"`[-/#$;(")
+var stopByte = setOf("0123456789'\"`[-/#$;(" + rareSpaces)
 
 // nextStop is where a scan spends most of its time, so it takes four bytes a turn.
 func nextStop(text string, i int) int {
@@ -85,6 +88,9 @@ func (s *Scanned) Scan(d Dialect, text string) {
 			return
 		}
 	}
+	if s.doubtful {
+		s.Obstacle = Malformed
+	}
 	s.Key = append(s.Key, text[s.copied:]...)
 }
 
@@ -112,19 +118,10 @@ func (s *Scanned) element(i int) int {
 	case lit.Class != 0:
 		s.Literals = append(s.Literals, lit)
 		s.replace(start, end, byte(lit.Class))
-	case s.StripComments && s.strippable(start, end):
+	case s.StripComments && end == s.commentsEnd && s.strippable(start, end):
 		s.replace(start, end, strippedComment)
 	}
 	return end
-}
-
-// strippable reports whether Text[start:end] is a comment that a space can replace.
-// A space would make a comment of MySQL's --, or join two PostgreSQL strings,
-// and a comment that is not text is an error there.
-func (s *Scanned) strippable(start, end int) bool {
-	text := s.Text
-	return endOfComment(s.Dialect, text, start) == end && !strings.HasPrefix(text[start:], "/*+") &&
-		utf8.ValidString(text[start:end]) && at(text, start-1) != '-' && at(text, endOfRun(&spaceByte, text, end)) != '\''
 }
 
 func (s *Scanned) replace(start, end int, code byte) {
@@ -147,8 +144,8 @@ func (s *Scanned) lexeme(i int) (lit Literal, start, end int) {
 	d, text := s.Dialect, s.Text
 	start = i
 	switch b, prev := text[i], s.before(i); {
-	case wordByte[b] && wordByte[prev], isDigit(b) && d != PostgreSQL && (prev == '?' || prev == ':' || prev == '@'):
-		return lit, i, endOfRun(&wordByte, text, i)
+	case asciiWordByte[b] && wordByte[prev], isDigit(b) && d != PostgreSQL && (prev == '?' || prev == ':' || prev == '@'):
+		return lit, i, endOfRun(&asciiWordByte, text, i)
 	case isDigit(b):
 		if prev == '.' {
 			if start--; wordByte[s.before(start)] {
@@ -169,7 +166,9 @@ func (s *Scanned) lexeme(i int) (lit Literal, start, end int) {
 		}
 		lit.Class = String
 	case b == '-', b == '/', b == '#':
-		end = endOfComment(d, text, i)
+		end = s.comment(i)
+	case mayBeSpace[b]:
+		return lit, i, s.rareSpace(i)
 	default:
 		end = endOfIdentifier(d, text, i)
 	}
@@ -266,28 +265,38 @@ func escapesQuote(body string, quote byte) bool {
 
 // parenthesis looks at the word before the opening parenthesis at i.
 func (s *Scanned) parenthesis(i int) int {
-	end := i
-	for spaceByte[s.before(end)] {
-		end--
-	}
+	end := s.startOfSpace(i)
 	switch upperByte(s.before(end)) {
 	case 'N':
 		if upperByte(s.before(end-1)) == 'I' && !wordByte[s.before(end-2)] {
 			return s.list(i + 1)
 		}
 	case 'G':
-		if start := end - len("set_config"); start >= 0 && strings.EqualFold(s.Text[start:end], "set_config") {
-			s.CallsSetConfig = true
-		}
+		s.noteSetConfig(end)
 	}
 	return i + 1
+}
+
+// startOfSpace returns where the white space before i begins.
+func (s *Scanned) startOfSpace(i int) int {
+	for spaceByte[s.before(i)] {
+		i--
+	}
+	return i
+}
+
+// noteSetConfig looks at the word that ends at end.
+func (s *Scanned) noteSetConfig(end int) {
+	if start := end - len("set_config"); start >= 0 && strings.EqualFold(s.Text[start:end], "set_config") {
+		s.CallsSetConfig = true
+	}
 }
 
 // list reads "literal, literal, ...)" from i as one Literal. On anything else it
 // returns i, and the items are read again one by one.
 func (s *Scanned) list(i int) int {
 	text, first, floor := s.Text, len(s.items), s.floor
-	start := endOfRun(&spaceByte, text, i)
+	start := endOfRun(&plainSpaceByte, text, i)
 	var class Class
 	for next := start; next < len(text) && stopByte[text[next]] && len(s.items) <= MaxLiterals; {
 		item, _, end := s.lexeme(next)
@@ -295,7 +304,7 @@ func (s *Scanned) list(i int) int {
 			break
 		}
 		s.items = append(s.items, item)
-		next = endOfRun(&spaceByte, text, end)
+		next = endOfRun(&plainSpaceByte, text, end)
 		if at(text, next) == ')' {
 			items := s.items[first:]
 			if len(items) > maxListItems {
@@ -308,7 +317,7 @@ func (s *Scanned) list(i int) int {
 		if at(text, next) != ',' {
 			break
 		}
-		next = endOfRun(&spaceByte, text, next+1)
+		next = endOfRun(&plainSpaceByte, text, next+1)
 	}
 	clear(s.items[first:])
 	s.items, s.floor = s.items[:first], floor

@@ -1,6 +1,10 @@
 package parameterize
 
-import "iter"
+import (
+	"iter"
+	"strings"
+	"unicode"
+)
 
 // TrimLeading returns text without its leading white space and comments.
 func TrimLeading(d Dialect, text string) string { return text[skipTrivia(d, text, 0):] }
@@ -12,14 +16,17 @@ func TrimLeading(d Dialect, text string) string { return text[skipTrivia(d, text
 func Split(d Dialect, text string) iter.Seq[string] {
 	return func(yield func(string) bool) {
 		s := Scanned{Dialect: d, Text: text}
+		if d == SQLite {
+			s.Text, _, _ = strings.Cut(text, "\x00") // where it stops reading
+		}
 		start := 0
-		for i := 0; i != unterminated && i < len(text); {
+		for i := 0; i != unterminated && i < len(s.Text); {
 			switch b := text[i]; {
 			case b == ';':
 				if skipTrivia(d, text, start) < i && !yield(text[start:i]) {
 					return
 				}
-				i++
+				i = startOfNext(d, text, i+1)
 				start = i
 			case stopByte[b] && b != '(':
 				_, _, i = s.lexeme(i)
@@ -31,4 +38,15 @@ func Split(d Dialect, text string) iter.Seq[string] {
 			yield(text[start:])
 		}
 	}
+}
+
+// startOfNext returns where the statement after a semicolon starts. A SQLite driver
+// finds that itself, and may pass any Unicode space on the way.
+func startOfNext(d Dialect, text string, i int) int {
+	if d == SQLite {
+		if end := len(text) - len(strings.TrimLeftFunc(text[i:], unicode.IsSpace)); end > endOfRun(&spaceByte, text, i) {
+			return end
+		}
+	}
+	return i
 }

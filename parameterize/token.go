@@ -67,6 +67,8 @@ func Tokenize(d Dialect, key string) ([]Token, Obstacle) {
 		case t.isLiteral():
 			t.Text, t.Class, t.Link = "?", Class(at(key, i+1)&^listFlag), literals
 			literals++
+		case typ == Placeholder && hasOddSuffix(d, key, i, end):
+			obstacle = Malformed
 		case t.Is("("):
 			if open = append(open, len(tokens)); len(open) > MaxNesting {
 				obstacle = TooDeep
@@ -107,6 +109,13 @@ func readToken(d Dialect, key string, i int) (TokenType, int) {
 		return Operator, endOfOperator(d, key, i)
 	}
 	return Punctuation, i + 1
+}
+
+// hasOddSuffix reports whether more than a word stands in parentheses after the
+// named placeholder text[start:end]. SQLite takes that for part of the name, so
+// that no comment or string starts in it.
+func hasOddSuffix(d Dialect, text string, start, end int) bool {
+	return d == SQLite && text[start] != '?' && at(text, end) == '(' && at(text, endOfRun(&wordByte, text, end+1)) != ')'
 }
 
 // endOfOperator takes the longest run of operator bytes. An engine may split the
