@@ -3,11 +3,13 @@ package result
 import (
 	"strings"
 	"time"
+
+	"github.com/cachingsql/cachingsql/parameterize"
 )
 
 // Hint is what one call asks of the cache. The zero value asks for nothing.
 //
-// A comment at the start of the text can ask for the same:
+// A comment anywhere in the text can ask for the same:
 //
 //	/* cache:on */  /* cache:skip */  /* cache:refresh */  /* cache:max_age=30s */
 type Hint struct {
@@ -24,63 +26,60 @@ type Hint struct {
 
 func (h Hint) optsIn() bool { return h.Cache || h.Refresh || h.MaxAge > 0 }
 
-const hintPrefix = "cache:"
-
-// withComments adds the hints in the text's leading comments, and returns the
-// text after those comments. It reports false for a hint that it cannot read.
-func (h Hint) withComments(text string) (_ Hint, rest string, ok bool) {
-	for {
-		for text != "" && (text[0] == ' ' || text[0] == '\n' || text[0] == '\t' || text[0] == '\r') {
-			text = text[1:]
-		}
-		comment, rest, found := cutComment(text)
-		if !found {
-			return h, text, true
-		}
-		text = rest
-		for word := range strings.FieldsSeq(comment) {
-			if hint, isHint := strings.CutPrefix(word, hintPrefix); isHint && hint != "" && !h.add(hint) {
-				return h, text, false
-			}
+// withComments adds the hints in the text's comments. It returns the text for the
+// key: without leading comments, and without hints that name no column, so that
+// a hinted read shares the result of the plain one. It reports false for a
+// comment that looks like a hint and cannot be read.
+func (h Hint) withComments(scanned *parameterize.Scanned, sh *shape) (_ Hint, rest string, ok bool) {
+	text, reader := scanned.Text, hintReader{Hint: h}
+	var head string // what stays of text[:from]
+	from, leading := 0, true
+	for c := range scanned.Comments {
+		isHint := reader.read(text[c.Start:c.End])
+		leading = leading && c.Strippable && parameterize.TrimLeading(scanned.Dialect, text[from:c.Start]) == ""
+		switch {
+		case leading:
+			from = c.End
+		case isHint && c.Strippable && !sh.namedByComment && reader.hints <= maxHints:
+			head, from = cutComment(head+text[from:c.Start], text, c.End)
 		}
 	}
+	if rest = text[from:]; head != "" {
+		rest = head + rest
+	}
+	for rest != "" && rest[0] <= ' ' && strings.IndexByte(plainSpaces, rest[0]) >= 0 {
+		rest = rest[1:]
+	}
+	return reader.Hint, rest, !reader.bad
 }
 
-// cutComment cuts off a leading comment, if every dialect ends it at the same
-// place and gives it no meaning.
-func cutComment(text string) (comment, rest string, found bool) {
-	switch {
-	case strings.HasPrefix(text, "/*"):
-		comment, rest, found = strings.Cut(text[2:], "*/")
-		directive := strings.HasPrefix(comment, "+") || strings.HasPrefix(comment, "!") || strings.HasPrefix(comment, "M!")
-		nested := strings.Contains(comment, "/*") || strings.HasSuffix(comment, "/")
-		return comment, rest, found && !directive && !nested
-	case strings.HasPrefix(text, "-- "):
-		comment, rest, found = strings.Cut(text[3:], "\n")
-		return comment, rest, found && !strings.Contains(strings.TrimSuffix(comment, "\r"), "\r")
+// maxHints bounds the hints that are cut out of one text, as each costs a copy.
+const maxHints = 8
+
+const plainSpaces = " \t\n\r\f"
+
+// cutComment joins head, which a comment followed, to the text after that comment's end.
+func cutComment(head, text string, end int) (_ string, from int) {
+	rest := strings.TrimLeft(text[end:], plainSpaces)
+	switch trimmed := strings.TrimRight(head, plainSpaces); {
+	case rest == "" || rest == ";":
+		head = trimmed
+	case trimmed == head:
+		head += " "
 	}
-	return "", text, false
+	return head, len(text) - len(rest)
 }
 
-func (h *Hint) add(word string) bool {
-	switch word {
-	case "on":
-		h.Cache = true
-	case "skip":
-		h.Skip = true
-	case "refresh":
-		h.Refresh = true
-	default:
-		value, found := strings.CutPrefix(word, "max_age=")
-		age, err := time.ParseDuration(value)
-		if !found || err != nil || age < 0 {
-			return false
-		}
-		if age == 0 {
-			h.Refresh = true
-		} else if h.MaxAge <= 0 || age < h.MaxAge {
-			h.MaxAge = age
+// hintNamesColumn reports whether a text has a hint, and a comment that is part of
+// a column's name. It is for a scan that kept its comments, whose facts do not say.
+func hintNamesColumn(scanned *parameterize.Scanned) bool {
+	var reader hintReader
+	for c := range scanned.Comments {
+		if reader.read(scanned.Text[c.Start:c.End]) {
+			stripped := parameterize.Scanned{StripComments: true}
+			stripped.Scan(scanned.Dialect, scanned.Text)
+			return parameterize.Analyze(scanned.Dialect, string(stripped.Key)).Obstacle != ""
 		}
 	}
-	return true
+	return false
 }

@@ -264,7 +264,7 @@ func (r *request) orient() {
 // admit returns why the call cannot use the cache, as far as is known without the catalog.
 func (r *request) admit(busy Reason) Reason {
 	var readable bool
-	r.hint, r.text, readable = r.call.Hint.withComments(r.call.Scanned.Text)
+	r.hint, r.text, readable = r.call.Hint.withComments(r.call.Scanned, r.shape)
 	switch {
 	case r.shape.refusal != "":
 		return r.shape.refusal

@@ -71,7 +71,11 @@ func (sh *shape) needsCatalog() bool {
 // shapeOf returns the shape of a call, from its slot if it can.
 func shapeOf(call *Call) *shape {
 	scanned := call.Scanned
-	if scanned.Obstacle != "" {
+	switch scanned.Obstacle {
+	case "":
+	case parameterize.TooLong, parameterize.TooManyLiterals:
+		return oversized(scanned)
+	default:
 		return unreadable(scanned)
 	}
 	if call.Slot != nil {
@@ -84,8 +88,28 @@ func shapeOf(call *Call) *shape {
 		facts = parameterize.Analyze(scanned.Dialect, string(scanned.Key))
 	}
 	sh := newShape(scanned.Kind, facts)
+	if sh.refusal == "" && !scanned.StripComments {
+		sh.namedByComment = hintNamesColumn(scanned)
+	}
 	if call.Slot != nil && !call.Slot.shape.CompareAndSwap(nil, sh) {
 		return call.Slot.shape.Load()
+	}
+	return sh
+}
+
+// oversized returns the shape of a text past the scanner's limits. It is not cached,
+// and changes what its outline would.
+func oversized(scanned *parameterize.Scanned) *shape {
+	facts := scanned.Outline()
+	if facts == nil {
+		return unreadable(scanned)
+	}
+	sh := newShape(scanned.Kind, facts)
+	sh.refuse(reasonNotUnderstood)
+	// These would point into literals that the scan has not kept.
+	sh.template = nil
+	for i := range sh.configNames {
+		sh.configNames[i] = -1
 	}
 	return sh
 }
