@@ -113,6 +113,9 @@ func (o *outliner) addCode(i, end int) bool {
 				token = "$1"
 			}
 		}
+		for typ == Operator && strings.HasSuffix(token, "--") {
+			token = token[:len(token)-1] // or the space after it would start a MySQL comment
+		}
 		if !o.add(typ, token) {
 			return false
 		}

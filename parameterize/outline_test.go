@@ -3,6 +3,7 @@ package parameterize
 import (
 	"fmt"
 	"maps"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -72,11 +73,16 @@ func FuzzOutline(f *testing.F) {
 		f.Add(uint8(d), "SELECT a, b, b FROM t, b, b JOIN c ON f(1, 1) OR x OR x UNION SELECT 1 FROM u UNION SELECT 1 FROM u")
 		f.Add(uint8(d), "WITH w AS (SELECT 1) INSERT INTO t (a) VALUES (1), (g(?)), (g(?)) RETURNING a, a -- c")
 	}
+	f.Add(uint8(MySQL), "SELECT a--f(b) FROM t")
 	f.Fuzz(func(t *testing.T, dialect uint8, text string) {
 		s, whole := analyze(Dialect(dialect)%(MySQL+1), text)
 		outline := s.Outline()
 		if s.Obstacle != "" || whole.Obstacle != "" || !whole.Complete || outline == nil || !outline.Complete {
 			return
+		}
+		isReserved := func(table Table) bool { return itemSeparators[upperASCII(table.Parts[0].Text)] }
+		if slices.ContainsFunc(whole.Tables, isReserved) {
+			return // no engine runs this
 		}
 		kept := touched(outline)
 		for item := range touched(whole) {
