@@ -2,6 +2,7 @@ package testserver
 
 import (
 	"fmt"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"runtime"
@@ -52,4 +53,22 @@ func (p product) find(binary string) (string, error) {
 		return "", &NotInstalledError{binary, "brew install " + p.homebrew}
 	}
 	return "", &NotInstalledError{binary, "sudo apt-get install " + p.debian}
+}
+
+// choose is find, unless the environment variable is set: then the binary is
+// the file that its value, joined with rest, names. A wrong value is an error,
+// never a skip or another version.
+func (p product) choose(binary, variable string, rest ...string) (string, error) {
+	value := os.Getenv(variable)
+	if value == "" {
+		return p.find(binary)
+	}
+	if !filepath.IsAbs(value) {
+		return "", fmt.Errorf("testserver: %s must be an absolute path, since each package's tests run in its own folder", variable)
+	}
+	path, err := exec.LookPath(filepath.Join(append([]string{value}, rest...)...))
+	if err != nil {
+		return "", fmt.Errorf("testserver: %s does not lead to %s: %w", variable, binary, err)
+	}
+	return path, nil
 }

@@ -27,8 +27,9 @@ type PgBouncer struct {
 
 // StartPgBouncer starts a pooler that keeps at most poolSize server connections
 // for each database. Each setting is a "name = value" line of pgbouncer.ini.
+// CACHINGSQL_PGBOUNCER, if set, names the binary.
 func StartPgBouncer(backend *Postgres, mode PoolMode, poolSize int, settings ...string) (*PgBouncer, error) {
-	binary, err := pgBouncerProduct.find("pgbouncer")
+	binary, err := pgBouncerProduct.choose("pgbouncer", "CACHINGSQL_PGBOUNCER")
 	if err != nil {
 		return nil, err
 	}

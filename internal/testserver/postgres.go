@@ -24,8 +24,9 @@ type Postgres struct {
 }
 
 // StartPostgres starts a server. Each setting has the form "name=value".
+// CACHINGSQL_POSTGRES, if set, names the folder that holds postgres and initdb.
 func StartPostgres(settings ...string) (*Postgres, error) {
-	binary, err := postgresProduct.find("postgres")
+	binary, err := postgresProduct.choose("postgres", "CACHINGSQL_POSTGRES", "postgres")
 	if err != nil {
 		return nil, err
 	}

@@ -78,7 +78,10 @@ func (p *process) command(binary string, args ...string) *exec.Cmd {
 
 // run runs a set-up program to its end.
 func (p *process) run(binary string, args ...string) error {
-	if out, err := p.command(binary, args...).CombinedOutput(); err != nil {
+	out, err := p.command(binary, args...).CombinedOutput()
+	if errors.Is(err, os.ErrPermission) {
+		return fmt.Errorf("testserver: %w (a server started by root runs as nobody, who must be able to reach its files)", err)
+	} else if err != nil {
 		return fmt.Errorf("testserver: %s: %w\n%s", binary, err, out)
 	}
 	return nil
