@@ -5,9 +5,12 @@
 // the [Oracle], and then on a twin database through the wrapper, once for each
 // [Config]. Every step must have the same [Outcome].
 //
-// Some answers differ between any two databases: the clock, an OID. There is no
-// list of those. When a difference appears, the script is played on a second
-// bare twin, and just the details on which the two bare runs disagree are excused.
+// Some answers differ between any two databases, so each run normalises them by
+// itself. The OID of a user's type becomes its name, and the names of the
+// database and the temporary schema lose their numbers. In a column whose name
+// starts with varying_random or varying_clock, a value becomes the number of the
+// call that first gave it: it must change where the bare driver's does, and only
+// there. No difference is excused.
 package difftest
 
 import (
@@ -41,15 +44,16 @@ type Oracle struct {
 	engine   Engine
 	script   Script
 	outcomes []Outcome
-	again    []Outcome // from a second bare twin; nil until a difference needs it
 }
 
 // Ask plays a script through the bare driver.
 func Ask(tb testing.TB, engine Engine, script Script) *Oracle {
 	tb.Helper()
-	o := &Oracle{engine: engine, script: script}
-	o.outcomes = o.playBare(tb)
-	return o
+	outcomes, err := engine.PlayBare(tb.Context(), engine.NewDSN(tb), script)
+	if err != nil {
+		tb.Fatal(err)
+	}
+	return &Oracle{engine: engine, script: script, outcomes: outcomes}
 }
 
 // Outcomes returns the bare driver's answer to each step.
@@ -62,24 +66,9 @@ func (o *Oracle) Check(tb testing.TB, config Config) Report {
 	if err != nil {
 		tb.Fatal(err)
 	}
-	report := Compare(o.script, o.outcomes, got, nil)
-	if len(report.Differences) > 0 {
-		if o.again == nil {
-			o.again = o.playBare(tb)
-		}
-		report = Compare(o.script, o.outcomes, got, o.again)
-	}
+	report := Compare(o.script, o.outcomes, got)
 	report.Usage = usage
 	return report
-}
-
-func (o *Oracle) playBare(tb testing.TB) []Outcome {
-	tb.Helper()
-	outcomes, err := o.engine.PlayBare(tb.Context(), o.engine.NewDSN(tb), o.script)
-	if err != nil {
-		tb.Fatal(err)
-	}
-	return outcomes
 }
 
 // Usage says how much a run used the wrapper's caches.
@@ -123,7 +112,8 @@ func (u Usage) String() string {
 // Report is the verdict on one run.
 type Report struct {
 	Differences []Difference
-	Excused     int // steps that differ only where two bare twins do
+	Normalised  int // steps whose bare answer held an OID or a twin's name
+	Varying     int // steps whose bare answer held a clock or random value
 	Usage       Usage
 }
 
@@ -134,23 +124,19 @@ type Difference struct {
 	Want, Got Outcome
 }
 
-// Compare compares two runs of a script. If again, a second bare run, is not
-// nil, the details in which it departs from want are excused.
-func Compare(script Script, want, got, again []Outcome) Report {
+// Compare compares two runs of a script.
+func Compare(script Script, want, got []Outcome) Report {
 	var report Report
 	for i, step := range script {
-		details := want[i].differences(got[i])
-		if len(details) == 0 {
-			continue
+		if want[i].normalised {
+			report.Normalised++
 		}
-		if again != nil {
-			details = without(details, want[i].differences(again[i]))
+		if want[i].varying {
+			report.Varying++
 		}
-		if len(details) == 0 {
-			report.Excused++
-			continue
+		if details := want[i].differences(got[i]); len(details) > 0 {
+			report.Differences = append(report.Differences, Difference{step, details[0].String(), want[i], got[i]})
 		}
-		report.Differences = append(report.Differences, Difference{step, details[0].String(), want[i], got[i]})
 	}
 	return report
 }

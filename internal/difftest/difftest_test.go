@@ -2,7 +2,9 @@ package difftest
 
 import (
 	"flag"
+	"fmt"
 	"log"
+	"regexp"
 	"strings"
 	"sync"
 	"testing"
@@ -33,10 +35,42 @@ func TestTheCorpusGivesTheBareAnswers(t *testing.T) {
 		t.Run(engine.Name, func(t *testing.T) {
 			t.Parallel()
 			checkAll(t, Corpus(t, engine), func(t *testing.T, file NamedScript) *Oracle {
-				return Ask(t, engine, file.Script.RepeatReads(ReadRepeats))
+				return Ask(t, engine, withVaryingReads(engine, file.Script).RepeatReads(ReadRepeats))
 			})
 		})
 	}
+}
+
+var (
+	startsAsSelect = regexp.MustCompile(`(?i)^select\b`)
+	selectsInto    = regexp.MustCompile(`(?i)\binto\b`)
+
+	varyingColumns = map[string][]string{
+		Postgres.Name: {"random() AS varying_random", "now() AS varying_clock"},
+		SQLite.Name:   {"random() AS varying_random", "strftime('%s %f', 'now') AS varying_clock"},
+	}
+)
+
+// withVaryingReads follows every eighth SELECT with a copy that also reads a
+// random value or the clock. The corpus has fixed answers, so it shows neither.
+// The call comes last, where a scanner that has lost its place would miss it.
+func withVaryingReads(engine Engine, script Script) Script {
+	const every = 8
+	columns := varyingColumns[engine.Name]
+	var extended Script
+	selects := 0
+	for _, step := range script {
+		extended = append(extended, step)
+		if !startsAsSelect.MatchString(step.SQL) || selectsInto.MatchString(step.SQL) {
+			continue
+		}
+		if selects++; selects%every == 0 {
+			step.Origin += ", varying"
+			step.SQL = fmt.Sprintf("WITH original AS (%s\n) SELECT *, %s FROM original", step.SQL, columns[selects/every%len(columns)])
+			extended = append(extended, step)
+		}
+	}
+	return extended
 }
 
 func TestOurCasesGiveTheBareAnswers(t *testing.T) {
@@ -88,10 +122,10 @@ func checkAll(t *testing.T, files []NamedScript, ask func(*testing.T, NamedScrip
 		under = configs
 	}
 	var (
-		mu      sync.Mutex
-		ran     int
-		totals  = make([]Usage, len(under))
-		excused = make([]int, len(under))
+		mu                  sync.Mutex
+		ran                 int
+		totals              = make([]Usage, len(under))
+		normalised, varying int // steps of the bare runs
 	)
 	for _, file := range files {
 		t.Run(file.Name, func(t *testing.T) {
@@ -107,7 +141,9 @@ func checkAll(t *testing.T, files []NamedScript, ask func(*testing.T, NamedScrip
 					defer mu.Unlock()
 					ran++
 					totals[i].Add(report.Usage)
-					excused[i] += report.Excused
+					if i == 0 {
+						normalised, varying = normalised+report.Normalised, varying+report.Varying
+					}
 				})
 			}
 		})
@@ -116,8 +152,12 @@ func checkAll(t *testing.T, files []NamedScript, ask func(*testing.T, NamedScrip
 		if ran < len(files)*len(under) {
 			return // skipped, or narrowed by -run
 		}
+		t.Logf("in each configuration, %d calls were normalised and %d checked as varying", normalised, varying)
+		if varying == 0 {
+			t.Error("no call read the clock or a random value")
+		}
 		for i, config := range under {
-			t.Logf("%s: %v; %d differ between bare twins too", config.Name, totals[i], excused[i])
+			t.Logf("%s: %v", config.Name, totals[i])
 			checkUsed(t, config, totals[i])
 		}
 	})

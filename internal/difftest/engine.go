@@ -72,7 +72,7 @@ func (e Engine) PlayBare(ctx context.Context, dsn string, script Script) (_ []Ou
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, db.Close()) }()
-	return play(ctx, db, db, script)
+	return e.play(ctx, dsn, db, db, script)
 }
 
 // PlayWrapped plays a script on a new wrapped pool.
@@ -91,7 +91,7 @@ func (e Engine) PlayWrapped(ctx context.Context, dsn string, config Config, scri
 		}
 		defer func() { err = errors.Join(err, outside.Close()) }()
 	}
-	outcomes, err := play(ctx, db, outside, script)
+	outcomes, err := e.play(ctx, dsn, db, outside, script)
 	if err != nil {
 		return nil, Usage{}, err
 	}

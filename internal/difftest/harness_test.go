@@ -53,7 +53,7 @@ INSERT INTO t VALUES (1, 2, 'a'), (2, 1, 'b')
 				careless += p.careless + "\n"
 			}
 			script := mustParse(t, original)
-			report := Compare(script, Ask(t, *engine, script).Outcomes(), Ask(t, *engine, mustParse(t, careless)).Outcomes(), nil)
+			report := Compare(script, Ask(t, *engine, script).Outcomes(), Ask(t, *engine, mustParse(t, careless)).Outcomes())
 			if len(report.Differences) != len(pairs) {
 				t.Fatalf("want %d differences, got: %v", len(pairs), report.Err())
 			}
@@ -63,15 +63,6 @@ INSERT INTO t VALUES (1, 2, 'a'), (2, 1, 'b')
 				}
 			}
 		})
-	}
-}
-
-func TestOnlyWhatDiffersBetweenBareTwinsIsExcused(t *testing.T) {
-	t.Parallel()
-	oracle := Ask(t, SQLite, mustParse(t, "SELECT random(), 'a' LIKE 'a'\nSELECT random(), 'a' LIKE 'A'"))
-	report := oracle.Check(t, Config{"unfaithful", "_pragma=case_sensitive_like(1)"})
-	if report.Excused != 1 || len(report.Differences) != 1 || !strings.Contains(report.Err().Error(), "row 1, column 2") {
-		t.Errorf("excused %d, reported %v; want the first step excused and the second step's LIKE reported", report.Excused, report.Err())
 	}
 }
 

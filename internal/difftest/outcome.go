@@ -4,8 +4,6 @@ import (
 	"database/sql"
 	"fmt"
 	"reflect"
-	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -17,6 +15,9 @@ type Outcome struct {
 	RowsAffected string // the number, or the error in its place
 	LastInsertID string
 	Failure      Failure // the first one; zero if the step succeeded
+
+	normalised bool // an OID or a twin's name was rewritten
+	varying    bool // a clock or random value was
 }
 
 // ResultSet is the answer to a query.
@@ -129,18 +130,13 @@ func (o *Outcome) recordResult(result sql.Result) {
 	o.RowsAffected, o.LastInsertID = text(result.RowsAffected()), text(result.LastInsertId())
 }
 
-// twinName matches the names that twins do not share: the database's, and that
-// of PostgreSQL's temporary schema, which is numbered after a server slot.
-var twinName = regexp.MustCompile(`\b(test|pg_temp)_\d+`)
-
 // fail records err, unless it is nil or the step has already failed.
 func (o *Outcome) fail(stage string, err error) {
 	if err == nil || o.Failed() {
 		return
 	}
-	o.Failure = Failure{Stage: stage, Message: twinName.ReplaceAllString(err.Error(), "${1}_N")}
+	o.Failure = Failure{Stage: stage, Message: err.Error()}
 	o.Failure.describe(err)
-	o.Failure.Fields = twinName.ReplaceAllString(o.Failure.Fields, "${1}_N")
 }
 
 // describe reads an error's chain by reflection, to serve drivers that this
@@ -187,8 +183,7 @@ func note[T comparable](d *details, want, got T, name string, indexes ...int) {
 	*d = append(*d, detail{name, fmt.Sprintf("%+v", want), fmt.Sprintf("%+v", got)})
 }
 
-// differences lists the respects in which got departs from o, each as narrow as
-// can be, so that excusing one excuses little.
+// differences lists the respects in which got departs from o.
 func (o Outcome) differences(got Outcome) details {
 	var d details
 	note(&d, o.Failure.Code, got.Failure.Code, "the error code")
@@ -216,13 +211,4 @@ func (o Outcome) differences(got Outcome) details {
 		}
 	}
 	return d
-}
-
-// without returns d less the details named in excused.
-func without(d, excused details) details {
-	names := make(map[string]bool, len(excused))
-	for _, e := range excused {
-		names[e.name] = true
-	}
-	return slices.DeleteFunc(d, func(x detail) bool { return names[x.name] })
 }

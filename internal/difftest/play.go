@@ -7,9 +7,14 @@ import (
 	"fmt"
 )
 
-// play runs a script and returns each step's outcome. Its error is about the
-// harness: a step's own error is part of its outcome.
-func play(ctx context.Context, pool, outside *sql.DB, script Script) (_ []Outcome, err error) {
+// play runs a script and returns each step's normalised outcome. Its error is
+// about the harness: a step's own error is part of its outcome.
+func (e Engine) play(ctx context.Context, dsn string, pool, outside *sql.DB, script Script) (_ []Outcome, err error) {
+	normaliser, err := e.newNormaliser(dsn)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { err = errors.Join(err, normaliser.close()) }()
 	sessions := map[Session]*session{}
 	defer func() {
 		for _, s := range sessions {
@@ -34,7 +39,11 @@ func play(ctx context.Context, pool, outside *sql.DB, script Script) (_ []Outcom
 		if ends := step.Call == Commit || step.Call == Rollback; (ends && !s.begun) || (step.Call == Begin && s.begun) {
 			return nil, fmt.Errorf("%s: %s is out of place", step.Origin, step)
 		}
+		awaitTick(step)
 		outcomes[i].fail("call", s.run(ctx, step, &outcomes[i]))
+		if err := normaliser.normalise(ctx, i+1, &outcomes[i]); err != nil {
+			return nil, fmt.Errorf("%s: %w", step.Origin, err)
+		}
 	}
 	return outcomes, nil
 }

@@ -33,7 +33,7 @@ func TestRandomScriptsGiveTheBareAnswersWithATinyCache(t *testing.T) {
 				if err != nil {
 					t.Fatal(err)
 				}
-				if report := Compare(script, want, got, nil); len(report.Differences) > 0 {
+				if report := Compare(script, want, got); len(report.Differences) > 0 {
 					report.Differences = report.Differences[:1] // the rest may only follow from it
 					t.Fatalf("with %s:\n%v%v", config.Options, script, report.Err())
 				}
@@ -67,7 +67,7 @@ func TestRandomScriptsCatchAnUnguardedStatementCache(t *testing.T) {
 				t.Fatal(err)
 			}
 		}
-		for _, d := range Compare(script, runs[0], runs[1], nil).Differences {
+		for _, d := range Compare(script, runs[0], runs[1]).Differences {
 			if !d.Want.Failed() { // two wordings of one error would prove little
 				t.Logf("script %d: %v: %s", seed, d.Step, d.Detail)
 				return
