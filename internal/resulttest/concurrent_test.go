@@ -51,7 +51,8 @@ func TestNoReadInAMillionIsStaleOrGoesBackInTime(t *testing.T) {
 		var group sync.WaitGroup
 		for range readers {
 			group.Go(func() {
-				for n := reads.Add(1); n <= share && !t.Failed(); n = reads.Add(1) {
+				// On a busy machine the share can be over before five writes are.
+				for n := reads.Add(1); (n <= share || floor.Load() < 5) && !t.Failed(); n = reads.Add(1) {
 					if n%500 == 0 {
 						select {
 						case due <- struct{}{}:
