@@ -39,10 +39,7 @@ func (f *frame) pageID() PageID { return PageID(f.id.Load()) }
 
 func (f *frame) is(state frameState) bool { return f.state&state != 0 }
 
-const (
-	slabBytes = 1 << 20
-	maxSlabs  = 1 << 14 // beyond this, slabs get larger instead
-)
+const slabBytes = 1 << 20
 
 type slab struct {
 	frames []frame
@@ -54,28 +51,30 @@ type slab struct {
 type arena struct {
 	pageSize, capacity int
 	slabShift          uint // log2 of the frames in a slab
-	slabs              []slab
-	reservedBytes      atomic.Int64
+	// slabs is replaced by a longer list for each new slab. An older list still
+	// serves for every frame that it has.
+	slabs         atomic.Pointer[[]slab]
+	reservedBytes atomic.Int64
 
 	// Guarded by Cache.mu.
 	used   int // frames handed out at least once
 	vacant []frameIndex
+	closed bool
+	inUse  map[int]int // once closed, the frames of each slab that have yet to come back
 }
 
 func newArena(pageSize, capacity int) *arena {
-	perSlab := max(slabBytes/pageSize, capacity/maxSlabs, 1)
-	shift := uint(bits.Len(uint(perSlab - 1)))
-	return &arena{
-		pageSize:  pageSize,
-		capacity:  capacity,
-		slabShift: shift,
-		slabs:     make([]slab, (capacity-1)>>shift+1),
-	}
+	perSlab := max(slabBytes/pageSize, 1)
+	a := &arena{pageSize: pageSize, capacity: capacity, slabShift: uint(bits.Len(uint(perSlab - 1)))}
+	a.slabs.Store(new([]slab))
+	return a
 }
+
+func (a *arena) slabOf(i frameIndex) int { return int(i-1) >> a.slabShift }
 
 func (a *arena) locate(i frameIndex) (*slab, int) {
 	n, shift := int(i-1), a.slabShift&31
-	return &a.slabs[n>>shift], n & (1<<shift - 1)
+	return &(*a.slabs.Load())[n>>shift], n & (1<<shift - 1)
 }
 
 func (a *arena) frame(i frameIndex) *frame {
@@ -90,20 +89,21 @@ func (a *arena) page(i frameIndex) []byte {
 	return s.pages[end-a.pageSize : end : end]
 }
 
-// take returns a vacant frame, or noFrame if all are in use.
+// take returns a vacant frame, or noFrame if all are in use or the arena is closed.
 func (a *arena) take() frameIndex {
 	if n := len(a.vacant); n > 0 {
 		i := a.vacant[n-1]
 		a.vacant = a.vacant[:n-1]
 		return i
 	}
-	if a.used == a.capacity {
+	if a.used == a.capacity || a.closed {
 		return noFrame
 	}
 	i := frameIndex(a.used + 1)
-	if s, n := a.locate(i); n == 0 {
+	if slabs := *a.slabs.Load(); a.slabOf(i) == len(slabs) {
 		count := min(1<<a.slabShift, a.capacity-a.used)
-		*s = slab{frames: make([]frame, count), pages: make([]byte, count*a.pageSize)}
+		s := slab{frames: make([]frame, count), pages: make([]byte, count*a.pageSize)}
+		a.slabs.Store(new(append(slabs, s)))
 		a.reservedBytes.Add(int64(len(s.pages)))
 	}
 	a.used++
@@ -111,6 +111,10 @@ func (a *arena) take() frameIndex {
 }
 
 func (a *arena) put(i frameIndex) {
+	if a.closed {
+		a.retire(i)
+		return
+	}
 	if poisonVacantFrames {
 		page := a.page(i)
 		for n := copy(page, "\xde\xad"); n < len(page); n *= 2 {
@@ -118,4 +122,30 @@ func (a *arena) put(i frameIndex) {
 		}
 	}
 	a.vacant = append(a.vacant, i)
+}
+
+// close ends the handing out of frames. Each slab goes once all its frames are back.
+func (a *arena) close() {
+	a.closed, a.inUse = true, map[int]int{}
+	for n, s := range *a.slabs.Load() {
+		a.inUse[n] = min(len(s.frames), a.used-n<<a.slabShift)
+	}
+	for _, i := range a.vacant {
+		a.retire(i)
+	}
+	a.vacant = nil
+}
+
+func (a *arena) retire(i frameIndex) {
+	n := a.slabOf(i)
+	if a.inUse[n]--; a.inUse[n] > 0 {
+		return
+	}
+	s, _ := a.locate(i)
+	a.reservedBytes.Add(-int64(len(s.pages)))
+	*s = slab{}
+	if delete(a.inUse, n); len(a.inUse) == 0 {
+		a.inUse = nil
+		a.slabs.Store(new([]slab))
+	}
 }

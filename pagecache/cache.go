@@ -3,7 +3,6 @@ package pagecache
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"math"
 	"sync"
 	"sync/atomic"
@@ -310,41 +309,4 @@ func (c *Cache) StoredIDs() []PageID {
 		return nil
 	}
 	return c.file.storedIDs()
-}
-
-// Close flushes a durable file or removes a scratch one, and ends the cache.
-// Guards still held stay valid, but their edits are not written: a durable
-// cache reports those with [ErrEditOpen]. The cache is closed even if Close
-// fails, and later calls return nil.
-func (c *Cache) Close() error {
-	var err error
-	c.closeOnce.Do(func() { err = c.shutDown() })
-	return err
-}
-
-func (c *Cache) shutDown() error {
-	c.closed.Store(true)
-	for i := range c.shards {
-		s := &c.shards[i]
-		s.mu.Lock()
-		s.closed = true
-		// A Free that is under way must reach the file before the last flush.
-		for len(s.loading) > 0 {
-			s.changed.Wait()
-		}
-		s.mu.Unlock()
-	}
-	close(c.stop)
-	c.workers.Wait()
-	if c.file == nil {
-		return nil
-	}
-	var err error
-	if c.opts.durable() {
-		var editing int
-		if editing, err = c.flush(); editing > 0 {
-			err = errors.Join(err, fmt.Errorf("%w: %d pages were not written", ErrEditOpen, editing))
-		}
-	}
-	return errors.Join(err, c.file.close())
 }

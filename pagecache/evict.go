@@ -82,6 +82,8 @@ func (c *Cache) takeFrame() (frameIndex, error) {
 		switch {
 		case i != noFrame:
 			return i, nil
+		case c.closed.Load():
+			return noFrame, ErrClosed
 		case c.allPinned():
 			return noFrame, ErrAllPinned
 		case attempt < frameYields:

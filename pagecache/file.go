@@ -54,6 +54,7 @@ type pageFile struct {
 
 	mu              sync.Mutex // never held during I/O
 	table           slotTable
+	closedTable     *closedTable // takes the table's place after Close
 	lastID, idLimit PageID
 	staleGroups     map[int]struct{} // directory blocks to write at the next sync
 	unsynced        bool
@@ -74,6 +75,9 @@ func (p *pageFile) addStats(s *Stats) {
 	s.Loads, s.Flushes = p.stats.Loads, p.stats.Flushes
 	s.WriteErrors, s.Corruptions = p.stats.WriteErrors, p.stats.Corruptions
 	s.FilePages, s.FileBytes = len(p.table.byID), p.layout.fileSize(len(p.table.slots))
+	if t := p.closedTable; t != nil {
+		s.FilePages, s.FileBytes = t.pages, t.bytes
+	}
 }
 
 func (p *pageFile) countWriteError() {
@@ -91,6 +95,10 @@ func (p *pageFile) holds(id PageID) bool {
 
 func (p *pageFile) storedIDs() []PageID {
 	p.mu.Lock()
+	if t := p.closedTable; t != nil {
+		p.mu.Unlock()
+		return t.storedIDs()
+	}
 	ids := make([]PageID, 0, len(p.table.byID))
 	for _, s := range p.table.slots {
 		if s.written {

@@ -66,10 +66,33 @@ func open(t *testing.T, opts Options) *Cache {
 	c, err := Open(opts)
 	must(t, err)
 	t.Cleanup(func() {
-		_ = c.Close() // tests that care have closed it already
-		must(t, c.checkConsistency())
+		_ = closeChecked(t, c) // tests that care have closed it already
 	})
 	return c
+}
+
+// closeChecked is Close, with a check of the cache before its memory is given back and after.
+func closeChecked(t *testing.T, c *Cache) (err error) {
+	t.Helper()
+	c.closeOnce.Do(func() {
+		err = c.shutDown()
+		must(t, c.checkConsistency())
+		c.releaseMemory()
+	})
+	must(t, c.checkReleased())
+	return err
+}
+
+// checkReleased verifies that an idle, closed cache holds only frames that are pinned.
+func (c *Cache) checkReleased() error {
+	held, stats := 0, c.Stats()
+	for _, frames := range c.arena.inUse {
+		held += frames
+	}
+	if held != stats.PinnedPages || stats.Pages != 0 || stats.DirtyPages != 0 || (held == 0) != (stats.ReservedBytes == 0) {
+		return fmt.Errorf("a closed cache holds %d frames: %+v", held, stats)
+	}
+	return nil
 }
 
 func must(t testing.TB, err error) {

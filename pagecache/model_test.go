@@ -56,8 +56,7 @@ func (m *model) close() {
 	for len(m.held) > 0 {
 		m.release()
 	}
-	must(m.t, m.cache.Close())
-	must(m.t, m.cache.checkConsistency())
+	must(m.t, closeChecked(m.t, m.cache))
 	s := m.cache.Stats()
 	m.total.Hits += s.Hits
 	m.total.Evictions += s.Evictions
@@ -232,7 +231,7 @@ func TestConcurrentUsersAgreeWithAMap(t *testing.T) {
 					})
 				}
 				wg.Wait()
-				must(t, c.Close())
+				must(t, closeChecked(t, c))
 				if s := c.Stats(); s.Hits == 0 || s.Evictions == 0 || s.PinnedPages != 0 {
 					t.Fatalf("unexpected stats: %+v", s)
 				}

@@ -8,6 +8,7 @@ import (
 const (
 	shardBits        = 6 // at most 64 shards, one bit each in Cache.shardsWithHits
 	minPagesPerShard = 32
+	minBucketBits    = 3
 	hitBatch         = 64
 	goldenRatio      = 0x9e3779b97f4a7c15 // multiplying by it spreads consecutive ids over the top bits
 )
@@ -50,7 +51,7 @@ func newShards(a *arena) []shard {
 	for i := range shards {
 		s := &shards[i]
 		s.arena, s.bit, s.changed.L = a, 1<<i, &s.mu
-		s.rehash(3)
+		s.rehash(minBucketBits)
 	}
 	return shards
 }

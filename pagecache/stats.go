@@ -21,7 +21,7 @@ type Stats struct {
 	FilePages   int // pages that have a place in the file
 
 	Bytes         int64 // size of the pages in memory
-	ReservedBytes int64 // size of the slabs taken so far
+	ReservedBytes int64 // size of the slabs that are held
 	FileBytes     int64 // size of the file
 }
 
