@@ -38,7 +38,7 @@ type ShapeOptions struct {
 // Whoever holds an evicted shape may go on using it. M is the type of [Shape.Memo].
 type Shapes[M any] struct {
 	opts   ShapeOptions
-	door   doorkeeper
+	door   *doorkeeper
 	shards [shardCount]shard[M]
 
 	mu        sync.Mutex // taken before a shard's lock, and never under a shape's
@@ -46,6 +46,7 @@ type Shapes[M any] struct {
 	hand      int
 	bytes     int64
 	evictions uint64
+	closed    bool
 }
 
 const shardCount = 32
@@ -74,10 +75,9 @@ func (c *Shapes[M]) Find(s *parameterize.Scanned) (shape *Shape[M], known bool) 
 		}
 		return shape, true
 	}
-	// The first use counts towards the first variant, if that is the same text. Its
-	// mark takes the shape's low bits, and with them the same line of memory.
+	// The first use counts towards the first variant, if that is the same text.
 	sightings := c.door.count(id)
-	repeats := c.opts.Eager || c.door.count(variantHash(id, s, nil)<<bucketBits|id&(1<<bucketBits-1)) > 1
+	repeats := c.opts.Eager || c.door.count(beside(id, variantHash(id, s, nil))) > 1
 	if sightings < min(2, c.opts.PrepareAfter) {
 		return nil, false
 	}
@@ -140,6 +140,9 @@ func (c *Shapes[M]) admit(shape *Shape[M]) *Shape[M] {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	if c.closed {
+		return nil
+	}
 	if raced := c.lookup(shape.id); raced != nil {
 		if raced.Facts.Key != shape.Facts.Key {
 			return nil
@@ -194,11 +197,25 @@ func (c *Shapes[M]) evict() {
 func (c *Shapes[M]) Clear() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	for i := range c.shards {
+		shard := &c.shards[i]
+		shard.mu.Lock()
+		shard.shapes = nil // a map that is emptied keeps its size
+		shard.mu.Unlock()
+	}
 	for _, shape := range c.ring {
-		c.index(shape.id, nil)
 		shape.charged = 0
 	}
 	c.ring, c.bytes = nil, 0
+}
+
+// Close gives back the cache's memory. It stays usable, but finds and admits nothing.
+func (c *Shapes[M]) Close() {
+	c.mu.Lock()
+	c.closed = true
+	c.mu.Unlock()
+	c.door.close()
+	c.Clear()
 }
 
 // All returns the cached shapes, in no particular order.

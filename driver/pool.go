@@ -132,7 +132,7 @@ func (p *Pool) Clear() {
 }
 
 func (p *Pool) close() error {
-	p.shapes.Clear()
+	p.shapes.Close()
 	if p.results != nil {
 		return p.results.Close()
 	}

@@ -3,6 +3,7 @@
 package interner
 
 import (
+	"maps"
 	"runtime"
 	"strings"
 	"sync"
@@ -32,6 +33,7 @@ type Stats struct {
 var table = struct {
 	sync.Mutex
 	texts map[string]weak.Pointer[Text]
+	peak  int // the most texts that this map has held
 	stats Stats
 }{texts: map[string]weak.Pointer[Text]{}}
 
@@ -49,6 +51,7 @@ func Intern(text string) *Text {
 	}
 	t := &Text{text: strings.Clone(text)}
 	table.texts[t.text] = weak.Make(t)
+	table.peak = max(table.peak, len(table.texts))
 	table.stats.Misses++
 	table.stats.Bytes += int64(len(text))
 	runtime.AddCleanup(t, release, t.text)
@@ -68,6 +71,19 @@ func remove(text string) {
 	delete(table.texts, text)
 	table.stats.Releases++
 	table.stats.Bytes -= int64(len(text))
+	if table.peak >= minShrink && len(table.texts) <= table.peak/4 {
+		shrink()
+	}
+}
+
+// minShrink is the size below which a map is not worth replacing.
+const minShrink = 256
+
+// shrink moves the texts to a new map, as a map never gives back the room of deleted keys.
+func shrink() {
+	texts := make(map[string]weak.Pointer[Text], len(table.texts))
+	maps.Copy(texts, table.texts)
+	table.texts, table.peak = texts, len(texts)
 }
 
 // Size returns how much the interner holds.

@@ -52,3 +52,28 @@ func TestATextLastsWhileSomethingRefersToIt(t *testing.T) {
 		t.Errorf("with none in use: %+v", got)
 	}
 }
+
+func liveHeap() int64 {
+	runtime.GC()
+	runtime.GC()
+	var m runtime.MemStats
+	runtime.ReadMemStats(&m)
+	return int64(m.HeapAlloc)
+}
+
+func TestTheTableShrinksWhenItsTextsAreGone(t *testing.T) {
+	before := liveHeap()
+	kept := interner.Intern("kept")
+	texts := make([]*interner.Text, 100_000)
+	for i := range texts {
+		texts[i] = interner.Intern(fmt.Sprint(i))
+	}
+	runtime.KeepAlive(texts)
+	collectUntil(1)
+	if left := liveHeap() - before; left > 1<<20 {
+		t.Errorf("%d bytes are left", left)
+	}
+	if interner.Intern("kept") != kept {
+		t.Error("a text in use was lost")
+	}
+}
