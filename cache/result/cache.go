@@ -168,6 +168,7 @@ func (c *Cache) Close() error {
 	}
 	c.leave()
 	c.settle(func(*doubt) bool { return true })
+	c.releaseMemory()
 	err := c.store.Close()
 	if c.opts.Watcher != nil {
 		err = errors.Join(err, c.opts.Watcher.Close())

@@ -138,6 +138,7 @@ func (s *Session) Close() {
 	s.fill.abandon("")
 	s.cache.release(&s.hold)
 	s.cache.release(&s.unwrapped)
+	s.knowledge, s.scope = nil, nil // a sql.Stmt keeps its closed connections reachable
 }
 
 // busy returns why the connection is not idle, or the empty reason.

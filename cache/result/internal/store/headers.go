@@ -47,3 +47,10 @@ func (s *Store) Intern(h *codec.Header) Header {
 	t.byHash[hash], t.budget = h, t.budget-size
 	return Header{h, true}
 }
+
+// close drops the headers, and leaves no budget for others.
+func (t *headers) close() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.byHash, t.budget = nil, 0
+}

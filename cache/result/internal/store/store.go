@@ -69,35 +69,26 @@ func (e *Entry) ID() uint64 { return uint64(e.first) }
 // Size returns the bytes of the key and the body.
 func (e *Entry) Size() int { return int(e.size) }
 
-const ways = 8
-
-// bucket is one set of the index. A tag spares a look at each entry.
-type bucket struct {
-	tags [ways]atomic.Uint32
-	// seen shares the tags' cache line, which a miss has just read.
-	seen    [ways]atomic.Uint32
-	entries [ways]atomic.Pointer[Entry]
-}
-
-func tagOf(hash uint64) uint32 { return uint32(hash>>32) | 1 }
-
 // Store is a bounded set of results, safe for concurrent use. The index is
-// set-associative, so that reading it takes no lock and churn cannot grow it. The
-// page cache's policy decides what stays in memory; the index gives up entries
-// only past its own share, by second chance.
+// set-associative, so that reading it takes no lock, and grows with use up to its
+// share of the memory. The page cache's policy decides what stays in memory; the
+// index gives up entries only past its own share, by second chance.
 type Store struct {
-	pages    *pagecache.Cache
-	buckets  []bucket
-	limit    int
-	pageCost int64 // index bytes for each page of an entry
-	budget   int64 // for entries
-	headers  headers
+	pages      *pagecache.Cache
+	index      atomic.Pointer[index]
+	maxBuckets int
+	limit      int
+	pageCost   int64 // index bytes for each page of an entry
+	budget     int64 // for entries
+	headers    headers
+	marks      atomic.Int64 // made by Seen while the index could grow
 
-	mu        sync.Mutex // for changes to the buckets, and for what follows
+	mu        sync.Mutex // for changes to the index, and for what follows
 	hand      int
 	bytes     int64
 	entries   int
 	evictions uint64
+	closed    bool
 }
 
 const entrySize = int64(unsafe.Sizeof(Entry{}))
@@ -114,10 +105,11 @@ func Open(opts Options) (*Store, error) {
 	pageOptions.Capacity = int(min(percent*pagePercent/int64(pageOptions.PageSize+frameOverhead), pagecache.MaxCapacity))
 
 	// Buckets are half full when the entries reach their budget.
-	const bucketSize = int64(unsafe.Sizeof(bucket{}))
-	s.buckets = make([]bucket, percent*indexPercent/(bucketSize+ways/2*(entrySize+s.pageCost)))
-	s.budget = percent*indexPercent - int64(len(s.buckets))*bucketSize
-	s.headers.budget = int(percent * headerPercent)
+	first, last := indexSizes(percent * indexPercent / (bucketSize + ways/2*(entrySize+s.pageCost)))
+	s.index.Store(newIndex(first, last))
+	s.maxBuckets = last
+	s.budget = percent*indexPercent - int64(last)*bucketSize
+	s.headers.budget = int(min(percent*headerPercent, math.MaxInt))
 
 	var err error
 	s.pages, err = openPages(pageOptions, opts.Dir)
@@ -146,13 +138,9 @@ func openPages(opts pagecache.Options, dir string) (*pagecache.Cache, error) {
 // Limit returns the most bytes that one result may take.
 func (s *Store) Limit() int { return s.limit }
 
-func (s *Store) bucket(hash uint64) *bucket {
-	return &s.buckets[uint64(uint32(hash))*uint64(len(s.buckets))>>32]
-}
-
 // Find returns the entry with the given hash, or nil.
 func (s *Store) Find(hash uint64) *Entry {
-	b, tag := s.bucket(hash), tagOf(hash)
+	b, tag := s.index.Load().bucket(hash), tagOf(hash)
 	for i := range ways {
 		if b.tags[i].Load() == tag {
 			if e := b.entries[i].Load(); e != nil && e.Hash == hash {
@@ -163,23 +151,15 @@ func (s *Store) Find(hash uint64) *Entry {
 	return nil
 }
 
-// Seen notes a hash, and reports whether it is among those noted lately.
-func (s *Store) Seen(hash uint64) bool {
-	slot := &s.bucket(hash).seen[hash%ways]
-	if slot.Load() == tagOf(hash) {
-		return true
-	}
-	slot.Store(tagOf(hash))
-	return false
-}
-
 // Put adds an entry in place of any with the same hash. If that one was asked for
-// later, it stays, e's pages are freed, and Put reports false.
+// later, it stays, e's pages are freed, and Put reports false. A closed store takes none.
 func (s *Store) Put(e *Entry) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	b := s.bucket(e.Hash)
-	way := b.place(e.Hash)
+	if s.closed {
+		return false
+	}
+	b, way := s.placeFor(e.Hash)
 	switch old := b.entries[way].Load(); {
 	case old == nil:
 	case old.Hash != e.Hash:
@@ -194,43 +174,16 @@ func (s *Store) Put(e *Entry) bool {
 	s.makeRoom(s.cost(e))
 	s.bytes += s.cost(e)
 	s.entries++
-	b.entries[way].Store(e)
-	b.tags[way].Store(tagOf(e.Hash))
+	b.set(way, e)
 	return true
 }
 
-// place returns the way that holds the hash, or else a free one, or else the one
-// with the oldest entry, preferring those that have not been used.
-func (b *bucket) place(hash uint64) int {
-	free := -1
-	for i := range ways {
-		switch b.tags[i].Load() {
-		case 0:
-			free = i
-		case tagOf(hash):
-			if b.entries[i].Load().Hash == hash {
-				return i
-			}
-		}
-	}
-	if free >= 0 {
-		return free
-	}
-	victim := 0
-	for i := 1; i < ways; i++ {
-		e, v := b.entries[i].Load(), b.entries[victim].Load()
-		if eUsed, vUsed := e.used.Load(), v.used.Load(); vUsed && !eUsed || eUsed == vUsed && e.Asked < v.Asked {
-			victim = i
-		}
-	}
-	return victim
-}
-
 func (s *Store) makeRoom(need int64) {
+	buckets := s.index.Load().buckets
 	for s.bytes+need > s.budget && s.entries > 0 {
-		s.hand = (s.hand + 1) % (len(s.buckets) * ways)
+		s.hand = (s.hand + 1) % (len(buckets) * ways)
 		// One way of each bucket in turn, so that no bucket is emptied while others overflow.
-		b, way := &s.buckets[s.hand%len(s.buckets)], s.hand/len(s.buckets)
+		b, way := &buckets[s.hand%len(buckets)], s.hand/len(buckets)
 		if e := b.entries[way].Load(); e != nil && !e.used.Swap(false) {
 			s.evictions++
 			s.remove(b, way)
@@ -268,7 +221,7 @@ func (s *Store) free(e *Entry) {
 func (s *Store) evict(e *Entry) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	b := s.bucket(e.Hash)
+	b := s.index.Load().bucket(e.Hash)
 	for way := range ways {
 		if b.entries[way].Load() == e {
 			s.evictions++
@@ -281,20 +234,24 @@ func (s *Store) evict(e *Entry) {
 func (s *Store) Clear() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for i := 0; i < len(s.buckets) && s.entries > 0; i++ {
+	buckets := s.index.Load().buckets
+	for i := 0; i < len(buckets) && s.entries > 0; i++ {
 		for way := range ways {
-			if b := &s.buckets[i]; b.entries[way].Load() != nil {
+			if b := &buckets[i]; b.entries[way].Load() != nil {
 				s.remove(b, way)
 			}
 		}
 	}
 }
 
-// Close removes every entry and closes the pages. Open readers stay valid.
+// Close gives back the memory of the index, the headers and the pages. Open readers stay valid.
 func (s *Store) Close() error {
-	err := s.pages.Close()
-	s.Clear()
-	return err
+	s.mu.Lock()
+	s.index.Store(newIndex(1, 1))
+	s.closed, s.entries, s.bytes = true, 0, 0
+	s.mu.Unlock()
+	s.headers.close()
+	return s.pages.Close()
 }
 
 // Stats is a snapshot of a [Store].
