@@ -82,11 +82,11 @@ func (a *arena) frame(i frameIndex) *frame {
 	return &s.frames[n]
 }
 
-// page returns a frame's bytes, header included.
+// page returns a frame's bytes, header included. It does without locate, so that [Guard.Bytes] is inlined.
 func (a *arena) page(i frameIndex) []byte {
-	s, n := a.locate(i)
-	end := (n + 1) * a.pageSize
-	return s.pages[end-a.pageSize : end : end]
+	n, shift := int(i-1), a.slabShift&31
+	end := (n&(1<<shift-1) + 1) * a.pageSize
+	return (*a.slabs.Load())[n>>shift].pages[end-a.pageSize : end : end]
 }
 
 // take returns a vacant frame, or noFrame if all are in use or the arena is closed.
