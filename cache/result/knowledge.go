@@ -40,6 +40,8 @@ type knowledge struct {
 	bytes atomic.Int64
 	code  table[string, catalog.Code] // by database
 
+	schemas catalog.Schemas
+
 	mu     sync.Mutex
 	scopes map[string]*scope
 }
@@ -49,6 +51,7 @@ type scope struct {
 	id        uint64
 	relations table[catalog.Name, *relation]
 	functions table[catalog.Name, catalog.Purity]
+	mentions  table[catalog.Mention, catalog.Purity]
 }
 
 // table is a map of answers from the catalog.

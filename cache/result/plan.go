@@ -139,7 +139,7 @@ func (b *planner) runs(purity catalog.Purity) {
 		b.refuse(reasonUserFunction)
 	}
 	if purity >= catalog.Writes {
-		b.effect.add(effect{all: true, schema: purity == catalog.Reshapes || b.code.Reshapes})
+		b.effect.add(effect{all: true, schema: b.code.ReshapedBy(purity)})
 	}
 }
 
@@ -148,9 +148,6 @@ func (b *planner) add(sh *shape, via use) {
 	b.refuse(sh.refusal)
 	if sh.incomplete {
 		b.effect.add(worstEffect(b.dialect, &b.code, sh.writes || via.written, true))
-	}
-	if sh.writes && b.code.WritesSpread {
-		b.runs(catalog.Writes)
 	}
 	var columns []catalog.Column
 	var rel *relation
@@ -195,14 +192,20 @@ func (b *planner) addCode(sh *shape) {
 		}))
 	}
 	b.runs(b.code.Implicit)
-	for _, name := range sh.attributes {
-		b.runs(b.code.Attributes[name])
-	}
-	for operator, purity := range b.code.Operators {
-		// The server may split a run of operator bytes where the scanner does not.
-		if operator == "*" || slices.ContainsFunc(sh.operators, func(run string) bool { return strings.Contains(run, operator) }) {
-			b.runs(purity)
-		}
+	b.addMentions(sh)
+}
+
+// addMentions asks about all of a statement's mentions at once, if it must ask about any.
+func (b *planner) addMentions(sh *shape) {
+	mentions := slices.DeleteFunc(slices.Clone(sh.mentions), func(m catalog.Mention) bool { return !b.code.MayRun(m) })
+	var graded map[catalog.Mention]catalog.Purity
+	for i, m := range mentions {
+		b.runs(lookUp(b, &b.Session.scope.mentions, m, func() (_ catalog.Purity, _ int, err error) {
+			if graded == nil {
+				graded, err = catalog.PostgreSQL{}.Mentions(b.ctx, b.conn, mentions[i:])
+			}
+			return graded[m], len(m.Schema) + len(m.Name), err
+		}))
 	}
 }
 
@@ -239,7 +242,7 @@ func (b *planner) addRelation(rel *relation, v visit) {
 	case v.written && rel.Kind == catalog.System:
 		b.runs(catalog.Reshapes)
 	case v.written && rel.Kind == catalog.Missing:
-		b.runs(catalog.Writes)
+		b.runs(catalog.RunsAny)
 	case rel.Kind != catalog.View:
 	case rel.definition == nil:
 		b.refuse(reasonNotUnderstood)
@@ -280,7 +283,10 @@ func (b *planner) finish(sh *shape) {
 
 func (b *planner) relation(name catalog.Name) *relation {
 	return lookUp(b, &b.Session.scope.relations, name, func() (*relation, int, error) {
-		described, err := b.cache.catalog.Relation(b.ctx, b.conn, &b.state, name)
+		described, err := b.cache.catalog.Relation(b.ctx, b.conn, &b.state, name, catalog.Memory{
+			Schemas: &b.knowledge.schemas, Scope: b.plan.scope, MaxAge: b.cache.knowledgeAge,
+			Grow: func(bytes int) { b.cache.grow(b.knowledge, bytes) },
+		})
 		if err != nil {
 			return nil, 0, err
 		}

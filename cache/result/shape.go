@@ -29,6 +29,7 @@ type shape struct {
 	calls  []catalog.Name
 	// operators and attributes may turn out to be PostgreSQL functions.
 	operators, attributes []string
+	mentions              []catalog.Mention
 	// castToTime lists the columns that must hold times already: a text might say 'now'.
 	castToTime []string
 	// operands is set for a MySQL read.
@@ -182,6 +183,7 @@ func (sh *shape) readStatement(kind parameterize.Kind, facts *parameterize.Facts
 	switch d {
 	case parameterize.PostgreSQL:
 		sh.readPostgres(t)
+		sh.readMentions(t)
 	case parameterize.SQLite:
 		sh.readSQLite(t)
 	}

@@ -33,7 +33,7 @@ type Catalog interface {
 	// Code surveys the user-defined code that can run without being called by name.
 	Code(ctx context.Context, q Querier, s *Session) (Code, error)
 	// Relation describes the table or view that the session means by a name.
-	Relation(ctx context.Context, q Querier, s *Session, name Name) (Relation, error)
+	Relation(ctx context.Context, q Querier, s *Session, name Name, m Memory) (Relation, error)
 	// Function describes the worst of the functions that a name may call.
 	Function(ctx context.Context, q Querier, s *Session, name Name) (Purity, error)
 	// Fate reports on a write whose answer another connection has lost.
@@ -121,18 +121,31 @@ const (
 
 // Code is what user-defined code in a database may do.
 type Code struct {
+	// Unsurveyed is set if there is too much of it to read. Reshapes and ReadsWrite
+	// are then set, and any [Mention] may run some.
+	Unsurveyed bool
 	// Reshapes is set if a trigger or the like may run DDL or change a setting.
 	Reshapes bool
 	// ReadsWrite is set if there is a function through which a query could write.
 	ReadsWrite bool
-	// WritesSpread is set if any write may run such a function, through a type.
-	WritesSpread bool
+	// TypesWrite is set if a domain's default or check may be such a function.
+	TypesWrite bool
 	// Implicit is the worst of the code that any statement may run: casts, and
 	// operators that keywords stand for.
 	Implicit Purity
-	// Operators and Attributes hold the impure operators, and the functions that
+	// Operators and Attributes name the impure operators, and the functions that
 	// can be called as if they were columns.
-	Operators, Attributes map[string]Purity
+	Operators, Attributes map[string]bool
+}
+
+// ReshapedBy reports whether running code of a grade may end in DDL or a changed setting.
+// A survey also covers code that nothing is seen to lead to, so it has the last word.
+func (c *Code) ReshapedBy(purity Purity) bool {
+	least := Writes
+	if c.Unsurveyed {
+		least = RunsAny
+	}
+	return purity == Reshapes || (c.Reshapes && purity >= least)
 }
 
 // Purity grades a function. Higher is worse.
@@ -144,6 +157,7 @@ const (
 	Volatile               // built in and writes no table, but depends on more
 	Reads                  // user-defined, and writes nothing
 	Writes                 // may write any table
+	RunsAny                // may also set off code that was not followed
 	Reshapes               // may also run DDL or change a setting
 )
 

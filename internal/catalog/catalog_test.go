@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"reflect"
 	"testing"
+	"time"
 
 	"github.com/go-sql-driver/mysql"
 	"github.com/jackc/pgx/v5/pgconn"
@@ -37,6 +38,7 @@ type database struct {
 	dsn     string
 	conn    driver.Conn
 	session catalog.Session
+	memory  catalog.Memory
 }
 
 func open(t *testing.T, c catalog.Catalog, statements ...string) *database {
@@ -51,6 +53,7 @@ func open(t *testing.T, c catalog.Catalog, statements ...string) *database {
 	}
 	db := must(sql.Open(name, dsn))
 	d := &database{Catalog: c, ctx: t.Context(), driver: db.Driver(), dsn: dsn, conn: must(db.Driver().Open(dsn))}
+	d.memory = catalog.Memory{Schemas: &catalog.Schemas{}, MaxAge: time.Hour, Grow: func(int) {}}
 	t.Cleanup(func() {
 		if err := errors.Join(d.conn.Close(), db.Close()); err != nil {
 			t.Error(err)
@@ -68,7 +71,7 @@ func (d *database) Query(ctx context.Context, text string, args []driver.NamedVa
 }
 
 func (d *database) relation(name string) catalog.Relation {
-	return must(d.Relation(d.ctx, d, &d.session, catalog.Name{Name: name}))
+	return must(d.Relation(d.ctx, d, &d.session, catalog.Name{Name: name}, d.memory))
 }
 
 func onEachEngine(t *testing.T, test func(*testing.T, catalog.Catalog)) {

@@ -72,7 +72,7 @@ var mysqlSystem = words.Set("information_schema mysql performance_schema sys")
 
 // Relation implements [Catalog]. Cascades are in Reads: they fire no trigger, and
 // a session may be unable to see the tables that refer to its own.
-func (MySQL) Relation(ctx context.Context, q Querier, s *Session, name Name) (Relation, error) {
+func (MySQL) Relation(ctx context.Context, q Querier, s *Session, name Name, _ Memory) (Relation, error) {
 	if name.Schema == "" {
 		name.Schema = s.Database
 	}

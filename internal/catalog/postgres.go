@@ -13,73 +13,60 @@ func pgText(s string) string {
 	return fmt.Sprintf("pg_catalog.convert_from(pg_catalog.decode('%x', 'hex'), pg_catalog.pg_client_encoding())", s)
 }
 
-// pgMatch is the condition that a name, in the given column and the namespace n, is the one meant.
-func pgMatch(column string, name Name) string {
-	schema := "ANY (pg_catalog.current_schemas(true))"
-	if name.Schema != "" {
-		schema = pgText(name.Schema) + "::name"
-	}
-	return fmt.Sprintf("%s = %s::name AND n.nspname = %s", column, pgText(name.Name), schema)
-}
+// pgTableName is the schema, the name and the OID of a row of pg_class.
+const pgTableName = `(SELECT nspname::text FROM pg_catalog.pg_namespace n WHERE n.oid = relnamespace), relname::text, oid::text`
 
 // pgRelation gives rows of a tag and five fields. A view's definition waits for
 // locks on its tables, so the wait is limited, for this statement alone.
-const pgRelation = `WITH RECURSIVE %s,
-target AS (SELECT c.oid, n.nspname, c.relname, c.relkind, c.relpersistence
-	FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace WHERE %s
-	ORDER BY pg_catalog.array_position(pg_catalog.current_schemas(true), n.nspname) LIMIT 1),
-below (oid) AS (SELECT oid FROM target
-	UNION SELECT inhrelid FROM pg_catalog.pg_inherits JOIN below ON inhparent = below.oid),
-family (oid) AS (SELECT oid FROM below
-	UNION SELECT inhparent FROM pg_catalog.pg_inherits JOIN family ON inhrelid = family.oid),
-edge (source, sink) AS (SELECT inhparent, inhrelid FROM pg_catalog.pg_inherits
-	UNION ALL SELECT confrelid, conrelid FROM pg_catalog.pg_constraint
-	WHERE contype = 'f' AND (confdeltype IN ('c', 'n', 'd') OR confupdtype IN ('c', 'n', 'd'))),
-reach (oid) AS (SELECT oid FROM target UNION SELECT sink FROM edge JOIN reach ON source = reach.oid),
-sets AS (SELECT ARRAY(SELECT oid FROM below) AS below, ARRAY(SELECT oid FROM family) AS family,
-	ARRAY(SELECT oid FROM reach) AS reach),
-expression (class, oid) AS (
-	SELECT tableoid, oid FROM pg_catalog.pg_attrdef, sets WHERE adrelid = ANY (reach)
-	UNION ALL SELECT tableoid, oid FROM pg_catalog.pg_constraint, sets WHERE conrelid = ANY (reach)
-	UNION ALL SELECT tableoid, oid FROM pg_catalog.pg_policy, sets WHERE polrelid = ANY (reach))
+var pgRelation = `WITH RECURSIVE
+target AS (SELECT c.*, n.nspname FROM %s n, LATERAL (SELECT oid, relname, relkind, relpersistence, relrowsecurity
+	FROM pg_catalog.pg_class WHERE relname = %s::name AND relnamespace = n.oid OFFSET 0) c ORDER BY place LIMIT 1),
+below (oid) AS (SELECT oid FROM target UNION SELECT step.* FROM below t, LATERAL (` + pgChildren + ` OFFSET 0) step),
+family (oid) AS (SELECT pg_catalog.unnest(ARRAY(SELECT oid FROM below))
+	UNION SELECT step.* FROM family t, LATERAL (SELECT inhparent FROM pg_catalog.pg_inherits WHERE inhrelid = t.oid OFFSET 0) step),
+reach (oid) AS (SELECT oid FROM target
+	UNION SELECT step.* FROM reach t, LATERAL (` + pgChildren + ` UNION ALL ` + pgCascades + ` OFFSET 0) step)
 SELECT 'target', nspname::text, relname::text, relkind::text || relpersistence::text, (oid < 16384)::text,
 	CASE WHEN relkind = 'v' AND oid >= 16384 THEN
 		CASE WHEN pg_catalog.set_config('lock_timeout', '250', true) <> '' THEN pg_catalog.pg_get_viewdef(oid) END END
 	FROM target
-UNION ALL SELECT 'read', n.nspname::text, c.relname::text, c.relkind::text, c.relrowsecurity::text, (c.oid = ANY (below))::text
-	FROM sets, pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace WHERE c.oid = ANY (family)
-UNION ALL SELECT 'write', n.nspname::text, c.relname::text, c.relkind::text, '', ''
-	FROM sets, pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace WHERE c.oid = ANY (reach)
-UNION ALL SELECT 'hidden', '', '', '', '', '' FROM sets
-	WHERE EXISTS (SELECT FROM pg_catalog.pg_trigger JOIN pg_catalog.pg_proc p ON p.oid = tgfoid
-		WHERE tgrelid = ANY (reach) AND p.oid >= 16384 AND p.proname <> '` + WatchFunction + `')
-	OR EXISTS (SELECT FROM pg_catalog.pg_rewrite WHERE ev_class = ANY (reach) AND ev_type <> '1')
-UNION ALL SELECT 'code', (SELECT ` + pgPurity + ` FROM routine f WHERE f.oid = d.refobjid),
-	(e.class = 'pg_catalog.pg_policy'::regclass)::text, '', '', ''
-	FROM expression e JOIN pg_catalog.pg_depend d ON d.classid = e.class AND d.objid = e.oid
-	WHERE d.refclassid = 'pg_catalog.pg_proc'::regclass
+UNION ALL ` + pgEach("ARRAY(SELECT oid FROM family)", `SELECT 'read', `+pgTableName+`, relkind::text, relrowsecurity::text
+	FROM pg_catalog.pg_class WHERE oid = t.oid`) + `
+UNION ALL SELECT 'below', oid::text, '', '', '', '' FROM below
+UNION ALL SELECT 'policy', oid::text, '', '', '', '' FROM target WHERE relrowsecurity
+UNION ALL ` + pgEach("ARRAY(SELECT oid FROM reach)", `SELECT 'write', `+pgTableName+`, '', '' FROM pg_catalog.pg_class WHERE oid = t.oid`) + `
+UNION ALL SELECT DISTINCT 'link', link, oid::text, '', '', '' FROM (` + pgWriteLinks("ARRAY(SELECT oid FROM reach)") + `) links (link, oid)
 UNION ALL SELECT 'column', attname::text, atttypid::text, collisdeterministic::text,
 	(collname IN ('C', 'POSIX') AND collprovider = 'c' OR collname = 'default' AND EXISTS (
 		SELECT FROM pg_catalog.pg_database d WHERE datname = pg_catalog.current_database() AND datcollate IN ('C', 'POSIX')
 		AND COALESCE(pg_catalog.to_jsonb(d) ->> 'datlocprovider', 'c') = 'c'))::text, ''
-	FROM target JOIN pg_catalog.pg_attribute ON attrelid = target.oid AND attnum > 0 AND NOT attisdropped
-	LEFT JOIN pg_catalog.pg_collation co ON co.oid = attcollation
+	FROM pg_catalog.pg_attribute LEFT JOIN LATERAL (SELECT * FROM pg_catalog.pg_collation WHERE oid = attcollation OFFSET 0) co ON true
+	WHERE attrelid = (SELECT oid FROM target) AND attnum > 0 AND NOT attisdropped
 UNION ALL SELECT 'index', (SELECT pg_catalog.string_agg(COALESCE(attname::text, ''), pg_catalog.chr(1) ORDER BY place)
 		FROM pg_catalog.unnest(indkey::int2[]) WITH ORDINALITY AS k (number, place)
 		LEFT JOIN pg_catalog.pg_attribute ON attrelid = indrelid AND attnum = number),
 	(indisprimary AND indisvalid)::text, (indpred IS NOT NULL)::text,
-	(i.relam <> 403 OR 0 <> ANY (indoption::int2[]))::text, ''
-	FROM target JOIN pg_catalog.pg_index ON indrelid = target.oid JOIN pg_catalog.pg_class i ON i.oid = indexrelid`
+	((SELECT relam FROM pg_catalog.pg_class WHERE oid = indexrelid) <> 403 OR 0 <> ANY (indoption::int2[]))::text, ''
+	FROM pg_catalog.pg_index WHERE indrelid = (SELECT oid FROM target)`
 
 // Relation implements [Catalog].
-func (PostgreSQL) Relation(ctx context.Context, q Querier, s *Session, name Name) (Relation, error) {
-	rows, err := query(ctx, q, 6, fmt.Sprintf(pgRelation, pgRoutines, pgMatch("c.relname", name)))
+func (PostgreSQL) Relation(ctx context.Context, q Querier, s *Session, name Name, _ Memory) (Relation, error) {
+	rows, err := query(ctx, q, 6, fmt.Sprintf(pgRelation, pgSchemas(name.Schema), pgText(name.Name)))
 	if err != nil {
 		return Relation{}, err
 	}
 	var rel Relation
 	var foreign, partitioned bool
-	below := 0
+	below, onRead, onWrite := map[string]bool{}, newWalk(), newWalk()
+	for _, r := range rows {
+		switch r[0] {
+		case "below":
+			below[r[1]] = true
+		case "write":
+			onWrite.skip(toWritten, r[3])
+			onWrite.skip(toRead, r[3])
+		}
+	}
 	for _, r := range rows {
 		table := Table{s.Database, r[1], r[2]}
 		switch r[0] {
@@ -88,23 +75,14 @@ func (PostgreSQL) Relation(ctx context.Context, q Querier, s *Session, name Name
 			partitioned = strings.HasPrefix(r[3], "p")
 		case "read":
 			rel.Reads = append(rel.Reads, table)
-			if r.flag(5) {
-				below++
-				foreign = foreign || r[3] == "f"
-				rel.RowSecurity = rel.RowSecurity || r.flag(4)
-			}
+			foreign = foreign || (below[r[3]] && r[4] == "f")
+			rel.RowSecurity = rel.RowSecurity || (below[r[3]] && r.flag(5))
+		case "policy":
+			onRead.add(toRead, r[1])
 		case "write":
 			rel.Writes = append(rel.Writes, table)
-			if r[3] == "f" { // it may point back at this database
-				rel.OnWrite = max(rel.OnWrite, Writes)
-			}
-		case "hidden":
-			rel.OnWrite = max(rel.OnWrite, Writes)
-		case "code":
-			rel.OnWrite = max(rel.OnWrite, Purity(r.number(1)))
-			if r.flag(2) && Purity(r.number(1)) >= Writes {
-				rel.OnRead = max(rel.OnRead, Purity(r.number(1)))
-			}
+		case "link":
+			onWrite.add(link(r[1]), r[2])
 		case "column":
 			rel.Columns = append(rel.Columns, pgColumn(s, r))
 		case "index":
@@ -117,14 +95,21 @@ func (PostgreSQL) Relation(ctx context.Context, q Querier, s *Session, name Name
 	if foreign && rel.Kind == Plain {
 		rel.Kind = Foreign
 	}
-	if below > 1 {
+	if len(below) > 1 {
 		// Children have indexes of their own, and under plain inheritance may repeat a key.
 		rel.Indexes = append(rel.Indexes, Index{Partial: true, Unordered: true})
 		if !partitioned {
 			rel.PrimaryKey = nil
 		}
 	}
-	return rel, nil
+	if rel.OnRead, err = onRead.grade(ctx, q); err != nil {
+		return Relation{}, err
+	}
+	if rel.OnRead < Writes {
+		rel.OnRead = Pure // row security is reason enough not to cache
+	}
+	rel.OnWrite, err = onWrite.grade(ctx, q)
+	return rel, err
 }
 
 // pgKind reads relkind followed by relpersistence.

@@ -15,88 +15,118 @@ const pgReshaping = `^\s*$` +
 	`|\mdo\s*(\$|'|language)|\minto\s+(temp|temporary|table|unlogged)\M` +
 	`|(^|;|\*/|--[^\n]*\n|\m(begin|then|else|loop))\s*set\M`
 
-// pgRoutines grades each user-defined function, by the numbers of [Purity]. Its
-// declared volatility is taken at its word only if it is compiled or comes with an
-// extension: an IMMUTABLE function in SQL can read tables, and call one that writes.
-var pgRoutines = `routine AS NOT MATERIALIZED (
-	SELECT p.oid, p.proname, p.pronamespace, p.provolatile, p.prorettype, p.pronargs - p.pronargdefaults AS required,
-		p.proargtypes[0] AS argument, pg_catalog.lower(p.prosrc) AS source,
-		l.lanname IN ('c', 'internal') AS compiled, CASE
-		WHEN p.provolatile = 'v' AND x.extname IN ('uuid-ossp', 'pgcrypto') THEN 1
-		WHEN p.prokind = 'a' AND x.extname IS NULL THEN CASE WHEN EXISTS (
-			SELECT FROM pg_catalog.pg_depend d JOIN pg_catalog.pg_proc step ON step.oid = d.refobjid
-			WHERE d.classid = p.tableoid AND d.objid = p.oid AND d.refclassid = p.tableoid AND step.provolatile = 'v')
+// pgRoutines grades the functions in an array by their own bodies, with the numbers of
+// [Purity]. A declared volatility is taken at its word only if the function is compiled or
+// comes with an extension: an IMMUTABLE function in SQL can read tables, and call one that writes.
+func pgRoutines(oids string) string {
+	return "(" + pgEach(oids, `SELECT p.oid, proname, provolatile, prorettype, prosrc, proconfig, prosecdef, proowner,
+		pronargs - pronargdefaults AS required, proargtypes[0] AS argument, lanname IN ('c', 'internal') AS compiled, CASE
+		WHEN provolatile = 'v' AND extname IN ('uuid-ossp', 'pgcrypto') THEN 1
+		WHEN prokind = 'a' AND extname IS NULL THEN CASE WHEN EXISTS (SELECT FROM pg_catalog.pg_depend d
+			WHERE classid = p.tableoid AND objid = p.oid AND (SELECT step.provolatile = 'v' FROM pg_catalog.pg_proc step
+				WHERE step.tableoid = refclassid AND step.oid = refobjid) OFFSET 0)
 			THEN 3 ELSE 2 END
-		WHEN p.provolatile = 'i' AND (l.lanname IN ('c', 'internal') OR x.extname IS NOT NULL) THEN 0
-		WHEN l.lanname IN ('c', 'internal') AND p.provolatile = 's' THEN 2
-		WHEN l.lanname IN ('c', 'internal') AND p.prorettype = 'pg_catalog.trigger'::regtype THEN 3
-		WHEN l.lanname NOT IN ('sql', 'plpgsql') OR p.prosrc ~* ` + pgText(pgReshaping) + ` THEN 4
-		WHEN p.provolatile = 'v' THEN 3
+		WHEN provolatile = 'i' AND (lanname IN ('c', 'internal') OR extname IS NOT NULL) THEN 0
+		WHEN lanname IN ('c', 'internal') AND provolatile = 's' THEN 2
+		WHEN lanname IN ('c', 'internal') AND prorettype = 'pg_catalog.trigger'::regtype THEN 3
+		WHEN lanname NOT IN ('sql', 'plpgsql') OR prosrc ~* (SELECT `+pgText(pgReshaping)+`) THEN 5
+		WHEN provolatile = 'v' THEN 3
 		ELSE 2 END AS purity
-	FROM pg_catalog.pg_proc p JOIN pg_catalog.pg_language l ON l.oid = p.prolang
-	LEFT JOIN pg_catalog.pg_depend member ON member.classid = p.tableoid AND member.objid = p.oid AND member.deptype = 'e'
-	LEFT JOIN pg_catalog.pg_extension x ON x.oid = member.refobjid
-	WHERE p.oid >= 16384)`
+	FROM pg_catalog.pg_proc p JOIN pg_catalog.pg_language l ON l.oid = prolang
+	LEFT JOIN LATERAL (SELECT (SELECT extname FROM pg_catalog.pg_extension WHERE oid = refobjid) FROM pg_catalog.pg_depend
+		WHERE classid = p.tableoid AND objid = p.oid AND deptype = 'e' LIMIT 1) x ON true
+	WHERE p.oid = t.oid`) + ")"
+}
 
-// pgPurity is the grade of the routine f. One that is declared not to write may
-// still call one that does. This costs a pass over all functions.
-const pgPurity = `(CASE WHEN f.purity = 2 AND NOT f.compiled AND EXISTS (SELECT FROM pg_catalog.pg_proc callee
-	WHERE callee.oid >= 16384 AND callee.oid <> f.oid AND (callee.provolatile = 'v' OR callee.prolang NOT IN (12, 13))
-	AND pg_catalog.strpos(f.source, pg_catalog.lower(callee.proname)) > 0) THEN 3 ELSE f.purity END)::text`
+// MaxSurveyed is the most user-defined functions that a PostgreSQL database may have
+// for a look-up to read them all.
+const MaxSurveyed = 1000
 
-// pgCode gives rows of a tag, a name and a grade. An operator's or a cast's
-// function counts unless it is immutable, or compiled and stable. A compiled
-// function is not put in a trigger's reach by its extension's own views and the like.
-const pgCode = `WITH %s,
-impure AS MATERIALIZED (SELECT * FROM routine WHERE purity > 0 AND proname <> '` + WatchFunction + `'),
-implicit AS (SELECT * FROM impure WHERE provolatile = 'v' OR provolatile = 's' AND NOT compiled),
-called AS (SELECT word FROM impure, pg_catalog.unnest(pg_catalog.string_to_array(pg_catalog.translate(source,
+// pgImpure is the condition that an operator's or a cast's function counts: that it is
+// neither immutable, nor compiled and stable.
+func pgImpure(function string) string {
+	return function + ` >= 16384 AND (SELECT provolatile = 'v' OR (provolatile = 's' AND prolang NOT IN (12, 13))
+		FROM pg_catalog.pg_proc WHERE oid = ` + function + `)`
+}
+
+// pgImplicit says whether there are too many functions to survey, and gives the impure ones
+// behind casts, and behind the operators that keywords such as IN, LIKE and USING stand for.
+// Any statement may run those, in whatever schema they are. A shape does not list "*".
+var pgImplicit = fmt.Sprintf(`(SELECT 'many', '' FROM pg_catalog.pg_proc WHERE oid >= 16384 ORDER BY oid OFFSET %d LIMIT 1)
+UNION ALL (SELECT 'function', oid::text FROM (
+	SELECT castfunc FROM pg_catalog.pg_cast WHERE oid >= 16384 AND %s
+	UNION ALL SELECT oprcode::oid FROM pg_catalog.pg_operator
+	WHERE oid >= 16384 AND oprname = ANY ('{=,<>,<,<=,>,>=,~~,!~~,~~*,!~~*,~,!~,*}') AND %s) implicit (oid) LIMIT %d)`,
+	MaxSurveyed, pgImpure("castfunc"), pgImpure("oprcode::oid"), maxWalkObjects+1)
+
+// pgAttribute is the condition that a function, with the given first argument, can be called as a column.
+func pgAttribute(required, argument string) string {
+	return required + " <= 1 AND (SELECT typtype IN ('c', 'p') FROM pg_catalog.pg_type WHERE oid = " + argument + ")"
+}
+
+// pgSurvey gives rows of a tag and a name. A compiled function is not put in a trigger's
+// reach by its extension's own views and the like. A function that has too many users to
+// go through may have a domain among them.
+var pgSurvey = `WITH impure AS MATERIALIZED (SELECT * FROM ` +
+	pgRoutines(fmt.Sprintf("ARRAY(SELECT oid FROM pg_catalog.pg_proc WHERE oid >= 16384 ORDER BY oid LIMIT %d)", MaxSurveyed+1)) + ` f
+	WHERE purity > 0 AND proname <> '` + WatchFunction + `'),
+callable AS (SELECT * FROM impure WHERE prorettype NOT IN ('pg_catalog.trigger'::regtype, 'pg_catalog.event_trigger'::regtype)),
+called AS (SELECT word FROM impure, pg_catalog.unnest(pg_catalog.string_to_array(pg_catalog.translate(pg_catalog.lower(prosrc),
 	pg_catalog.chr(9) || pg_catalog.chr(10) || pg_catalog.chr(13) || '()[]{}.,;:"''+-*/<>=~!@#^&|?' || pg_catalog.chr(37),
 	pg_catalog.repeat(' ', 32)), ' ')) AS word WHERE NOT compiled AND word <> pg_catalog.lower(proname))
-SELECT 'reshapes', '', '' WHERE EXISTS (SELECT NULL FROM impure WHERE purity = 4 AND (
-	oid IN (SELECT refobjid FROM pg_catalog.pg_depend d WHERE refclassid = 'pg_catalog.pg_proc'::regclass AND refobjid >= 16384
+SELECT 'reshapes', '' WHERE EXISTS (SELECT NULL FROM impure f WHERE purity = 5 AND (
+	EXISTS (SELECT FROM pg_catalog.pg_depend d WHERE refclassid = 'pg_catalog.pg_proc'::regclass AND refobjid = f.oid
 		AND classid NOT IN ('pg_catalog.pg_event_trigger'::regclass, 'pg_catalog.pg_foreign_data_wrapper'::regclass,
 			'pg_catalog.pg_am'::regclass, 'pg_catalog.pg_language'::regclass)
-		AND NOT (refobjid IN (SELECT oid FROM impure WHERE compiled) AND EXISTS (SELECT FROM pg_catalog.pg_depend own
-			WHERE own.classid = d.classid AND own.objid = d.objid AND (own.deptype = 'e' OR own.deptype = 'i' AND EXISTS (
+		AND NOT (compiled AND EXISTS (SELECT FROM pg_catalog.pg_depend own
+			WHERE own.classid = d.classid AND own.objid = d.objid AND (own.deptype = 'e' OR (own.deptype = 'i' AND EXISTS (
 				SELECT FROM pg_catalog.pg_depend whole
-				WHERE whole.classid = own.refclassid AND whole.objid = own.refobjid AND whole.deptype = 'e')))))
+				WHERE whole.classid = own.refclassid AND whole.objid = own.refobjid AND whole.deptype = 'e' OFFSET 0))) OFFSET 0)) OFFSET 0)
 	OR proname !~ '^[[:alnum:]_]+$')
-	UNION ALL (SELECT NULL FROM (SELECT pg_catalog.lower(proname)::text COLLATE "C" FROM impure WHERE purity = 4
-		INTERSECT SELECT word COLLATE "C" FROM called WHERE EXISTS (SELECT FROM impure WHERE purity = 4)) named))
-UNION ALL SELECT 'callable', '', '' WHERE EXISTS (SELECT FROM impure
-	WHERE purity >= 3 AND prorettype NOT IN ('pg_catalog.trigger'::regtype, 'pg_catalog.event_trigger'::regtype))
-UNION ALL SELECT 'type', '', '' WHERE EXISTS (SELECT FROM implicit f
-	JOIN pg_catalog.pg_depend d ON d.refclassid = 'pg_catalog.pg_proc'::regclass AND d.refobjid = f.oid
-	WHERE purity >= 3 AND NOT compiled AND (d.classid = 'pg_catalog.pg_type'::regclass
-		OR d.classid = 'pg_catalog.pg_constraint'::regclass AND d.objid IN (SELECT oid FROM pg_catalog.pg_constraint WHERE contypid <> 0)))
-UNION ALL SELECT 'cast', '', ` + pgPurity + ` FROM implicit f JOIN pg_catalog.pg_cast ON castfunc = f.oid
-UNION ALL SELECT 'operator', oprname::text, ` + pgPurity + ` FROM implicit f JOIN pg_catalog.pg_operator ON oprcode = f.oid
-UNION ALL SELECT 'attribute', proname::text, ` + pgPurity + ` FROM impure f JOIN pg_catalog.pg_type t ON t.oid = argument
-	WHERE required <= 1 AND t.typtype IN ('c', 'p')`
-
-// pgImplied are the operators that keywords such as IN, LIKE and USING stand for.
-var pgImplied = words.Set("= <> < <= > >= ~~ !~~ ~~* !~~* ~ !~")
+	UNION ALL (SELECT NULL FROM (SELECT pg_catalog.lower(proname)::text COLLATE "C" FROM impure WHERE purity = 5
+		INTERSECT SELECT word COLLATE "C" FROM called WHERE EXISTS (SELECT FROM impure WHERE purity = 5)) named))
+UNION ALL SELECT 'callable', '' WHERE EXISTS (SELECT FROM callable WHERE purity >= 3)
+UNION ALL SELECT 'type', '' WHERE EXISTS (SELECT FROM callable f, LATERAL (
+		SELECT classid, objid, pg_catalog.row_number() OVER () AS place FROM pg_catalog.pg_depend
+		WHERE refclassid = 'pg_catalog.pg_proc'::regclass AND refobjid = f.oid) d
+	WHERE purity >= 3 AND provolatile <> 'i' AND NOT compiled AND (place > 256 OR classid = 'pg_catalog.pg_type'::regclass
+		OR (SELECT contypid <> 0 FROM pg_catalog.pg_constraint WHERE tableoid = classid AND oid = objid)))
+UNION ALL SELECT 'operator', oprname::text FROM pg_catalog.pg_operator WHERE oid >= 16384 AND ` + pgImpure("oprcode::oid") + `
+UNION ALL SELECT 'attribute', proname::text FROM impure WHERE ` + pgAttribute("required", "argument")
 
 // Code implements [Catalog].
 func (PostgreSQL) Code(ctx context.Context, q Querier, _ *Session) (Code, error) {
-	rows, err := query(ctx, q, 3, fmt.Sprintf(pgCode, pgRoutines))
-	code := Code{Operators: map[string]Purity{}, Attributes: map[string]Purity{}}
+	rows, err := query(ctx, q, 2, pgImplicit)
+	if err != nil {
+		return Code{}, err
+	}
+	var code Code
+	implicit := newWalk()
+	implicit.anywhere = true // the answer is for sessions with any search path
 	for _, r := range rows {
-		name, purity := r[1], Purity(r.number(2))
-		switch {
-		case r[0] == "reshapes":
+		if r[0] == "many" {
+			code = Code{Unsurveyed: true, Reshapes: true, ReadsWrite: true}
+		} else {
+			implicit.add(toFunction, r[1])
+		}
+	}
+	if code.Implicit, err = implicit.grade(ctx, q); err != nil || code.Unsurveyed {
+		return code, err
+	}
+	rows, err = query(ctx, q, 2, pgSurvey)
+	code.Operators, code.Attributes = map[string]bool{}, map[string]bool{}
+	for _, r := range rows {
+		switch r[0] {
+		case "reshapes":
 			code.Reshapes = true
-		case r[0] == "callable":
+		case "callable":
 			code.ReadsWrite = true
-		case r[0] == "type":
-			code.WritesSpread = true
-		case r[0] == "cast", r[0] == "operator" && pgImplied[name]:
-			code.Implicit = max(code.Implicit, purity)
-		case r[0] == "operator":
-			code.Operators[name] = max(code.Operators[name], purity)
+		case "type":
+			code.TypesWrite = true
+		case "operator":
+			code.Operators[r[1]] = true
 		default:
-			code.Attributes[name] = max(code.Attributes[name], purity)
+			code.Attributes[r[1]] = true
 		}
 	}
 	return code, err
@@ -123,10 +153,9 @@ func RunsText(function string) bool {
 
 // Function implements [Catalog].
 func (PostgreSQL) Function(ctx context.Context, q Querier, _ *Session, name Name) (Purity, error) {
-	rows, err := query(ctx, q, 3, fmt.Sprintf(`WITH %s
-		SELECT (p.oid < 16384)::text, p.provolatile::text, (SELECT `+pgPurity+` FROM routine f WHERE f.oid = p.oid)
-		FROM pg_catalog.pg_proc p JOIN pg_catalog.pg_namespace n ON n.oid = p.pronamespace WHERE %s`,
-		pgRoutines, pgMatch("p.proname", name)))
+	rows, err := query(ctx, q, 3, fmt.Sprintf(`SELECT (p.oid < 16384)::text, provolatile::text, p.oid::text FROM %s n,
+		LATERAL (SELECT oid, provolatile FROM pg_catalog.pg_proc WHERE proname = %s::name AND pronamespace = n.oid OFFSET 0) p`,
+		pgSchemas(name.Schema), pgText(name.Name)))
 	switch {
 	case err != nil:
 		return Reshapes, err
@@ -135,16 +164,16 @@ func (PostgreSQL) Function(ctx context.Context, q Querier, _ *Session, name Name
 	case len(rows) == 0 && !pgSyntax[name.Name]:
 		return Volatile, nil
 	}
-	worst := Pure
+	w := newWalk()
 	for _, r := range rows {
 		switch {
 		case !r.flag(0):
-			worst = max(worst, Purity(r.number(2)))
+			w.add(toFunction, r[2])
 		case name.Name == "set_config" || RunsText(name.Name):
-			worst = Reshapes
-		case r[1] == "v" || r[1] == "s" && !pgSettled[name.Name]:
-			worst = max(worst, Volatile)
+			w.runs(Reshapes)
+		case r[1] == "v" || (r[1] == "s" && !pgSettled[name.Name]):
+			w.runs(Volatile)
 		}
 	}
-	return worst, nil
+	return w.grade(ctx, q)
 }

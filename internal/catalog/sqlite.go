@@ -19,9 +19,9 @@ type attached struct {
 	name, file string
 }
 
-func (a attached) master() string {
-	return `"` + strings.ReplaceAll(a.name, `"`, `""`) + `".sqlite_master`
-}
+func (a attached) quoted() string { return `"` + strings.ReplaceAll(a.name, `"`, `""`) + `"` }
+
+func (a attached) master() string { return a.quoted() + ".sqlite_master" }
 
 // sqliteText is a string literal. SQLite has no setting that changes how one is
 // read, and a blob would be read in the database's encoding.
@@ -104,7 +104,7 @@ func (SQLite) Function(ctx context.Context, q Querier, _ *Session, name Name) (P
 }
 
 // Relation implements [Catalog].
-func (SQLite) Relation(ctx context.Context, q Querier, s *Session, name Name) (Relation, error) {
+func (SQLite) Relation(ctx context.Context, q Querier, s *Session, name Name, m Memory) (Relation, error) {
 	if strings.HasPrefix(name.Name, "sqlite_") {
 		return Relation{Kind: System}, nil
 	}
@@ -112,74 +112,75 @@ func (SQLite) Relation(ctx context.Context, q Querier, s *Session, name Name) (R
 		if name.Schema != "" && name.Schema != db.name {
 			continue
 		}
-		// Reading sqlite_master also brings the connection's own copy of the schema up to date.
-		rows, err := query(ctx, q, 3, fmt.Sprintf(
-			"SELECT type, name, sql FROM %s WHERE type IN ('table', 'view') AND name = %s COLLATE NOCASE",
-			db.master(), sqliteText(name.Name)))
+		schema, err := m.schema(ctx, q, db)
 		if err != nil {
 			return Relation{}, err
 		}
-		if len(rows) > 0 {
-			return sqliteRelation(ctx, q, s, db, rows[0])
+		if _, found := schema.rows[foldASCII(name.Name)]; !found {
+			continue
 		}
+		temp := &sqliteSchema{}
+		if s.files[0].name == "temp" { // its triggers may be on any database's tables
+			if temp, err = m.schema(ctx, q, s.files[0]); err != nil {
+				return Relation{}, err
+			}
+		}
+		table := Table{Database: db.file, Name: foldASCII(name.Name)}
+		rel := Relation{Table: table, Schema: db.name, Kind: Plain, Reads: []Table{table}}
+		rel.sqliteReach(schema, temp)
+		err = rel.sqliteDescribe(ctx, q, s, db, schema)
+		return rel, err
 	}
 	return Relation{}, nil
 }
 
-func sqliteRelation(ctx context.Context, q Querier, s *Session, db attached, master row) (Relation, error) {
-	name, definition := foldASCII(master[1]), master[2]
-	table := Table{Database: db.file, Name: name}
-	rel := Relation{Table: table, Schema: db.name, Kind: Plain, Reads: []Table{table}}
-	if err := rel.sqliteReach(ctx, q, s, db); err != nil {
-		return Relation{}, err
+func (rel *Relation) sqliteDescribe(ctx context.Context, q Querier, s *Session, db attached, schema *sqliteSchema) error {
+	name := rel.Table.Name
+	// Reading sqlite_master also brings the connection's own copy of the schema up to date.
+	// There is no row if DDL has just moved it. Only a table without a rowid is an index too.
+	r, err := queryRow(ctx, q, 3, fmt.Sprintf(`SELECT type, sql, EXISTS (SELECT 1 FROM pragma_index_info(%[3]s, %[4]s))
+		FROM %[1]s WHERE rowid = %[2]d AND name = %[3]s COLLATE NOCASE AND type IN ('table', 'view')`,
+		db.master(), schema.rows[name], sqliteText(name), sqliteText(db.name)))
+	if err != nil {
+		return err
 	}
-	if master[0] == "view" {
-		rel.Kind, rel.Definition = View, afterAS(definition)
+	if r[0] == "view" {
+		rel.Kind, rel.Definition = View, afterAS(r[1])
 		if db.name != "temp" {
 			rel.DefinitionSchema = db.name
 		}
-		return rel, nil
+		return nil
 	}
-	r, err := queryRow(ctx, q, 3, fmt.Sprintf("SELECT type, wr, strict FROM pragma_table_list(%s) WHERE schema = %s COLLATE NOCASE",
-		sqliteText(name), sqliteText(db.name)))
-	switch {
+	switch ordinary, err := schema.isOrdinary(ctx, q, db, name); {
 	case err != nil:
-		return Relation{}, err
-	case r[0] != "table":
+		return err
+	case !ordinary:
 		rel.Kind, rel.OnWrite = Foreign, Writes
-		return rel, nil
+		return nil
 	case db.name == "temp":
 		rel.Kind = Temporary
-		return rel, nil
+		return nil
 	}
 	// No pragma tells a column's collation.
-	binary := s.exactText && !strings.Contains(foldASCII(definition), "collate")
-	return rel, rel.sqliteColumns(ctx, q, db, binary, r.flag(1))
+	binary := s.exactText && !strings.Contains(foldASCII(r[1]), "collate")
+	return rel.sqliteColumns(ctx, q, db, binary, r.flag(2))
 }
 
 // sqliteReach follows cascading keys from the relation, and looks for triggers on the way.
-func (rel *Relation) sqliteReach(ctx context.Context, q Querier, s *Session, db attached) error {
-	text := fmt.Sprintf(`SELECT k."table", m.name FROM %[1]s m, pragma_foreign_key_list(m.name, %[2]s) k
-		WHERE m.type = 'table' AND (k.on_delete NOT IN ('NO ACTION', 'RESTRICT') OR k.on_update NOT IN ('NO ACTION', 'RESTRICT'))
-		UNION ALL SELECT tbl_name, NULL FROM %[1]s WHERE type = 'trigger'`, db.master(), sqliteText(db.name))
-	if s.files[0].name == "temp" {
-		text += " UNION ALL SELECT tbl_name, NULL FROM temp.sqlite_master WHERE type = 'trigger'"
-	}
-	edges, err := query(ctx, q, 2, text)
+func (rel *Relation) sqliteReach(schema, temp *sqliteSchema) {
 	rel.Writes = []Table{rel.Table}
+	seen := map[string]bool{rel.Table.Name: true}
 	for i := 0; i < len(rel.Writes); i++ {
-		for _, edge := range edges {
-			child := Table{Database: db.file, Name: foldASCII(edge[1])}
-			switch {
-			case foldASCII(edge[0]) != rel.Writes[i].Name:
-			case child.Name == "":
-				rel.OnWrite = Writes
-			case !slices.Contains(rel.Writes, child):
-				rel.Writes = append(rel.Writes, child)
+		name := rel.Writes[i].Name
+		if schema.triggered[name] || temp.triggered[name] {
+			rel.OnWrite = Writes
+		}
+		for _, child := range schema.cascades[name] {
+			if !seen[child] {
+				seen[child], rel.Writes = true, append(rel.Writes, Table{Database: rel.Table.Database, Name: child})
 			}
 		}
 	}
-	return err
 }
 
 func (rel *Relation) sqliteColumns(ctx context.Context, q Querier, db attached, binary, withoutRowID bool) error {
