@@ -101,17 +101,49 @@ func shadowTests(facts *parameterize.Facts) (tests []string) {
 // stand for, which fails once the label is renamed; and for each function that may
 // have given a parameter its type, which fails once it is dropped. Its arguments
 // are the strings, the tables and the parts of the calls' names.
-const catalogTestsSQL = `SELECT pg_catalog.format('%L::%s::text = %1$L', enumlabel, enumtypid::pg_catalog.regtype)
-FROM pg_catalog.pg_enum
-WHERE enumlabel = ANY ($1::name[]) AND (pg_catalog.pg_type_is_visible(enumtypid) OR EXISTS (
-	SELECT FROM pg_catalog.unnest($2::text[]) AS tables (name)
-	JOIN pg_catalog.pg_attribute ON attrelid = pg_catalog.to_regclass(name)
-	JOIN pg_catalog.pg_type ON pg_type.oid = atttypid AND enumtypid IN (atttypid, typelem, typbasetype)))
+//
+// Labels have no index of their own. If there are too many to go through, it leaves
+// them to labelTestsSQL, and gives askFurther.
+const catalogTestsSQL = `WITH labels AS (SELECT enumtypid, enumlabel FROM pg_catalog.pg_enum WHERE $1::name[] <> '{}' LIMIT ` + maxRead + ` + 1),
+many AS (SELECT FROM labels OFFSET ` + maxRead + `)
+SELECT ` + labelTest + ` FROM labels
+WHERE NOT EXISTS (SELECT FROM many) AND enumlabel = ANY ($1::name[]) AND (pg_catalog.pg_type_is_visible(enumtypid) OR EXISTS (
+	SELECT FROM pg_catalog.unnest($2::text[]) AS tables (name), LATERAL (
+		SELECT atttypid FROM pg_catalog.pg_attribute WHERE attrelid = pg_catalog.to_regclass(name) OFFSET 0) columns
+	WHERE (SELECT enumtypid IN (oid, typelem, typbasetype) FROM pg_catalog.pg_type WHERE oid = atttypid)))
 UNION ALL
-SELECT pg_catalog.format('pg_catalog.pg_function_is_visible(%s) IS NOT NULL', pg_proc.oid)
-FROM pg_catalog.pg_proc JOIN pg_catalog.pg_namespace ON pg_namespace.oid = pronamespace
-WHERE proname = ANY ($3::name[]) AND nspname <> 'pg_catalog'
-	AND (pg_catalog.pg_function_is_visible(pg_proc.oid) OR nspname = ANY ($3::name[]))`
+SELECT '` + askFurther + `' FROM many
+UNION ALL
+SELECT DISTINCT pg_catalog.format('pg_catalog.pg_function_is_visible(%s) IS NOT NULL', p.oid)
+FROM pg_catalog.unnest($3::name[]) called (name), pg_catalog.unnest(pg_catalog.current_schemas(false) || $3::name[]) path (schema),
+	LATERAL (SELECT oid FROM pg_catalog.pg_proc WHERE proname = name AND pronamespace = ` + schemaOID + ` OFFSET 0) p
+WHERE schema <> 'pg_catalog' AND (schema = ANY ($3::name[]) OR pg_catalog.pg_function_is_visible(p.oid))`
+
+const labelTest = `pg_catalog.format('%L::%s::text = %1$L', enumlabel, enumtypid::pg_catalog.regtype)`
+
+// labelTestsSQL finds the enums from what can give a string its type: the tables' columns,
+// the types, functions and operators that the statement names, and the types inside those.
+// Its arguments are the strings, the tables, and the statement's names and operators.
+const labelTestsSQL = `WITH RECURSIVE types (oid) AS (
+	SELECT pg_catalog.unnest(ARRAY(
+		SELECT (SELECT reltype FROM pg_catalog.pg_class WHERE oid = pg_catalog.to_regclass(name))
+		FROM pg_catalog.unnest((SELECT $2::text[])) tables (name)
+		UNION SELECT pg_catalog.unnest(named.types) FROM pg_catalog.unnest((SELECT $3::name[])) words (word),
+			pg_catalog.unnest(ARRAY(SELECT ` + schemaOID + `
+				FROM pg_catalog.unnest(pg_catalog.current_schemas(true) || (SELECT $3::name[])) path (schema) EXCEPT SELECT NULL)) n (oid),
+			LATERAL (SELECT ARRAY[oid] FROM pg_catalog.pg_type WHERE typname = word AND typnamespace = n.oid
+				UNION ALL SELECT COALESCE(proallargtypes, proargtypes::oid[]) || prorettype FROM pg_catalog.pg_proc
+				WHERE proname = word AND pronamespace = n.oid AND oid >= 16384
+				UNION ALL SELECT ARRAY[oprleft, oprright, oprresult] FROM pg_catalog.pg_operator
+				WHERE oprname = word AND oprnamespace = n.oid AND oid >= 16384 OFFSET 0) named (types)))
+	UNION SELECT step.* FROM types t, LATERAL (
+		SELECT refobjid FROM pg_catalog.pg_depend
+		WHERE classid = 'pg_catalog.pg_type'::regclass AND objid = t.oid AND refclassid = 'pg_catalog.pg_type'::regclass
+		UNION ALL SELECT atttypid FROM pg_catalog.pg_attribute WHERE attrelid = (SELECT typrelid FROM pg_catalog.pg_type WHERE oid = t.oid)
+		OFFSET 0) step (oid) WHERE t.oid >= 16384)
+SELECT ` + labelTest + ` FROM pg_catalog.unnest(ARRAY(SELECT oid FROM types)) t (oid),
+	LATERAL (SELECT enumtypid, enumlabel FROM pg_catalog.pg_enum WHERE enumtypid = t.oid OFFSET 0) labels
+WHERE enumlabel = ANY ($1::name[])`
 
 // maxCatalogTests is where a guard would cost more than planning does.
 const maxCatalogTests = 64
@@ -126,10 +158,28 @@ func (s *session) catalogTests(ctx context.Context, facts *parameterize.Facts, r
 		return nil, nil
 	}
 	tests, err := s.lookUp(ctx, catalogTestsSQL, textArray(labels), textArray(tableNames(facts)), textArray(called))
+	if i := slices.Index(tests, askFurther); err == nil && i >= 0 {
+		var more []string
+		more, err = s.lookUp(ctx, labelTestsSQL, textArray(labels), textArray(tableNames(facts)), textArray(namesAndOperators(facts)))
+		tests = slices.Replace(tests, i, i+1, more...)
+	}
 	if err == nil && len(tests) > maxCatalogTests {
 		return nil, unfit("too_many_guards")
 	}
 	return tests, err
+}
+
+func namesAndOperators(facts *parameterize.Facts) (words []string) {
+	for _, name := range facts.Names() {
+		words = append(words, name.Folded(parameterize.PostgreSQL))
+	}
+	for _, token := range facts.Tokens {
+		if token.Type == parameterize.Operator {
+			words = append(words, token.Text)
+		}
+	}
+	slices.Sort(words)
+	return slices.Compact(words)
 }
 
 // possibleLabels returns a text's strings, and the elements of those that may be
