@@ -59,8 +59,9 @@ func (MySQL) Function(ctx context.Context, q Querier, s *Session, name Name) (Pu
 	case mysqlPure[strings.ToLower(name.Name)]:
 		return Pure, nil
 	}
+	// The column ignores case, and only a plain comparison spares a pass over all routines.
 	rows, err := query(ctx, q, 1, fmt.Sprintf(
-		"SELECT 1 FROM information_schema.ROUTINES WHERE ROUTINE_SCHEMA = %s AND LOWER(ROUTINE_NAME) = LOWER(%s) LIMIT 1",
+		"SELECT 1 FROM information_schema.ROUTINES WHERE ROUTINE_SCHEMA = %s AND ROUTINE_NAME = %s LIMIT 1",
 		mysqlText(s.Database), mysqlText(name.Name)))
 	if err != nil || len(rows) > 0 {
 		return Writes, err
