@@ -29,6 +29,7 @@ var sections = []section{
 	{"scanner", (*suite).scanner},
 	{"heap", (*suite).heap},
 	{"results", (*suite).results},
+	{"catalog", (*suite).catalog},
 	{"oltp", (*suite).oltp},
 	{"orms", (*suite).orms},
 	{"hit-ratios", (*suite).hitRatios},
