@@ -44,8 +44,8 @@ type Call struct {
 	Prepared bool
 	// Binding is what [Session.Binding] gave when that statement was prepared.
 	Binding *Binding
-	// Hint is what the caller's context asks for. The session adds what a leading
-	// comment in the text asks for.
+	// Hint is what the caller's context asks for. The session adds what the
+	// text's comments ask for.
 	Hint Hint
 	// Start is when the call arrived, or zero. It spares the session a look at the clock.
 	Start time.Time

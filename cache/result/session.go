@@ -187,7 +187,7 @@ type request struct {
 	inTime bool
 
 	hint Hint
-	text string // without its leading comments
+	text string // without its leading comments and its hints
 }
 
 func (s *Session) newRequest(ctx context.Context, call *Call) *request {

@@ -3,9 +3,13 @@ package cachingpg_test
 import (
 	"context"
 	"database/sql"
+	"errors"
 	"fmt"
+	"strings"
 	"testing"
 	"time"
+
+	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/cachingsql/cachingsql/internal/dbtest"
 	"github.com/cachingsql/cachingsql/internal/testserver"
@@ -116,6 +120,42 @@ func TestAWaitForALockCountsTowardsTheStatementsTimeout(t *testing.T) {
 				t.Error("nothing was prepared")
 			}
 		})
+	}
+}
+
+func TestARecoveryConflictFailsTheTransactionAndNotTheSession(t *testing.T) {
+	primary, standby := testserver.NewReplicatedPostgres(t, "max_standby_streaming_delay=100ms")
+	writer, watcher := dbtest.Open(t, "pgx", primary.DSN("postgres")), dbtest.Open(t, "pgx", standby.DSN("postgres"))
+	dbtest.Exec(t, writer, oneRow+"CREATE TABLE other AS SELECT 1 AS id")
+	await := func(condition string) {
+		for dbtest.Text(t, watcher, "SELECT "+condition) != "true" {
+			time.Sleep(time.Millisecond)
+		}
+	}
+	const locked = "EXISTS (SELECT FROM pg_locks WHERE mode = 'AccessExclusiveLock')"
+	for _, name := range []string{"pgx", "cachingpg"} {
+		await("to_regclass('other') IS NOT NULL AND NOT " + locked)
+		db := dbtest.Open(t, name, standby.DSN("postgres"))
+		for range 3 {
+			dbtest.Text(t, db, readOther, 1)
+		}
+		tx, holder := dbtest.Begin(t, db), dbtest.Begin(t, writer)
+		dbtest.Text(t, tx, "SELECT FROM m")
+		// The standby hears of a lock when the primary's log is flushed.
+		dbtest.Exec(t, holder, "LOCK other; SELECT pg_switch_wal()")
+		await(locked)
+		failure := make(chan error)
+		go func() {
+			_, err := tx.Exec(readOther, 1)
+			failure <- err
+		}()
+		await("EXISTS (SELECT FROM pg_locks WHERE NOT granted AND waitstart < now() - interval '50 ms')")
+		dbtest.Exec(t, holder, "LOCK m; SELECT pg_switch_wal()")
+		err, _ := errors.AsType[*pgconn.PgError](<-failure)
+		if err == nil || err.Severity != "ERROR" || !strings.Contains(err.Message, "conflict with recovery") {
+			t.Errorf("%s: got %v", name, err)
+		}
+		dbtest.Check(t, errors.Join(tx.Rollback(), holder.Rollback()))
 	}
 }
 

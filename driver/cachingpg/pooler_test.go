@@ -117,7 +117,14 @@ func TestEveryConnectionProbesWithTheSameText(t *testing.T) {
 }
 
 func TestAClosedClientLeavesNoStatementOnAPoolersServer(t *testing.T) {
-	dsn := testserver.NewPgBouncer(t, testserver.TransactionMode, 1).DSN(testserver.PostgresDSN(t))
+	// A newer pooler manages statements unless told not to, and an older one does not know the setting.
+	pooler, err := testserver.StartPgBouncer(testserver.SharedPostgres(t), testserver.TransactionMode, 1, "max_prepared_statements = 0")
+	if err == nil {
+		t.Cleanup(func() { dbtest.Check(t, pooler.Close()) })
+	} else {
+		pooler = testserver.NewPgBouncer(t, testserver.TransactionMode, 1)
+	}
+	dsn := pooler.DSN(testserver.PostgresDSN(t))
 	db := dbtest.Open(t, "cachingpg", dsn)
 	dbtest.Exec(t, db, oneRow)
 	dbtest.Warm(t, db, db, "SELECT v FROM m WHERE id = '%d'")

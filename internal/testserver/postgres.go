@@ -20,6 +20,7 @@ var postgresProduct = product{debian: "postgresql", homebrew: "postgresql@17"}
 // durability. Its superuser is postgres, and no role needs a password.
 type Postgres struct {
 	process   process
+	binary    string
 	databases atomic.Int64
 }
 
@@ -42,23 +43,29 @@ func StartPostgres(settings ...string) (*Postgres, error) {
 	err = p.run(filepath.Join(filepath.Dir(binary), "initdb"), "--pgdata", p.path("data"),
 		"--username=postgres", "--auth=trust", "--encoding=UTF8", "--locale=C", "--no-sync")
 	if err == nil {
-		err = p.startOnFreePort(func() ([]string, error) {
-			argv := []string{binary, "-D", p.path("data"), "-h", loopback, "-p", strconv.Itoa(p.port)}
-			for _, setting := range append([]string{
-				"unix_socket_directories=", "max_connections=200", "timezone=UTC", "jit=off",
-				"fsync=off", "synchronous_commit=off", "full_page_writes=off", "wal_level=minimal", "max_wal_senders=0",
-				"autovacuum=off",       // or plans would change at moments of its choosing
-				"log_min_messages=log", // many tests provoke errors by the thousand
-			}, settings...) {
-				argv = append(argv, "-c", setting)
-			}
-			return argv, nil
-		})
+		err = s.start(binary, settings)
 	}
 	if err != nil {
 		return nil, errors.Join(err, p.close())
 	}
 	return s, nil
+}
+
+func (s *Postgres) start(binary string, settings []string) error {
+	s.binary = binary
+	p := &s.process
+	return p.startOnFreePort(func() ([]string, error) {
+		argv := []string{binary, "-D", p.path("data"), "-h", loopback, "-p", strconv.Itoa(p.port)}
+		for _, setting := range append([]string{
+			"unix_socket_directories=", "max_connections=200", "timezone=UTC", "jit=off",
+			"fsync=off", "synchronous_commit=off", "full_page_writes=off", "wal_level=minimal", "max_wal_senders=0",
+			"autovacuum=off",       // or plans would change at moments of its choosing
+			"log_min_messages=log", // many tests provoke errors by the thousand
+		}, settings...) {
+			argv = append(argv, "-c", setting)
+		}
+		return argv, nil
+	})
 }
 
 // Addr returns the server's host and port.
