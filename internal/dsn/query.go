@@ -20,7 +20,11 @@ var querySyntax = syntax{
 
 func splitQuery(d parameterize.Dialect, name string) (string, []Option, error) {
 	question := queryStart(d, name)
-	if err := querySyntax.misplaced(keyWithin(d, withoutCredentials(d, name[:question]))); err != nil {
+	head := withoutCredentials(d, name[:question])
+	if d == parameterize.SQLite {
+		head = head[strings.LastIndexAny(head, `/\`)+1:] // a folder may have any name
+	}
+	if err := querySyntax.misplaced(keyWithin(d, head)); err != nil {
 		return "", nil, err
 	}
 	if question == len(name) {
