@@ -171,6 +171,7 @@ func (s *Scanned) lexeme(i int) (lit Literal, start, end int) {
 		return lit, i, s.rareSpace(i)
 	default:
 		end = endOfIdentifier(d, text, i)
+		s.CallsSetConfig = s.CallsSetConfig || (end > i && text[i:end] == `"set_config"`)
 	}
 	if end == i {
 		return lit, i, i + 1

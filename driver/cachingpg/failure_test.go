@@ -95,6 +95,7 @@ func TestAWaitForALockCountsTowardsTheStatementsTimeout(t *testing.T) {
 		"reused in a transaction":   {options + "&statement_timeout=1s", "SELECT 1", 3},
 		"prepared in a transaction": {options + "&statement_timeout=1s", "SELECT 1", 1},
 		"SET LOCAL":                 {options, "SET LOCAL statement_timeout = '1s'", 3},
+		"quoted set_config":         {options, `SELECT "set_config"('statement_timeout', '1s', true)`, 3},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

@@ -97,11 +97,11 @@ func (s *savepoint) forget() {
 // noWait says that the request had noWaitSQL in it.
 func (s *session) recoverFrom(ctx context.Context, failure error, inTransaction, noWait bool) (cause *pgconn.PgError, err error) {
 	cause, _ = errors.AsType[*pgconn.PgError](failure)
-	if cause == nil || !s.ready() {
+	if cause == nil {
 		return nil, failure
 	}
 	ours := !isMomentary(cause) || (noWait && cause.Code == lockNotAvailable)
-	if inTransaction {
+	if inTransaction && s.ready() {
 		// An error that stays inside the savepoint frees none of the transaction's locks.
 		text := failSQL
 		if ours {
@@ -112,8 +112,11 @@ func (s *session) recoverFrom(ctx context.Context, failure error, inTransaction,
 		defer cancel()
 		_, err = s.pg.Exec(ctx, text).ReadAll()
 	}
-	if !ours || err != nil {
+	switch {
+	case !ours:
 		return nil, failure
+	case err != nil:
+		return nil, err // a guard's error is none of the caller's
 	}
 	return cause, nil
 }

@@ -64,7 +64,7 @@ func PostgresSettings(statement Sent) (found Settings) {
 		return found
 	}
 	for i, t := range tokens {
-		if !t.Is("SET_CONFIG") || !tokens[i+1].Is("(") {
+		if (!t.Is("SET_CONFIG") && t.Text != `"set_config"`) || !tokens[i+1].Is("(") {
 			continue
 		}
 		name, known := stringValue(tokens[i+2], &scan, statement)
