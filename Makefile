@@ -1,5 +1,5 @@
 # The nested modules keep peers and ORMs out of the library's go.mod.
-MODULES := . $(patsubst %/go.mod,%,$(wildcard internal/*/go.mod))
+MODULES := . $(patsubst %/go.mod,%,$(wildcard internal/test/*/go.mod))
 
 GOLANGCI_LINT ?= golangci-lint
 FUZZTIME ?= 1m
@@ -28,8 +28,8 @@ fuzz:
 	go test -run '^$$' -fuzz '^FuzzScan$$' -fuzztime $(FUZZTIME) ./parameterize
 
 soak:
-	go run -race ./internal/soak -duration $(SOAKTIME)
+	go run -race ./internal/test/soak -duration $(SOAKTIME)
 
 # BENCHFLAGS='-only oltp' runs one section, and leaves the others as they are.
 bench:
-	cd internal/bench && go run ./report -docs ../../docs $(BENCHFLAGS)
+	cd internal/test/bench && go run ./report -docs ../../../docs $(BENCHFLAGS)

@@ -18,7 +18,7 @@ import (
 	"github.com/cachingsql/cachingsql/debugpage"
 	"github.com/cachingsql/cachingsql/driver"
 	_ "github.com/cachingsql/cachingsql/driver/cachingsqlite"
-	"github.com/cachingsql/cachingsql/internal/dbtest"
+	"github.com/cachingsql/cachingsql/internal/test/dbtest"
 )
 
 func open(t *testing.T, file string) (*sql.DB, http.Handler) {

@@ -14,7 +14,7 @@ import (
 
 	"github.com/cachingsql/cachingsql/driver"
 	_ "github.com/cachingsql/cachingsql/driver/cachingsqlite"
-	"github.com/cachingsql/cachingsql/internal/dbtest"
+	"github.com/cachingsql/cachingsql/internal/test/dbtest"
 )
 
 func openForCommands(t *testing.T, options string) *sql.DB {

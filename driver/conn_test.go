@@ -13,7 +13,7 @@ import (
 	"testing"
 
 	"github.com/cachingsql/cachingsql/driver"
-	"github.com/cachingsql/cachingsql/internal/dbtest"
+	"github.com/cachingsql/cachingsql/internal/test/dbtest"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 

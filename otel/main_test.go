@@ -14,8 +14,8 @@ import (
 	_ "github.com/cachingsql/cachingsql/driver/cachingmysql"
 	_ "github.com/cachingsql/cachingsql/driver/cachingpg"
 	_ "github.com/cachingsql/cachingsql/driver/cachingsqlite"
-	"github.com/cachingsql/cachingsql/internal/dbtest"
-	"github.com/cachingsql/cachingsql/internal/testserver"
+	"github.com/cachingsql/cachingsql/internal/test/dbtest"
+	"github.com/cachingsql/cachingsql/internal/test/testserver"
 	"github.com/cachingsql/cachingsql/otel"
 )
 

@@ -13,8 +13,8 @@ import (
 
 	"github.com/cachingsql/cachingsql/debugpage"
 	"github.com/cachingsql/cachingsql/driver"
-	"github.com/cachingsql/cachingsql/internal/dbtest"
-	"github.com/cachingsql/cachingsql/internal/testserver"
+	"github.com/cachingsql/cachingsql/internal/test/dbtest"
+	"github.com/cachingsql/cachingsql/internal/test/testserver"
 )
 
 // The secrets are a word, a number, and that word in hexadecimal.

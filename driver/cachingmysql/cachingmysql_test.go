@@ -11,8 +11,8 @@ import (
 	"github.com/go-sql-driver/mysql"
 
 	_ "github.com/cachingsql/cachingsql/driver/cachingmysql"
-	"github.com/cachingsql/cachingsql/internal/dbtest"
-	"github.com/cachingsql/cachingsql/internal/testserver"
+	"github.com/cachingsql/cachingsql/internal/test/dbtest"
+	"github.com/cachingsql/cachingsql/internal/test/testserver"
 )
 
 func TestMain(m *testing.M) { testserver.Main(m) }

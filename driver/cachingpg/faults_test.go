@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cachingsql/cachingsql/internal/dbtest"
-	"github.com/cachingsql/cachingsql/internal/testserver"
+	"github.com/cachingsql/cachingsql/internal/test/dbtest"
+	"github.com/cachingsql/cachingsql/internal/test/testserver"
 )
 
 // A sequence counts executions, even those that were rolled back.

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/cachingsql/cachingsql/internal/dbtest"
+	"github.com/cachingsql/cachingsql/internal/test/dbtest"
 )
 
 func TestArraysScanIntoSlicesAsOnBarePgx(t *testing.T) {

@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cachingsql/cachingsql/internal/dbtest"
-	"github.com/cachingsql/cachingsql/internal/testserver"
+	"github.com/cachingsql/cachingsql/internal/test/dbtest"
+	"github.com/cachingsql/cachingsql/internal/test/testserver"
 )
 
 func TestTheCallAfterOutsideDDLActsAsAnUncachedOne(t *testing.T) {

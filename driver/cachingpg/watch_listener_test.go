@@ -14,8 +14,8 @@ import (
 
 	"github.com/cachingsql/cachingsql/driver"
 	"github.com/cachingsql/cachingsql/driver/cachingpg"
-	"github.com/cachingsql/cachingsql/internal/dbtest"
-	"github.com/cachingsql/cachingsql/internal/testserver"
+	"github.com/cachingsql/cachingsql/internal/test/dbtest"
+	"github.com/cachingsql/cachingsql/internal/test/testserver"
 )
 
 const listenerBackends = " FROM pg_stat_activity WHERE application_name = 'cachingsql listener' AND datname = current_database()"

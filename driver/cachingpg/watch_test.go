@@ -9,8 +9,8 @@ import (
 
 	"github.com/cachingsql/cachingsql/driver"
 	"github.com/cachingsql/cachingsql/driver/cachingpg"
-	"github.com/cachingsql/cachingsql/internal/dbtest"
-	"github.com/cachingsql/cachingsql/internal/testserver"
+	"github.com/cachingsql/cachingsql/internal/test/dbtest"
+	"github.com/cachingsql/cachingsql/internal/test/testserver"
 )
 
 const (

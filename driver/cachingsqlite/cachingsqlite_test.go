@@ -13,7 +13,7 @@ import (
 
 	"github.com/cachingsql/cachingsql/driver"
 	_ "github.com/cachingsql/cachingsql/driver/cachingsqlite"
-	"github.com/cachingsql/cachingsql/internal/dbtest"
+	"github.com/cachingsql/cachingsql/internal/test/dbtest"
 )
 
 // open returns a wrapped pool of one connection and a bare one, to a new file with 30 rows.

@@ -11,7 +11,7 @@ import (
 	"modernc.org/sqlite"
 
 	"github.com/cachingsql/cachingsql/driver"
-	"github.com/cachingsql/cachingsql/internal/dbtest"
+	"github.com/cachingsql/cachingsql/internal/test/dbtest"
 )
 
 // uncachedTables makes tables with awkward names, and returns those whose reads get no hit.

@@ -5,8 +5,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cachingsql/cachingsql/internal/dbtest"
-	"github.com/cachingsql/cachingsql/internal/testserver"
+	"github.com/cachingsql/cachingsql/internal/test/dbtest"
+	"github.com/cachingsql/cachingsql/internal/test/testserver"
 )
 
 func TestMain(m *testing.M) { testserver.Main(m) }

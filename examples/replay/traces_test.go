@@ -21,7 +21,7 @@ func TestDefaultPolicyIsWithinAPointOfTheBestPeer(t *testing.T) {
 	}
 	for _, row := range []struct {
 		trace, pages string
-		bestPeer     float64 // of LRU, 2Q and otter; internal/bench/pagecache measures them
+		bestPeer     float64 // of LRU, 2Q and otter; internal/test/bench/pagecache measures them
 	}{
 		{"orm-busy", "625", 73.5},
 		{"orm-busy", "2500", 82.8},

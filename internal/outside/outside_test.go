@@ -11,8 +11,8 @@ import (
 
 	"github.com/cachingsql/cachingsql/driver"
 	_ "github.com/cachingsql/cachingsql/driver/cachingmysql"
-	"github.com/cachingsql/cachingsql/internal/dbtest"
 	"github.com/cachingsql/cachingsql/internal/outside"
+	"github.com/cachingsql/cachingsql/internal/test/dbtest"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 

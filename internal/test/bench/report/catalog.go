@@ -1,0 +1,107 @@
+package main
+
+import (
+	"database/sql"
+	"fmt"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/cachingsql/cachingsql/internal/test/tenants"
+	"github.com/cachingsql/cachingsql/internal/test/testserver"
+)
+
+const smallCatalog, largeCatalog = 500, 5000
+
+// catalogCase is one engine's pair of databases, and the statements whose first run is timed.
+type catalogCase struct {
+	title                string
+	small, large         engine
+	read, further, write string
+}
+
+func (s *suite) catalog() string {
+	t := newTable("catalog", "call", "bare, 500", "bare, 5,000", "results on, 500", "results on, 5,000", "growth")
+	if s.wants(postgres, "catalog") {
+		s.postgresCatalogs().measure(t)
+	}
+	if s.wants(sqlite, "catalog") {
+		s.sqliteCatalogs().measure(t)
+	}
+	return t.String()
+}
+
+func (s *suite) postgresCatalogs() catalogCase {
+	server := must(testserver.StartPostgres("shared_buffers=256MB", "jit=on")) // as on a server with default settings
+	s.cleanups = append(s.cleanups, server.Close)
+	create := func(size int) engine {
+		e := engine{bare: "pgx", cached: "cachingpg", dsn: must(server.CreateDatabase()) + "&search_path=tenant_250"}
+		db := e.openBare("")
+		defer closeAll(db)
+		check(tenants.AddPostgres(db, 1, size))
+		must(db.Exec("VACUUM ANALYZE pg_class, pg_attribute, pg_type, pg_proc, pg_depend, pg_trigger, pg_constraint, pg_index, pg_enum, pg_namespace"))
+		return e
+	}
+	return catalogCase{
+		title: "PostgreSQL, schemas", small: create(smallCatalog), large: create(largeCatalog),
+		read:    "SELECT a.credit FROM accounts a WHERE a.id = 1",
+		further: "SELECT id FROM tenant_251.orders WHERE state = 'new'",
+		write:   "UPDATE orders SET state = 'paid' WHERE id = 1",
+	}
+}
+
+func (s *suite) sqliteCatalogs() catalogCase {
+	dir := must(os.MkdirTemp("", "bench"))
+	s.cleanups = append(s.cleanups, func() error { return os.RemoveAll(dir) })
+	create := func(size int) engine {
+		e := engine{bare: "sqlite", cached: "cachingsqlite", dsn: filepath.Join(dir, fmt.Sprint(size, ".db")) + "?_pragma=synchronous(off)"}
+		db := e.openBare("")
+		defer closeAll(db)
+		check(tenants.AddSQLite(db, 1, size))
+		return e
+	}
+	return catalogCase{
+		title: "SQLite, tables", small: create(smallCatalog), large: create(largeCatalog),
+		read:    "SELECT v FROM table_251 WHERE id = 1",
+		further: "SELECT v FROM table_253 WHERE id = 1",
+		write:   "UPDATE table_249 SET v = 1 WHERE id = 1",
+	}
+}
+
+// measure lets the four kinds of pool take turns, and reports medians.
+func (c catalogCase) measure(t *table) {
+	const pools, results = 21, "&cache_results=all"
+	calls := [...]string{"first read on a new pool", "first read of a further table", "first write on a new pool"}
+	openers := [...]func() *sql.DB{
+		func() *sql.DB { return c.small.openBare("") }, func() *sql.DB { return c.large.openBare("") },
+		func() *sql.DB { return c.small.openCached(results) }, func() *sql.DB { return c.large.openCached(results) },
+	}
+	var took [len(calls)][len(openers)][]float64
+	for range pools {
+		for i, open := range openers {
+			reader, writer := open(), open()
+			check(reader.Ping())
+			check(writer.Ping())
+			for call, do := range [...]func(){
+				func() { drain(must(reader.Query(c.read))) },
+				func() { drain(must(reader.Query(c.further))) },
+				func() { must(writer.Exec(c.write)) },
+			} {
+				start := time.Now()
+				do()
+				took[call][i] = append(took[call][i], time.Since(start).Seconds()*1000)
+			}
+			if cached := i >= 2; cached && statsOf(reader).ResultMisses != 2 {
+				check(fmt.Errorf("%s: the reads were not looked up", c.title))
+			}
+			closeAll(reader, writer)
+		}
+	}
+	for call, name := range calls {
+		cells := []string{c.title, name}
+		for _, samples := range took[call] {
+			cells = append(cells, fmt.Sprintf("%.2f ms", median(samples)))
+		}
+		t.row(append(cells, times(median(took[call][3])/median(took[call][2])))...)
+	}
+}
