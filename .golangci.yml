@@ -21,6 +21,9 @@ linters:
       - path: _test\.go
         linters: [errcheck]
         source: ^\s*defer .*\.(Close|Rollback)\(
+      # This plumbing is deprecated for applications, not for the library itself.
+      - linters: [staticcheck]
+        text: "SA1019.*Applications do not need it"
 
 formatters:
   enable:

@@ -1,9 +1,11 @@
 // Package cache holds the pool-wide shape cache and the per-connection statement
-// cache. It serves package driver; applications do not need it.
+// cache. It serves package driver.
 //
 // A text belongs to a [Shape]: all texts that differ only in their literals. A
 // shape has a few [Variant]s, one for each combination of the literals that stay
 // in the text. A connection's [Statements] hold variants' texts, prepared.
+//
+// Deprecated: Applications do not need it.
 package cache
 
 import (

@@ -209,7 +209,7 @@ func TestRequestsGetTheFormatTheyAskForOrAClearError(t *testing.T) {
 		response := serve(page, request)
 		body := response.Body.String()
 		if response.Code != c.status || !strings.HasPrefix(response.Header().Get("Content-Type"), c.contentType) ||
-			!strings.HasPrefix(body, c.body) || c.body == "" && body != "" {
+			!strings.HasPrefix(body, c.body) || (c.body == "" && body != "") {
 			t.Errorf("%+v: got %d, %v, %.60q", c, response.Code, response.Header(), body)
 		}
 	}

@@ -8,7 +8,7 @@ import (
 
 	"github.com/cachingsql/cachingsql/cache"
 	"github.com/cachingsql/cachingsql/cache/result"
-	"github.com/cachingsql/cachingsql/internal/engine"
+	"github.com/cachingsql/cachingsql/internal/dialect"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -16,7 +16,7 @@ type shape = cache.Shape[result.Slot]
 
 // call is one Query or Exec, until the driver returns from it.
 type call struct {
-	engine.Call
+	dialect.Call
 	record
 	hints      hints
 	stmt       *stmt // the caller's prepared statement, if it holds one of the driver's
@@ -35,7 +35,7 @@ type record struct {
 	outcome  outcome
 
 	// Set while a cached statement or its plan is involved.
-	entry    *cache.Entry[engine.Statement]
+	entry    *cache.Entry[dialect.Statement]
 	variant  *cache.Variant
 	trial    cache.Trial
 	runStart time.Duration
@@ -44,10 +44,10 @@ type record struct {
 // do is the path of every query:
 //
 //	scan text -> pool's shape -> result cache -> connection's statement -> bare driver
-func (c *conn) do(ctx context.Context, text string, request engine.Call, prepared *stmt) (engine.Reply, error) {
+func (c *conn) do(ctx context.Context, text string, request dialect.Call, prepared *stmt) (dialect.Reply, error) {
 	c.idle.wake()
 	if c.discarded {
-		return engine.Reply{}, driver.ErrBadConn
+		return dialect.Reply{}, driver.ErrBadConn
 	}
 	x := c.newCall(ctx, text, request, prepared)
 	defer x.clear()
@@ -68,7 +68,7 @@ func (c *conn) do(ctx context.Context, text string, request engine.Call, prepare
 	return reply, err
 }
 
-func (c *conn) newCall(ctx context.Context, text string, request engine.Call, prepared *stmt) *call {
+func (c *conn) newCall(ctx context.Context, text string, request dialect.Call, prepared *stmt) *call {
 	x := &c.call
 	x.Call, x.hints, x.stmt = request, hintsOf(ctx), prepared
 	x.conn, x.ctx = c, ctx
@@ -103,7 +103,7 @@ func obstacle(scan *parameterize.Scanned) string {
 
 func (x *call) findShape() {
 	// A shape's key must hold no value, so where the strings end must be certain.
-	if obstacle(x.Scan) != "" || x.Scan.EscapedQuote && !x.conn.session.StandardStrings() {
+	if obstacle(x.Scan) != "" || (x.Scan.EscapedQuote && !x.conn.session.StandardStrings()) {
 		return
 	}
 	var known bool
@@ -113,15 +113,23 @@ func (x *call) findShape() {
 	}
 }
 
+// facts returns nil if the text has no shape.
+func (x *call) facts() *parameterize.Facts {
+	if x.shape == nil {
+		return nil
+	}
+	return x.shape.Facts
+}
+
 // run makes the call on the database, with a cached statement if it can.
-func (x *call) run(ctx context.Context) (reply engine.Reply, err error) {
+func (x *call) run(ctx context.Context) (reply dialect.Reply, err error) {
 	if x.stmt != nil {
 		reply, err = x.stmt.run(ctx, x)
 	} else {
 		reply, err = x.throughStatements(ctx)
 	}
 	if !isSkip(err) {
-		x.conn.noteSent(&x.Call, err != nil)
+		x.noteSent(err != nil)
 	}
 	return reply, err
 }

@@ -8,7 +8,7 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/cachingsql/cachingsql/internal/engine"
+	"github.com/cachingsql/cachingsql/internal/dialect"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -37,16 +37,16 @@ func parseCommand(scan *parameterize.Scanned) *command {
 	return &command{show: strings.ToUpper(match[1]), explain: match[2]}
 }
 
-func (c *conn) answer(ctx context.Context, cmd *command, exec bool) (engine.Reply, error) {
+func (c *conn) answer(ctx context.Context, cmd *command, exec bool) (dialect.Reply, error) {
 	switch {
 	case exec:
-		return engine.Reply{Result: driver.RowsAffected(0)}, nil
+		return dialect.Reply{Result: driver.RowsAffected(0)}, nil
 	case cmd.show == "STATS":
-		return engine.Reply{Rows: statsTable(c.pool.Stats())}, nil
+		return dialect.Reply{Rows: statsTable(c.pool.Stats())}, nil
 	case cmd.show == "STATEMENTS":
-		return engine.Reply{Rows: statementsTable(c.pool.Statements())}, nil
+		return dialect.Reply{Rows: statementsTable(c.pool.Statements())}, nil
 	}
-	return engine.Reply{Rows: explanationTable(c.explain(ctx, cmd.explain))}, nil
+	return dialect.Reply{Rows: explanationTable(c.explain(ctx, cmd.explain))}, nil
 }
 
 // table is rows from memory.

@@ -7,7 +7,7 @@ import (
 
 	"github.com/cachingsql/cachingsql/cache"
 	"github.com/cachingsql/cachingsql/cache/result"
-	"github.com/cachingsql/cachingsql/internal/engine"
+	"github.com/cachingsql/cachingsql/internal/dialect"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -16,14 +16,14 @@ import (
 type conn struct {
 	pool       *Pool
 	bare       driver.Conn
-	session    engine.Session
+	session    dialect.Session
 	results    *result.Session // nil when off
-	statements *cache.Statements[engine.Statement]
+	statements *cache.Statements[dialect.Statement]
 	afterClose func()
 
-	epoch      uint64        // the pool's, when statements was last checked against it
-	generation uint64        // how often statements was dropped
-	pending    engine.Effect // comes again when the open transaction ends or rolls back
+	epoch      uint64         // the pool's, when statements was last checked against it
+	generation uint64         // how often statements was dropped
+	pending    dialect.Effect // comes again when the open transaction ends or rolls back
 	// skipped is the text for which the driver last returned ErrSkip.
 	skipped string
 	// discarded is set where database/sql would have closed the bare connection.
@@ -53,11 +53,11 @@ var (
 	_ driver.Validator          = validatingConn{}
 )
 
-func newConn(pool *Pool, bare driver.Conn, session engine.Session) *conn {
+func newConn(pool *Pool, bare driver.Conn, session dialect.Session) *conn {
 	capacity := max(0, pool.config.Statements)
 	c := &conn{
 		pool: pool, bare: bare, session: session, epoch: pool.epoch.Load(),
-		statements: cache.NewStatements[engine.Statement](cache.StatementOptions{
+		statements: cache.NewStatements[dialect.Statement](cache.StatementOptions{
 			Capacity:    capacity,
 			MaxBytes:    max(minStatementBytes, bytesPerStatement*int64(capacity)),
 			EvictNewest: pool.config.Policy == MRU,
@@ -97,18 +97,18 @@ func (c validatingConn) IsValid() bool {
 func (c *conn) self() *conn { return c }
 
 func (c *conn) QueryContext(ctx context.Context, text string, args []driver.NamedValue) (driver.Rows, error) {
-	reply, err := c.do(ctx, text, engine.Call{Args: args}, nil)
+	reply, err := c.do(ctx, text, dialect.Call{Args: args}, nil)
 	return reply.Rows, err
 }
 
 func (c *conn) ExecContext(ctx context.Context, text string, args []driver.NamedValue) (driver.Result, error) {
-	reply, err := c.do(ctx, text, engine.Call{Args: args, Exec: true}, nil)
+	reply, err := c.do(ctx, text, dialect.Call{Args: args, Exec: true}, nil)
 	return reply.Result, err
 }
 
 func (c *conn) CheckNamedValue(arg *driver.NamedValue) error {
 	// Such a call ends in ErrSkip, and its arguments are then the statement's to check.
-	if !engine.HasDirectCalls(c.bare) {
+	if !dialect.HasDirectCalls(c.bare) {
 		return nil
 	}
 	return c.checkBare(arg)

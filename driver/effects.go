@@ -1,9 +1,10 @@
 package driver
 
 import (
-	"regexp"
+	"database/sql/driver"
 
-	"github.com/cachingsql/cachingsql/internal/engine"
+	"github.com/cachingsql/cachingsql/internal/dialect"
+	"github.com/cachingsql/cachingsql/internal/dialect/builtin"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -11,43 +12,44 @@ import (
 
 // noteSent applies the effects of a call that has been made, even if it failed:
 // a script may have failed halfway, or the connection after the statement ran.
-func (c *conn) noteSent(request *engine.Call, failed bool) {
-	scan := request.Scan
-	sent := engine.Sent{Text: scan.Text, Keyword: scan.Keyword, Kind: scan.Kind, Args: request.Args, Failed: failed}
+func (x *call) noteSent(failed bool) {
+	c, scan := x.conn, x.Scan
+	mayMakeTable := x.Exec && scan.Kind == parameterize.Select
 	switch {
 	case scan.Obstacle != "":
-		c.noteScript(sent)
-	case request.Exec && scan.Kind == parameterize.Select && makesTable.Match(scan.Key):
-		sent.Kind = parameterize.Schema
-		c.noteStatement(sent)
-	case !scan.Kind.Preparable() || scan.CallsSetConfig:
-		c.noteStatement(sent)
-	}
-}
-
-var (
-	makesTable = regexp.MustCompile(`(?i)\binto\s+\w`)
-	opensBody  = regexp.MustCompile(`(?i)\bbegin\b`)
-)
-
-func (c *conn) noteScript(sent engine.Sent) {
-	dialect := c.pool.dialect
-	for piece := range parameterize.Split(dialect, sent.Text) {
-		sent.Text = piece
-		sent.Keyword, sent.Kind = parameterize.Classify(dialect, piece)
-		if !sent.Kind.Preparable() || sent.Mentions("set_config") {
+		c.noteScript(scan.Text, x.Args, failed)
+	case mayMakeTable || !scan.Kind.Preparable() || scan.CallsSetConfig:
+		sent := dialect.NewSent(scan, x.facts())
+		if sent.Args, sent.Failed = x.Args, failed; mayMakeTable && sent.MakesTable() {
+			sent.Kind = parameterize.Schema
+		}
+		if !sent.Kind.Preparable() || scan.CallsSetConfig {
 			c.noteStatement(sent)
 		}
+	}
+}
+
+func (c *conn) noteScript(text string, args []driver.NamedValue, failed bool) {
+	var scan parameterize.Scanned
+	inBody := false
+	for piece := range parameterize.Split(c.pool.dialect, text) {
+		if _, kind := parameterize.Classify(c.pool.dialect, piece); kind.Preparable() && !(dialect.Sent{Text: piece, Args: args}).Mentions("set_config") {
+			continue
+		}
+		scan.Scan(c.pool.dialect, piece)
+		sent := dialect.NewSent(&scan, nil)
+		sent.Args, sent.Failed, sent.InBody = args, failed, inBody
+		c.noteStatement(sent)
 		switch {
-		case sent.Kind == parameterize.Schema && opensBody.MatchString(piece):
-			sent.InBody = true
-		case sent.Keyword == "END" && dialect != parameterize.MySQL: // where bodies do not nest
-			sent.InBody = false
+		case sent.Kind == parameterize.Schema && (sent.Tree == nil || sent.Tokens().Has("BEGIN")):
+			inBody = true
+		case sent.Keyword == "END" && !builtin.For(c.pool.dialect).BodiesNest:
+			inBody = false
 		}
 	}
 }
 
-func (c *conn) noteStatement(sent engine.Sent) {
+func (c *conn) noteStatement(sent dialect.Sent) {
 	effect := c.session.Effect(sent)
 	c.apply(effect)
 	if sent.Kind == parameterize.Transaction {
@@ -62,16 +64,16 @@ func (c *conn) noteStatement(sent engine.Sent) {
 func (c *conn) applyPending() {
 	c.apply(c.pending)
 	if !c.session.InTransaction() {
-		c.pending = engine.NoEffect
+		c.pending = dialect.NoEffect
 	}
 }
 
-func (c *conn) apply(effect engine.Effect) {
+func (c *conn) apply(effect dialect.Effect) {
 	switch effect {
-	case engine.OnPool:
+	case dialect.OnPool:
 		c.pool.epoch.Add(1)
 		c.checkEpoch()
-	case engine.OnConnection:
+	case dialect.OnConnection:
 		c.dropStatements()
 	}
 }

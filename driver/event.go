@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/cachingsql/cachingsql/cache"
-	"github.com/cachingsql/cachingsql/internal/engine"
+	"github.com/cachingsql/cachingsql/internal/dialect"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -92,7 +92,7 @@ func (e Event) Operation() string {
 }
 
 // ErrorCode returns the database's code for Err, such as a SQLSTATE, or "".
-func (e Event) ErrorCode() string { return engine.ErrorCode(e.Err) }
+func (e Event) ErrorCode() string { return dialect.ErrorCode(e.Err) }
 
 func describeShape(s *shape) Description {
 	labels := s.Labels()

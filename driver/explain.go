@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/cachingsql/cachingsql/cache/result"
-	"github.com/cachingsql/cachingsql/internal/engine"
+	"github.com/cachingsql/cachingsql/internal/dialect"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -71,8 +71,8 @@ func (c *conn) explainStatement(e *Explanation, scan *parameterize.Scanned, h hi
 	e.Rewrite = facts.Rewrite(scan, lifted).Text
 
 	// database/sql would make an Exec of a text without rows, and may prepare one with arguments.
-	request := &engine.Call{Scan: scan, Args: make([]driver.NamedValue, facts.Placeholders), Exec: !facts.ReturnsRows}
-	if e.StatementReason = c.decline(request, facts, h); e.StatementReason == engine.ReasonArguments {
+	request := &dialect.Call{Scan: scan, Args: make([]driver.NamedValue, facts.Placeholders), Exec: !facts.ReturnsRows}
+	if e.StatementReason = c.decline(request, facts, h); e.StatementReason == dialect.ReasonArguments {
 		request.Prepared = true
 		e.StatementReason = c.decline(request, facts, h)
 		e.Rewrite, lifted = scan.Text, make([]bool, len(lifted))

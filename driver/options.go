@@ -10,6 +10,8 @@ import (
 
 	"github.com/cachingsql/cachingsql/cache"
 	"github.com/cachingsql/cachingsql/cache/result"
+	"github.com/cachingsql/cachingsql/internal/dialect"
+	"github.com/cachingsql/cachingsql/internal/dialect/builtin"
 	"github.com/cachingsql/cachingsql/internal/dsn"
 	"github.com/cachingsql/cachingsql/internal/typed"
 	"github.com/cachingsql/cachingsql/parameterize"
@@ -74,8 +76,8 @@ func (c Config) validate() error {
 		}
 	}
 	switch {
-	case c.Dialect > parameterize.MySQL:
-		return configError(errors.New("unknown Dialect; allowed: PostgreSQL, SQLite, MySQL"))
+	case c.Dialect != parameterize.Generic && builtin.For(c.Dialect) == dialect.Unknown:
+		return configError(errors.New("unknown Dialect; allowed: " + builtin.Names))
 	case c.Results == ResultsOff && c.Watch:
 		return configError(errors.New("cache_watch=on needs cache_results=hinted or cache_results=all"))
 	case c.Results == ResultsOff && c.Redis != "":

@@ -5,8 +5,9 @@ import (
 	"errors"
 
 	"github.com/cachingsql/cachingsql/cache/result"
+	"github.com/cachingsql/cachingsql/internal/dialect"
+	"github.com/cachingsql/cachingsql/internal/dialect/builtin"
 	"github.com/cachingsql/cachingsql/internal/outside"
-	"github.com/cachingsql/cachingsql/parameterize"
 )
 
 // openWithOutside opens the result cache with what ties it to other processes.
@@ -20,20 +21,21 @@ func openWithOutside(opts result.Options, config Config, bare driver.Connector, 
 			err = errors.Join(err, opts.Shared.Close())
 		}
 	}()
-	if opts.Watcher, err = newWatcher(config, opts.Dialect, bare); err != nil {
+	d := builtin.For(opts.Dialect)
+	if opts.Watcher, err = newWatcher(config, d, bare); err != nil {
 		return nil, err
 	}
 	if opts.Shared, err = openShared(config); err != nil {
 		return nil, err
 	}
 	if opts.Shared != nil {
-		opts.Variant = outside.Variant(opts.Dialect, bare.Driver(), dsn)
+		opts.Variant = outside.Variant(d, bare.Driver(), dsn)
 	}
 	return result.New(opts)
 }
 
 // newWatcher returns nil if watching is off.
-func newWatcher(config Config, dialect parameterize.Dialect, bare driver.Connector) (result.Watcher, error) {
+func newWatcher(config Config, d *dialect.Dialect, bare driver.Connector) (result.Watcher, error) {
 	provider, provides := bare.(outside.WatcherProvider)
 	switch {
 	case !config.Watch && config.WatchDSN != "":
@@ -42,16 +44,12 @@ func newWatcher(config Config, dialect parameterize.Dialect, bare driver.Connect
 		return nil, nil
 	case provides:
 		return provider.NewWatcher(config.WatchDSN)
-	case dialect == parameterize.MySQL:
-		return nil, errors.New("cache_watch=on is not supported on MySQL, which cannot announce writes; " +
-			"use cache_redis to tell processes of each other's writes, or a short cache_ttl")
-	case dialect != parameterize.SQLite:
-		return nil, errors.New("cache_watch=on needs the cachingpg driver or cachingpg.NewConnector on PostgreSQL; " +
-			"with other drivers use cache_redis or a short cache_ttl")
+	case d.Changes == nil:
+		return nil, errors.New("cache_watch=on " + d.WatchAdvice)
 	case config.WatchDSN != "":
 		return nil, errors.New("cache_watch_dsn is for PostgreSQL; SQLite needs only cache_watch=on")
 	}
-	return &outside.SQLiteWatcher{}, nil
+	return &outside.PollingWatcher{Counter: d.Changes}, nil
 }
 
 // openShared returns nil if there is no shared tier.

@@ -11,15 +11,15 @@ import (
 
 	"github.com/cachingsql/cachingsql/cache"
 	"github.com/cachingsql/cachingsql/cache/result"
-	"github.com/cachingsql/cachingsql/internal/engine"
-	"github.com/cachingsql/cachingsql/internal/outside"
+	"github.com/cachingsql/cachingsql/internal/dialect"
+	"github.com/cachingsql/cachingsql/internal/dialect/builtin"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
 // Pool is what the connections of one sql.DB share. It is safe for concurrent use.
 type Pool struct {
 	config   Config
-	engine   engine.Engine
+	engine   dialect.Engine
 	dialect  parameterize.Dialect
 	database string
 	// memoryName tells which other pools may share a SQLite database in memory.
@@ -51,9 +51,10 @@ func newPool(bare driver.Driver, connector driver.Connector, config Config, dsn 
 	if err := config.validate(); err != nil {
 		return nil, err
 	}
-	p := &Pool{config: config, engine: engine.For(bare, config.Dialect), conns: map[*conn]struct{}{}}
-	p.dialect, p.memoryName = p.engine.Dialect(), outside.MemoryName(dsn)
-	if named, ok := connector.(engine.DatabaseNamer); ok {
+	p := &Pool{config: config, engine: builtin.Engine(bare, config.Dialect), conns: map[*conn]struct{}{}}
+	p.dialect = p.engine.Dialect()
+	p.memoryName = builtin.For(p.dialect).Sessions.MemoryName(dsn)
+	if named, ok := connector.(dialect.DatabaseNamer); ok {
 		p.database = named.Database()
 	}
 	shapes := cache.ShapeOptions{
@@ -86,12 +87,12 @@ func PoolOf(db *sql.DB) (*Pool, error) {
 }
 
 func withConn(ctx context.Context, db *sql.DB, use func(*conn)) error {
-	held, err := db.Conn(ctx)
+	borrowed, err := db.Conn(ctx)
 	if err != nil {
 		return err
 	}
-	defer func() { _ = held.Close() }()
-	return held.Raw(func(raw any) error {
+	defer func() { _ = borrowed.Close() }()
+	return borrowed.Raw(func(raw any) error {
 		for {
 			switch layer := raw.(type) {
 			case interface{ self() *conn }:

@@ -7,17 +7,17 @@ import (
 	"fmt"
 
 	"github.com/cachingsql/cachingsql/cache/result"
-	"github.com/cachingsql/cachingsql/internal/engine"
+	"github.com/cachingsql/cachingsql/internal/dialect"
 	"github.com/cachingsql/cachingsql/pagecache"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
 // openResults returns nil if results are off.
-func openResults(config Config, dialect parameterize.Dialect, bare driver.Connector, dsn string) (*result.Cache, error) {
+func openResults(config Config, sql parameterize.Dialect, bare driver.Connector, dsn string) (*result.Cache, error) {
 	if config.Results == ResultsOff {
 		return nil, nil
 	}
-	if dialect == parameterize.Generic {
+	if sql == parameterize.Generic {
 		return nil, configError(errors.New("cache_results needs Config.Dialect for this driver"))
 	}
 	policy, err := pagecache.ParsePolicy(string(config.PagePolicy))
@@ -25,7 +25,7 @@ func openResults(config Config, dialect parameterize.Dialect, bare driver.Connec
 		return nil, configError(err)
 	}
 	opts := result.Options{
-		Dialect: dialect, HintedOnly: config.Results == ResultsHinted, TTL: config.TTL,
+		Dialect: sql, HintedOnly: config.Results == ResultsHinted, TTL: config.TTL,
 		Memory: config.Memory, Dir: config.Dir, Disk: config.Disk, PagePolicy: policy,
 		Include: config.Include, Exclude: config.Exclude, ExactColumns: config.ExactColumns,
 	}
@@ -37,7 +37,7 @@ func openResults(config Config, dialect parameterize.Dialect, bare driver.Connec
 }
 
 // throughResults answers the call from the result cache, or has that run it.
-func (x *call) throughResults(ctx context.Context) (reply engine.Reply, err error) {
+func (x *call) throughResults(ctx context.Context) (reply dialect.Reply, err error) {
 	results := x.conn.results
 	if results == nil {
 		return x.run(ctx)
@@ -93,5 +93,5 @@ func (c catalogConn) ReportsTransactions() bool { return c.session.ReportsTransa
 func (c catalogConn) MemoryName() string { return c.pool.memoryName }
 
 func (c catalogConn) Query(ctx context.Context, text string, args []driver.NamedValue) (driver.Rows, error) {
-	return engine.LookUps{Session: c.session}.Query(ctx, text, args)
+	return dialect.LookUps{Session: c.session}.Query(ctx, text, args)
 }

@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/cachingsql/cachingsql/cache"
-	"github.com/cachingsql/cachingsql/internal/engine"
+	"github.com/cachingsql/cachingsql/internal/dialect"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -22,28 +22,28 @@ const (
 
 // throughStatements runs the call's cached statement. If there is none, or it
 // provably did not run, the original text runs.
-func (x *call) throughStatements(ctx context.Context) (engine.Reply, error) {
+func (x *call) throughStatements(ctx context.Context) (dialect.Reply, error) {
 	c := x.conn
 	c.checkEpoch()
-	var refusal *engine.Refusal
+	var refusal *dialect.Refusal
 	variant := x.chooseVariant()
 	if variant != nil {
 		reply, err := x.runVariant(ctx, variant)
-		if refusal = engine.RefusalOf(err); refusal == nil {
+		if refusal = dialect.RefusalOf(err); refusal == nil {
 			return reply, err
 		}
 		x.noteRefusal(refusal)
 	}
 	reply, err := c.session.Run(ctx, &x.Call)
 	// If both fail, the fault is the caller's, and may be mended at any moment.
-	if refusal != nil && refusal.Scope == engine.ThisRewrite && err == nil {
+	if refusal != nil && refusal.Scope == dialect.ThisRewrite && err == nil {
 		variant.Reject(refusal.Reason, c.epoch)
 	}
 	return reply, err
 }
 
 // decline returns why the call can have no cached statement, or "". facts may be nil.
-func (c *conn) decline(request *engine.Call, facts *parameterize.Facts, h hints) string {
+func (c *conn) decline(request *dialect.Call, facts *parameterize.Facts, h hints) string {
 	switch reason := obstacle(request.Scan); {
 	case reason != "":
 		return reason
@@ -52,7 +52,7 @@ func (c *conn) decline(request *engine.Call, facts *parameterize.Facts, h hints)
 	case c.pool.config.Statements == NoStatements:
 		return reasonDisabled
 	case request.Scan.Backslash && !c.session.StandardStrings():
-		return engine.ReasonBackslash
+		return dialect.ReasonBackslash
 	case facts == nil:
 		return ""
 	case facts.Obstacle != "":
@@ -70,11 +70,7 @@ func (c *conn) decline(request *engine.Call, facts *parameterize.Facts, h hints)
 // chooseVariant returns nil if the original text is to run.
 func (x *call) chooseVariant() *cache.Variant {
 	c, outcome := x.conn, &x.outcome.statement
-	var facts *parameterize.Facts
-	if x.shape != nil {
-		facts = x.shape.Facts
-	}
-	*outcome = Outcome{Bypassed, c.decline(&x.Call, facts, x.hints)}
+	*outcome = Outcome{Bypassed, c.decline(&x.Call, x.facts(), x.hints)}
 	if outcome.Reason != "" {
 		return nil
 	}
@@ -101,16 +97,16 @@ func (x *call) chooseVariant() *cache.Variant {
 }
 
 var (
-	refusedArguments = &engine.Refusal{Reason: engine.ReasonArguments}
-	refusedBusy      = &engine.Refusal{Reason: reasonBusy}
-	refusedNoRoom    = &engine.Refusal{Reason: reasonNoRoom}
+	refusedArguments = &dialect.Refusal{Reason: dialect.ReasonArguments}
+	refusedBusy      = &dialect.Refusal{Reason: reasonBusy}
+	refusedNoRoom    = &dialect.Refusal{Reason: reasonNoRoom}
 )
 
-func (x *call) runVariant(ctx context.Context, variant *cache.Variant) (engine.Reply, error) {
+func (x *call) runVariant(ctx context.Context, variant *cache.Variant) (dialect.Reply, error) {
 	c := x.conn
 	args, fit := variant.Rewrite.Bind(c.bound, x.Scan, x.Args)
 	if !fit {
-		return engine.Reply{}, refusedArguments
+		return dialect.Reply{}, refusedArguments
 	}
 	lifted := variant.Rewrite.Lifted > 0
 	if lifted {
@@ -118,10 +114,10 @@ func (x *call) runVariant(ctx context.Context, variant *cache.Variant) (engine.R
 	}
 	entry, err := x.acquire(ctx, variant)
 	if err != nil {
-		return engine.Reply{}, err
+		return dialect.Reply{}, err
 	}
 	reply, err := entry.Statement.Run(ctx, &x.Call, args)
-	if engine.RefusalOf(err) != nil {
+	if dialect.RefusalOf(err) != nil {
 		c.release(entry)
 		return reply, err
 	}
@@ -130,7 +126,7 @@ func (x *call) runVariant(ctx context.Context, variant *cache.Variant) (engine.R
 }
 
 // acquire returns the connection's statement for a variant, and prepares it if need be.
-func (x *call) acquire(ctx context.Context, variant *cache.Variant) (*cache.Entry[engine.Statement], error) {
+func (x *call) acquire(ctx context.Context, variant *cache.Variant) (*cache.Entry[dialect.Statement], error) {
 	c := x.conn
 	entry, busy := c.statements.Acquire(variant.Rewrite.Text)
 	switch {
@@ -152,26 +148,26 @@ func (x *call) acquire(ctx context.Context, variant *cache.Variant) (*cache.Entr
 	return c.statements.Add(variant.Text, statement), nil
 }
 
-func (c *conn) release(entry *cache.Entry[engine.Statement]) {
+func (c *conn) release(entry *cache.Entry[dialect.Statement]) {
 	if entry.Statement.Broken() {
 		c.statements.Drop(entry)
 	}
 	c.statements.Release(entry)
 }
 
-func (x *call) noteRefusal(refusal *engine.Refusal) {
+func (x *call) noteRefusal(refusal *dialect.Refusal) {
 	x.variant = nil // the time will say nothing about its plan
 	x.outcome.statement = Outcome{Bypassed, refusal.Reason}
 	x.outcome.retried = refusal != refusedArguments && refusal != refusedBusy && refusal != refusedNoRoom
 	x.conn.recoverFrom(refusal)
 }
 
-func (c *conn) recoverFrom(refusal *engine.Refusal) {
+func (c *conn) recoverFrom(refusal *dialect.Refusal) {
 	switch refusal.Scope {
-	case engine.ThisPool:
+	case dialect.ThisPool:
 		c.pool.pause()
 		c.checkEpoch()
-	case engine.ThisConnection:
+	case dialect.ThisConnection:
 		c.dropStatements()
 	}
 }

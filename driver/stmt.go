@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/cachingsql/cachingsql/cache/result"
-	"github.com/cachingsql/cachingsql/internal/engine"
+	"github.com/cachingsql/cachingsql/internal/dialect"
 	"github.com/cachingsql/cachingsql/interner"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
@@ -18,12 +18,12 @@ type stmt struct {
 	conn   *conn
 	scan   parameterize.Scanned
 	inputs int
-	// held is nil if each execution is a call of its own; see engine.Session.Prepare.
-	held    engine.Statement
-	binding *result.Binding
+	// prepared is nil if each execution is a call of its own; see dialect.Session.Prepare.
+	prepared dialect.Statement
+	binding  *result.Binding
 
-	interned   *interner.Text // set if held came from the cache
-	generation uint64         // the connection's, when held was prepared or taken
+	interned   *interner.Text // set if prepared came from the cache
+	generation uint64         // the connection's, when prepared was made or taken
 	outcome    Outcome        // of the next execution
 	// implicit is set if database/sql prepared it for one call, after ErrSkip.
 	implicit bool
@@ -42,7 +42,7 @@ type convertingStmt struct{ *stmt }
 
 //nolint:staticcheck // drivers that use the deprecated interface must work
 func (s convertingStmt) ColumnConverter(index int) driver.ValueConverter {
-	return s.held.Bare().(driver.ColumnConverter).ColumnConverter(index)
+	return s.prepared.Bare().(driver.ColumnConverter).ColumnConverter(index)
 }
 
 func (c *conn) Prepare(text string) (driver.Stmt, error) {
@@ -73,8 +73,8 @@ func (c *conn) PrepareContext(ctx context.Context, text string) (driver.Stmt, er
 	if c.results != nil {
 		s.binding = c.results.Binding()
 	}
-	if s.held != nil {
-		if _, ok := s.held.Bare().(driver.ColumnConverter); ok { //nolint:staticcheck // see convertingStmt
+	if s.prepared != nil {
+		if _, ok := s.prepared.Bare().(driver.ColumnConverter); ok { //nolint:staticcheck // see convertingStmt
 			return convertingStmt{s}, nil
 		}
 	}
@@ -97,7 +97,7 @@ func (s *stmt) facts(analyze bool) *parameterize.Facts {
 
 // declined returns why the statement must not pass through the cache, or "".
 func (s *stmt) declined(facts *parameterize.Facts, h hints) string {
-	return s.conn.decline(&engine.Call{Scan: &s.scan, Prepared: true}, facts, h)
+	return s.conn.decline(&dialect.Call{Scan: &s.scan, Prepared: true}, facts, h)
 }
 
 // take reports whether the cache had the statement.
@@ -117,61 +117,61 @@ func (s *stmt) take(ctx context.Context) bool {
 	if reason != "" || !usable {
 		return false
 	}
-	s.held, s.interned = c.statements.Take(cached)
-	s.inputs, s.outcome = s.held.Bare().NumInput(), Outcome{Status: Hit}
+	s.prepared, s.interned = c.statements.Take(cached)
+	s.inputs, s.outcome = s.prepared.Bare().NumInput(), Outcome{Status: Hit}
 	return true
 }
 
 func (s *stmt) prepare(ctx context.Context) error {
 	c := s.conn
-	held, inputs, err := c.session.Prepare(ctx, s.scan.Text)
-	if refusal := engine.RefusalOf(err); refusal != nil {
+	prepared, inputs, err := c.session.Prepare(ctx, s.scan.Text)
+	if refusal := dialect.RefusalOf(err); refusal != nil {
 		c.recoverFrom(refusal)
-		held, inputs, err = c.session.Prepare(ctx, s.scan.Text)
+		prepared, inputs, err = c.session.Prepare(ctx, s.scan.Text)
 	}
-	for wait := time.Millisecond; engine.RefusalOf(err) != nil && c.pool.awaitGiveBack(ctx, wait); wait *= 2 {
-		held, inputs, err = c.session.Prepare(ctx, s.scan.Text)
+	for wait := time.Millisecond; dialect.RefusalOf(err) != nil && c.pool.awaitGiveBack(ctx, wait); wait *= 2 {
+		prepared, inputs, err = c.session.Prepare(ctx, s.scan.Text)
 	}
 	if err == nil {
-		s.held, s.inputs, s.interned = held, inputs, nil
+		s.prepared, s.inputs, s.interned = prepared, inputs, nil
 	}
 	return causeOf(err)
 }
 
 // causeOf turns a refusal that nothing can be done about into the driver's own error.
 func causeOf(err error) error {
-	if refusal := engine.RefusalOf(err); refusal != nil {
+	if refusal := dialect.RefusalOf(err); refusal != nil {
 		return refusal.Cause
 	}
 	return err
 }
 
-func (s *stmt) run(ctx context.Context, x *call) (engine.Reply, error) {
+func (s *stmt) run(ctx context.Context, x *call) (dialect.Reply, error) {
 	x.outcome.statement, x.outcome.prepared = s.outcome, s.outcome.Status == Miss
 	if s.outcome.Status == Miss {
 		s.outcome = Outcome{Status: Hit}
 	}
 	// A statement from the cache may have a past that the caller's own would not.
 	replaceable := s.interned != nil && s.generation == s.conn.generation && s.openRows == 0
-	if !replaceable || s.held.Suits(&x.Call) {
-		reply, err := s.held.Run(ctx, &x.Call, x.Args)
-		if !replaceable || engine.RefusalOf(err) == nil {
+	if !replaceable || s.prepared.Suits(&x.Call) {
+		reply, err := s.prepared.Run(ctx, &x.Call, x.Args)
+		if !replaceable || dialect.RefusalOf(err) == nil {
 			return reply, causeOf(err)
 		}
 	}
-	stale := s.held
+	stale := s.prepared
 	if err := s.prepare(ctx); err != nil {
-		return engine.Reply{}, err
+		return dialect.Reply{}, err
 	}
 	_ = stale.Close()
-	x.outcome.statement, x.outcome.prepared, x.outcome.retried = Outcome{Miss, engine.ReasonStale}, true, true
-	reply, err := s.held.Run(ctx, &x.Call, x.Args)
+	x.outcome.statement, x.outcome.prepared, x.outcome.retried = Outcome{Miss, dialect.ReasonStale}, true, true
+	reply, err := s.prepared.Run(ctx, &x.Call, x.Args)
 	return reply, causeOf(err)
 }
 
-func (s *stmt) do(ctx context.Context, args []driver.NamedValue, exec bool) (engine.Reply, error) {
-	request := engine.Call{Scan: &s.scan, Args: args, Exec: exec, Prepared: true}
-	if s.held == nil {
+func (s *stmt) do(ctx context.Context, args []driver.NamedValue, exec bool) (dialect.Reply, error) {
+	request := dialect.Call{Scan: &s.scan, Args: args, Exec: exec, Prepared: true}
+	if s.prepared == nil {
 		return s.conn.do(ctx, s.scan.Text, request, nil)
 	}
 	return s.conn.do(ctx, s.scan.Text, request, s)
@@ -206,8 +206,8 @@ func numbered(values []driver.Value) []driver.NamedValue {
 func (s *stmt) NumInput() int { return s.inputs }
 
 func (s *stmt) CheckNamedValue(arg *driver.NamedValue) error {
-	if s.held != nil {
-		if checker, ok := s.held.Bare().(driver.NamedValueChecker); ok {
+	if s.prepared != nil {
+		if checker, ok := s.prepared.Bare().(driver.NamedValueChecker); ok {
 			return checker.CheckNamedValue(arg)
 		}
 	}
@@ -216,29 +216,29 @@ func (s *stmt) CheckNamedValue(arg *driver.NamedValue) error {
 
 func (s *stmt) Close() error {
 	c := s.conn
-	if s.closed || s.held == nil {
+	if s.closed || s.prepared == nil {
 		return nil
 	}
 	s.closed = true
 	c.idle.wake()
 	c.checkEpoch()
 	if !s.worthKeeping() {
-		return s.held.Close()
+		return s.prepared.Close()
 	}
 	if s.interned == nil {
 		s.interned = interner.Intern(s.scan.Text)
 	}
-	c.statements.Release(c.statements.Add(s.interned, s.held))
+	c.statements.Release(c.statements.Add(s.interned, s.prepared))
 	c.count(nil)
 	return nil
 }
 
 func (s *stmt) worthKeeping() bool {
 	c, text := s.conn, s.scan.Text
-	if s.outcome.Status == Bypassed || s.openRows > 0 || s.held.Broken() || s.generation != c.generation {
+	if s.outcome.Status == Bypassed || s.openRows > 0 || s.prepared.Broken() || s.generation != c.generation {
 		return false
 	}
 	// A text that may never come back can have free room, but evicts nothing.
-	wanted := s.interned != nil || c.pool.shapes.CountText(text) || !s.implicit && c.statements.HasRoom(text)
+	wanted := s.interned != nil || c.pool.shapes.CountText(text) || (!s.implicit && c.statements.HasRoom(text))
 	return wanted && s.declined(s.facts(true), hints{}) == ""
 }

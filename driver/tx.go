@@ -4,7 +4,7 @@ import (
 	"context"
 	"database/sql/driver"
 
-	"github.com/cachingsql/cachingsql/internal/engine"
+	"github.com/cachingsql/cachingsql/internal/dialect"
 )
 
 type tx struct {
@@ -22,7 +22,7 @@ func (c *conn) BeginTx(ctx context.Context, opts driver.TxOptions) (driver.Tx, e
 	}
 	t := &tx{conn: c, ctx: ctx}
 	begin := func() (err error) {
-		if t.bare, err = engine.Begin(ctx, c.bare, opts); err == nil {
+		if t.bare, err = dialect.Begin(ctx, c.bare, opts); err == nil {
 			c.session.SetTransaction(true)
 		}
 		return err

@@ -14,15 +14,16 @@ import (
 	"io"
 	"sync"
 
+	"github.com/cachingsql/cachingsql/internal/dialect"
+	"github.com/cachingsql/cachingsql/internal/dialect/builtin"
 	"github.com/cachingsql/cachingsql/internal/dsn"
-	"github.com/cachingsql/cachingsql/internal/engine"
 )
 
 // Wrap returns a caching driver, for sql.Register. Each sql.DB opened through it
 // has a [Pool] of its own. The cache_ keys of its DSN override config, and are
 // removed before the bare driver sees it.
 func Wrap(bare driver.Driver, config Config) driver.Driver {
-	if named, ok := bare.(engine.Named); ok {
+	if named, ok := bare.(dialect.Named); ok {
 		return &wrappedDriver{bare: named.Driver, config: config, databaseOf: named.DatabaseOf}
 	}
 	return &wrappedDriver{bare: bare, config: config}
@@ -61,7 +62,7 @@ func (d *wrappedDriver) OpenConnector(name string) (driver.Connector, error) {
 }
 
 func (d *wrappedDriver) openConnector(name string) (*Connector, error) {
-	name, options, err := dsn.Split(engine.For(d.bare, d.config.Dialect).Dialect(), name)
+	name, options, err := dsn.Split(builtin.Engine(d.bare, d.config.Dialect).Dialect(), name)
 	if err != nil {
 		return nil, configError(err)
 	}

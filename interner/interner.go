@@ -1,5 +1,7 @@
 // Package interner keeps one copy of each SQL text in the process, however many
 // pools and connections use it.
+//
+// Deprecated: Applications do not need it.
 package interner
 
 import (

@@ -142,7 +142,7 @@ func (p *pageFile) readDirectories(slots int) error {
 			t.slots[n], t.byID[id] = slot{id: id, written: true}, n
 		}
 	}
-	var doubtful []int
+	var damaged []int
 	buf := make([]byte, max(entrySize, HeaderSize))
 	for n := range slots {
 		if !p.copyOut(buf, p.layout.entryOffset(n)) {
@@ -151,10 +151,10 @@ func (p *pageFile) readDirectories(slots int) error {
 		if id, intact := decodeEntry(buf, n); intact {
 			record(n, id)
 		} else {
-			doubtful = append(doubtful, n)
+			damaged = append(damaged, n)
 		}
 	}
-	for _, n := range doubtful {
+	for _, n := range damaged {
 		if p.copyOut(buf, p.layout.slotOffset(n)) {
 			record(n, storedID(buf))
 		}

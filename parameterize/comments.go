@@ -3,6 +3,8 @@ package parameterize
 import (
 	"strings"
 	"unicode/utf8"
+
+	"github.com/cachingsql/cachingsql/internal/syntax"
 )
 
 // Comment is the place of one comment in a scanned text, delimiters included.
@@ -20,7 +22,7 @@ func (s *Scanned) Comments(yield func(Comment) bool) {
 		return
 	}
 	again := Scanned{Dialect: s.Dialect, Text: s.Text}
-	for i := s.commentsStart; i != unterminated && i < s.commentsEnd; {
+	for i := s.commentsStart; i != syntax.Unterminated && i < s.commentsEnd; {
 		if !stopByte[s.Text[i]] {
 			i = nextStop(s.Text, i)
 			continue
@@ -35,20 +37,20 @@ func (s *Scanned) Comments(yield func(Comment) bool) {
 
 // comment reads the comment at i. It returns i if none starts there.
 func (s *Scanned) comment(i int) int {
-	end := endOfComment(s.Dialect, s.Text, i)
+	end := syntax.EndOfComment(s.Dialect.lexical(), s.Text, i)
 	if end <= i {
 		return end
 	}
-	if s.Dialect == MySQL && s.Text[i] == '-' && mayBeControl(at(s.Text, i+2)) {
-		s.doubtful = true
+	if s.Dialect == MySQL && s.Text[i] == '-' && syntax.MayBeControl(syntax.At(s.Text, i+2)) {
+		s.ambiguous = true
 	}
 	if s.commentsEnd == 0 {
 		s.commentsStart = i
 	}
 	previous := s.startOfSpace(i)
-	s.followsString = at(s.Text, previous-1) == '\'' && previous != s.commentsEnd
+	s.followsString = syntax.At(s.Text, previous-1) == '\'' && previous != s.commentsEnd
 	s.commentsEnd = end
-	if upperByte(s.before(previous)) == 'G' {
+	if syntax.UpperByte(s.before(previous)) == 'G' {
 		s.noteSetConfig(previous) // the parenthesis that may follow cannot look back this far
 	}
 	return end
@@ -62,9 +64,9 @@ func (s *Scanned) strippable(start, end int) bool {
 	if body, isBlock := strings.CutPrefix(comment, "/*"); isBlock && (body[0] == '+' || !strings.HasSuffix(body, "*/")) {
 		return false
 	}
-	next := endOfRun(&spaceByte, text, end)
+	next := syntax.EndOfRun(&syntax.SpaceByte, text, end)
 	if s.followsString {
-		next = skipTrivia(s.Dialect, text, next)
+		next = syntax.SkipTrivia(s.Dialect.lexical(), text, next)
 	}
-	return utf8.ValidString(comment) && at(text, start-1) != '-' && at(text, next) != '\''
+	return utf8.ValidString(comment) && syntax.At(text, start-1) != '-' && syntax.At(text, next) != '\''
 }

@@ -3,11 +3,15 @@
 //
 // The work is split by how often it runs. [Scanned.Scan] runs on every call: it
 // only finds literals, and allocates nothing. [Analyze] runs once per shape: it
-// reads the key, which holds no values, and decides which literals may become
+// parses the key, which holds no values, and decides which literals may become
 // parameters. [Facts.Rewrite] runs once per prepared statement.
 package parameterize
 
-import "fmt"
+import (
+	"fmt"
+
+	"github.com/cachingsql/cachingsql/internal/syntax"
+)
 
 // Dialect selects the lexical rules and the safe positions of one engine.
 type Dialect uint8
@@ -36,11 +40,13 @@ func (d Dialect) String() string {
 	return fmt.Sprintf("Dialect(%d)", uint8(d))
 }
 
+func (d Dialect) lexical() syntax.Dialect { return syntax.Dialect(d) }
+
 // Limits past which a text gets an [Obstacle] and is left as it is.
 const (
 	MaxTextBytes = 256 << 10
 	MaxLiterals  = 4096
-	MaxNesting   = 64
+	MaxNesting   = syntax.MaxNesting
 )
 
 // maxListItems is the longest IN list that is lifted.

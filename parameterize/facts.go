@@ -5,6 +5,7 @@ import (
 	"strings"
 	"unsafe"
 
+	"github.com/cachingsql/cachingsql/internal/syntax"
 	"github.com/cachingsql/cachingsql/internal/words"
 )
 
@@ -46,8 +47,9 @@ type Facts struct {
 	// OrdersByPlaceholder is set if one stands in GROUP BY, ORDER BY or a window.
 	OrdersByPlaceholder bool
 
-	args        argumentStyle
-	literalEnds []int // in Key
+	tree *syntax.Tree
+	// fixedArguments is set if no parameter may be added to the caller's own.
+	fixedArguments bool
 }
 
 // Name is a possibly qualified name.
@@ -63,6 +65,10 @@ type Part struct {
 	Quoted bool
 }
 
+// Folded returns the identifier in the form under which the dialect compares it.
+// MySQL's table names are left alone: whether their case counts is a server setting.
+func (p Part) Folded(d Dialect) string { return syntax.Identifier(p).Folded(d.lexical()) }
+
 // Table is one mention of a table or view.
 type Table struct {
 	Name
@@ -71,106 +77,91 @@ type Table struct {
 	Written bool
 }
 
-// Position is where a literal stands.
-type Position uint8
-
-// The positions that a literal can be lifted from.
-const (
-	Unsafe    Position = iota
-	Predicate          // a comparison, IN or BETWEEN
-	Stored             // a whole value in VALUES or SET
-	Increment          // the 1 of SET n = n + 1
-	RowCount           // LIMIT or OFFSET
-)
-
-// Slot describes one literal of a shape.
-type Slot struct {
-	Position Position
-	Class    Class
-	// Why says why an Unsafe literal is so.
-	Why string
-	// Column is the column that a Stored literal goes to. If the statement names
-	// none, Column.Text is empty and Ordinal counts the table's columns from 0.
-	Column  Part
-	Ordinal int
-}
-
-// Reasons for Slot.Why.
-const (
-	whyPosition   = "not a plain operand of a comparison, IN, BETWEEN, VALUES, SET, LIMIT or OFFSET"
-	whyColumnName = "may be part of a column's name or type"
-	whyOrdering   = "in GROUP BY, ORDER BY or a window"
-	whyConflict   = "in a conflict target, which must match an index"
-	whyForm       = "this form of literal has no exact parameter"
-	whyStatement  = "the statement is not fully understood"
-	whyIndexedBy  = "INDEXED BY may need the value"
-	whyFunction   = "its type may come from a function, whose changes cannot be noticed"
-	whyArguments  = "the statement's own placeholders cannot be renumbered"
-	whyOwnText    = "the statement reads its own text"
-	whyDialect    = "not lifted in this dialect"
-)
+var flawObstacles = map[syntax.Flaw]Obstacle{syntax.Malformed: Malformed, syntax.TooDeep: TooDeep}
 
 // Analyze works out the facts of the shape with the given key, which must come
 // from a scan without an obstacle.
 func Analyze(d Dialect, key string) *Facts {
-	f := &Facts{Dialect: d, Key: key}
-	f.Tokens, f.Obstacle = Tokenize(d, key)
-	endsInComment := false
-	if n := len(f.Tokens); n > 0 && f.Tokens[n-1].Is(";") {
-		endsInComment = f.Tokens[n-1].afterStripped
-		f.Tokens = f.Tokens[:n-1]
-	} else if n > 0 {
-		endsInComment = strings.Contains(key[f.Tokens[n-1].end:], commentMarker)
-	}
-	for _, t := range f.Tokens {
-		if t.isLiteral() {
-			f.Slots = append(f.Slots, Slot{Class: t.Class, Why: whyPosition})
-			f.literalEnds = append(f.literalEnds, int(t.end))
-		}
-	}
-	var kind Kind
-	if f.Keyword, kind = Classify(d, strings.ReplaceAll(key, commentMarker, " ")); f.Obstacle == "" && !kind.Preparable() {
+	tree := syntax.Parse(d.lexical(), key)
+	f := &Facts{Dialect: d, Key: key, Tokens: tree.Tokens, Obstacle: flawObstacles[tree.Flaw], tree: tree}
+	f.Keyword, _ = Classify(d, strings.ReplaceAll(key, syntax.CommentMarker, " "))
+	if tree.Root != nil {
+		f.describe()
+	} else if f.Obstacle == "" {
 		f.Obstacle = Utility
 	}
-	if f.Obstacle != "" {
-		f.keep(whyStatement, func(Slot) bool { return true })
-		return f
-	}
-	f.Complete, f.ColumnsByName = true, true
-	w := walker{Facts: f, endsInComment: endsInComment}
-	w.statement(0, len(f.Tokens), scope{top: true})
-	f.PlainCalls = plainCalls(f.Calls)
-	f.readPlaceholders(w.placeholderInName)
-	f.restrict(&w)
+	f.findSlots()
 	return f
 }
 
-// restrict withdraws the positions that are safe as such, but not in this statement or dialect.
-func (f *Facts) restrict(w *walker) {
-	all := func(Slot) bool { return true }
-	f.keep(whyForm, func(s Slot) bool { return s.Class == Opaque || s.Position == RowCount && !s.Class.integer() })
-	switch {
-	case !f.Complete || f.Obstacle != "":
-		f.keep(whyStatement, all)
-	case f.Dialect == Generic || f.Dialect == MySQL || w.exactOnly:
-		f.keep(whyDialect, all)
-	case w.indexedBy:
-		f.keep(whyIndexedBy, all)
-	case slices.ContainsFunc(f.Tokens, func(t Token) bool { return t.Is("CURRENT_QUERY") }):
-		f.keep(whyOwnText, all)
-	case f.args.fixed:
-		f.keep(whyArguments, all)
-	case f.Dialect == PostgreSQL && !f.PlainCalls:
-		f.keep(whyFunction, func(s Slot) bool { return s.Class == String && s.Position == Predicate })
+// describe sums up the tree of a query or a write.
+func (f *Facts) describe() {
+	tree := f.tree
+	for _, source := range tree.Tables {
+		f.Tables = append(f.Tables, Table{Name: f.nameAt(source.Start), Written: source.Written})
+	}
+	for _, call := range tree.Calls {
+		f.Calls = append(f.Calls, f.nameAt(call.Start))
+	}
+	f.Complete, f.PlainCalls, f.Placeholders = tree.Complete, plainCalls(f.Calls), len(tree.Parameters.Uses)
+	f.ReturnsRows, f.ColumnsByName = returnsRows(tree.Root), usesColumnsByName(tree)
+	isPlaceholder := func(t Token) bool { return t.Type == Placeholder }
+	for _, s := range tree.Statements {
+		f.Writes, f.Locks = f.Writes || s.Verb.Writes() || s.Into > 0, f.Locks || s.Locks
+		wholeTable := s.Verb == syntax.Table && !tree.Tokens.At(s.Start-1).Is("IN")
+		f.Star = f.Star || wholeTable || slices.ContainsFunc(s.Output, func(o syntax.Output) bool { return tree.Tokens.At(o.End - 1).Is("*") })
+		for place, e := range s.Exprs {
+			f.OrdersByPlaceholder = f.OrdersByPlaceholder || (place == syntax.InOrdering && slices.ContainsFunc(tree.In(e.Span), isPlaceholder))
+		}
+		if s.Into > 0 {
+			f.Obstacle = Utility // it makes a table, or sets variables
+		}
 	}
 }
 
-func (f *Facts) keep(why string, match func(Slot) bool) {
-	for i, slot := range f.Slots {
-		if (slot.Position != Unsafe || why == whyStatement) && match(slot) {
-			f.Slots[i] = Slot{Class: slot.Class, Why: why}
+func (f *Facts) nameAt(token int) Name {
+	name := Name{Text: f.tree.Tokens.Spelling(token)}
+	for _, id := range f.tree.Tokens.Name(token) {
+		name.Parts = append(name.Parts, Part(id))
+	}
+	return name
+}
+
+func returnsRows(s *syntax.Statement) bool {
+	switch s.Verb {
+	case syntax.Compound:
+		return slices.ContainsFunc(s.Arms, returnsRows)
+	case syntax.Table, syntax.CallProcedure:
+		return true
+	}
+	return len(s.Output) > 0
+}
+
+func usesColumnsByName(tree *syntax.Tree) bool {
+	root, levels := tree.Root, 1
+	if insertion := root.Insertion; insertion != nil && insertion.Columns == nil {
+		return false
+	} else if insertion != nil && insertion.Query != nil {
+		levels++
+	}
+	if len(tree.Statements) != levels || root.Verb == syntax.Merge {
+		return false
+	}
+	for _, s := range tree.Statements {
+		for source := range s.Sources {
+			if source.Renames {
+				return false
+			}
 		}
 	}
+	for e := range tree.Nodes {
+		// ROW(t.*) = ROW($1, $2) types the parameters by position.
+		inParentheses := e.Kind == syntax.Group || e.Kind == syntax.Call
+		if inParentheses && tree.Tokens.At(e.End-2).Is("*") && !tree.Tokens.At(e.End-3).Is("(") {
+			return false
+		}
+	}
+	return true
 }
 
 var plainFunctions = words.Set(`ABS ARRAY_AGG AVG BOOL_AND BOOL_OR BTRIM CAST CEIL CHAR_LENGTH COALESCE CONCAT COUNT
@@ -180,28 +171,18 @@ var plainFunctions = words.Set(`ABS ARRAY_AGG AVG BOOL_AND BOOL_OR BTRIM CAST CE
 
 func plainCalls(calls []Name) bool {
 	for _, call := range calls {
-		if len(call.Parts) > 1 || call.Parts[0].Quoted || !plainFunctions[upperASCII(call.Text)] {
+		if len(call.Parts) > 1 || call.Parts[0].Quoted || !plainFunctions[syntax.UpperASCII(call.Text)] {
 			return false
 		}
 	}
 	return true
 }
 
-// Names returns every word and quoted name of the statement, keywords included.
-func (f *Facts) Names() (names []Part) {
-	for _, t := range f.Tokens {
-		if t.isName() {
-			names = append(names, partOf(t))
-		}
-	}
-	return names
-}
-
 // Size estimates the bytes that the facts keep alive.
 func (f *Facts) Size() int {
 	names := len(f.Tables) + len(f.Calls)
 	return int(unsafe.Sizeof(*f)) + 2*len(f.Key) +
-		cap(f.Tokens)*int(unsafe.Sizeof(Token{})) +
+		f.tree.Size() +
 		cap(f.Slots)*int(unsafe.Sizeof(Slot{})) +
 		names*int(unsafe.Sizeof(Table{})+2*unsafe.Sizeof(Part{}))
 }

@@ -1,6 +1,10 @@
 package parameterize
 
-import "strings"
+import (
+	"strings"
+
+	"github.com/cachingsql/cachingsql/internal/syntax"
+)
 
 // Kind is what a statement's first keyword says about it.
 type Kind uint8
@@ -63,20 +67,20 @@ func Classify(d Dialect, text string) (keyword string, kind Kind) {
 	if strings.HasPrefix(text, "SELECT ") {
 		return "SELECT", Select
 	}
-	i := skipTrivia(d, text, 0)
-	for at(text, i) == ';' {
-		i = skipTrivia(d, text, i+1)
+	i := syntax.SkipTrivia(d.lexical(), text, 0)
+	for syntax.At(text, i) == ';' {
+		i = syntax.SkipTrivia(d.lexical(), text, i+1)
 	}
-	for at(text, i) == '(' {
-		i = skipTrivia(d, text, i+1)
+	for syntax.At(text, i) == '(' {
+		i = syntax.SkipTrivia(d.lexical(), text, i+1)
 	}
 	var upper [len("DEALLOCATE")]byte
 	n := 0
-	for ; i < len(text) && wordByte[text[i]] && !isCharsetSpace(d, text[i]); i++ {
+	for ; i < len(text) && syntax.WordByte[text[i]] && !syntax.IsCharsetSpace(d.lexical(), text[i]); i++ {
 		if n == len(upper) {
 			return "", Other
 		}
-		upper[n] = upperByte(text[i])
+		upper[n] = syntax.UpperByte(text[i])
 		n++
 	}
 	word := firstWords[string(upper[:n])]

@@ -4,24 +4,24 @@ import (
 	"database/sql/driver"
 	"encoding/hex"
 	"strings"
+
+	"github.com/cachingsql/cachingsql/internal/syntax"
 )
 
 // Class is the type that the engine gives a literal. It is part of the key.
-type Class uint8
+type Class = syntax.Class
 
 // The classes.
 const (
 	// Opaque is a literal that never becomes a parameter: hexadecimal, bit
 	// string, national string, or one whose value would be a guess.
-	Opaque Class = iota + 1
-	Int32        // PostgreSQL only: other engines have one integer type
-	Int64
-	Decimal // has a point, or on PostgreSQL is too large for Int64
-	String
-	Blob
+	Opaque  = syntax.Opaque
+	Int32   = syntax.Int32 // PostgreSQL only: other engines have one integer type
+	Int64   = syntax.Int64
+	Decimal = syntax.Decimal // has a point, or on PostgreSQL is too large for Int64
+	String  = syntax.String
+	Blob    = syntax.Blob
 )
-
-func (c Class) integer() bool { return c == Int32 || c == Int64 }
 
 // Literal is one value in a text, or one IN list of values of a single class.
 type Literal struct {
@@ -38,7 +38,7 @@ type Literal struct {
 func (l Literal) Value() driver.Value {
 	switch l.Class {
 	case Int32, Int64:
-		n, _ := parseInt(l.Raw) // the scanner checked the range
+		n, _ := syntax.ParseInt(l.Raw) // the scanner checked the range
 		return n
 	case String:
 		return l.Text()
@@ -66,10 +66,7 @@ func (l Literal) Text() string {
 	return unescaper.Replace(l.Raw[len("E'") : len(l.Raw)-1])
 }
 
-// plainEscapes are the backslash escapes that unescaper decodes. An E” string
-// with any other is Opaque.
-const plainEscapes = `\nrt"`
-
+// unescaper decodes the escapes that the lexer calls plain.
 var unescaper = strings.NewReplacer(`''`, `'`, `\\`, `\`, `\n`, "\n", `\r`, "\r", `\t`, "\t", `\"`, `"`)
 
 // PaddedLen returns how many parameters stand for the literal when it is
@@ -81,53 +78,4 @@ func (l Literal) PaddedLen() int {
 		n *= 2
 	}
 	return n
-}
-
-// maxDecimalBytes keeps a Decimal within the range of every numeric type, so
-// that no conversion of it can overflow at one time and not at another.
-const maxDecimalBytes = 36
-
-// numberClass classifies a decimal number, sign included.
-func numberClass(d Dialect, raw string, point, exponent bool) Class {
-	if !point && !exponent {
-		if len(raw) <= len("999999999") {
-			return smallIntClass(d)
-		}
-		n, ok := parseInt(raw)
-		switch {
-		case ok && n == int64(int32(n)):
-			return smallIntClass(d)
-		case ok:
-			return Int64
-		case d != PostgreSQL:
-			return Opaque
-		}
-	}
-	if len(raw) > maxDecimalBytes || d == MySQL || d == PostgreSQL && exponent {
-		return Opaque
-	}
-	return Decimal
-}
-
-func smallIntClass(d Dialect) Class {
-	if d == PostgreSQL {
-		return Int32
-	}
-	return Int64
-}
-
-// parseInt is strconv.ParseInt without the error, which would be allocated.
-func parseInt(raw string) (int64, bool) {
-	digits, negative := strings.CutPrefix(raw, "-")
-	if len(digits) > len("9223372036854775808") {
-		return 0, false
-	}
-	var n uint64
-	for i := range len(digits) {
-		n = n*10 + uint64(digits[i]-'0')
-	}
-	if negative {
-		return -int64(n), n <= 1<<63
-	}
-	return int64(n), n < 1<<63
 }

@@ -3,6 +3,7 @@ package parameterize
 import (
 	"strings"
 
+	"github.com/cachingsql/cachingsql/internal/syntax"
 	"github.com/cachingsql/cachingsql/internal/words"
 )
 
@@ -15,7 +16,7 @@ import (
 // without its values, comments and repetitions.
 func (s *Scanned) Outline() *Facts {
 	d, text := s.Dialect, s.Text
-	if strings.IndexByte(text, marker) >= 0 {
+	if strings.IndexByte(text, syntax.Marker) >= 0 {
 		return nil
 	}
 	scan := Scanned{Dialect: d, Text: text}
@@ -23,7 +24,7 @@ func (s *Scanned) Outline() *Facts {
 	copied := 0
 	for i := nextStop(text, 0); i < len(text); i = nextStop(text, i) {
 		lit, start, end := scan.lexeme(i)
-		if end == unterminated {
+		if end == syntax.Unterminated {
 			return nil
 		}
 		if i = end; lit.Class != 0 {
@@ -33,7 +34,7 @@ func (s *Scanned) Outline() *Facts {
 			copied = end
 		}
 	}
-	if !o.addCode(copied, len(text)) || scan.doubtful {
+	if !o.addCode(copied, len(text)) || scan.ambiguous {
 		return nil
 	}
 	s.Backslash, s.EscapedQuote = scan.Backslash, scan.EscapedQuote
@@ -41,7 +42,7 @@ func (s *Scanned) Outline() *Facts {
 }
 
 // anyValue stands for every literal, so that items differ only in their form.
-const anyValue = string(rune(marker)) + string(rune(String))
+const anyValue = string(rune(syntax.Marker)) + string(rune(String))
 
 // outliner writes a key without the items that repeat an earlier one of their
 // list. An item is a separator and all up to the next, such as ", (1, now())",
@@ -102,11 +103,11 @@ var (
 
 // addCode adds the tokens of text[i:end], which holds no literal.
 func (o *outliner) addCode(i, end int) bool {
-	for i = skipTrivia(o.dialect, o.text, i); i < end; i = skipTrivia(o.dialect, o.text, i) {
-		typ, next := readToken(o.dialect, o.text[:end], i)
+	for i = syntax.SkipTrivia(o.dialect.lexical(), o.text, i); i < end; i = syntax.SkipTrivia(o.dialect.lexical(), o.text, i) {
+		typ, next := syntax.ReadToken(o.dialect.lexical(), o.text[:end], i)
 		token := o.text[i:next]
 		if typ == Placeholder {
-			if hasOddSuffix(o.dialect, o.text, i, next) {
+			if syntax.HasOddSuffix(o.dialect.lexical(), o.text, i, next) {
 				return false
 			}
 			if token = "?"; o.dialect == PostgreSQL {
@@ -133,7 +134,7 @@ func (o *outliner) add(typ TokenType, token string) bool {
 	word := upper[:0]
 	if (typ == Word || typ == Punctuation) && len(token) <= len(upper) {
 		for i := range len(token) {
-			word = append(word, upperByte(token[i]))
+			word = append(word, syntax.UpperByte(token[i]))
 		}
 	}
 	g := &o.groups[o.depth]

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/cachingsql/cachingsql/internal/syntax"
 )
 
 // touched returns what an outline must keep.
@@ -80,7 +82,7 @@ func FuzzOutline(f *testing.F) {
 		if s.Obstacle != "" || whole.Obstacle != "" || !whole.Complete || outline == nil || !outline.Complete {
 			return
 		}
-		isReserved := func(table Table) bool { return itemSeparators[upperASCII(table.Parts[0].Text)] }
+		isReserved := func(table Table) bool { return itemSeparators[syntax.UpperASCII(table.Parts[0].Text)] }
 		if slices.ContainsFunc(whole.Tables, isReserved) {
 			return // no engine runs this
 		}

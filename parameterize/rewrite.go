@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/cachingsql/cachingsql/internal/syntax"
 	"github.com/cachingsql/cachingsql/internal/words"
 )
 
@@ -28,35 +29,48 @@ type Rewrite struct {
 	named   bool
 }
 
+// source is where a parameter's value comes from.
+type source struct {
+	name     string // of the caller's argument, if it is named
+	argument int    // index of the caller's argument, or -1 for a literal
+	literal  int
+	item     int
+}
+
 // Rewrite builds the statement for s in which the literals marked in lift are
 // parameters. A literal in an Unsafe position stays, marked or not. lift may be nil.
 func (f *Facts) Rewrite(s *Scanned, lift []bool) *Rewrite {
-	r := &Rewrite{args: f.args.count, named: f.args.named}
+	tokens, own := f.tree.Tokens, f.tree.Parameters
+	r := &Rewrite{args: own.Count, named: own.Named}
 	lifts := func(i int) bool { return i < len(lift) && lift[i] && f.Slots[i].Position != Unsafe }
 	renumber := false
 	for i := range f.Slots {
-		renumber = renumber || lifts(i) && f.Dialect != PostgreSQL
+		renumber = renumber || (lifts(i) && f.Dialect != PostgreSQL)
 	}
-	if f.Dialect == PostgreSQL && !f.args.fixed {
-		for i := range f.args.count {
+	if f.Dialect == PostgreSQL && !f.fixedArguments {
+		for i := range own.Count {
 			r.sources = append(r.sources, source{argument: i})
 		}
 	}
 
 	var text strings.Builder
-	copied, placeholders := 0, f.args.sources
-	for _, t := range f.Tokens {
-		if !t.isLiteral() && (t.Type != Placeholder || !renumber) {
+	copied, placeholders := 0, own.Uses
+	for i, t := range tokens {
+		if !tokens.IsLiteral(i) && (t.Type != Placeholder || !renumber) {
 			continue
 		}
-		writeUnmarked(&text, f.Key[copied:t.start])
-		copied = int(t.end)
+		start, end := tokens.Offsets(i)
+		writeUnmarked(&text, f.Key[copied:start])
+		copied = end
 		switch {
 		case t.Type == Placeholder:
 			text.WriteByte('?')
-			r.sources, placeholders = append(r.sources, placeholders[0]), placeholders[1:]
+			r.sources, placeholders = append(r.sources, source{name: placeholders[0].Name, argument: placeholders[0].Argument}), placeholders[1:]
 		case lifts(t.Link):
 			r.writeParameters(&text, f, t.Link, s.Literals[t.Link])
+			if syntax.WordByte[syntax.At(f.Key, end)] {
+				text.WriteByte(' ')
+			}
 		default:
 			r.writeInline(&text, s.Literals[t.Link])
 		}
@@ -65,7 +79,7 @@ func (f *Facts) Rewrite(s *Scanned, lift []bool) *Rewrite {
 
 	r.Text = text.String()
 	if s.StripComments {
-		r.Text = strings.Trim(r.Text, spaces)
+		r.Text = strings.Trim(r.Text, syntax.Spaces)
 	}
 	if r.Lifted == 0 {
 		r.sources = nil
@@ -77,7 +91,8 @@ func (f *Facts) Rewrite(s *Scanned, lift []bool) *Rewrite {
 // semicolon for a script, which they compile again on each run.
 func (f *Facts) tail(i int) string {
 	if f.Dialect == SQLite && len(f.Tokens) > 0 {
-		if end := skipTrivia(SQLite, f.Key, int(f.Tokens[len(f.Tokens)-1].end)); at(f.Key, end) == ';' {
+		_, last := f.tree.Tokens.Offsets(len(f.Tokens) - 1)
+		if end := syntax.SkipTrivia(syntax.SQLite, f.Key, last); syntax.At(f.Key, end) == ';' {
 			return f.Key[i:end]
 		}
 	}
@@ -86,7 +101,7 @@ func (f *Facts) tail(i int) string {
 
 // writeUnmarked copies a part of a key that holds no literal.
 func writeUnmarked(text *strings.Builder, part string) {
-	text.WriteString(strings.ReplaceAll(part, commentMarker, " "))
+	text.WriteString(strings.ReplaceAll(part, syntax.CommentMarker, " "))
 }
 
 func (r *Rewrite) writeInline(text *strings.Builder, lit Literal) {
@@ -96,15 +111,15 @@ func (r *Rewrite) writeInline(text *strings.Builder, lit Literal) {
 	}
 	digits := 0
 	for i := range len(lit.Raw) {
-		if isDigit(lit.Raw[i]) {
+		if syntax.IsDigit(lit.Raw[i]) {
 			digits++
 		}
 	}
 	// Nothing like 'v1' or '30 days' depends on a setting.
-	r.InlineDated = r.InlineDated || digits >= 3 || digits > 0 && strings.ContainsAny(lit.Raw, ":-/")
-	isSeparator := func(c rune) bool { return c > 'z' || upperByte(byte(c))-'A' >= 26 }
+	r.InlineDated = r.InlineDated || digits >= 3 || (digits > 0 && strings.ContainsAny(lit.Raw, ":-/"))
+	isSeparator := func(c rune) bool { return c > 'z' || syntax.UpperByte(byte(c))-'A' >= 26 }
 	for word := range strings.FieldsFuncSeq(lit.Raw, isSeparator) {
-		r.InlineClock = r.InlineClock || len(word) <= len("yesterday") && clockWords[upperASCII(word)]
+		r.InlineClock = r.InlineClock || (len(word) <= len("yesterday") && clockWords[syntax.UpperASCII(word)])
 	}
 }
 
@@ -116,7 +131,7 @@ var postgresCasts = map[Class]string{Int32: "::int4", Int64: "::int8", Decimal: 
 
 func (r *Rewrite) writeParameters(text *strings.Builder, f *Facts, index int, lit Literal) {
 	// In LIMIT.5 or AND'x', the literal was the only delimiter.
-	if wordByte[at(text.String(), text.Len()-1)] {
+	if syntax.WordByte[syntax.At(text.String(), text.Len()-1)] {
 		text.WriteByte(' ')
 	}
 	for item := range lit.PaddedLen() {
@@ -138,9 +153,6 @@ func (r *Rewrite) writeParameters(text *strings.Builder, f *Facts, index int, li
 		default:
 			text.WriteByte('?')
 		}
-	}
-	if wordByte[at(f.Key, f.literalEnds[index])] {
-		text.WriteByte(' ')
 	}
 }
 

@@ -1,14 +1,9 @@
 package parameterize
 
-import "strings"
+import (
+	"strings"
 
-// In a key, marker is followed by one byte: a Class, with listFlag for a list,
-// or strippedComment. A text that holds marker itself is Malformed.
-const (
-	marker          = 0
-	listFlag        = 0x10
-	strippedComment = 0x0f
-	commentMarker   = "\x00\x0f"
+	"github.com/cachingsql/cachingsql/internal/syntax"
 )
 
 // Scanned is the outcome of a scan. Reusing one reuses its memory, so Key and
@@ -44,12 +39,12 @@ type Scanned struct {
 	commentsStart, commentsEnd int
 	// followsString is set if the last comment is the first after a string.
 	followsString bool
-	// doubtful is set if the engine may not read some byte as the scan did.
-	doubtful bool
+	// ambiguous is set if the engine may not read some byte as the scan did.
+	ambiguous bool
 }
 
 // stopByte holds the bytes that may start something other than a word or an operator.
-var stopByte = setOf("0123456789'\"`[-/#$;(" + rareSpaces)
+var stopByte = syntax.SetOf("0123456789'\"`[-/#$;(" + syntax.RareSpaces)
 
 // nextStop is where a scan spends most of its time, so it takes four bytes a turn.
 func nextStop(text string, i int) int {
@@ -74,12 +69,12 @@ func (s *Scanned) Scan(d Dialect, text string) {
 	case len(text) > MaxTextBytes:
 		s.Obstacle = TooLong
 		return
-	case strings.IndexByte(text, marker) >= 0:
+	case strings.IndexByte(text, syntax.Marker) >= 0:
 		s.Obstacle = Malformed
 		return
 	}
 	for i := nextStop(text, 0); i < len(text); i = nextStop(text, i) {
-		if i = s.element(i); i == unterminated {
+		if i = s.element(i); i == syntax.Unterminated {
 			s.Obstacle = Malformed
 			return
 		}
@@ -88,7 +83,7 @@ func (s *Scanned) Scan(d Dialect, text string) {
 			return
 		}
 	}
-	if s.doubtful {
+	if s.ambiguous {
 		s.Obstacle = Malformed
 	}
 	s.Key = append(s.Key, text[s.copied:]...)
@@ -107,25 +102,25 @@ func (s *Scanned) element(i int) int {
 	case '(':
 		return s.parenthesis(i)
 	case ';':
-		if skipTrivia(s.Dialect, s.Text, i+1) < len(s.Text) {
+		if syntax.SkipTrivia(s.Dialect.lexical(), s.Text, i+1) < len(s.Text) {
 			s.Obstacle = Script
 		}
 		return i + 1
 	}
 	lit, start, end := s.lexeme(i)
 	switch {
-	case end == unterminated:
+	case end == syntax.Unterminated:
 	case lit.Class != 0:
 		s.Literals = append(s.Literals, lit)
 		s.replace(start, end, byte(lit.Class))
 	case s.StripComments && end == s.commentsEnd && s.strippable(start, end):
-		s.replace(start, end, strippedComment)
+		s.replace(start, end, syntax.StrippedComment)
 	}
 	return end
 }
 
 func (s *Scanned) replace(start, end int, code byte) {
-	s.Key = append(append(s.Key, s.Text[s.copied:start]...), marker, code)
+	s.Key = append(append(s.Key, s.Text[s.copied:start]...), syntax.Marker, code)
 	s.copied = end
 }
 
@@ -144,22 +139,22 @@ func (s *Scanned) lexeme(i int) (lit Literal, start, end int) {
 	d, text := s.Dialect, s.Text
 	start = i
 	switch b, prev := text[i], s.before(i); {
-	case asciiWordByte[b] && wordByte[prev], isDigit(b) && d != PostgreSQL && (prev == '?' || prev == ':' || prev == '@'):
-		return lit, i, endOfRun(&asciiWordByte, text, i)
-	case isDigit(b):
+	case syntax.ASCIIWordByte[b] && syntax.WordByte[prev], syntax.IsDigit(b) && d != PostgreSQL && (prev == '?' || prev == ':' || prev == '@'):
+		return lit, i, syntax.EndOfRun(&syntax.ASCIIWordByte, text, i)
+	case syntax.IsDigit(b):
 		if prev == '.' {
-			if start--; wordByte[s.before(start)] {
-				return lit, i, unterminated
+			if start--; syntax.WordByte[s.before(start)] {
+				return lit, i, syntax.Unterminated
 			}
 		}
-		end, lit.Class = endOfNumber(d, text, start)
-	case b == '-' && isDigit(at(text, i+1)) && s.startsOperand(i):
-		end, lit.Class = endOfNumber(d, text, i)
+		end, lit.Class = syntax.EndOfNumber(d.lexical(), text, start)
+	case b == '-' && syntax.IsDigit(syntax.At(text, i+1)) && s.startsOperand(i):
+		end, lit.Class = syntax.EndOfNumber(d.lexical(), text, i)
 	case b == '\'', b == '"' && (d == MySQL || d == Generic):
 		start, end, lit.Class = s.quoted(i)
 	case b == '$':
 		if end = i; d == PostgreSQL || d == Generic {
-			end = endOfDollarQuoted(text, i)
+			end = syntax.EndOfDollarQuoted(text, i)
 		}
 		if end == i {
 			return lit, i, i + 1
@@ -167,16 +162,16 @@ func (s *Scanned) lexeme(i int) (lit Literal, start, end int) {
 		lit.Class = String
 	case b == '-', b == '/', b == '#':
 		end = s.comment(i)
-	case mayBeSpace[b]:
+	case syntax.MayBeSpace[b]:
 		return lit, i, s.rareSpace(i)
 	default:
-		end = endOfIdentifier(d, text, i)
+		end = syntax.EndOfIdentifier(d.lexical(), text, i)
 		s.CallsSetConfig = s.CallsSetConfig || (end > i && text[i:end] == `"set_config"`)
 	}
 	if end == i {
 		return lit, i, i + 1
 	}
-	if end != unterminated {
+	if end != syntax.Unterminated {
 		s.floor = end
 		if lit.Class != 0 {
 			lit.Raw = text[start:end]
@@ -188,7 +183,7 @@ func (s *Scanned) lexeme(i int) (lit Literal, start, end int) {
 // startsOperand reports whether the minus at i is a token of its own. On
 // PostgreSQL it is the last byte of the operator in a!=-1.
 func (s *Scanned) startsOperand(i int) bool {
-	for ; operatorByte[s.before(i)]; i-- {
+	for ; syntax.OperatorByte[s.before(i)]; i-- {
 		if b := s.Text[i-1]; b != '=' && b != '<' && b != '>' {
 			return false
 		}
@@ -200,22 +195,22 @@ func (s *Scanned) startsOperand(i int) bool {
 func (s *Scanned) quoted(i int) (start, end int, class Class) {
 	d, text := s.Dialect, s.Text
 	start = s.prefixStart(i)
-	prefix := upperByte(text[start])
+	prefix := syntax.UpperByte(text[start])
 	class = String
 	switch {
 	case prefix == 'E':
 		var plain bool
-		if end, plain = endOfEscaped(text, i); !plain {
+		if end, plain = syntax.EndOfEscaped(text, i); !plain {
 			class = Opaque
 		}
 	case d == MySQL:
-		end, _ = endOfEscaped(text, i)
+		end, _ = syntax.EndOfEscaped(text, i)
 	default:
-		end = endOfQuoted(text, i)
+		end = syntax.EndOfQuoted(text, i)
 	}
 	// PostgreSQL joins a string to the next, which then takes the first one's prefix.
-	if end == unterminated || start < i && d == PostgreSQL && at(text, skipTrivia(d, text, end)) == '\'' {
-		return start, unterminated, Opaque
+	if end == syntax.Unterminated || (start < i && d == PostgreSQL && syntax.At(text, syntax.SkipTrivia(d.lexical(), text, end)) == '\'') {
+		return start, syntax.Unterminated, Opaque
 	}
 	body := text[i+1 : end-1]
 	backslash := prefix != 'E' && d != SQLite && strings.IndexByte(body, '\\') >= 0
@@ -224,7 +219,7 @@ func (s *Scanned) quoted(i int) (start, end int, class Class) {
 		s.EscapedQuote = s.EscapedQuote || escapesQuote(text[i+1:end], text[i])
 	}
 	switch {
-	case prefix == 'X' && d == SQLite && len(body)%2 == 0 && endOfRun(&hexByte, body, 0) == len(body):
+	case prefix == 'X' && d == SQLite && len(body)%2 == 0 && syntax.EndOfRun(&syntax.HexByte, body, 0) == len(body):
 		class = Blob
 	case prefix != '\'' && prefix != 'E':
 		class = Opaque
@@ -246,8 +241,8 @@ func (s *Scanned) prefixStart(i int) int {
 	case SQLite:
 		letters = "X"
 	}
-	letter := upperByte(s.before(start + 1))
-	if strings.IndexByte(letters, letter) < 0 || wordByte[s.before(start)] || s.Text[i] != '\'' {
+	letter := syntax.UpperByte(s.before(start + 1))
+	if strings.IndexByte(letters, letter) < 0 || syntax.WordByte[s.before(start)] || s.Text[i] != '\'' {
 		return i
 	}
 	return start
@@ -267,9 +262,9 @@ func escapesQuote(body string, quote byte) bool {
 // parenthesis looks at the word before the opening parenthesis at i.
 func (s *Scanned) parenthesis(i int) int {
 	end := s.startOfSpace(i)
-	switch upperByte(s.before(end)) {
+	switch syntax.UpperByte(s.before(end)) {
 	case 'N':
-		if upperByte(s.before(end-1)) == 'I' && !wordByte[s.before(end-2)] {
+		if syntax.UpperByte(s.before(end-1)) == 'I' && !syntax.WordByte[s.before(end-2)] {
 			return s.list(i + 1)
 		}
 	case 'G':
@@ -280,7 +275,7 @@ func (s *Scanned) parenthesis(i int) int {
 
 // startOfSpace returns where the white space before i begins.
 func (s *Scanned) startOfSpace(i int) int {
-	for spaceByte[s.before(i)] {
+	for syntax.SpaceByte[s.before(i)] {
 		i--
 	}
 	return i
@@ -297,28 +292,28 @@ func (s *Scanned) noteSetConfig(end int) {
 // returns i, and the items are read again one by one.
 func (s *Scanned) list(i int) int {
 	text, first, floor := s.Text, len(s.items), s.floor
-	start := endOfRun(&plainSpaceByte, text, i)
+	start := syntax.EndOfRun(&syntax.PlainSpaceByte, text, i)
 	var class Class
 	for next := start; next < len(text) && stopByte[text[next]] && len(s.items) <= MaxLiterals; {
 		item, _, end := s.lexeme(next)
-		if class = commonClass(class, item.Class); end == unterminated || class == 0 {
+		if class = commonClass(class, item.Class); end == syntax.Unterminated || class == 0 {
 			break
 		}
 		s.items = append(s.items, item)
-		next = endOfRun(&plainSpaceByte, text, end)
-		if at(text, next) == ')' {
+		next = syntax.EndOfRun(&syntax.PlainSpaceByte, text, end)
+		if syntax.At(text, next) == ')' {
 			items := s.items[first:]
 			if len(items) > maxListItems {
 				class = Opaque
 			}
 			s.Literals = append(s.Literals, Literal{Raw: text[start:end], Items: items, Class: class})
-			s.replace(start, end, byte(class)|listFlag)
+			s.replace(start, end, byte(class)|syntax.ListFlag)
 			return end
 		}
-		if at(text, next) != ',' {
+		if syntax.At(text, next) != ',' {
 			break
 		}
-		next = endOfRun(&plainSpaceByte, text, next+1)
+		next = syntax.EndOfRun(&syntax.PlainSpaceByte, text, next+1)
 	}
 	clear(s.items[first:])
 	s.items, s.floor = s.items[:first], floor
@@ -330,7 +325,7 @@ func commonClass(list, item Class) Class {
 	switch {
 	case list == 0 || list == item:
 		return item
-	case list.integer() && item.integer():
+	case syntax.IsInteger(list) && syntax.IsInteger(item):
 		return Int64
 	}
 	return 0

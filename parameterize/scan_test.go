@@ -98,7 +98,7 @@ func FuzzScan(f *testing.F) {
 			t.Fatalf("%d slots for %d literals", len(facts.Slots), len(s.Literals))
 		}
 		rebuilt := facts.Rewrite(&s, nil).Text
-		if rest, ok := strings.CutPrefix(text, rebuilt); !ok || rest != "" && (d != SQLite || rest[0] != ';') {
+		if rest, ok := strings.CutPrefix(text, rebuilt); !ok || (rest != "" && (d != SQLite || rest[0] != ';')) {
 			t.Fatalf("rebuilt as %q", rebuilt)
 		}
 		rewrite := liftAll(&s, facts)

@@ -4,10 +4,9 @@ import (
 	"iter"
 	"strings"
 	"unicode"
-)
 
-// TrimLeading returns text without its leading white space and comments.
-func TrimLeading(d Dialect, text string) string { return text[skipTrivia(d, text, 0):] }
+	"github.com/cachingsql/cachingsql/internal/syntax"
+)
 
 // Split yields the statements of a script, without their semicolons, in linear
 // time for a text of any size. It does not know compound bodies: those of a
@@ -20,10 +19,10 @@ func Split(d Dialect, text string) iter.Seq[string] {
 			s.Text, _, _ = strings.Cut(text, "\x00") // where it stops reading
 		}
 		start := 0
-		for i := 0; i != unterminated && i < len(s.Text); {
+		for i := 0; i != syntax.Unterminated && i < len(s.Text); {
 			switch b := text[i]; {
 			case b == ';':
-				if skipTrivia(d, text, start) < i && !yield(text[start:i]) {
+				if syntax.SkipTrivia(d.lexical(), text, start) < i && !yield(text[start:i]) {
 					return
 				}
 				i = startOfNext(d, text, i+1)
@@ -34,7 +33,7 @@ func Split(d Dialect, text string) iter.Seq[string] {
 				i++
 			}
 		}
-		if skipTrivia(d, text, start) < len(text) {
+		if syntax.SkipTrivia(d.lexical(), text, start) < len(text) {
 			yield(text[start:])
 		}
 	}
@@ -44,7 +43,7 @@ func Split(d Dialect, text string) iter.Seq[string] {
 // finds that itself, and may pass any Unicode space on the way.
 func startOfNext(d Dialect, text string, i int) int {
 	if d == SQLite {
-		if end := len(text) - len(strings.TrimLeftFunc(text[i:], unicode.IsSpace)); end > endOfRun(&spaceByte, text, i) {
+		if end := len(text) - len(strings.TrimLeftFunc(text[i:], unicode.IsSpace)); end > syntax.EndOfRun(&syntax.SpaceByte, text, i) {
 			return end
 		}
 	}

@@ -42,7 +42,7 @@ func TestEntriesOfAnySizeAreChunkedAndExpire(t *testing.T) {
 	dbtest.Equal(t, "keys", len(keys), 1+4)
 	for _, name := range keys {
 		ttl := client.PTTL(ctx, name).Val()
-		if ttl <= 0 || name != tier.stateKey[0] && (ttl > time.Minute || client.StrLen(ctx, name).Val() > chunkSize) {
+		if ttl <= 0 || (name != tier.stateKey[0] && (ttl > time.Minute || client.StrLen(ctx, name).Val() > chunkSize)) {
 			t.Errorf("%s expires in %v, or is too long", name, ttl)
 		}
 	}

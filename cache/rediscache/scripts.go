@@ -15,7 +15,7 @@ import (
 
 // timing holds the times that the processes of a namespace agree on. Tests shorten them.
 type timing struct {
-	// lease is how long a write holds its tables without word from its process.
+	// lease is how long a write blocks its tables without word from its process.
 	lease time.Duration
 	// For linger after that, its tables change at each tick: a statement can outlive its client.
 	linger, tick time.Duration

@@ -23,7 +23,7 @@ const (
 	maxUntoldEnds = 1024
 	// renewalsPerLease leaves room for some renewals to fail.
 	renewalsPerLease = 5
-	// recoveryTimeouts is how many timeouts everything is held for after an outage:
+	// recoveryTimeouts is how many timeouts everything is blocked for after an outage:
 	// enough for every process's heartbeat to get through.
 	recoveryTimeouts = 4
 )
@@ -145,7 +145,7 @@ func (t *tier) keepBeating() {
 
 // beat renews leases, tells what could not be told, and finds out whether Redis answers.
 //
-// After an outage it holds everything for a moment, and then invalidates it. That
+// After an outage it blocks everything for a moment, and then invalidates it. That
 // stands for this process's untold writes, and for those of others, which may have
 // met the same outage and be slower to come back, or dead.
 func (t *tier) beat() error {
@@ -190,5 +190,5 @@ func (t *tier) beat() error {
 
 func isTimeout(err error) bool {
 	network, ok := errors.AsType[net.Error](err)
-	return ok && network.Timeout() || errors.Is(err, redis.ErrPoolTimeout)
+	return (ok && network.Timeout()) || errors.Is(err, redis.ErrPoolTimeout)
 }

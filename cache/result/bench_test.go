@@ -40,7 +40,7 @@ func benchmarkQueryRow(b *testing.B, distinct int64, want result.Status) {
 	for b.Loop() {
 		call.Args[0].Value = n % distinct
 		rows, outcome, err := c.Query(context.Background(), call, run)
-		if n++; err != nil || n > 1 && outcome.Status != want || len(rows.Columns()) != 2 || rows.Next(dest) != nil || rows.Close() != nil {
+		if n++; err != nil || (n > 1 && outcome.Status != want) || len(rows.Columns()) != 2 || rows.Next(dest) != nil || rows.Close() != nil {
 			b.Fatal(outcome, err)
 		}
 	}

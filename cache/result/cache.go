@@ -12,54 +12,38 @@ import (
 
 	"github.com/cachingsql/cachingsql/cache/result/internal/store"
 	"github.com/cachingsql/cachingsql/cache/result/internal/wider"
-	"github.com/cachingsql/cachingsql/internal/catalog"
-	"github.com/cachingsql/cachingsql/parameterize"
+	"github.com/cachingsql/cachingsql/internal/clock"
+	"github.com/cachingsql/cachingsql/internal/dialect"
+	"github.com/cachingsql/cachingsql/internal/dialect/builtin"
+	"github.com/cachingsql/cachingsql/internal/footprint"
+	"github.com/cachingsql/cachingsql/internal/freshness"
+	"github.com/cachingsql/cachingsql/internal/schema"
+	"github.com/cachingsql/cachingsql/internal/typed"
 )
 
 // Cache holds the results of one pool. It is safe for concurrent use.
 //
-// Every statement of the pool passes through a [Session]. Its text gives a shape,
-// once; the shape and the catalog give a plan, which says whether results can be
-// cached, which tables they depend on, and which tables the statement may change.
-// What is not understood is not cached, and what may write anything invalidates
-// everything.
-//
-// Invalidation visits no result. Each table has the logical time of its last change,
-// each result that of its query, and the reader compares them.
+// Every statement of the pool passes through a connection. Its text gives a shape, once.
+// The shape and the schema give a plan, which says whether results can be cached, which
+// tables they depend on, and which tables the statement may change. What is not understood
+// is not cached, and what may write anything invalidates everything.
 type Cache struct {
 	opts    Options
-	catalog catalog.Catalog
+	dialect *dialect.Dialect
 	// variant holds what decides a result's Go values in this process.
-	variant                        string
-	include, exclude, exactColumns nameSet
-	knowledgeAge                   time.Duration
-	opened                         time.Time
+	variant string
+	filter  filter
+	clock   clock.Clock
 
+	schema   *schema.Cache
+	changes  *freshness.Tracker
 	store    *store.Store
 	sources  *wider.Index
-	versions versions
 	flights  flights
-	doubts   doubts
-	viewers  viewers
-	settings settingNames
-	reach    atomic.Pointer[reach] // nil until a session has found its database
+	profiles profiles
 
-	knowledge atomic.Pointer[knowledge]
-	gate      chan struct{}
-	// paidUp is the time by which wasted look-ups will have been made up for.
-	paidUp       atomic.Int64
-	lookUpTime   lookUpTime
-	sharedSchema atomic.Pointer[string]
-
-	serial   atomic.Uint64 // numbers scopes and viewers
 	closed   atomic.Bool
 	counters counters
-}
-
-var catalogs = map[parameterize.Dialect]catalog.Catalog{
-	parameterize.PostgreSQL: catalog.PostgreSQL{},
-	parameterize.SQLite:     catalog.SQLite{},
-	parameterize.MySQL:      catalog.MySQL{},
 }
 
 // New returns an empty cache. Close it when done. If New fails, the Watcher and
@@ -69,33 +53,33 @@ func New(opts Options) (*Cache, error) {
 	if err := opts.validate(); err != nil {
 		return nil, err
 	}
-	c := &Cache{
-		opts: opts, catalog: catalogs[opts.Dialect], opened: time.Now(),
-		variant:      fmt.Sprint(opts.Variant, scansColumns, localZone()),
-		knowledgeAge: min(max(opts.TTL, minKnowledgeAge), maxKnowledgeAge),
-		sources:      wider.NewIndex(opts.Memory),
-		versions:     versions{counters: map[Table]*counter{}},
-		flights:      flights{byHash: map[uint64]*flight{}},
-		gate:         make(chan struct{}, 1),
-	}
-	c.knowledge.Store(newKnowledge(0))
-
-	const tableForm, columnForm = "table or schema.table", "table.column or schema.table.column"
-	var includeErr, excludeErr, exactErr error
-	c.include, includeErr = newNameSet("Include", opts.Include, 1, tableForm)
-	c.exclude, excludeErr = newNameSet("Exclude", opts.Exclude, 1, tableForm)
-	c.exactColumns, exactErr = newNameSet("ExactColumns", opts.ExactColumns, 2, columnForm)
-	err := errors.Join(includeErr, excludeErr, exactErr)
+	filter, err := newFilter(opts)
 	if err != nil {
 		return nil, err
 	}
+	c := &Cache{
+		opts: opts, dialect: builtin.For(opts.Dialect), filter: filter, clock: clock.Start(),
+		variant: fmt.Sprint(opts.Variant, scansColumns, localZone()),
+		sources: wider.NewIndex(opts.Memory),
+		flights: flights{byHash: map[uint64]*flight{}},
+	}
+	c.schema = schema.NewCache(schema.Options{
+		Server: c.dialect.Server, NewCatalog: c.dialect.NewCatalog, Clock: c.clock, TTL: opts.TTL,
+		FoundFurtherReach: func() { c.changes.Report(footprint.Footprint{All: true}, freshness.Application) },
+	})
+	tracking := freshness.Options{Engine: opts.Dialect.String(), Clock: c.clock, SchemaChanged: c.schema.Reset}
+	if opts.Shared != nil {
+		tracking.Remote = remote{opts.Shared}
+	}
+	c.changes = freshness.New(tracking)
 
 	c.store, err = store.Open(store.Options{Memory: opts.Memory, Dir: opts.Dir, Disk: opts.Disk, Policy: opts.PagePolicy})
 	if err != nil {
 		return nil, fmt.Errorf("result cache: %w", err)
 	}
 	if opts.Watcher != nil {
-		if err := opts.Watcher.Start(c.changedOutside); err != nil {
+		report := func(change Change) { c.changes.Report(importChange(change), freshness.Watcher) }
+		if err := opts.Watcher.Start(report); err != nil {
 			return nil, errors.Join(err, c.store.Close())
 		}
 	}
@@ -109,40 +93,29 @@ func localZone() string {
 	return winter.Format(" MST-0700") + summer.Format(" MST-0700")
 }
 
-// now is monotonic, and positive.
-func (c *Cache) now() time.Duration { return time.Since(c.opened) + 1 }
-
-// arrival is when a call arrived, on the clock of now.
+// arrival is when a call arrived, on the cache's clock.
 func (c *Cache) arrival(call *Call) time.Duration {
 	if call.Start.IsZero() {
-		return c.now()
+		return c.clock.Now()
 	}
-	return call.Start.Sub(c.opened) + 1
-}
-
-func (c *Cache) changedOutside(change Change) {
-	e := effect{all: change.All || change.Schema, schema: change.Schema}
-	for _, table := range change.Tables {
-		e.tables = append(e.tables, c.versions.dependency(table))
-	}
-	c.noticed(e, true)
+	return c.clock.At(call.Start)
 }
 
 // Invalidate drops the results that read the named tables or views, here and in
 // the Shared tier. Case, quotes and a schema are ignored: "app.Users" stands for
 // each table named users. Cascades and triggers are not followed.
 func (c *Cache) Invalidate(tables ...string) {
-	var e effect
+	var f footprint.Footprint
 	for _, name := range tables {
-		parts := splitName(name)
-		e.add(effect{tables: []dependency{c.versions.dependency(Table{Name: parts[len(parts)-1]})}})
+		parts := typed.Parts(name)
+		f.Tables = append(f.Tables, schema.Table{Name: parts[len(parts)-1]})
 	}
-	c.invalidate(e)
+	c.changes.Report(f, freshness.Application)
 }
 
 // Clear drops every result, here and in the Shared tier, and all that is known of the catalog.
 func (c *Cache) Clear() {
-	c.invalidate(anyEffect)
+	c.changes.Report(footprint.Footprint{Schema: true}, freshness.Application)
 	c.store.Clear()
 }
 
@@ -153,7 +126,7 @@ func (c *Cache) Stats() Stats {
 		WiderHits: n.byStatus[WiderHit].Load(), SharedFills: n.byStatus[SharedFill].Load(), RemoteHits: n.byStatus[RemoteHit].Load(),
 		Misses: n.byStatus[Miss].Load(), Bypasses: n.byStatus[Bypass].Load(),
 		Stores: n.stores.Load(), Evictions: stored.Evictions,
-		Invalidations: n.invalidations.Load(),
+		Invalidations: c.changes.Invalidations(),
 		Entries:       stored.Entries, Bytes: stored.Bytes, Pages: stored.Pages,
 	}
 	s.Hits = n.byStatus[Hit].Load() + s.WiderHits + s.SharedFills + s.RemoteHits
@@ -166,9 +139,10 @@ func (c *Cache) Close() error {
 	if c.closed.Swap(true) {
 		return nil
 	}
-	c.leave()
-	c.settle(func(*doubt) bool { return true })
-	c.releaseMemory()
+	c.changes.Close()
+	c.schema.Close()
+	c.sources.Close()
+	c.profiles.clear()
 	err := c.store.Close()
 	if c.opts.Watcher != nil {
 		err = errors.Join(err, c.opts.Watcher.Close())

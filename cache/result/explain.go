@@ -1,9 +1,6 @@
 package result
 
-import (
-	"context"
-	"slices"
-)
+import "slices"
 
 // Explanation says whether a statement's result can be cached.
 type Explanation struct {
@@ -15,18 +12,14 @@ type Explanation struct {
 	Invalidates Change
 }
 
-// Explain says what Query would do with a call, without running it. It may query
-// the catalog. The call may lack its arguments.
-func (s *Session) Explain(ctx context.Context, call *Call) Explanation {
-	r := s.newRequest(ctx, call)
-	defer r.clear()
+func (r *request) explain() Explanation {
 	r.prepare(true)
-	e, _ := r.effect()
-	x := Explanation{Reason: r.refusal, Invalidates: e.change()}
+	writes, _ := r.mayWrite()
+	x := Explanation{Reason: r.refusal, Invalidates: exportChange(writes.Footprint())}
 	if r.plan != nil {
-		x.Tables = plainTables(r.plan.reads)
+		x.Tables = withoutBareNames(exportTables(r.plan.reads.Footprint().Tables))
 		// A lasting reason says more than one that a hint or a commit would lift.
-		if r.plan.refusal != "" && slices.Contains([]Reason{reasonNotHinted, reasonInTransaction}, x.Reason) {
+		if r.plan.refusal != "" && (x.Reason == reasonNotHinted || x.Reason == reasonInTransaction) {
 			x.Reason = r.plan.refusal
 		}
 	}
@@ -37,10 +30,20 @@ func (s *Session) Explain(ctx context.Context, call *Call) Explanation {
 	defer rd.tidy()
 	switch x.Reason = rd.makeKey(); {
 	case x.Reason != "":
-	case r.shape.parsesTimes && literalsSayNow(call.Scanned.Literals):
+	case rd.literalsSayNow():
 		x.Reason = reasonClock
 	default:
-		x.Reason = rd.noted(s.cache.store.Find(rd.hash))
+		x.Reason = rd.noted(r.cache.store.Find(rd.hash))
 	}
 	return x
+}
+
+// withoutBareNames leaves out the tables that are names alone. A table of a database
+// in memory has nothing but its name, so it is kept.
+func withoutBareNames(tables []Table) []Table {
+	isName := func(t Table) bool { return t.Database == "" && t.Schema == "" }
+	if plain := slices.DeleteFunc(slices.Clone(tables), isName); len(plain) > 0 {
+		return plain
+	}
+	return tables
 }

@@ -10,7 +10,6 @@ import (
 	"github.com/cachingsql/cachingsql/cache/result/internal/store"
 	"github.com/cachingsql/cachingsql/cache/result/internal/wider"
 	"github.com/cachingsql/cachingsql/internal/forward"
-	"github.com/cachingsql/cachingsql/parameterize"
 )
 
 // notes are the reasons that an entry without a result can give.
@@ -18,15 +17,15 @@ var notes = []Reason{reasonTooLarge, reasonValueType}
 
 func (r Reason) isNote() bool { return slices.Contains(notes, r) }
 
-// fill records a result as its caller reads it. A session has one at a time.
+// fill records a result as its caller reads it. A connection has one at a time.
 type fill struct {
-	session *Session // nil unless it is under way
-	ctx     context.Context
-	shape   *shape
-	plan    *plan
-	flight  *flight
-	writer  store.Writer
-	source  *wider.Source
+	conn   *connection // nil unless it is under way
+	ctx    context.Context
+	shape  *shape
+	plan   *plan
+	flight *flight
+	writer store.Writer
+	source *wider.Source
 
 	header *store.Header
 	// described is set instead of header, if the shape's last result had another.
@@ -37,7 +36,7 @@ type fill struct {
 	// values takes the rows that the caller does not read through Next.
 	values []driver.Value
 	whole  bool
-	early  earlyClose // on SQLite
+	early  earlyClose // where rows are worked out on demand
 
 	shared *sharedFill
 }
@@ -48,14 +47,14 @@ type sharedFill struct {
 	ttl   time.Duration
 }
 
-func (f *fill) active() bool { return f.session != nil }
+func (f *fill) active() bool { return f.conn != nil }
 
 func (f *fill) begin(r *read, flight *flight) {
-	f.session, f.ctx, f.shape, f.plan, f.flight = r.Session, r.ctx, r.shape, r.plan, flight
+	f.conn, f.ctx, f.shape, f.plan, f.flight = r.connection, r.ctx, r.shape, r.plan, flight
 	f.writer, f.source = r.cache.store.NewWriter(f.writer.Buffer, r.hash, r.key), r.newSource()
 	e := f.writer.Entry
 	e.Version, e.Asked, e.Stamp = r.version, r.now, r.stamp.Data
-	if r.dialect == parameterize.SQLite {
+	if r.view.traits.StepsAreShort != nil {
 		f.early = r.earlyClose()
 	}
 	if r.shares() {
@@ -73,7 +72,7 @@ func (f *fill) columns() *codec.Header {
 // describe records the metadata of rows that have just been opened.
 func (f *fill) describe(rows forward.Rows) {
 	if f.header = f.shape.header.Load(); f.header == nil || !f.header.Describes(rows) {
-		f.described = codec.Describe(rows, f.session.dialect == parameterize.SQLite)
+		f.described = codec.Describe(rows, f.conn.view.traits.TypesVaryByRow)
 	}
 	h := f.columns()
 	f.looks, f.tags = f.looks[:0], f.tags[:0]
@@ -157,14 +156,14 @@ func (f *fill) scratch() []driver.Value {
 
 // finish stores the result, once its rows have closed without an error.
 func (f *fill) finish() {
-	s, e := f.session, f.writer.Entry
-	c := s.cache
+	conn, e := f.conn, f.writer.Entry
+	c := conn.cache
 	if !f.whole {
 		f.abandon("")
 		return
 	}
 	// The caller's context may have ended with its last row.
-	if s.watcher != nil && (s.busy() != "" || !s.watcher.Live(context.WithoutCancel(f.ctx))) {
+	if conn.watcher != nil && (conn.busy() != "" || !conn.watcher.Live(context.WithoutCancel(f.ctx))) {
 		f.drop(landed)
 		return
 	}
@@ -182,7 +181,7 @@ func (f *fill) finish() {
 		e = nil
 	}
 	c.flights.leave(f.flight, landed, e)
-	if e != nil && f.shared != nil && c.versions.current(f.plan.reads, e.Version) {
+	if e != nil && f.shared != nil && c.changes.Current(&f.plan.reads, e.Version) {
 		c.share(e, f.shared.key, f.shared.stamp, f.shared.ttl)
 	}
 	f.reset()
@@ -194,7 +193,7 @@ func (f *fill) abandon(reason Reason) {
 	if !f.active() {
 		return
 	}
-	c := f.session.cache
+	c := f.conn.cache
 	if reason == "" {
 		f.drop(failed)
 		return
@@ -206,7 +205,7 @@ func (f *fill) abandon(reason Reason) {
 
 func (f *fill) drop(how departure) {
 	f.writer.Abandon()
-	f.session.cache.flights.leave(f.flight, how, nil)
+	f.conn.cache.flights.leave(f.flight, how, nil)
 	f.reset()
 }
 

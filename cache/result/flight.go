@@ -63,7 +63,7 @@ func (fs *flights) join(r *read) (*flight, *store.Entry) {
 	poll := time.NewTicker(flightPoll)
 	defer poll.Stop()
 	for {
-		changed, leads := fs.check(f, r.cache.now())
+		changed, leads := fs.check(f, r.cache.clock.Now())
 		switch {
 		case leads:
 			return f, nil
@@ -86,7 +86,8 @@ func (fs *flights) check(f *flight, now time.Duration) (changed chan struct{}, l
 	if progress := f.progress.Load(); progress != f.seen {
 		f.seen, f.seenAt = progress, now
 	}
-	stalled := f.seen > 0 && now-f.seenAt >= stallPatience || now-f.since >= firstPatience<<f.takeovers
+	rowsStopped := f.seen > 0 && now-f.seenAt >= stallPatience
+	stalled := rowsStopped || now-f.since >= firstPatience<<f.takeovers
 	switch {
 	case f.over:
 		return nil, false
@@ -125,7 +126,7 @@ func (fs *flights) leave(f *flight, how departure, entry *store.Entry) {
 	f.leaders--
 	switch {
 	case f.over:
-	case how == landed || f.leaders == 0 && f.changed == nil && f.takeovers == 0:
+	case how == landed || (f.leaders == 0 && f.changed == nil && f.takeovers == 0):
 		fs.end(f, entry)
 	case f.leaders == 0:
 		// Those who wait elect the next leader. They may all have left, so nobody else may join.

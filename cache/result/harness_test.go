@@ -109,7 +109,7 @@ func (r runner) Exec(context.Context) (driver.Result, error) {
 	if err := r.prelude(); err != nil {
 		return nil, err
 	}
-	r.inTx = r.text == "BEGIN" || r.inTx && r.text != "COMMIT" && r.text != "ROLLBACK"
+	r.inTx = r.text == "BEGIN" || (r.inTx && r.text != "COMMIT" && r.text != "ROLLBACK")
 	return r.bare.(driver.ExecerContext).ExecContext(context.Background(), r.text, nil)
 }
 

@@ -4,10 +4,10 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 
-	"github.com/cachingsql/cachingsql/internal/typed"
+	"github.com/cachingsql/cachingsql/internal/dialect"
+	"github.com/cachingsql/cachingsql/internal/dialect/builtin"
 	"github.com/cachingsql/cachingsql/pagecache"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
@@ -66,8 +66,8 @@ func (o Options) withDefaults() Options {
 
 func (o Options) validate() error {
 	switch {
-	case o.Dialect != parameterize.PostgreSQL && o.Dialect != parameterize.SQLite && o.Dialect != parameterize.MySQL:
-		return errors.New("result cache: the SQL dialect is not known; want PostgreSQL, SQLite or MySQL")
+	case builtin.For(o.Dialect) == dialect.Unknown:
+		return errors.New("result cache: the SQL dialect is not known; want " + builtin.Names)
 	case o.TTL < 0 || o.TTL > MaxTTL:
 		return fmt.Errorf("result cache: TTL is %v; want a positive duration of at most %v", o.TTL, MaxTTL)
 	case o.Memory < MinMemory:
@@ -77,45 +77,3 @@ func (o Options) validate() error {
 	}
 	return nil
 }
-
-// nameSet holds dotted names in lower case.
-type nameSet map[string]bool
-
-// listKeys lets an error name a list as its user did, in Go or in a DSN.
-var listKeys = map[string]string{"Include": "cache_include", "Exclude": "cache_exclude", "ExactColumns": "cache_exact_columns"}
-
-func newNameSet(option string, entries []string, parts int, want string) (nameSet, error) {
-	bad := func(place int, cause error) error {
-		return fmt.Errorf("result cache: item %d of %s (%s) %w; want %s, separated by commas, with any unusual name in double quotes",
-			place, option, listKeys[option], cause, want)
-	}
-	set, place := nameSet{}, 1
-	for _, entry := range entries {
-		items := typed.List(entry)
-		if len(items) == 0 {
-			return nil, bad(place, errors.New("is empty"))
-		}
-		for _, item := range items {
-			names, err := typed.Names(item, parts)
-			if err != nil {
-				return nil, bad(place, err)
-			}
-			for _, name := range names {
-				set[name] = true
-			}
-			place++
-		}
-	}
-	return set, nil
-}
-
-func (s nameSet) has(schema, name string) bool {
-	if len(s) == 0 {
-		return false
-	}
-	name = strings.ToLower(name)
-	return s[name] || s[strings.ToLower(schema)+"."+name]
-}
-
-// splitName takes a name apart at the dots outside quotes, in lower case.
-func splitName(name string) []string { return typed.Parts(name) }

@@ -3,6 +3,9 @@ package result
 import (
 	"context"
 	"time"
+
+	"github.com/cachingsql/cachingsql/internal/footprint"
+	"github.com/cachingsql/cachingsql/internal/schema"
 )
 
 // Table identifies a table, in the same way in every process.
@@ -82,7 +85,27 @@ type Shared interface {
 	// afterwards. Schema is the Stamp.Schema from before this change, or empty if
 	// the tier cannot be reached: the write goes ahead, and the tier is to make
 	// up for it. It is also called after Close, by connections that outlive their
-	// pool, and end is not called for a write still in doubt at Close. The change is valid only during the call. end is never nil.
+	// pool, and end is not called for a write whose outcome is still unknown at Close.
+	// The change is valid only during the call. end is never nil.
 	BeginWrite(change Change) (schema string, end func())
 	Close() error
+}
+
+func exportTables(tables []schema.Table) (exported []Table) {
+	for _, table := range tables {
+		exported = append(exported, Table(table))
+	}
+	return exported
+}
+
+func exportChange(f footprint.Footprint) Change {
+	return Change{Tables: exportTables(f.Tables), All: f.All, Schema: f.Schema}
+}
+
+func importChange(change Change) footprint.Footprint {
+	f := footprint.Footprint{All: change.All, Schema: change.Schema}
+	for _, table := range change.Tables {
+		f.Tables = append(f.Tables, schema.Table(table))
+	}
+	return f
 }

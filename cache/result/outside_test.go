@@ -94,7 +94,7 @@ func newTier() *fakeTier {
 var errDown = errors.New("down")
 
 func (f *fakeTier) Stamp(_ context.Context, tables []result.Table) (result.Stamp, error) {
-	if f.down || f.writing > 0 && len(tables) > 0 {
+	if f.down || (f.writing > 0 && len(tables) > 0) {
 		return result.Stamp{}, errDown
 	}
 	data := fmt.Sprint(f.all)

@@ -14,6 +14,8 @@ import (
 	"github.com/cachingsql/cachingsql/cache/result/internal/codec"
 	"github.com/cachingsql/cachingsql/cache/result/internal/store"
 	"github.com/cachingsql/cachingsql/cache/result/internal/wider"
+	"github.com/cachingsql/cachingsql/internal/dialect"
+	"github.com/cachingsql/cachingsql/internal/freshness"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -32,10 +34,10 @@ type read struct {
 	// version and stamp were taken before anything was looked up or sent.
 	version uint64
 	stamp   Stamp
-	// textStart is where the key goes on after the viewer's id.
+	// textStart is where the key goes on after the profile's id.
 	textStart int
-	// bound is set if Session.query is this call's.
-	bound bool
+	// isBound is set if connection.bound is this call's.
+	isBound bool
 }
 
 // answer serves the call, or runs it.
@@ -45,20 +47,24 @@ func (r *request) answer(run Runner) (driver.Rows, Outcome, error) {
 	}
 	rd := read{request: r}
 	defer rd.tidy()
-	if reason := rd.begin(); reason != "" {
+	if reason := rd.enter(); reason != "" {
 		return r.bypass(run, reason)
 	}
 	rows, reason := rd.find()
 	switch {
 	case rows != nil:
-		r.shape.reward()
+		r.shape.noteHit()
 		return rows, Outcome{Status: Hit}, nil
 	case reason.isNote():
 		return r.bypass(run, reason)
-	case r.shape.parsesTimes && literalsSayNow(r.call.Scanned.Literals): // never stored, so never found
+	case rd.literalsSayNow(): // never stored, so never found
 		return r.bypass(run, reasonClock)
 	}
 	return rd.miss(run, reason)
+}
+
+func (r *read) literalsSayNow() bool {
+	return r.shape.ParsesTimes && dialect.LiteralsSayNow(r.call.Scanned.Literals)
 }
 
 func (r *read) tidy() {
@@ -66,18 +72,18 @@ func (r *read) tidy() {
 		r.key = nil
 	}
 	if r.plan != nil && r.plan.wider != nil {
-		r.query.Forget()
+		r.bound.Forget()
 	}
 }
 
-// begin makes the key and notes the versions, or returns why the cache cannot be used.
-func (r *read) begin() Reason {
+// enter makes the key and notes the versions, or returns why the cache cannot be used.
+func (r *read) enter() Reason {
 	c := r.cache
 	if reason := r.makeKey(); reason != "" {
 		return reason
 	}
-	if !c.versions.quiet(r.plan.reads) {
-		if r.pollDoubts(r.ctx, r.now); !c.versions.quiet(r.plan.reads) {
+	if !c.changes.Quiet(&r.plan.reads) {
+		if r.pollLostWrites(r.ctx, r.now); !c.changes.Quiet(&r.plan.reads) {
 			return reasonWriteInProgress
 		}
 	}
@@ -86,10 +92,10 @@ func (r *read) begin() Reason {
 		if r.stamp, err = c.opts.Shared.Stamp(r.ctx, r.plan.sharedReads); err != nil {
 			return reasonSharedDown
 		}
-		c.observeSchema(r.stamp.Schema)
+		c.changes.ObserveRemoteSchema(r.stamp.Schema)
 	}
 	// In this order: a change of schema that the version includes is then noticed.
-	if r.version = c.versions.clock.Load(); !r.knowsScope() {
+	if r.version = c.changes.Version(); !r.view.KnowsScope() {
 		return reasonNoCatalog
 	}
 	if r.maxAge = c.opts.TTL; r.hint.MaxAge > 0 {
@@ -98,9 +104,9 @@ func (r *read) begin() Reason {
 	return ""
 }
 
-// protocol tells apart the calls for which MySQL may give other Go values.
+// protocol tells apart the calls for which the driver may give other Go values.
 func (r *request) protocol() (protocol uint64) {
-	if r.dialect != parameterize.MySQL {
+	if !r.view.traits.TwoProtocols {
 		return 0
 	}
 	if r.call.Prepared {
@@ -131,15 +137,15 @@ func withoutTrace(text string, scanned *parameterize.Scanned) string {
 }
 
 func (r *read) makeKey() Reason {
-	key := binary.AppendUvarint(r.key[:0], r.viewer.id)
+	key := binary.AppendUvarint(r.key[:0], r.view.profile.id)
 	r.textStart = len(key)
 	if !r.shape.namedByComment {
 		r.text = withoutTrace(r.text, r.call.Scanned)
 	}
 	key = binary.AppendUvarint(append(key, byte(r.protocol())), uint64(len(r.text)))
-	arguments := codec.Arguments{Monotonic: r.dialect == parameterize.SQLite}
-	if r.shape.parsesTimes {
-		arguments.Suspect = saysNow
+	arguments := codec.Arguments{Monotonic: r.view.traits.TimesAsText}
+	if r.shape.ParsesTimes {
+		arguments.Suspect = dialect.SaysNow
 	}
 	var verdict codec.Verdict
 	r.key, verdict = arguments.Append(append(key, r.text...), r.call.Args)
@@ -158,7 +164,7 @@ func (r *read) makeKey() Reason {
 // fresh returns why a result that was asked for at the given times will not do, if it will not.
 func (r *read) fresh(version uint64, asked time.Duration, stamp string) Reason {
 	switch {
-	case !r.cache.versions.current(r.plan.reads, version) || stamp != r.stamp.Data:
+	case !r.cache.changes.Current(&r.plan.reads, version) || stamp != r.stamp.Data:
 		return reasonInvalidated
 	case r.now-asked > r.maxAge:
 		return reasonExpired
@@ -180,19 +186,19 @@ func (r *read) find() (*storedRows, Reason) {
 	if reason := r.fresh(e.Version, e.Asked, e.Stamp); reason != "" {
 		return nil, reason
 	}
-	return r.open(e)
+	return r.openStored(e)
 }
 
 // noted returns why an earlier fill was given up, if the entry says so. Writes to
 // the tables do not lift that: each new attempt would push other results out.
 func (r *read) noted(e *store.Entry) Reason {
-	if e != nil && e.Header == nil && r.cache.versions.all.holds(e.Version) && r.now-e.Asked < r.cache.knowledgeAge {
+	if e != nil && e.Header == nil && r.cache.changes.Current(&freshness.Set{}, e.Version) && r.now-e.Asked < r.cache.schema.MaxAge() {
 		return notes[e.Note]
 	}
 	return ""
 }
 
-func (r *read) open(e *store.Entry) (*storedRows, Reason) {
+func (r *read) openStored(e *store.Entry) (*storedRows, Reason) {
 	rows := r.newStoredRows(e.Header)
 	if !r.cache.store.Read(&rows.body, e, r.key) {
 		return nil, reasonEvicted
@@ -203,9 +209,9 @@ func (r *read) open(e *store.Entry) (*storedRows, Reason) {
 
 // miss tries the other ways to the result, and last the database.
 func (r *read) miss(run Runner, reason Reason) (driver.Rows, Outcome, error) {
-	r.bound = r.plan.wider != nil && !r.state.OddNames &&
-		r.query.Bind(r.plan.wider, r.viewer.id<<2|r.protocol(), r.call.Scanned, r.call.Args)
-	if r.bound && !r.hint.Refresh {
+	r.isBound = r.plan.wider != nil && !r.view.Session.OddNames &&
+		r.bound.Bind(r.plan.wider, r.view.profile.id<<2|r.protocol(), r.call.Scanned, r.call.Args)
+	if r.isBound && !r.hint.Refresh {
 		if rows := r.derive(); rows != nil {
 			return rows, Outcome{Status: WiderHit}, nil
 		}
@@ -220,7 +226,7 @@ func (r *read) miss(run Runner, reason Reason) (driver.Rows, Outcome, error) {
 
 	f, entry := r.cache.flights.join(r)
 	if entry != nil {
-		if rows, _ := r.open(entry); rows != nil {
+		if rows, _ := r.openStored(entry); rows != nil {
 			return rows, Outcome{Status: SharedFill}, nil
 		}
 	}
@@ -271,12 +277,12 @@ func (r *request) run(run Runner, filling bool) (_ driver.Rows, outcome Outcome,
 		} else if filling {
 			r.fill.abandon("")
 		}
-		outcome.Invalidated = r.finish(st, err)
+		outcome.Invalidated = r.finish(&st, err)
 	}()
 	if inner, err = run.Query(r.ctx); err != nil {
 		return nil, outcome, err
 	}
-	outcome.Invalidated = st.holds && !r.hold.empty()
+	outcome.Invalidated = st.counted && !r.writes.running.Empty()
 	return r.watch(inner, st, filling), outcome, nil
 }
 
@@ -284,12 +290,12 @@ func (r *request) run(run Runner, filling bool) (_ driver.Rows, outcome Outcome,
 func (r *read) derive() *storedRows {
 	c := r.cache
 	tries := 0
-	for source := range c.sources.Candidates(&r.query) {
+	for source := range c.sources.Candidates(&r.bound) {
 		e := c.store.Find(source.Hash)
 		if e == nil || e.ID() != source.ID || r.fresh(e.Version, e.Asked, e.Stamp) != "" {
 			continue
 		}
-		derivation := r.query.Derive(source, e.Header, e.Size())
+		derivation := r.bound.Derive(source, e.Header, e.Size())
 		if derivation == nil {
 			continue
 		}
@@ -345,8 +351,8 @@ func (c *Cache) publish(e *store.Entry, source *wider.Source) bool {
 
 // newSource returns what lets this call's result answer others, or nil.
 func (r *read) newSource() *wider.Source {
-	if !r.bound {
+	if !r.isBound {
 		return nil
 	}
-	return r.query.NewSource()
+	return r.bound.NewSource()
 }

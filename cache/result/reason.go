@@ -1,38 +1,25 @@
 package result
 
+import "github.com/cachingsql/cachingsql/internal/footprint"
+
 // Reason says why a call was not served from the cache. The set is small and
 // fixed: docs/results.md lists it.
 type Reason string
 
-// Reasons that lie in the statement.
+// Reasons that lie in the statement. Package footprint has more.
 const (
-	reasonNotARead         Reason = "not_a_read"
-	reasonNotUnderstood    Reason = "not_understood"
-	reasonLockingRead      Reason = "locking_read"
-	reasonVolatileFunction Reason = "volatile_function"
-	reasonUserFunction     Reason = "user_function"
-	reasonClock            Reason = "clock"
-	reasonSessionState     Reason = "session_state"
-	reasonNoTables         Reason = "no_tables"
-	reasonBadArgument      Reason = "argument_type"
-)
+	reasonNotARead      = Reason(footprint.NotARead)
+	reasonNotUnderstood = Reason(footprint.NotUnderstood)
+	reasonClock         = Reason(footprint.Clock)
+	reasonSessionState  = Reason(footprint.SessionState)
+	reasonSkipped       = Reason(footprint.Skipped)
 
-// Reasons that lie in its tables.
-const (
-	reasonUnknownTable   Reason = "unknown_table"
-	reasonTemporaryTable Reason = "temporary_table"
-	reasonSystemTable    Reason = "system_table"
-	reasonSequence       Reason = "sequence"
-	reasonRowSecurity    Reason = "row_security"
-	reasonTableKind      Reason = "table_kind"
-	reasonExcluded       Reason = "excluded_table"
-	reasonUnwatched      Reason = "unwatched_table"
+	reasonBadArgument Reason = "argument_type"
 )
 
 // Reasons that lie in the call or the moment.
 const (
 	reasonNotHinted       Reason = "not_hinted"
-	reasonSkipped         Reason = "skip_hint"
 	reasonBadHint         Reason = "bad_hint"
 	reasonInTransaction   Reason = "in_transaction"
 	reasonOpenRows        Reason = "open_rows"

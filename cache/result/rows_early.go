@@ -2,13 +2,11 @@ package result
 
 import (
 	"database/sql/driver"
-	"slices"
 
-	"github.com/cachingsql/cachingsql/internal/catalog"
-	"github.com/cachingsql/cachingsql/parameterize"
+	"github.com/cachingsql/cachingsql/internal/syntax"
 )
 
-// SQLite works out each row on demand, and cannot be interrupted at it. One step
+// An engine that works out each row on demand, as SQLite does, cannot be interrupted at it. One step
 // after the caller has stopped might scan a whole table, so it is taken only if it
 // is known to be short.
 
@@ -26,26 +24,16 @@ type limit struct {
 	literal, argument int // counted from 1
 }
 
-func readLimit(t tokens) limit {
-	i := len(t) - 1
-	if t.at(i - 1).Is("OFFSET") {
-		i -= 2
+func limitOf(tree *syntax.Tree) limit {
+	count := tree.Root.Limit
+	if count == nil {
+		return limit{}
 	}
-	numbered := func(token parameterize.Token) bool {
-		return token.Type == parameterize.Placeholder && token.Text != "?"
+	if argument, ok := tree.Argument(count); ok {
+		return limit{argument: argument + 1}
 	}
-	switch {
-	case !t.at(i - 1).Is("LIMIT"):
-	case t.isValue(i):
-		return limit{literal: t[i].Link + 1}
-	case t[i].Type == parameterize.Placeholder && !slices.ContainsFunc(t, numbered):
-		var l limit
-		for _, token := range t[:i+1] {
-			if token.Type == parameterize.Placeholder {
-				l.argument++
-			}
-		}
-		return l
+	if count.Kind == syntax.Literal {
+		return limit{literal: tree.Token(count).Link + 1}
 	}
 	return limit{}
 }
@@ -84,7 +72,7 @@ func (f *fill) stepsAreShort() bool {
 		return true
 	}
 	if f.plan.steps.Load() == stepsUnknown {
-		short, err := catalog.SQLite{}.StepsAreShort(f.ctx, f.session.conn, f.early.text, f.early.args)
+		short, err := f.conn.view.traits.StepsAreShort(f.ctx, f.conn.conn, f.early.text, f.early.args)
 		if short {
 			f.plan.steps.Store(stepsShort)
 		} else if err == nil || f.ctx.Err() == nil {

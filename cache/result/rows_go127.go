@@ -10,8 +10,6 @@ import (
 	"time"
 
 	"github.com/cachingsql/cachingsql/cache/result/internal/codec"
-	"github.com/cachingsql/cachingsql/internal/words"
-	"github.com/cachingsql/cachingsql/parameterize"
 )
 
 // scansColumns is set if database/sql lets a driver scan into the caller's values.
@@ -26,17 +24,14 @@ type scanningRows struct {
 
 var _ driver.RowsColumnScanner = (*scanningRows)(nil)
 
-// scalarTypes are the PostgreSQL types that pgx has no richer Go form for. It scans
-// arrays into slices, JSON into structs, a UUID into an array, and so on.
-var scalarTypes = words.Set("BOOL BPCHAR BYTEA DATE FLOAT4 FLOAT8 INT2 INT4 INT8 NAME NUMERIC OID TEXT TIMESTAMP TIMESTAMPTZ VARCHAR")
-
 func withScanner(live liveRows) driver.Rows {
 	scanner, scans := live.Rows.Rows.(driver.RowsColumnScanner)
 	if !scans {
 		rows := live
 		return &rows
 	}
-	if f := live.fill(); f != nil && live.session.dialect == parameterize.PostgreSQL &&
+	scalarTypes := live.conn.view.traits.ScalarTypes
+	if f := live.fill(); f != nil && scalarTypes != nil &&
 		slices.ContainsFunc(f.columns().Columns, func(c codec.Column) bool { return !scalarTypes[c.DatabaseType] }) {
 		f.abandon(reasonValueType)
 	}
@@ -90,6 +85,6 @@ func isPlainDestination(dest any) bool {
 	case reflect.Struct:
 		return t.ConvertibleTo(reflect.TypeFor[time.Time]())
 	default:
-		return kind >= reflect.Bool && kind <= reflect.Float64 || kind == reflect.String || kind == reflect.Interface
+		return (kind >= reflect.Bool && kind <= reflect.Float64) || kind == reflect.String || kind == reflect.Interface
 	}
 }

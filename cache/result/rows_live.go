@@ -6,37 +6,36 @@ import (
 	"errors"
 	"io"
 
-	"github.com/cachingsql/cachingsql/internal/catalog"
+	"github.com/cachingsql/cachingsql/internal/footprint"
 	"github.com/cachingsql/cachingsql/internal/forward"
-	"github.com/cachingsql/cachingsql/parameterize"
 )
 
 // liveRows are the database's rows. The statement is over when they are closed.
 type liveRows struct {
 	forward.Rows
-	session   *Session
+	conn      *connection
 	statement statement
 	err       error // the first that the rows gave
-	// filling is set if the session's fill, while it is active, is of these rows.
+	// filling is set if the connection's fill, while it is active, is of these rows.
 	filling bool
 	closed  bool
 }
 
 // watch wraps the rows of a statement that has started.
-func (s *Session) watch(inner driver.Rows, st statement, filling bool) driver.Rows {
-	s.openRows++
+func (c *connection) watch(inner driver.Rows, st statement, filling bool) driver.Rows {
+	c.status.openRows++
 	// Statements nested in these rows must not rely on what this one is changing.
-	s.note(st.changes)
-	s.certain = s.certain && st.ending <= releases
+	c.view.note(st.Changes)
+	c.status.certain = c.status.certain && st.Ending <= footprint.Releases
 	if filling {
-		s.fill.describe(forward.Rows{Rows: inner})
+		c.fill.describe(forward.Rows{Rows: inner})
 	}
-	return withScanner(liveRows{Rows: forward.Rows{Rows: inner}, session: s, statement: st, filling: filling})
+	return withScanner(liveRows{Rows: forward.Rows{Rows: inner}, conn: c, statement: st, filling: filling})
 }
 
 // fill returns the fill of these rows, or nil.
 func (r *liveRows) fill() *fill {
-	if f := &r.session.fill; r.filling && f.active() && !f.whole {
+	if f := &r.conn.fill; r.filling && f.active() && !f.whole {
 		return f
 	}
 	return nil
@@ -67,10 +66,10 @@ func (r *liveRows) fail(err error) {
 		r.err = err
 	}
 	if r.filling {
-		r.session.fill.abandon("")
+		r.conn.fill.abandon("")
 	}
-	if r.session.dialect != parameterize.PostgreSQL {
-		r.session.certain = false // it may have rolled the transaction back
+	if r.conn.view.traits.ErrorsMayRollBack {
+		r.conn.status.certain = false // it may have rolled the transaction back
 	}
 }
 
@@ -94,18 +93,19 @@ func (r *liveRows) Close() error {
 	if err != nil {
 		r.fail(err)
 	}
-	s := r.session
-	s.openRows--
-	if r.filling && s.fill.active() {
-		s.fill.finish()
+	c := r.conn
+	c.status.openRows--
+	if r.filling && c.fill.active() {
+		c.fill.finish()
 	}
 	r.filling = false
-	s.finish(r.statement, r.err)
-	if s.dialect == parameterize.SQLite && len(s.unresolved) > 0 && s.busy() == "" {
+	c.finish(&r.statement, r.err)
+	if c.view.traits.InProcess && len(c.uncommitted.unresolved) > 0 && c.busy() == "" {
 		// Statements that only ever run nested in others are looked up now.
-		s.learn(true)
-		s.leaveTransaction()
+		c.resolve(true)
+		c.leaveTransaction()
 	}
+	c.checkInvariants()
 	return err
 }
 
@@ -116,7 +116,7 @@ func (r *liveRows) closeAfterRest() error {
 	if f == nil || f.ctx.Err() != nil {
 		return r.Rows.Close()
 	}
-	if r.session.dialect == parameterize.SQLite {
+	if r.conn.view.traits.StepsAreShort != nil {
 		r.stepOn(f)
 		if err := r.Rows.Close(); r.err == nil {
 			return err
@@ -126,7 +126,7 @@ func (r *liveRows) closeAfterRest() error {
 	// A server sends the rest anyway, and Close would meet an error in it.
 	var missed error
 	for ; f != nil; f = r.fill() {
-		if err := r.Next(f.scratch()); err != nil && err != io.EOF && catalog.IsServerError(err) { //nolint:errorlint // as in record
+		if err := r.Next(f.scratch()); err != nil && err != io.EOF && r.conn.cache.dialect.Server.IsReply(err) { //nolint:errorlint // as in record
 			missed = err
 		}
 	}

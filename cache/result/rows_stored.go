@@ -21,8 +21,8 @@ type storedRows struct {
 	names []string
 	slabs *codec.Slabs
 	read  int
-	// session, if set, takes these rows back when they are closed.
-	session *Session
+	// conn, if set, takes these rows back when they are closed.
+	conn *connection
 }
 
 var (
@@ -40,12 +40,12 @@ func rowsOf(header *codec.Header, body []byte) *storedRows {
 }
 
 // newStoredRows reuses the last hit's rows, which database/sql does not touch once closed.
-func (s *Session) newStoredRows(header *codec.Header) *storedRows {
-	rows := s.spare
-	if s.spare = nil; rows == nil {
+func (c *connection) newStoredRows(header *codec.Header) *storedRows {
+	rows := c.spare
+	if c.spare = nil; rows == nil {
 		rows = new(storedRows)
 	}
-	rows.header, rows.session = header, s
+	rows.header, rows.conn = header, c
 	return rows
 }
 
@@ -77,8 +77,8 @@ func (r *storedRows) Next(dest []driver.Value) error {
 
 func (r *storedRows) Close() error {
 	r.body.Close()
-	if r.session != nil {
-		r.session.spare = r
+	if r.conn != nil {
+		r.conn.spare = r
 	}
 	*r = storedRows{header: r.header}
 	return nil

@@ -28,6 +28,6 @@ type Stats struct {
 }
 
 type counters struct {
-	byStatus              [len(statusNames)]atomic.Uint64
-	stores, invalidations atomic.Uint64
+	byStatus [len(statusNames)]atomic.Uint64
+	stores   atomic.Uint64
 }

@@ -4,311 +4,240 @@ import (
 	"context"
 	"database/sql/driver"
 	"errors"
-	"slices"
-	"strings"
 	"time"
 
-	"github.com/cachingsql/cachingsql/internal/catalog"
-	"github.com/cachingsql/cachingsql/parameterize"
+	"github.com/cachingsql/cachingsql/internal/footprint"
+	"github.com/cachingsql/cachingsql/internal/freshness"
+	"github.com/cachingsql/cachingsql/internal/schema"
 )
+
+// This file follows a statement from just before it is sent until it is over. A write
+// is blocked while it runs, as it may commit at once, and again while its transaction
+// ends. The first is spared only where a transaction is certain to be open.
 
 const (
-	maxUnresolved = 64
-	// learnTimeout limits the look-ups after a commit, which has no context.
-	learnTimeout = 10 * time.Second
+	// resolveTimeout limits the look-ups after a commit, which has no context.
+	resolveTimeout = 10 * time.Second
+	probeTimeout   = 2 * time.Second
 )
 
-// transaction is what a session has written and may not have committed.
-//
-// A write is held while it runs, as it may commit at once, and again while its
-// transaction ends. The first is spared only where a transaction is certain to be
-// open. The catalog cannot be asked in one, so its unknown names are looked up
-// after the commit, while everything is held back.
-type transaction struct {
-	// certain is set after a BEGIN, until anything happens that could end the transaction.
-	certain bool
-	pending effect
-	// era is that of the oldest plan in pending.
-	era uint64
-	// postponed is set if some of pending has never been invalidated.
-	postponed bool
-
-	unresolved []*shape
-	// unknown is the worst that the unresolved statements can have done.
-	unknown effect
-	// moved is set if names may since mean something else.
-	moved bool
-}
-
-func (t *transaction) clean() bool {
-	return t.pending.empty() && t.unknown.empty() && len(t.unresolved) == 0
-}
-
-func (t *transaction) reset() {
-	clear(t.unresolved)
-	*t = transaction{pending: effect{tables: t.pending.tables[:0]}, unresolved: t.unresolved[:0]}
-}
-
-// dated makes the transaction rely on the catalog of the given era too.
-func (t *transaction) dated(era uint64) {
-	if t.clean() || era < t.era {
-		t.era = era
-	}
+// writes is what a connection has under way.
+type writes struct {
+	// running covers count statements, and ends with the last of them.
+	running freshness.Write
+	count   int
+	sentAt  time.Duration // of the last
+	// unwrapped covers the use of the bare connection.
+	unwrapped freshness.Write
 }
 
 // statement is what finish must know of a call that went to the database.
 type statement struct {
-	control
-	holds      bool // it counts in Session.writing
+	footprint.Control
 	usesTables bool
+	counted    bool // in writes.count
 }
 
-// effect returns what the call may change, and the era in which that is so.
-func (r *request) effect() (effect, uint64) {
-	sh := r.shape
-	if r.plan != nil {
-		return r.plan.effect, r.plan.era
-	}
-	k := r.cache.knowledge.Load()
-	switch {
-	case sh.anything:
-		return anyEffect, k.era
-	case !sh.needsCatalog():
-		return effect{all: sh.writesAnywhere}, k.era
-	}
-	var code *catalog.Code
-	if r.knowledge == k || r.dialect == parameterize.PostgreSQL { // where a session keeps its database
-		if known, found := k.code.get(r.state.Database); found {
-			code = &known.value
-		}
-	}
-	return worstEffect(r.dialect, code, sh.writes, len(sh.calls) > 0 || sh.incomplete), k.era
+// intent is what a statement may write.
+type intent struct {
+	writes     freshness.Set
+	generation uint64
+	// unresolved is set if the statement's names are to be looked up later. isGuess says
+	// that writes is only the worst case meanwhile.
+	unresolved *shape
+	isGuess    bool
 }
 
-// start is called just before the statement goes to the database.
-func (r *request) start() statement {
-	s, sh := r.Session, r.shape
-	if sh.asksDiagnostics && s.unseen.text != "" && s.openRows == 0 {
-		// FOUND_ROWS() and SHOW WARNINGS are about a read that the server has yet to see.
-		_ = s.discard(r.ctx, s.unseen.text, s.unseen.args) // its failure is then what they are about
-	}
-	e, era := r.effect()
-	c := sh.control
-	c.changes = max(c.changes, r.changesByConfig())
-	if r.plan != nil && e.schema {
-		c.changes = changesScope
-	} else if e.all && s.dialect == parameterize.MySQL {
-		c.changes = max(c.changes, changesSettings) // triggers and functions can
-	}
-	if c.changes == changesScope {
-		s.noteAttach(r.call.Scanned.Text)
-	}
-	if c.changes != changesNothing && s.dialect == parameterize.PostgreSQL {
-		s.cache.settings.noteCall(r.call)
-	}
-	guessed := r.plan == nil && !sh.anything && sh.needsCatalog()
-	var learn *shape
-	if guessed || r.plan != nil && r.now >= r.plan.expires {
-		learn = sh
-	}
-	st := s.open(c, e, era, learn, guessed)
-	st.usesTables = len(sh.tables) > 0
-	return st
+func (c *connection) beginWrite(w *freshness.Write, s freshness.Set, generation uint64) {
+	c.location.overdue = c.location.overdue || (c.location.reach == nil && !s.Empty())
+	c.cache.changes.Begin(w, s, generation, c.location.reach)
 }
 
-// changesByConfig says whether a set_config may change what names mean. That of a
-// setting with a dot in its name cannot.
-func (r *request) changesByConfig() sessionChange {
-	for _, i := range r.shape.configNames {
-		if i < 0 || !strings.Contains(r.call.Scanned.Literals[i].Raw, ".") {
-			return changesScope
-		}
+// open blocks what a statement may change or commit.
+func (c *connection) open(st *statement, w *intent) {
+	c.lastHit.text = ""
+	if w.writes.Empty() && w.unresolved == nil && st.Ending == footprint.Keeps {
+		return
 	}
-	return changesNothing
-}
-
-// open takes the holds that a statement needs. If learn is set, it is to be looked up later.
-func (s *Session) open(c control, e effect, era uint64, learn *shape, guessed bool) statement {
-	s.unseen.text = ""
-	st := statement{control: c}
-	if e.empty() && learn == nil && c.ending == keeps {
-		return st
+	u, running := &c.uncommitted, &c.writes.running
+	nested := c.mayBeInTransaction() || c.status.openRows > 0
+	if !nested && c.writes.count == 0 {
+		c.leaveTransaction()
 	}
-	inTransaction := s.mayBeInTransaction()
-	if !inTransaction && s.writing == 0 && s.openRows == 0 {
-		s.leaveTransaction()
+	u.relyOn(w.generation)
+	if w.unresolved != nil && nested && !u.resolveLater(w.unresolved) {
+		w.isGuess = false // it will have to stand
 	}
-	s.dated(era)
-	if learn != nil && (inTransaction || s.openRows > 0) && !slices.Contains(s.unresolved, learn) {
-		if len(s.unresolved) < maxUnresolved {
-			s.unresolved = append(s.unresolved, learn)
-		} else {
-			guessed = false
-		}
-	}
-	if s.certain && c.ending <= releases {
-		if guessed {
-			s.unknown.add(e)
-		} else {
-			s.pending.add(e)
-		}
-		s.postponed = s.postponed || !e.empty()
-		return st
+	if c.status.certain && st.Ending <= footprint.Releases {
+		u.postpone(w.writes, w.isGuess)
+		return
 	}
 
-	st.holds = true
-	s.writing++
-	s.sentAt = s.cache.now()
-	s.take(&s.hold, e, era)
-	if c.ending == keeps || c.ending == rollsBack && s.certain {
-		return st
+	st.counted, c.writes.sentAt = true, c.cache.clock.Now()
+	c.writes.count++
+	c.beginWrite(running, w.writes, w.generation)
+	if st.Ending == footprint.Keeps || (st.Ending == footprint.RollsBack && c.status.certain) {
+		return
 	}
-	s.take(&s.hold, s.pending, s.era)
-	if c.ending != commits || s.moved {
-		s.take(&s.hold, s.unknown, s.era)
-	} else if !s.unknown.empty() {
-		s.cache.block(&s.hold)
-		s.cache.announce(&s.hold, effect{all: true})
+	c.beginWrite(running, u.known, u.generation)
+	if st.Ending != footprint.Commits || u.moved {
+		c.beginWrite(running, u.guessed, u.generation)
+	} else if !u.guessed.Empty() {
+		c.cache.changes.BeginUnknown(running, c.location.reach)
 	}
-	return st
-}
-
-// mayBeInTransaction allows for a MySQL session whose autocommit is not known.
-func (s *Session) mayBeInTransaction() bool {
-	return s.inTransaction() || s.dialect == parameterize.MySQL && s.unread == changesScope
 }
 
 // leaveTransaction is for a transaction that is found to be over.
-func (s *Session) leaveTransaction() {
-	if s.postponed {
-		var h hold
-		s.take(&h, s.pending, s.era)
-		s.take(&h, s.unknown, s.era)
-		s.cache.release(&h)
+func (c *connection) leaveTransaction() {
+	u := &c.uncommitted
+	if u.postponed {
+		var w freshness.Write
+		c.beginWrite(&w, u.known, u.generation)
+		c.beginWrite(&w, u.guessed, u.generation)
+		c.cache.changes.End(&w)
 	}
-	s.reset()
+	u.reset()
+	c.status.certain = false
 }
 
 // finish is called when a statement is over, rows and all. It reports whether
 // results were invalidated.
-func (s *Session) finish(st statement, err error) (invalidated bool) {
-	skipped := err != nil && errors.Is(err, driver.ErrSkip)
+func (c *connection) finish(st *statement, err error) (invalidated bool) {
+	u, running, skipped := &c.uncommitted, &c.writes.running, isSkip(err)
 	if !skipped {
-		s.track(st, err)
+		c.follow(st, err)
 	}
-	if !st.holds {
+	if !st.counted {
 		return false
 	}
-	over := err == nil && st.ending >= commits
-	if st.ending == commits && !skipped && !s.learn(err == nil) {
-		s.take(&s.hold, s.unknown, s.era)
+	if st.Ending == footprint.Commits && !skipped && !c.resolve(err == nil) {
+		c.beginWrite(running, u.guessed, u.generation)
 	}
-	if over || !s.mayBeInTransaction() && s.writing == 1 && s.openRows == 0 && !skipped {
-		s.reset()
+	ended := err == nil && st.Ending >= footprint.Commits
+	committedAlone := !skipped && !c.mayBeInTransaction() && c.writes.count == 1 && c.status.openRows == 0
+	if ended || committedAlone {
+		u.reset()
+		c.status.certain = false
 	} else {
-		s.pending.add(s.hold.effect)
-		s.postponed = s.postponed && (st.ending == keeps || st.ending == rollsBack || skipped)
+		u.known.Add(running.Set)
+		u.postponed = u.postponed && (st.Ending == footprint.Keeps || st.Ending == footprint.RollsBack || skipped)
 	}
-	if s.writing--; s.writing > 0 {
+	if c.writes.count--; c.writes.count > 0 {
 		// On SQLite it commits along with the write whose rows are still open.
-		return !s.hold.empty()
+		return !running.Empty()
 	}
-	if !s.hold.empty() && s.outcomeUnknown(err, st.ending) {
-		lost := s.lostWrite()
-		if catalog.IsServerError(err) {
-			lost.Backend = 0 // a pooler's error: the write may not be where the session once was
-		}
-		s.cache.keepInDoubt(&s.hold, lost)
+	if !running.Empty() && c.outcomeUnknown(err, st.Ending) {
+		c.loseWrite(err)
 		return true
 	}
-	return s.cache.release(&s.hold) && !skipped
+	return c.cache.changes.End(running) && !skipped
 }
 
-// track follows what a statement did to the session.
-func (s *Session) track(st statement, err error) {
-	s.note(st.changes)
-	failedToEnd := err != nil && st.ending >= commits
-	if st.ending == mayEnd || failedToEnd || (s.unseenTransaction == openUnseenTransaction && st.ending != keeps) {
-		s.suspectTransaction()
+// follow takes in what a statement did to the session.
+func (c *connection) follow(st *statement, err error) {
+	c.view.note(st.Changes)
+	c.status.follow(st, err != nil, c.view.traits.ErrorsMayRollBack)
+	c.status.certain = c.status.certain && !c.writes.unwrapped.Active()
+	if st.Changes == schema.ScopeChange && (c.conn.InTransaction() || c.status.hidden == openHiddenTransaction) {
+		c.uncommitted.moved = true
 	}
-	s.moved = s.moved || (st.changes == changesScope && (s.conn.InTransaction() || s.unseenTransaction == openUnseenTransaction))
+}
+
+// outcomeUnknown reports whether a statement that ended with err may yet commit.
+func (c *connection) outcomeUnknown(err error, ending footprint.Ending) bool {
+	server := c.cache.dialect.Server
 	switch {
-	case st.ending == begins && err == nil:
-		s.certain = !s.unwrapped.active()
-	case st.ending > releases, err != nil && s.dialect != parameterize.PostgreSQL: // an error may roll back
-		s.certain = false
+	case err == nil || c.view.traits.InProcess || isSkip(err) || server.IsVerdict(err):
+		return false
+	case errors.Is(err, driver.ErrBadConn) && ending != footprint.Commits: // by contract, nothing was sent
+		return false
+	case server.IsReply(err): // a pooler's, which may answer the next query from another backend
+		return true
 	}
-	if s.dialect == parameterize.MySQL {
-		usedUp := err == nil && (st.usesTables || st.ending >= begins)
-		s.primed = st.primes || s.primed && !usedUp
-		s.tablesLocked = st.locksTables && err == nil || s.tablesLocked && (!st.unlocksTables || err != nil)
+	// A connection that still answers has finished with what came before.
+	ctx, cancel := context.WithTimeout(context.Background(), probeTimeout)
+	defer cancel()
+	err = c.discard(ctx, "SELECT 1", nil)
+	return err != nil && !server.IsVerdict(err)
+}
+
+func (c *connection) loseWrite(err error) {
+	about := schema.LostWrite{User: c.view.Session.User, Sent: c.cache.clock.Now() - c.writes.sentAt}
+	// After a pooler's error, the write may not be where the session once was.
+	if !c.cache.dialect.Server.IsReply(err) {
+		about.Backend = c.view.Session.Backend
+	}
+	c.cache.changes.Lose(&c.writes.running, about)
+}
+
+// pollLostWrites asks the server, through this idle connection, whether they are still running.
+func (c *connection) pollLostWrites(ctx context.Context, now time.Duration) {
+	if changes, server := c.cache.changes, c.cache.dialect.Server; changes.HasLost() && c.view.HasTime(ctx) {
+		changes.PollLost(now, func(write schema.LostWrite) (schema.Activity, bool) {
+			activity, err := server.Fate(ctx, c.conn, write)
+			return activity, err == nil || server.IsReply(err)
+		})
 	}
 }
 
-// learn resolves the statements that ran while the catalog could not be asked, and
-// adds what they wrote to the hold, if there is one. It reports whether that is
-// all that they wrote.
-func (s *Session) learn(may bool) bool {
-	if len(s.unresolved) == 0 {
+// resolve looks up the statements that ran while the catalog could not be asked, and adds
+// what they wrote to the running write, if there is one. It reports whether that is all that they wrote.
+func (c *connection) resolve(may bool) bool {
+	u, v := &c.uncommitted, &c.view
+	if len(u.unresolved) == 0 {
 		return true
 	}
-	if !may || s.moved || s.busy() != "" || !s.cache.mayLookUp(context.Background(), s.cache.now()) {
+	if !may || u.moved || c.busy() != "" || !v.MayLookUp(context.Background(), c.cache.clock.Now()) {
 		return false
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), learnTimeout)
+	ctx, cancel := context.WithTimeout(context.Background(), resolveTimeout)
 	defer cancel()
 	resolved := 0
-	s.conn.until = time.Time{}
-	s.cache.catalog.Aside(ctx, s.conn, func() {
-		now := s.cache.now()
-		s.refresh(ctx, now, changesSettings)
-		for _, sh := range s.unresolved {
-			p := s.planFor(ctx, sh, now, !s.state.Manual)
-			if p == nil || p.era != s.era {
+	v.NewCall()
+	c.cache.dialect.Server.Aside(ctx, c.conn, func() {
+		now := c.cache.clock.Now()
+		c.refresh(ctx, now, schema.SettingsChange)
+		for _, sh := range u.unresolved {
+			p := c.planFor(ctx, sh, now, !v.Session.Manual)
+			if p == nil || p.generation != u.generation {
 				return
 			}
-			if resolved++; s.writing > 0 {
-				s.take(&s.hold, p.effect, p.era)
+			if resolved++; c.writes.count > 0 {
+				c.beginWrite(&c.writes.running, p.writes, p.generation)
 			}
-			if p.effect.all {
-				s.unread = max(s.unread, changesSettings)
+			if p.writes.HasAll() {
+				v.Changed = max(v.Changed, schema.SettingsChange)
 			}
 		}
 	})
-	return resolved == len(s.unresolved)
+	return resolved == len(u.unresolved)
 }
 
-// Begin opens a driver.Tx by calling begin. It may query the connection first.
-func (s *Session) Begin(ctx context.Context, begin func() error) error {
+// begin opens a driver.Tx. It first asks what it cannot ask inside one.
+func (c *connection) begin(ctx context.Context, begin func() error) error {
 	if ctx.Err() == nil {
-		s.conn.until = time.Time{}
-		if s.askTransaction(ctx); s.busy() == "" {
-			s.refresh(ctx, s.cache.now(), changesSettings)
+		now := c.cache.clock.Now()
+		c.view.NewCall()
+		if c.askTransaction(ctx); c.busy() == "" {
+			c.refresh(ctx, now, schema.SettingsChange)
 		}
-		if s.locate(ctx, s.cache.now()); ctx.Err() != nil {
+		if c.locate(ctx, now); ctx.Err() != nil {
 			return ctx.Err()
 		}
 	}
-	_, err := s.run(control{ending: begins, unlocksTables: true}, begin)
+	_, err := c.control(footprint.Control{Ending: footprint.Begins, UnlocksTables: true}, begin)
 	return err
 }
 
-// Commit ends a driver.Tx by calling commit, and reports whether that invalidated
-// results. It may query the connection afterwards, if InTransaction says no by then.
-func (s *Session) Commit(commit func() error) (invalidated bool, err error) {
-	return s.run(control{ending: commits}, commit)
-}
-
-// Rollback ends a driver.Tx by calling rollback.
-func (s *Session) Rollback(rollback func() error) error {
-	_, err := s.run(control{ending: rollsBack}, rollback)
-	return err
-}
-
-func (s *Session) run(c control, call func() error) (invalidated bool, err error) {
-	st := s.open(c, effect{}, s.cache.knowledge.Load().era, nil, false)
+// control runs a step of a driver.Tx.
+func (c *connection) control(control footprint.Control, step func() error) (invalidated bool, err error) {
+	st := statement{Control: control}
+	c.open(&st, &intent{generation: c.cache.schema.Generation()})
 	err = errPanicked
-	defer func() { invalidated = s.finish(st, err) }()
-	err = call()
+	defer func() {
+		invalidated = c.finish(&st, err)
+		c.checkInvariants()
+	}()
+	err = step()
 	return false, err
 }

@@ -10,12 +10,12 @@ import (
 	"github.com/go-sql-driver/mysql"
 
 	"github.com/cachingsql/cachingsql/driver"
-	"github.com/cachingsql/cachingsql/internal/engine"
+	"github.com/cachingsql/cachingsql/internal/dialect"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
 func init() {
-	bare := engine.Named{Driver: &mysql.MySQLDriver{}, DatabaseOf: databaseName}
+	bare := dialect.Named{Driver: &mysql.MySQLDriver{}, DatabaseOf: databaseName}
 	sql.Register("cachingmysql", driver.Wrap(bare, driver.Config{Dialect: parameterize.MySQL}))
 }
 

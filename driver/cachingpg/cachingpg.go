@@ -14,8 +14,8 @@ import (
 	"github.com/jackc/pgx/v5/stdlib"
 
 	"github.com/cachingsql/cachingsql/driver"
+	"github.com/cachingsql/cachingsql/internal/dialect"
 	"github.com/cachingsql/cachingsql/internal/dsn"
-	"github.com/cachingsql/cachingsql/internal/engine"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -40,9 +40,9 @@ func NewConnector(config pgx.ConnConfig, cache driver.Config, opts ...stdlib.Opt
 // pgxDriver is pgx's driver, with a wire in each connection.
 type pgxDriver struct{}
 
-var _ engine.Provider = pgxDriver{}
+var _ dialect.Provider = pgxDriver{}
 
-func (pgxDriver) NewEngine() engine.Engine { return &pgEngine{} }
+func (pgxDriver) NewEngine() dialect.Engine { return &pgEngine{} }
 
 func (d pgxDriver) Open(dsn string) (sqldriver.Conn, error) {
 	return newDSNConnector(dsn).Connect(context.Background())

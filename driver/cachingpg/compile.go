@@ -7,22 +7,22 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgproto3"
 
-	"github.com/cachingsql/cachingsql/internal/engine"
+	"github.com/cachingsql/cachingsql/internal/dialect"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
-func (s *session) Compile(ctx context.Context, facts *parameterize.Facts, rewrite *parameterize.Rewrite, vetted bool) (engine.Statement, error) {
+func (s *session) Compile(ctx context.Context, facts *parameterize.Facts, rewrite *parameterize.Rewrite, screened bool) (dialect.Statement, error) {
 	if err := s.probe(ctx); err != nil {
 		return nil, err
 	}
 	typed := needsTypeGuard(facts, rewrite)
 	switch {
 	case rewrite.InlineClock:
-		return nil, unfit(engine.ReasonClock)
+		return nil, unfit(dialect.ReasonClock)
 	case !facts.Complete && (typed || s.layered):
 		return nil, unfit("tables_not_understood")
-	case !vetted:
-		if err := s.vet(ctx, facts, rewrite); err != nil {
+	case !screened:
+		if err := s.screen(ctx, facts, rewrite); err != nil {
 			return nil, err
 		}
 	}
@@ -62,8 +62,8 @@ func (s *session) Compile(ctx context.Context, facts *parameterize.Facts, rewrit
 	return st, nil
 }
 
-func unfit(reason string) *engine.Refusal {
-	return &engine.Refusal{Reason: reason, Scope: engine.ThisRewrite}
+func unfit(reason string) *dialect.Refusal {
+	return &dialect.Refusal{Reason: reason, Scope: dialect.ThisRewrite}
 }
 
 // newStatement prepares a text and its guards in one transaction, so that all of
@@ -149,5 +149,5 @@ func (s *session) protected(ctx context.Context, queue func(*pgconn.Pipeline), s
 	case cause.Code == lockNotAvailable:
 		return refusedLock
 	}
-	return &engine.Refusal{Reason: engine.ReasonNotPreparable, Scope: engine.ThisRewrite, Cause: cause}
+	return &dialect.Refusal{Reason: dialect.ReasonNotPreparable, Scope: dialect.ThisRewrite, Cause: cause}
 }

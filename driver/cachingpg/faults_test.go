@@ -75,7 +75,7 @@ func TestAFaultAtAnyStepRunsNoWriteTwiceAndLeaksNothing(t *testing.T) {
 			time.Sleep(time.Millisecond) // a leaked backend would hang the test here
 		}
 		runs, rows := dbtest.Text(t, outside, "SELECT last_value - 100 FROM runs"), dbtest.Text(t, outside, "SELECT count(*) FROM m WHERE run > 100")
-		if runs != "0" && runs != "1" || callErr == nil && rows != "1" {
+		if (runs != "0" && runs != "1") || (callErr == nil && rows != "1") {
 			t.Errorf("%s, transaction %v, %+v: %s runs and %s rows, with error %v", stage, inTransaction, fault, runs, rows, callErr)
 		}
 		return struck

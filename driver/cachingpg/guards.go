@@ -9,6 +9,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 
+	"github.com/cachingsql/cachingsql/internal/syntax"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -59,9 +60,8 @@ func namedColumns(facts *parameterize.Facts, all []pgconn.FieldDescription) (lis
 		return "", false
 	}
 	names := map[string]bool{}
-	for _, name := range facts.Names() {
-		folded := name.Folded(parameterize.PostgreSQL)
-		if names[folded] = true; len(folded) > maxNameBytes {
+	for _, name := range namesAndOperators(facts) {
+		if names[name] = true; len(name) > maxNameBytes {
 			return "", false
 		}
 	}
@@ -170,12 +170,10 @@ func (s *session) catalogTests(ctx context.Context, facts *parameterize.Facts, r
 }
 
 func namesAndOperators(facts *parameterize.Facts) (words []string) {
-	for _, name := range facts.Names() {
-		words = append(words, name.Folded(parameterize.PostgreSQL))
-	}
-	for _, token := range facts.Tokens {
-		if token.Type == parameterize.Operator {
-			words = append(words, token.Text)
+	tokens := facts.Tree().Tokens
+	for i, token := range tokens {
+		if tokens.IsName(i) || token.Type == syntax.Operator {
+			words = append(words, tokens.Identifier(i).Folded(syntax.PostgreSQL))
 		}
 	}
 	slices.Sort(words)

@@ -37,7 +37,7 @@ func (l limit) holds(value sqldriver.Value) bool {
 	}
 	text, _ := value.(string)
 	if l.characters > 0 {
-		return len(text) <= l.characters || !l.singleByte && utf8.RuneCountInString(text) <= l.characters
+		return len(text) <= l.characters || (!l.singleByte && utf8.RuneCountInString(text) <= l.characters)
 	}
 	n, err := strconv.ParseFloat(text, 64)
 	return err == nil && math.Abs(n) < l.magnitude

@@ -72,7 +72,7 @@ func TestPgBouncerNeedsNoSetting(t *testing.T) {
 			for _, db := range pools {
 				stats := dbtest.Stats(t, db)
 				noticed := stats.StatementReasons["transaction_pooler"] > 0
-				if noticed != (mode == testserver.TransactionMode) || !noticed && stats.StatementHits < 150 {
+				if noticed != (mode == testserver.TransactionMode) || (!noticed && stats.StatementHits < 150) {
 					t.Errorf("%d hits, bypasses %v", stats.StatementHits, stats.StatementReasons)
 				}
 			}

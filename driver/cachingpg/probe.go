@@ -6,7 +6,7 @@ import (
 
 	"github.com/jackc/pgx/v5/pgconn"
 
-	"github.com/cachingsql/cachingsql/internal/engine"
+	"github.com/cachingsql/cachingsql/internal/dialect"
 )
 
 const (
@@ -39,7 +39,7 @@ func (s *session) probe(ctx context.Context) error {
 			}
 		}
 	})
-	if refusal := engine.RefusalOf(err); err != nil && (refusal == nil || refusal.Scope != engine.ThisRewrite) {
+	if refusal := dialect.RefusalOf(err); err != nil && (refusal == nil || refusal.Scope != dialect.ThisRewrite) {
 		s.unclosed = append(s.unclosed, name)
 		return err
 	}
@@ -47,10 +47,10 @@ func (s *session) probe(ctx context.Context) error {
 	switch {
 	case err != nil || len(found) != 4:
 		s.unsupported = reasonNotPostgreSQL
-		return &engine.Refusal{Reason: s.unsupported}
+		return &dialect.Refusal{Reason: s.unsupported}
 	case string(found[0]) != "t":
 		s.engine.pooled.Store(true)
-		return &engine.Refusal{Reason: reasonPooler}
+		return &dialect.Refusal{Reason: reasonPooler}
 	}
 	s.proxied = string(found[1]) != strconv.FormatUint(uint64(s.pg.PID()), 10)
 	s.layered = s.layered || string(found[2]) == "t"

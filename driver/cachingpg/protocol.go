@@ -8,7 +8,7 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgproto3"
 
-	"github.com/cachingsql/cachingsql/internal/engine"
+	"github.com/cachingsql/cachingsql/internal/dialect"
 )
 
 // messages is a run of encoded messages, and the number of replies to them.
@@ -52,7 +52,7 @@ func (s *session) newSplice(kind byte, statement string) *splice {
 }
 
 // sendSpliced is send, with a splice in the request.
-func (s *session) sendSpliced(splice *splice, send func() (engine.Reply, error)) (_ engine.Reply, sent delivery, _ error) {
+func (s *session) sendSpliced(splice *splice, send func() (dialect.Reply, error)) (_ dialect.Reply, sent delivery, _ error) {
 	s.wire.arm(splice)
 	defer func() { // also if an argument's Value method panics
 		if sent = s.wire.disarm(splice); sent == spliced {

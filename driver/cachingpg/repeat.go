@@ -3,7 +3,7 @@ package cachingpg
 import (
 	"context"
 
-	"github.com/cachingsql/cachingsql/internal/engine"
+	"github.com/cachingsql/cachingsql/internal/dialect"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -47,7 +47,7 @@ func (st *statement) isSafeRepeat(ctx context.Context) (bool, error) {
 	}
 	answer, err := s.lookUp(ctx, plainTablesSQL, r.tables)
 	r.plain = err == nil && len(answer) == 1 && answer[0] == "t"
-	if engine.RefusalOf(err) != nil {
+	if dialect.RefusalOf(err) != nil {
 		err = nil
 	}
 	return false, err

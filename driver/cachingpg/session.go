@@ -16,7 +16,8 @@ import (
 	"github.com/jackc/pgx/v5/pgproto3"
 	"github.com/jackc/pgx/v5/stdlib"
 
-	"github.com/cachingsql/cachingsql/internal/engine"
+	"github.com/cachingsql/cachingsql/internal/dialect"
+	"github.com/cachingsql/cachingsql/internal/dialect/postgres"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -30,7 +31,7 @@ func (*pgEngine) Dialect() parameterize.Dialect { return parameterize.PostgreSQL
 
 func (*pgEngine) Lifts(parameterize.Slot) bool { return true }
 
-func (e *pgEngine) NewSession(_ context.Context, bare sqldriver.Conn) (engine.Session, error) {
+func (e *pgEngine) NewSession(_ context.Context, bare sqldriver.Conn) (dialect.Session, error) {
 	s := &session{engine: e, std: bare.(*stdlib.Conn)}
 	s.conn = s.std.Conn()
 	s.pg = s.conn.PgConn()
@@ -48,7 +49,7 @@ func (e *pgEngine) NewSession(_ context.Context, bare sqldriver.Conn) (engine.Se
 	s.plansEachCall = config.DefaultQueryExecMode != pgx.QueryExecModeCacheStatement
 	s.textMode = config.DefaultQueryExecMode == pgx.QueryExecModeExec || config.DefaultQueryExecMode == pgx.QueryExecModeSimpleProtocol
 	// No other client, of any pooler, can come upon a name with this prefix.
-	s.prefix = engine.PostgresNamePrefix + strings.ToLower(rand.Text()) + "_"
+	s.prefix = postgres.NamePrefix + strings.ToLower(rand.Text()) + "_"
 	s.savepoint = newSavepoint(s.newName)
 	return s, nil
 }
@@ -142,7 +143,7 @@ func hasOptions(args []sqldriver.NamedValue) bool {
 }
 
 // send makes a call through pgx, with options ahead of the arguments.
-func (s *session) send(ctx context.Context, exec bool, text string, args []sqldriver.NamedValue, options ...sqldriver.NamedValue) (reply engine.Reply, err error) {
+func (s *session) send(ctx context.Context, exec bool, text string, args []sqldriver.NamedValue, options ...sqldriver.NamedValue) (reply dialect.Reply, err error) {
 	if len(options) > 0 {
 		s.args = append(append(s.args[:0], options...), args...)
 		args = s.args
@@ -161,20 +162,20 @@ var describeFirst = sqldriver.NamedValue{Value: pgx.QueryExecModeDescribeExec}
 // Run uses the unnamed statement, so that nothing piles up. pgx describes it and
 // then runs it. With no Sync between the two, neither DDL nor a pooler can come
 // between them.
-func (s *session) Run(ctx context.Context, call *engine.Call) (reply engine.Reply, err error) {
+func (s *session) Run(ctx context.Context, call *dialect.Call) (reply dialect.Reply, err error) {
 	oneTrip := (s.textMode && !call.Prepared) || (call.Exec && len(call.Args) == 0) || call.Scan.Text == ""
 	if oneTrip || !s.ready() || slices.ContainsFunc(call.Args, isExecMode) {
 		return s.send(ctx, call.Exec, call.Scan.Text, call.Args)
 	}
 	splice := s.newSplice(parseMessage, "")
-	splice.last, splice.hold = flushMessage, s.pg.TxStatus()
-	reply, _, err = s.sendSpliced(splice, func() (engine.Reply, error) {
+	splice.last, splice.readyStatus = flushMessage, s.pg.TxStatus()
+	reply, _, err = s.sendSpliced(splice, func() (dialect.Reply, error) {
 		return s.send(ctx, call.Exec, call.Scan.Text, call.Args, describeFirst)
 	})
 	if err == nil || !s.ready() {
 		return reply, err
 	}
-	if splice.held {
+	if splice.awaitsSync {
 		// pgx may have given up after the description, on an argument or the context.
 		s.release(ctx)
 	}
@@ -205,7 +206,7 @@ func (s *session) LookUp(ctx context.Context, text string, args []sqldriver.Name
 		&pgproto3.Bind{Parameters: [][]byte{strconv.AppendInt(nil, max(1, limit.Milliseconds()), 10)}},
 		&pgproto3.Execute{})
 	splice.before, splice.hide = before.bytes, before.replies
-	reply, _, err := s.sendSpliced(splice, func() (engine.Reply, error) { return s.send(ctx, false, text, args, withoutDescription) })
+	reply, _, err := s.sendSpliced(splice, func() (dialect.Reply, error) { return s.send(ctx, false, text, args, withoutDescription) })
 	return reply.Rows, err
 }
 
@@ -225,7 +226,7 @@ func (s *session) release(ctx context.Context) {
 
 // Prepare only checks the text. A statement of pgx's own would have no guard,
 // and a name that other clients of a pooler share.
-func (s *session) Prepare(ctx context.Context, text string) (engine.Statement, int, error) {
+func (s *session) Prepare(ctx context.Context, text string) (dialect.Statement, int, error) {
 	if s.pg.IsClosed() {
 		return nil, 0, sqldriver.ErrBadConn
 	}
@@ -249,7 +250,7 @@ func (s *session) asciiSafe() bool {
 	return true
 }
 
-func (s *session) Decline(call *engine.Call, facts *parameterize.Facts) string {
+func (s *session) Decline(call *dialect.Call, facts *parameterize.Facts) string {
 	switch {
 	case s.unsupported != "":
 		return s.unsupported
@@ -258,47 +259,48 @@ func (s *session) Decline(call *engine.Call, facts *parameterize.Facts) string {
 	case !s.ready() || s.pg.TxStatus() == 'E':
 		return "connection_not_ready"
 	// A reused plan finds that an argument does not fit its column later than a new one does.
-	case hasOptions(call.Args), len(call.Args) > 0 && !call.Prepared && (s.textMode || s.plansEachCall && facts.Writes):
+	case hasOptions(call.Args), len(call.Args) > 0 && !call.Prepared && (s.textMode || (s.plansEachCall && facts.Writes)):
 		return "pgx_exec_mode"
 	case s.localParsing, s.localPlanning && len(call.Args) == 0: // with arguments, bare pgx keeps its plan too
-		return engine.ReasonSetting
+		return dialect.ReasonSetting
 	}
 	return ""
 }
 
-func (s *session) Effect(statement engine.Sent) engine.Effect {
-	effect, sets := engine.PostgresEffect(statement), engine.PostgresSettings(statement)
+func (s *session) Effect(statement dialect.Sent) dialect.Effect {
+	effect, sets := postgres.EffectOf(statement), postgres.SettingsOf(statement)
 	if statement.Keyword == "DO" {
 		sets.Role, sets.SearchPath = statement.Mentions("role"), statement.Mentions("search_path")
 		sets.Timeout = statement.Mentions("statement_timeout")
 	}
 	s.changedRole, s.noWait = s.changedRole || sets.Role, s.noWait || sets.Timeout
-	temporary := statement.Kind == parameterize.Schema && effect == engine.OnConnection
+	t := statement.Tokens()
+	temporary := statement.Kind == parameterize.Schema && effect == dialect.OnConnection
 	switch {
-	case !s.layered && (sets.Role || sets.SearchPath || temporary || statement.StartsWith("CREATE SCHEMA")):
+	case !s.layered && (sets.Role || sets.SearchPath || temporary || t.StartWith("CREATE", "SCHEMA")):
 		// The statements so far have no guard against shadowing.
-		s.layered, effect = true, max(effect, engine.OnConnection)
+		s.layered, effect = true, max(effect, dialect.OnConnection)
 	case sets.Lasting:
-		effect = engine.OnConnection
-	case temporary && statement.Keyword == "CREATE" && statement.Mentions(" table "),
-		statement.StartsWith("CREATE TABLE", "DROP TABLE", "CREATE INDEX"):
+		effect = dialect.OnConnection
+	case temporary && statement.Keyword == "CREATE" && t.Has("TABLE"),
+		t.StartWith("CREATE", "TABLE"), t.StartWith("DROP", "TABLE"), t.StartWith("CREATE", "INDEX"):
 		// The guards cover these, which some applications send in every transaction.
-		effect = engine.NoEffect
+		effect = dialect.NoEffect
 	}
-	if effect != engine.NoEffect {
+	if effect != dialect.NoEffect {
 		s.savepoint.forget()
 	}
 	// Dropping statements for SET LOCAL would have them prepared again in every transaction.
-	s.localParsing = s.InTransaction() && (s.localParsing || sets.Parsing && !sets.Lasting)
-	s.localPlanning = s.InTransaction() && (s.localPlanning || sets.Planning && !sets.Lasting)
+	s.localParsing = s.InTransaction() && (s.localParsing || (sets.Parsing && !sets.Lasting))
+	s.localPlanning = s.InTransaction() && (s.localPlanning || (sets.Planning && !sets.Lasting))
 	return effect
 }
 
 // Unwrapped needs to drop nothing, as the guards see to what raw use may do.
-func (s *session) Unwrapped() engine.Effect {
+func (s *session) Unwrapped() dialect.Effect {
 	s.savepoint.forget()
 	s.previous = nil
-	return engine.NoEffect
+	return dialect.NoEffect
 }
 
 // Reset runs any hook of stdlib.OptionResetSession, which may well switch tenants.

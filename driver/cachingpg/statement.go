@@ -8,8 +8,8 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgproto3"
 
-	"github.com/cachingsql/cachingsql/internal/catalog"
-	"github.com/cachingsql/cachingsql/internal/engine"
+	"github.com/cachingsql/cachingsql/internal/dialect"
+	"github.com/cachingsql/cachingsql/internal/dialect/postgres"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -43,23 +43,23 @@ func (s *session) dateSettings() dateSettings {
 }
 
 var (
-	refusedUnsent   = &engine.Refusal{Reason: "not_sent"}
-	refusedSettings = &engine.Refusal{Reason: "date_settings"}
-	refusedLock     = &engine.Refusal{Reason: "lock_not_free"}
-	refusedValue    = &engine.Refusal{Reason: "value_may_not_fit"}
+	refusedUnsent   = &dialect.Refusal{Reason: "not_sent"}
+	refusedSettings = &dialect.Refusal{Reason: "date_settings"}
+	refusedLock     = &dialect.Refusal{Reason: "lock_not_free"}
+	refusedValue    = &dialect.Refusal{Reason: "value_may_not_fit"}
 )
 
-func (st *statement) Run(ctx context.Context, call *engine.Call, args []sqldriver.NamedValue) (engine.Reply, error) {
+func (st *statement) Run(ctx context.Context, call *dialect.Call, args []sqldriver.NamedValue) (dialect.Reply, error) {
 	s := st.session
 	if refusal := st.check(args); refusal != nil {
-		return engine.Reply{}, refusal
+		return dialect.Reply{}, refusal
 	}
 	if err := s.fillSlot(ctx, &st.description); err != nil {
-		return engine.Reply{}, err
+		return dialect.Reply{}, err
 	}
 	repeat, err := st.isSafeRepeat(ctx)
 	if err != nil {
-		return engine.Reply{}, err
+		return dialect.Reply{}, err
 	}
 
 	inTransaction := s.InTransaction()
@@ -68,7 +68,7 @@ func (st *statement) Run(ctx context.Context, call *engine.Call, args []sqldrive
 		st.guard(splice, inTransaction)
 	}
 	s.previous = nil
-	reply, sent, err := s.sendSpliced(splice, func() (engine.Reply, error) { return s.sendSlot(ctx, call, args) })
+	reply, sent, err := s.sendSpliced(splice, func() (dialect.Reply, error) { return s.sendSlot(ctx, call, args) })
 	if err != nil || sent != spliced {
 		s.savepoint.forget()
 	}
@@ -79,7 +79,7 @@ func (st *statement) Run(ctx context.Context, call *engine.Call, args []sqldrive
 		// pgx has forgotten the slot, and has at most sent its name, which is a comment. Or it
 		// cannot encode an argument, which may fit the column's new type.
 		s.slot, st.broken = nil, true
-		return engine.Reply{}, refusedUnsent
+		return dialect.Reply{}, refusedUnsent
 	case sent != spliced:
 		// It may have run, without its guards. Its outcome stands, and no other runs so.
 		s.unsupported = "request_not_understood"
@@ -87,23 +87,23 @@ func (st *statement) Run(ctx context.Context, call *engine.Call, args []sqldrive
 	case err == nil && inTransaction:
 		s.previous = st
 		return reply, nil
-	case repeat || !splice.failed || !catalog.IsVerdict(err):
+	case repeat || !splice.failed || !(postgres.Errors{}).IsVerdict(err):
 		// The server holds its replies back until Sync, so a pooler's error can overtake them all.
 		return reply, err
 	}
 	cause, err := s.recoverFrom(ctx, err, inTransaction, inTransaction && s.noWait)
 	switch {
 	case err != nil:
-		return engine.Reply{}, err
+		return dialect.Reply{}, err
 	case cause.Code == lockNotAvailable:
-		return engine.Reply{}, refusedLock
+		return dialect.Reply{}, refusedLock
 	}
 	st.broken = true
-	return engine.Reply{}, s.refusalFor(cause)
+	return dialect.Reply{}, s.refusalFor(cause)
 }
 
 // check makes the tests that need no server.
-func (st *statement) check(args []sqldriver.NamedValue) *engine.Refusal {
+func (st *statement) check(args []sqldriver.NamedValue) *dialect.Refusal {
 	if st.dated && st.settings != st.session.dateSettings() {
 		// The settings may be another tenant's, and the statement's own about to return.
 		const patience = 32
@@ -138,21 +138,21 @@ func (st *statement) guard(splice *splice, inTransaction bool) {
 	splice.before, splice.after, splice.hide = before.bytes, after.bytes, before.replies+after.replies
 }
 
-func (s *session) refusalFor(cause *pgconn.PgError) *engine.Refusal {
+func (s *session) refusalFor(cause *pgconn.PgError) *dialect.Refusal {
 	const noSuchStatement = "26000"
 	switch {
 	case cause.Code != noSuchStatement:
-		return &engine.Refusal{Reason: engine.ReasonStale, Cause: cause}
+		return &dialect.Refusal{Reason: dialect.ReasonStale, Cause: cause}
 	case s.proxied:
 		s.engine.pooled.Store(true)
-		return &engine.Refusal{Reason: reasonPooler, Scope: engine.ThisPool, Cause: cause}
+		return &dialect.Refusal{Reason: reasonPooler, Scope: dialect.ThisPool, Cause: cause}
 	}
-	return &engine.Refusal{Reason: "deallocated", Scope: engine.ThisConnection, Cause: cause}
+	return &dialect.Refusal{Reason: "deallocated", Scope: dialect.ThisConnection, Cause: cause}
 }
 
 func (st *statement) Reusable(context.Context, *parameterize.Facts) string { return "" }
 
-func (st *statement) Suits(*engine.Call) bool { return true }
+func (st *statement) Suits(*dialect.Call) bool { return true }
 
 func (st *statement) Bare() sqldriver.Stmt { return nil }
 
@@ -205,7 +205,7 @@ var (
 	noExecMode = sqldriver.NamedValue{Value: pgx.QueryExecMode(0)}
 )
 
-func (s *session) sendSlot(ctx context.Context, call *engine.Call, args []sqldriver.NamedValue) (engine.Reply, error) {
+func (s *session) sendSlot(ctx context.Context, call *dialect.Call, args []sqldriver.NamedValue) (dialect.Reply, error) {
 	text, options := slotName, append(make([]sqldriver.NamedValue, 0, 3), noExecMode)
 	if s.traced {
 		text, options = call.Scan.Text, append(options, sqldriver.NamedValue{Value: toSlot{}})

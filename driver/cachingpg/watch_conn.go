@@ -10,7 +10,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/cachingsql/cachingsql/cache/result"
-	"github.com/cachingsql/cachingsql/internal/outside"
+	"github.com/cachingsql/cachingsql/internal/schema"
 )
 
 // lease is the listener's word that it has reported every commit up to leaseTime before until.
@@ -51,8 +51,8 @@ func (c *connWatcher) Live(ctx context.Context) bool {
 	if !current.holds(now) {
 		return false
 	}
-	if age := now.Sub(c.checked); age > recheckSame || age > recheckOther && c.server != current.server {
-		c.server, _ = outside.QueryValue(ctx, c.conn, "SELECT "+serverIdentity) // empty matches no server
+	if age := now.Sub(c.checked); age > recheckSame || (age > recheckOther && c.server != current.server) {
+		c.server, _ = schema.Value(ctx, c.conn, "SELECT "+serverIdentity) // empty matches no server
 		if c.server != "" {
 			c.checked = now
 		}
@@ -70,7 +70,7 @@ func (c *connWatcher) Covers(ctx context.Context, tables []result.Table) (bool, 
 		}
 		names[i] = fmt.Sprintf("(%s, %s, %s)", utf8Name(t.Database), utf8Name(t.Schema), utf8Name(t.Name))
 	}
-	covered, err := outside.QueryValue(ctx, c.conn, `SELECT pg_catalog.count(*)::pg_catalog.text
+	covered, err := schema.Value(ctx, c.conn, `SELECT pg_catalog.count(*)::pg_catalog.text
 		FROM (VALUES `+strings.Join(names, ", ")+`) wanted (datname, nspname, relname)
 		JOIN pg_catalog.pg_namespace n ON n.nspname = wanted.nspname
 		JOIN pg_catalog.pg_class c ON c.relname = wanted.relname AND c.relnamespace = n.oid

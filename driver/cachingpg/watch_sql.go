@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/cachingsql/cachingsql/internal/catalog"
+	"github.com/cachingsql/cachingsql/internal/dialect/postgres"
 )
 
 const (
@@ -12,7 +12,7 @@ const (
 	// payloadVersion leads a notification: a JSON array of it, a schema and a table.
 	payloadVersion = "1"
 	// watchName is the name of the trigger, and of its function.
-	watchName = catalog.WatchFunction
+	watchName = postgres.WatchFunction
 
 	notifyBody = `BEGIN PERFORM pg_catalog.pg_notify('` + watchChannel + `', pg_catalog.json_build_array('` +
 		payloadVersion + `', TG_TABLE_SCHEMA, TG_TABLE_NAME)::pg_catalog.text); RETURN NULL; END`

@@ -48,14 +48,14 @@ type splice struct {
 	last []byte
 	// hide is how many replies to take out, from the first to before on.
 	hide int
-	// hold, with Flush as last, keeps the server in its implicit transaction after a
+	// readyStatus, with Flush as last, keeps the server in its implicit transaction after a
 	// Describe. pgx is told that the server is ready, with this status.
-	hold byte
+	readyStatus byte
 
-	ahead  int  // replies still due to pgx's own messages ahead of before
-	hidden int  // replies taken out so far
-	failed bool // an error came before the last of them
-	held   bool // the server is waiting for a Sync
+	ahead      int  // replies still due to pgx's own messages ahead of before
+	hidden     int  // replies taken out so far
+	failed     bool // an error came before the last of them
+	awaitsSync bool // the server does
 }
 
 // delivery says what became of the message that a splice was armed for.
@@ -118,7 +118,7 @@ func (w *wire) writeSpliced(request []byte, s *splice, at place) (int, error) {
 	if cap(out) <= maxKept {
 		w.out = out
 	}
-	if s.hide > 0 || s.hold != 0 {
+	if s.hide > 0 || s.readyStatus != 0 {
 		s.ahead, w.active = at.replies, s
 	}
 	n, err := w.w.Write(out)
@@ -132,7 +132,7 @@ func (w *wire) writeSpliced(request []byte, s *splice, at place) (int, error) {
 func (w *wire) Read(p []byte) (int, error) {
 	n := 0
 	// Once there is something to return, go on only as far as needs no waiting.
-	for n < len(p) && (n == 0 || w.r.Buffered() >= headerSize || w.passing == 0 && len(w.made) > 0) {
+	for n < len(p) && (n == 0 || w.r.Buffered() >= headerSize || (w.passing == 0 && len(w.made) > 0)) {
 		var err error
 		var step int
 		switch {
@@ -174,7 +174,7 @@ func (w *wire) route() error {
 	case kind == 'E':
 		// The server now skips all up to a Sync, so no further reply is due.
 		w.passing, w.active, s.failed = size, nil, s.ahead == 0
-		if s.hold != 0 {
+		if s.readyStatus != 0 {
 			_, err = w.w.Write(syncMessage)
 		}
 	case s.ahead > 0:
@@ -182,12 +182,12 @@ func (w *wire) route() error {
 		s.ahead--
 	case s.hidden < s.hide:
 		w.hiding = size
-		if s.hidden++; s.hidden == s.hide && s.hold == 0 {
+		if s.hidden++; s.hidden == s.hide && s.readyStatus == 0 {
 			w.active = nil
 		}
 	case kind == 'T' || kind == 'n': // the end of a description
-		w.passing, w.active, s.held = size, nil, true
-		w.made = []byte{'Z', 0, 0, 0, 5, s.hold}
+		w.passing, w.active, s.awaitsSync = size, nil, true
+		w.made = []byte{'Z', 0, 0, 0, 5, s.readyStatus}
 	default:
 		w.passing = size
 	}

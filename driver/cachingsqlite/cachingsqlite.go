@@ -11,7 +11,7 @@ import (
 	"modernc.org/sqlite"
 
 	"github.com/cachingsql/cachingsql/driver"
-	"github.com/cachingsql/cachingsql/internal/engine"
+	"github.com/cachingsql/cachingsql/internal/dialect"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -21,7 +21,7 @@ func init() {
 	if err != nil {
 		panic(err) // the empty DSN is valid
 	}
-	bare := engine.Named{Driver: connector.Driver(), DatabaseOf: fileName}
+	bare := dialect.Named{Driver: connector.Driver(), DatabaseOf: fileName}
 	sql.Register("cachingsqlite", driver.Wrap(bare, driver.Config{Dialect: parameterize.SQLite}))
 }
 

@@ -7,7 +7,7 @@ import (
 	"reflect"
 	"slices"
 
-	"github.com/cachingsql/cachingsql/internal/engine"
+	"github.com/cachingsql/cachingsql/internal/dialect/builtin"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -26,7 +26,7 @@ func CheckParameters(parameters map[string]string) error {
 // DSN, so this knows only a connector that keeps it in a field, as modernc's does.
 func CheckConnector(connector driver.Connector, d parameterize.Dialect) error {
 	value := reflect.Indirect(reflect.ValueOf(connector))
-	if value.Kind() != reflect.Struct || engine.For(connector.Driver(), d).Dialect() != parameterize.SQLite {
+	if value.Kind() != reflect.Struct || builtin.Engine(connector.Driver(), d).Dialect() != parameterize.SQLite {
 		return nil
 	}
 	for field, name := range value.Fields() {

@@ -1,13 +1,8 @@
 // Package outside ties a pool to what other processes do. It lets the driver reach
-// a listener and a shared tier without importing either, and watches SQLite files.
+// a listener and a shared tier without importing either, and polls an engine that counts its changes.
 package outside
 
-import (
-	"context"
-
-	"github.com/cachingsql/cachingsql/cache/result"
-	"github.com/cachingsql/cachingsql/internal/catalog"
-)
+import "github.com/cachingsql/cachingsql/cache/result"
 
 // WatcherProvider is a driver.Connector that can notice writes made outside its pool.
 type WatcherProvider interface {
@@ -19,8 +14,3 @@ type WatcherProvider interface {
 // OpenRedis opens the tier that cache_redis names. It is nil unless package
 // rediscache is linked, which sets it as it is initialized.
 var OpenRedis func(url, namespace string) (result.Shared, error)
-
-// QueryValue returns the single value of a watcher's query, as text.
-func QueryValue(ctx context.Context, conn result.Conn, text string) (string, error) {
-	return catalog.Value(ctx, conn, text)
-}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/cachingsql/cachingsql/driver"
 	_ "github.com/cachingsql/cachingsql/driver/cachingmysql"
+	"github.com/cachingsql/cachingsql/internal/dialect/builtin"
 	"github.com/cachingsql/cachingsql/internal/outside"
 	"github.com/cachingsql/cachingsql/internal/test/dbtest"
 	"github.com/cachingsql/cachingsql/parameterize"
@@ -52,12 +53,12 @@ func TestTheVariantHoldsWhatChangesValuesAndNoSecret(t *testing.T) {
 		{parameterize.PostgreSQL, "postgres://a:hunter2@one/db?sslpassword=hunter2", "host=two password='x y=hunter2' application_name=b", "postgres://one/db?default_query_exec_mode=exec"},
 		{parameterize.SQLite, "a.db?_pragma=key('hunter2')&_time_format=sqlite", "file:a.db?_time_format=sqlite", "a.db?_texttotime=1"},
 	} {
-		variant := func(dsn string) string { return outside.Variant(c.dialect, &mysql.MySQLDriver{}, dsn) }
+		variant := func(dsn string) string { return outside.Variant(builtin.For(c.dialect), &mysql.MySQLDriver{}, dsn) }
 		dbtest.Equal(t, c.same, variant(c.same), variant(c.dsn))
 		if variant(c.dsn) == variant(c.other) || variant(c.dsn) == variant("") || strings.Contains(variant(c.dsn), "hunter2") {
 			t.Errorf("%s gives %s, and %s gives %s", c.dsn, variant(c.dsn), c.other, variant(c.other))
 		}
-		if outside.Variant(c.dialect, stdlib.GetDefaultDriver(), c.dsn) == variant(c.dsn) {
+		if outside.Variant(builtin.For(c.dialect), stdlib.GetDefaultDriver(), c.dsn) == variant(c.dsn) {
 			t.Error("two drivers have one variant")
 		}
 	}

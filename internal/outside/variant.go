@@ -10,13 +10,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cachingsql/cachingsql/parameterize"
+	"github.com/cachingsql/cachingsql/internal/dialect"
 )
 
 var (
-	// keywordPair is libpq's key=value, where the value is quoted or ends at a space.
-	keywordPair = regexp.MustCompile(`([\w.]+)\s*=\s*('(?:\\[\s\S]|[^'\\])*'|(?:\\[\s\S]|[^\s\\])*)`)
-	postgresURL = regexp.MustCompile(`^postgres(ql)?://`)
 	// transport matches the options that are secret, or only say how to reach the
 	// server. Any other is taken to matter: that can only cost a hit.
 	transport = regexp.MustCompile(`(?i)^(host|hostaddr|port|user|dbname|database|(fallback_)?application_name` +
@@ -26,7 +23,7 @@ var (
 
 // Variant returns [result.Options.Variant]: what decides the Go values of a result
 // without the server's knowledge. dsn is the bare driver's, or "" if that is not known.
-func Variant(dialect parameterize.Dialect, bare driver.Driver, dsn string) string {
+func Variant(d *dialect.Dialect, bare driver.Driver, dsn string) string {
 	t := reflect.TypeOf(bare)
 	if t != nil && t.Kind() == reflect.Pointer {
 		t = t.Elem()
@@ -41,28 +38,16 @@ func Variant(dialect parameterize.Dialect, bare driver.Driver, dsn string) strin
 			parts = append(parts, build.Path)
 		}
 	}
-	if dialect == parameterize.SQLite {
+	if d.InProcess {
 		// A path names another file on another host.
 		host, _ := os.Hostname()
 		parts = append(parts, host)
 	}
-	return fmt.Sprintf("%q %q", parts, valueOptions(dialect, dsn))
+	return fmt.Sprintf("%q %q", parts, valueOptions(d.DSNOptions(dsn)))
 }
 
 // valueOptions returns the DSN's options as key=value, less those of transport.
-func valueOptions(dialect parameterize.Dialect, dsn string) []string {
-	var options []string
-	if dialect == parameterize.PostgreSQL && !postgresURL.MatchString(dsn) {
-		for _, pair := range keywordPair.FindAllStringSubmatch(dsn, -1) {
-			options = append(options, pair[1]+"="+pair[2])
-		}
-	} else {
-		if dialect == parameterize.MySQL {
-			dsn = dsn[strings.LastIndexByte(dsn, '/')+1:] // its password may hold a question mark
-		}
-		_, query, _ := strings.Cut(dsn, "?")
-		options = strings.Split(query, "&")
-	}
+func valueOptions(options []string) []string {
 	keyOf := func(option string) string { key, _, _ := strings.Cut(option, "="); return key }
 	options = slices.DeleteFunc(options, func(option string) bool {
 		return option == "" || transport.MatchString(keyOf(option)) || transport.MatchString(option)

@@ -90,7 +90,7 @@ func TestEveryLinkLeadsSomewhereAndTheReadmeListsEveryPage(t *testing.T) {
 			if match[1] != "" {
 				target = filepath.Join(filepath.Dir(page), match[1])
 			}
-			if _, err := os.Stat(target); err != nil || anchor != "" && !hasAnchor(read(t, target), anchor) {
+			if _, err := os.Stat(target); err != nil || (anchor != "" && !hasAnchor(read(t, target), anchor)) {
 				t.Errorf("%s: broken link %s", page, match[0])
 			}
 		}

@@ -129,7 +129,7 @@ func Start(tb testing.TB, driverName, dsn string) *Process {
 	dbtest.Check(tb, p.cmd.Start())
 	tb.Cleanup(func() {
 		_ = p.input.Close() // which ends the process
-		if err := p.cmd.Wait(); err != nil && !p.killed || stderr.Len() > 0 {
+		if err := p.cmd.Wait(); (err != nil && !p.killed) || stderr.Len() > 0 {
 			tb.Errorf("a process ended with %v, and wrote:\n%s", err, &stderr)
 		}
 	})

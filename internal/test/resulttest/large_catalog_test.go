@@ -92,7 +92,7 @@ func TestLookUpsReadNoMoreRowsAmongMoreSchemas(t *testing.T) {
 		}
 		rows := total() - before
 		if stats := f.stats(); stats.Prepares == 0 {
-			t.Errorf("no statement was vetted: %+v", stats)
+			t.Errorf("no statement was screened: %+v", stats)
 		}
 		for range 2 {
 			dbtest.Text(t, conn, "SELECT count(*) FROM accounts")

@@ -14,7 +14,7 @@ import (
 	"github.com/jackc/pgx/v5/stdlib"
 
 	"github.com/cachingsql/cachingsql/driver"
-	"github.com/cachingsql/cachingsql/internal/catalog"
+	pgdialect "github.com/cachingsql/cachingsql/internal/dialect/postgres"
 	"github.com/cachingsql/cachingsql/internal/test/dbtest"
 	"github.com/cachingsql/cachingsql/internal/test/difftest"
 	"github.com/cachingsql/cachingsql/internal/test/testserver"
@@ -55,8 +55,8 @@ func TestHarmlessCodeLeavesOtherResultsInPlace(t *testing.T) {
 	f := open(t, postgres)
 	f.exec("CREATE TABLE c (id serial PRIMARY KEY, u uuid DEFAULT gen_random_uuid(), at timestamptz DEFAULT now(), b int REFERENCES b)",
 		"CREATE FUNCTION twice(int) RETURNS int IMMUTABLE LANGUAGE sql AS 'SELECT 2 * $1'",
-		fmt.Sprintf("CREATE FUNCTION %s() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN NOTIFY x; RETURN NULL; END $$", catalog.WatchFunction),
-		fmt.Sprintf("CREATE TRIGGER watch AFTER INSERT ON c EXECUTE FUNCTION %s()", catalog.WatchFunction))
+		fmt.Sprintf("CREATE FUNCTION %s() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN NOTIFY x; RETURN NULL; END $$", pgdialect.WatchFunction),
+		fmt.Sprintf("CREATE TRIGGER watch AFTER INSERT ON c EXECUTE FUNCTION %s()", pgdialect.WatchFunction))
 	f.warm(readB)
 	f.session().exec("INSERT INTO c (b) VALUES (1)", "SELECT twice(1), random()", "SHOW server_version", "-- ping", "EXPLAIN DELETE FROM b",
 		"BEGIN", "SET LOCAL app.tenant = 'x'", "SELECT set_config('app.user', 'y', true)", "UPDATE a SET v = 1", "COMMIT")

@@ -133,7 +133,7 @@ func (p *player) read() statement {
 // anyOrder sorts the rows of an answer whose order SQL leaves open. The statement
 // cache may change a plan, and the two databases may lay out their rows differently.
 func anyOrder(s statement, a answer) answer {
-	if strings.Contains(s.text, "ORDER BY") && !strings.HasSuffix(s.text, "ORDER BY k") || a.Failed {
+	if (strings.Contains(s.text, "ORDER BY") && !strings.HasSuffix(s.text, "ORDER BY k")) || a.Failed {
 		return a
 	}
 	slices.SortFunc(a.Rows, func(x, y []any) int { return strings.Compare(fmt.Sprintf("%#v", x), fmt.Sprintf("%#v", y)) })

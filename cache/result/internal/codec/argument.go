@@ -86,7 +86,7 @@ func (a Arguments) appendReflected(dst []byte, v reflect.Value, depth int) (_ []
 	t := v.Type()
 	isUUID := t.Kind() == reflect.Array && t.Len() == 16 && t.Elem() == reflect.TypeFor[byte]()
 	known := isUUID || t.PkgPath() == "database/sql" || t == reflect.TypeFor[time.Duration]()
-	if depth == maxDepth || !known && t.Kind() != reflect.Pointer && reflect.PointerTo(t).NumMethod() > 0 {
+	if depth == maxDepth || (!known && t.Kind() != reflect.Pointer && reflect.PointerTo(t).NumMethod() > 0) {
 		return dst, Inexact
 	}
 	dst = appendText(appendText(append(dst, reflected), t.PkgPath()), t.String())

@@ -130,7 +130,7 @@ func (b *bucket) place(hash uint64) int {
 	victim := 0
 	for i := 1; i < ways; i++ {
 		e, v := b.entries[i].Load(), b.entries[victim].Load()
-		if eUsed, vUsed := e.used.Load(), v.used.Load(); vUsed && !eUsed || eUsed == vUsed && e.Asked < v.Asked {
+		if eUsed, vUsed := e.used.Load(), v.used.Load(); (vUsed && !eUsed) || (eUsed == vUsed && e.Asked < v.Asked) {
 			victim = i
 		}
 	}

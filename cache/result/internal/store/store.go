@@ -165,7 +165,7 @@ func (s *Store) Put(e *Entry) bool {
 	case old.Hash != e.Hash:
 		s.evictions++
 		s.remove(b, way)
-	case old.Version > e.Version || old.Version == e.Version && old.Asked > e.Asked:
+	case old.Version > e.Version || (old.Version == e.Version && old.Asked > e.Asked):
 		s.free(e)
 		return false
 	default:

@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/cachingsql/cachingsql/cache/result/internal/codec"
-	"github.com/cachingsql/cachingsql/parameterize"
 )
 
 // Bounds on the work for one answer, so that it is never much slower than asking.
@@ -49,7 +48,8 @@ type filter struct {
 // query. It returns nil if it cannot, or not cheaply.
 func (q *Query) Derive(s *Source, header *codec.Header, size int) *Derivation {
 	wide := s.query.plan
-	if size > maxScannedBytes || wide.columns != nil && q.plan.columns == nil || !wide.plainlyNamed(header.Names) {
+	lacksColumns := wide.columns != nil && q.plan.columns == nil
+	if size > maxScannedBytes || lacksColumns || !wide.plainlyNamed(header.Names) {
 		return nil
 	}
 	d := &Derivation{query: q, source: s, header: header}
@@ -73,7 +73,7 @@ func (q *Query) Derive(s *Source, header *codec.Header, size int) *Derivation {
 	d.inOrder = slices.Equal(q.plan.order, wide.order) &&
 		(len(wide.order) > 0 || len(q.plan.indexes)+len(wide.indexes) == 0)
 	budget := maxScannedRows
-	if q.plan.dialect == parameterize.SQLite {
+	if q.plan.traits.InProcess {
 		budget = maxScannedRowsEmbedded
 	}
 	scanned := int(s.rows)
@@ -102,7 +102,7 @@ func (d *Derivation) cell(row []byte, position int) value {
 	return cellValue(cell)
 }
 
-// Run reads the source's body. It reports false if the rows leave the answer in doubt.
+// Run reads the source's body. It reports false if the rows leave the answer uncertain.
 func (d *Derivation) Run(body Records) (Answer, bool) {
 	first, _ := body.Next()
 	initialLooks := bytes.Clone(first)
@@ -116,7 +116,7 @@ func (d *Derivation) Run(body Records) (Answer, bool) {
 		}
 		// The answer's initial looks are its first row's, if the driver does it that way.
 		matches, certain := d.matches(row)
-		if !certain || read == 0 && !bytes.HasPrefix(row, initialLooks) {
+		if !certain || (read == 0 && !bytes.HasPrefix(row, initialLooks)) {
 			return Answer{}, false
 		}
 		if matches {
@@ -124,7 +124,7 @@ func (d *Derivation) Run(body Records) (Answer, bool) {
 			rows = append(rows, arena[len(arena)-len(row):])
 		}
 	}
-	if !d.source.complete() && int64(len(rows)) < d.wanted() || !d.arrange(rows) {
+	if (!d.source.complete() && int64(len(rows)) < d.wanted()) || !d.arrange(rows) {
 		return Answer{}, false
 	}
 	rows = rows[min(int(d.query.offset), len(rows)):min(d.wanted(), int64(len(rows)))]

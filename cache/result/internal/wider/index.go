@@ -74,7 +74,7 @@ func (x *Index) Close() {
 func spread(hash uint64, n int) uint64 { return (hash * 0x9e3779b97f4a7c15 >> 32) * uint64(n) >> 32 }
 
 func (f *files) slot(q *Query, filter uint64) *slot {
-	return &f.byFilter[spread(q.plan.tableHash+q.viewer+filter, len(f.byFilter))]
+	return &f.byFilter[spread(q.plan.tableHash+q.profile+filter, len(f.byFilter))]
 }
 
 // filed returns the source under a filter, or nil.
@@ -86,7 +86,7 @@ func (f *files) filed(q *Query, filter uint64) *Source {
 }
 
 func (f *files) list(q *Query) *list {
-	return &f.byTable[spread(q.plan.tableHash+q.viewer, len(f.byTable))]
+	return &f.byTable[spread(q.plan.tableHash+q.profile, len(f.byTable))]
 }
 
 // filter hashes the conditions in any order, and reports whether all are equalities.
@@ -189,7 +189,7 @@ func (x *Index) Candidates(q *Query) iter.Seq[*Source] {
 			return
 		}
 		offer := func(s *Source) bool {
-			return s == nil || s.query.viewer != q.viewer || !s.query.plan.table.Same(q.plan.table) ||
+			return s == nil || s.query.profile != q.profile || !s.query.plan.table.Same(q.plan.table) ||
 				!q.within(&s.query) || yield(s)
 		}
 		filter, _ := q.filter()

@@ -3,7 +3,7 @@ package wider
 import (
 	"slices"
 
-	"github.com/cachingsql/cachingsql/internal/catalog"
+	"github.com/cachingsql/cachingsql/internal/schema"
 )
 
 // arrange puts the matching rows in the server's order, or reports false if that
@@ -47,7 +47,7 @@ func (d *Derivation) differ(a, b []byte) bool {
 		}
 		column, _ := d.query.plan.column(o.column)
 		x, y := d.cell(a, position), d.cell(b, position)
-		return (x.kind == null) != (y.kind == null) || x.fits(column.Type) && y.fits(column.Type) && compare(x, y) != 0
+		return (x.kind == null) != (y.kind == null) || (x.fits(column.Type) && y.fits(column.Type) && compare(x, y) != 0)
 	})
 }
 
@@ -64,7 +64,7 @@ func (d *Derivation) sortKeys(rows [][]byte, order []ordering) (keys []sortKey, 
 		}
 		column, _ := d.query.plan.column(o.column)
 		position := d.position(o.column)
-		if position < 0 || column.Type == catalog.Text ||
+		if position < 0 || column.Type == schema.Text ||
 			slices.ContainsFunc(rows, func(row []byte) bool { return !d.cell(row, position).fits(column.Type) }) {
 			return nil, false
 		}
@@ -99,7 +99,11 @@ func (d *Derivation) compareRows(a, b []byte, keys []sortKey) int {
 // the server may use, and in that of the table where that can be told.
 func (d *Derivation) sameUnderAnyScan(rows [][]byte) bool {
 	plan, wide := d.query.plan, d.source.query.plan
-	if plan.table.Clustered && !d.ascend(rows, plan.table.PrimaryKey) || !plan.table.Clustered && len(wide.order) > 0 {
+	inTableOrder := len(wide.order) == 0
+	if plan.table.Clustered {
+		inTableOrder = d.ascend(rows, plan.table.PrimaryKey)
+	}
+	if !inTableOrder {
 		return false
 	}
 	for _, index := range slices.Concat(plan.indexes, wide.indexes) {

@@ -6,15 +6,13 @@
 package wider
 
 import (
-	"strconv"
-	"strings"
-
-	"github.com/cachingsql/cachingsql/parameterize"
+	"github.com/cachingsql/cachingsql/internal/dialect"
+	"github.com/cachingsql/cachingsql/internal/syntax"
 )
 
 // Limits that keep a source small and a comparison quick.
 const (
-	maxKeyBytes   = 2048
+	maxTokens     = 640
 	maxConditions = 8
 	maxValues     = 128
 	maxTextBytes  = 1024
@@ -61,7 +59,7 @@ type ordering struct {
 //
 //	SELECT columns FROM table [WHERE tests] [ORDER BY columns] [LIMIT n] [OFFSET n]
 type Template struct {
-	dialect       parameterize.Dialect
+	traits        *dialect.Traits
 	columns       []string // nil for *
 	tests         []test
 	order         []ordering
@@ -69,219 +67,157 @@ type Template struct {
 	arguments     int
 }
 
-type parser struct {
+// reader checks that a tree has a template's form, token for token: a text that is
+// answered here never meets the server's own check of its syntax.
+type reader struct {
 	Template
-	tokens     []parameterize.Token
-	qualifiers []string
-	numbered   uint64 // the numbered placeholders seen
-	anonymous  int
-	failed     bool
+	tree *syntax.Tree
+	// end is that of the last clause, since they must come in order.
+	end    int
+	failed bool
 }
 
-// Parse returns the template of a shape, or nil if it has another form.
-func Parse(facts *parameterize.Facts) *Template {
-	if len(facts.Key) > maxKeyBytes || len(facts.Tables) != 1 || len(facts.Calls) > 0 {
+// Parse returns the template of a cacheable read, or nil if it has another form.
+func Parse(tree *syntax.Tree, traits *dialect.Traits) *Template {
+	s := tree.Root
+	hasOtherClauses := s.Distinct || s.Having != nil || len(s.With)+len(s.GroupBy)+len(s.Windows)+len(s.Other) > 0
+	if len(tree.Tokens) > maxTokens || s.Verb != syntax.Select || hasOtherClauses || len(s.From) != 1 || !usesEveryArgument(tree) {
 		return nil
 	}
-	p := parser{Template: Template{dialect: facts.Dialect}, tokens: facts.Tokens}
-	p.expect("SELECT")
-	p.selectList()
-	p.expect("FROM")
-	table := p.table()
-	if p.accept("WHERE") {
-		p.conjunction()
+	r := reader{Template: Template{traits: traits, arguments: tree.Parameters.Count}, tree: tree}
+	for _, output := range s.Output {
+		if output.Expr.Kind == syntax.Star && len(s.Output) == 1 {
+			r.checkNames(output.Expr)
+		} else {
+			r.columns = append(r.columns, r.column(output.Expr))
+		}
+		r.require(!output.Aliased)
 	}
-	if p.accept("ORDER") {
-		p.orderBy()
+	r.table(s.From[0])
+	for term := range syntax.Terms(s.Where) {
+		r.test(term)
 	}
-	if p.accept("LIMIT") {
-		p.limit = p.operand()
+	for _, o := range s.OrderBy {
+		r.order = append(r.order, ordering{r.column(o.Expr), o.Descending})
+		r.require(r.next(o.Expr.Span) && (len(r.order) == 1 || tree.Tokens[o.Expr.Start-1].Is(",")))
 	}
-	if (p.limit.from != 0 || p.dialect == parameterize.PostgreSQL) && p.accept("OFFSET") {
-		p.offset = p.operand()
-	}
-	for _, qualifier := range p.qualifiers {
-		p.failed = p.failed || qualifier != table
-	}
-	// Engines and drivers differ on mixed placeholders, and on gaps in their numbers.
-	irregular := p.numbered != 0 && (p.anonymous > 0 || p.numbered != 1<<p.arguments-1)
-	if p.failed || irregular || len(p.tokens) > 0 || len(p.tests) > maxConditions {
+	r.limit, r.offset = r.count(s.Limit), r.count(s.Offset)
+	if r.failed || len(r.tests) > maxConditions {
 		return nil
 	}
-	template := p.Template // without the tokens
-	return &template
+	return new(r.Template) // without the tree
 }
 
-func (p *parser) peek() parameterize.Token {
-	if len(p.tokens) == 0 || p.failed {
-		return parameterize.Token{}
+// usesEveryArgument leaves out gaps in the placeholders' numbers, on which engines and drivers differ.
+func usesEveryArgument(tree *syntax.Tree) bool {
+	var used uint64
+	for _, use := range tree.Parameters.Uses {
+		used |= 1 << uint(use.Argument)
 	}
-	return p.tokens[0]
+	return tree.Parameters.Count < 64 && used == 1<<tree.Parameters.Count-1
 }
 
-func (p *parser) take() parameterize.Token {
-	t := p.peek()
-	if t.Type != 0 {
-		p.tokens = p.tokens[1:]
+func (r *reader) require(holds bool) { r.failed = r.failed || !holds }
+
+// next reports whether a span comes after those before.
+func (r *reader) next(s syntax.Span) bool {
+	inOrder := s.Start >= r.end
+	r.end = s.End
+	return inOrder
+}
+
+func (r *reader) table(source *syntax.Source) {
+	t := r.tree.Tokens
+	joins := source.On != nil || source.Using != nil
+	r.require(source.Kind == syntax.TableSource && !source.Decorated && !joins && source.End-source.Start <= 3)
+	r.require(r.next(source.Span) && t.IsSafeName(source.Start) && t.IsSafeName(source.End-1))
+	if alias := source.End; source.Alias.Text != "" {
+		if t[alias].Is("AS") {
+			alias++
+		}
+		r.require(t.IsSafeName(alias))
 	}
-	return t
 }
 
-func (p *parser) accept(text string) bool {
-	found := p.peek().Is(text)
-	if found {
-		p.take()
+// checkNames takes a column or a star, which may be qualified by the table.
+func (r *reader) checkNames(e *syntax.Expr) {
+	t, source := r.tree.Tokens, r.tree.Root.From[0]
+	r.require(e.Kind == syntax.Star || t.IsSafeName(e.End-1))
+	if e.End-e.Start > 1 {
+		table := source.Alias
+		if table.Text == "" {
+			table = t.Identifier(source.End - 1)
+		}
+		r.require(e.End-e.Start == 3 && t.IsSafeName(e.Start) && r.name(t.Identifier(e.Start)) == r.name(table))
 	}
-	return found
 }
 
-func (p *parser) expect(text string) { p.failed = !p.accept(text) || p.failed }
-
-func isName(t parameterize.Token) bool {
-	return t.Type == parameterize.QuotedName || t.Type == parameterize.Word && !reserved[t.Word]
-}
-
-// name reads an identifier. Only PostgreSQL's are folded: the others name a
-// result's column in ways of their own unless it is spelled as it was declared.
-func (p *parser) name() string {
-	t := p.take()
-	switch {
-	case !isName(t):
-		p.failed = true
-	case t.Type == parameterize.QuotedName:
-		text := t.Text[1 : len(t.Text)-1]
-		p.failed = text == "" || strings.Contains(text, t.Text[:1])
-		return text
-	case p.dialect == parameterize.PostgreSQL:
-		return parameterize.Part{Text: t.Text}.Folded(p.dialect)
+// name folds an identifier only where the engine does so in naming a result's column. The
+// others name one in ways of their own unless it is spelled as it was declared.
+func (r *reader) name(id syntax.Identifier) string {
+	if r.traits.FoldsColumnNames {
+		return id.Folded(r.tree.Dialect)
 	}
-	return t.Text
+	return id.Text
 }
 
-func (p *parser) column() string {
-	name := p.name()
-	if p.accept(".") {
-		p.qualifiers = append(p.qualifiers, name)
-		return p.name()
-	}
-	return name
+func (r *reader) column(e *syntax.Expr) string {
+	r.require(e.Kind == syntax.Column)
+	r.checkNames(e)
+	return r.name(r.tree.Tokens.Identifier(e.End - 1))
 }
 
-func (p *parser) selectList() {
-	if len(p.tokens) > 2 && p.tokens[1].Is(".") && p.tokens[2].Is("*") {
-		p.qualifiers = append(p.qualifiers, p.name())
-		p.take()
-	}
-	if p.accept("*") {
+func (r *reader) test(e *syntax.Expr) {
+	if r.require(r.next(e.Span) && len(e.Args) > 0); r.failed {
 		return
 	}
-	for more := true; more; more = p.accept(",") {
-		p.columns = append(p.columns, p.column())
-	}
-}
-
-// table returns the name that qualifies the table's columns.
-func (p *parser) table() string {
-	name := p.name()
-	if p.accept(".") {
-		name = p.name()
-	}
-	if p.accept("AS") || isName(p.peek()) {
-		return p.name()
-	}
-	return name
-}
-
-func (p *parser) conjunction() {
-	for more := true; more; more = p.accept("AND") {
-		if p.accept("(") {
-			p.conjunction()
-			p.expect(")")
-		} else {
-			p.test()
-		}
-	}
-}
-
-func (p *parser) test() {
-	t := test{column: p.column()}
-	switch next := p.take(); {
-	case next.Is("IS"):
-		if t.operator = isNull; p.accept("NOT") {
+	t := test{column: r.column(e.Args[0])}
+	switch e.Kind {
+	case syntax.IsNull:
+		if t.operator = isNull; e.Negated {
 			t.operator = notNull
 		}
-		p.expect("NULL")
-	case next.Is("IN"):
-		p.expect("(")
-		for more := true; more; more = p.accept(",") {
-			t.operands = append(t.operands, p.operand())
+	case syntax.In:
+		r.require(!e.Negated && len(e.Args[1].Args) > 0)
+		for _, item := range e.Args[1].Args {
+			t.operands = append(t.operands, r.operand(item))
 		}
-		p.expect(")")
-	case next.Is("BETWEEN"):
-		p.tests = append(p.tests, test{t.column, atLeast, []operand{p.operand()}})
-		p.expect("AND")
-		t.operator, t.operands = atMost, []operand{p.operand()}
+	case syntax.Between:
+		r.require(!e.Negated)
+		r.tests = append(r.tests, test{t.column, atLeast, []operand{r.operand(e.Args[1])}})
+		t.operator, t.operands = atMost, []operand{r.operand(e.Args[2])}
+	case syntax.Comparison:
+		operator, known := operators[r.tree.Operator(e)]
+		r.require(known)
+		t.operator, t.operands = operator, []operand{r.operand(e.Args[1])}
 	default:
-		operator, known := operators[next.Text]
-		p.failed = p.failed || !known || next.Type != parameterize.Operator
-		t.operator, t.operands = operator, []operand{p.operand()}
+		r.failed = true
 	}
-	p.tests = append(p.tests, t)
+	r.tests = append(r.tests, t)
 }
 
-func (p *parser) operand() operand {
-	switch t := p.take(); {
-	case t.Type == parameterize.Value || t.Type == parameterize.ValueList:
-		return operand{fromLiteral, t.Link}
-	case t.Is("TRUE"):
-		return operand{fromKeyword, 1}
-	case t.Is("FALSE"):
-		return operand{fromKeyword, 0}
-	case t.Type == parameterize.Placeholder && t.Text == "?":
-		p.anonymous++
-		p.arguments = p.anonymous
-		return operand{fromArgument, p.anonymous - 1}
-	case t.Type == parameterize.Placeholder && t.Text[0] == '$':
-		// Some SQLite drivers bind $2 by its number, and some by order of appearance.
-		n, _ := strconv.Atoi(t.Text[1:])
-		if n >= 1 && n < 64 && t.Text[1] != '0' && (p.dialect == parameterize.PostgreSQL || n <= p.arguments+1) {
-			p.numbered |= 1 << (n - 1)
-			p.arguments = max(p.arguments, n)
-			return operand{fromArgument, n - 1}
-		}
+// count reads a LIMIT or an OFFSET, which may be absent.
+func (r *reader) count(e *syntax.Expr) operand {
+	if e == nil {
+		return operand{}
 	}
-	p.failed = true
+	r.require(r.next(e.Span))
+	return r.operand(e)
+}
+
+func (r *reader) operand(e *syntax.Expr) operand {
+	t := r.tree.Token(e)
+	if argument, ok := r.tree.Argument(e); ok && (t.Text == "?" || t.Text[0] == '$') {
+		return operand{fromArgument, argument}
+	}
+	switch {
+	case e.Kind == syntax.Literal:
+		return operand{fromLiteral, t.Link}
+	case e.Kind == syntax.Symbol && t.Is("TRUE"):
+		return operand{fromKeyword, 1}
+	case e.Kind == syntax.Symbol && t.Is("FALSE"):
+		return operand{fromKeyword, 0}
+	}
+	r.failed = true
 	return operand{}
 }
-
-func (p *parser) orderBy() {
-	p.expect("BY")
-	for more := true; more; more = p.accept(",") {
-		o := ordering{column: p.column()}
-		o.descending = !p.accept("ASC") && p.accept("DESC")
-		p.order = append(p.order, o)
-	}
-}
-
-// reserved holds words that at least one engine does not take as a bare name.
-var reserved = func() map[string]bool {
-	set := map[string]bool{}
-	for word := range strings.FieldsSeq(`ADD ALL ALTER ANALYSE ANALYZE AND ANY ARRAY AS ASC ASYMMETRIC AUTHORIZATION
-		AUTOINCREMENT BEFORE BETWEEN BIGINT BINARY BLOB BOTH BY CALL CASCADE CASE CAST CHANGE CHAR CHARACTER CHECK
-		COLLATE COLLATION COLUMN COMMIT CONCURRENTLY CONDITION CONSTRAINT CONTINUE CONVERT CREATE CROSS CUBE CURSOR
-		DATABASE DATABASES DEC DECIMAL DECLARE DEFAULT DEFERRABLE DELAYED DELETE DESC DESCRIBE DISTINCT DISTINCTROW
-		DIV DO DOUBLE DROP DUAL EACH ELSE EMPTY END ESCAPE EXCEPT EXISTS EXIT EXPLAIN FALSE FETCH FLOAT FOR FORCE
-		FOREIGN FREEZE FROM FULL FULLTEXT FUNCTION GENERATED GET GLOB GRANT GROUP GROUPING GROUPS HAVING
-		HIGH_PRIORITY IF IGNORE ILIKE IN INDEX INDEXED INITIALLY INNER INSERT INT INTEGER INTERSECT INTERVAL INTO IS
-		ISNULL JOIN KEY KEYS KILL LAG LATERAL LEAD LEADING LEAVE LEFT LIKE LIMIT LINEAR LINES LOAD LOCK LONG LOOP
-		MATCH MAXVALUE MOD NATURAL NOT NOTHING NOTNULL NULL NUMERIC OF OFFSET ON ONLY OPTION OR ORDER OUT OUTER OVER
-		OVERLAPS PARTITION PLACING PRECISION PRIMARY PROCEDURE PURGE RAISE RANGE RANK READ READS REAL RECURSIVE
-		REFERENCES REGEXP RELEASE RENAME REPEAT REPLACE REQUIRE RESTRICT RETURN RETURNING REVOKE RIGHT RLIKE ROW
-		ROWS SCHEMA SCHEMAS SELECT SENSITIVE SEPARATOR SET SHOW SIGNAL SIMILAR SMALLINT SOME SPATIAL SPECIFIC SQL
-		SSL STARTING STORED STRAIGHT_JOIN SYMMETRIC SYSTEM TABLE TABLESAMPLE TERMINATED THEN TO TRAILING TRANSACTION
-		TRIGGER TRUE UNDO UNION UNIQUE UNLOCK UNSIGNED UPDATE USAGE USE USER USING VALUES VARCHAR VARIADIC VARYING
-		VERBOSE VIRTUAL WHEN WHERE WHILE WINDOW WITH WRITE XOR YEAR_MONTH ZEROFILL`) {
-		set[word] = true
-	}
-	return set
-}()

@@ -5,24 +5,23 @@ import (
 
 	"github.com/zeebo/xxh3"
 
-	"github.com/cachingsql/cachingsql/internal/catalog"
-	"github.com/cachingsql/cachingsql/parameterize"
+	"github.com/cachingsql/cachingsql/internal/schema"
 )
 
 // Plan is a template over a known table. It is immutable.
 type Plan struct {
 	*Template
-	table     *catalog.Relation
+	table     *schema.Relation
 	tableHash uint64
 	tested    []testedColumn // one for each test
 	// totalOrder is set if no two rows can tie in the ORDER BY.
 	totalOrder bool
 	// indexes are those that the server may scan, and so take its order of rows from.
-	indexes []*catalog.Index
+	indexes []*schema.Index
 }
 
 type testedColumn struct {
-	catalog.Column
+	schema.Column
 	hash uint64
 	// exact is set if a test of the column may only be met by the same test.
 	exact bool
@@ -30,7 +29,7 @@ type testedColumn struct {
 
 // Plan ties a template to its table. It returns nil if a name is not one of the
 // table's columns, spelled as they are declared.
-func (t *Template) Plan(table *catalog.Relation, exact func(column string) bool) *Plan {
+func (t *Template) Plan(table *schema.Relation, exact func(column string) bool) *Plan {
 	p := &Plan{Template: t, table: table}
 	p.tableHash = xxh3.HashStringSeed(table.Table.Name, xxh3.HashString(table.Table.Schema))
 	used := slices.Clone(t.columns)
@@ -63,10 +62,10 @@ func (t *Template) Plan(table *catalog.Relation, exact func(column string) bool)
 	return p
 }
 
-func (p *Plan) column(name string) (catalog.Column, bool) {
-	i := slices.IndexFunc(p.table.Columns, func(c catalog.Column) bool { return c.Name == name })
+func (p *Plan) column(name string) (schema.Column, bool) {
+	i := slices.IndexFunc(p.table.Columns, func(c schema.Column) bool { return c.Name == name })
 	if i < 0 {
-		return catalog.Column{}, false
+		return schema.Column{}, false
 	}
 	return p.table.Columns[i], true
 }
@@ -85,7 +84,7 @@ func (p *Plan) plainlyNamed(names []string) bool {
 
 // mayScan reports whether the server may use an index, other than the one that
 // holds the table itself: for a test, or because it has every column used.
-func (p *Plan) mayScan(index *catalog.Index, used []string) bool {
+func (p *Plan) mayScan(index *schema.Index, used []string) bool {
 	table := p.table
 	if table.Clustered && !index.Partial && !index.Unordered && slices.Equal(index.Columns, table.PrimaryKey) {
 		return false
@@ -97,8 +96,7 @@ func (p *Plan) mayScan(index *catalog.Index, used []string) bool {
 	return index.Partial || tested || !lacking
 }
 
-// knowsNull reports whether IS NULL on the column means just that. It does not for
-// PostgreSQL's rows, nor for MySQL's zero dates.
+// knowsNull reports whether IS NULL on the column means just that.
 func (p *Plan) knowsNull(c testedColumn) bool {
-	return c.Type != catalog.Other || p.dialect == parameterize.SQLite
+	return c.Type != schema.Other || p.traits.PlainNulls
 }

@@ -8,7 +8,7 @@ import (
 
 	"github.com/zeebo/xxh3"
 
-	"github.com/cachingsql/cachingsql/internal/catalog"
+	"github.com/cachingsql/cachingsql/internal/schema"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -17,8 +17,8 @@ const noLimit = math.MaxInt32
 // Query is a plan with the values of one call.
 type Query struct {
 	plan *Plan
-	// viewer stands for all that must be the same for two calls to see the same values.
-	viewer        uint64
+	// profile stands for all that must be the same for two calls to see the same values.
+	profile       uint64
 	values        []value
 	ends          [maxConditions]uint8 // in values, for each test
 	limit, offset int32
@@ -26,8 +26,8 @@ type Query struct {
 
 // Bind sets the query, reusing its memory. It reports false if a value is of a
 // kind that is not handled here. The query refers to the text and the arguments.
-func (q *Query) Bind(p *Plan, viewer uint64, s *parameterize.Scanned, args []driver.NamedValue) bool {
-	*q = Query{plan: p, viewer: viewer, values: q.values[:0]}
+func (q *Query) Bind(p *Plan, profile uint64, s *parameterize.Scanned, args []driver.NamedValue) bool {
+	*q = Query{plan: p, profile: profile, values: q.values[:0]}
 	if len(args) != p.arguments || s.Backslash {
 		return false
 	}
@@ -56,7 +56,7 @@ func (q *Query) Forget() {
 	q.plan = nil
 }
 
-func (q *Query) add(o operand, column catalog.Type, s *parameterize.Scanned, args []driver.NamedValue) bool {
+func (q *Query) add(o operand, column schema.Type, s *parameterize.Scanned, args []driver.NamedValue) bool {
 	switch o.from {
 	case fromKeyword:
 		q.values = append(q.values, boolValue(o.index == 1))
@@ -72,10 +72,10 @@ func (q *Query) add(o operand, column catalog.Type, s *parameterize.Scanned, arg
 			return false
 		}
 		if literal.Items == nil {
-			q.values = append(q.values, literalValue(s.Dialect, literal))
+			q.values = append(q.values, literalValue(q.plan.traits, literal))
 		}
 		for i := range literal.Items {
-			q.values = append(q.values, literalValue(s.Dialect, &literal.Items[i]))
+			q.values = append(q.values, literalValue(q.plan.traits, &literal.Items[i]))
 		}
 	}
 	return len(q.values) <= maxValues
@@ -86,7 +86,7 @@ func (q *Query) count(o operand, absent int32, s *parameterize.Scanned, args []d
 		return absent, true
 	}
 	tested := len(q.values)
-	if !q.add(o, catalog.Integer, s, args) {
+	if !q.add(o, schema.Integer, s, args) {
 		return 0, false
 	}
 	v := q.values[tested]
@@ -154,7 +154,7 @@ func (q *Query) decidable(c condition) bool {
 		return false
 	case c.operator == isNull || c.operator == notNull:
 		return q.plan.knowsNull(*c.column)
-	case c.operator != in && c.column.Type == catalog.Text:
+	case c.operator != in && c.column.Type == schema.Text:
 		return false
 	}
 	for _, v := range c.values {
@@ -176,7 +176,7 @@ func (c condition) holds(v value) bool {
 		return slices.ContainsFunc(c.values, func(item value) bool { return compare(v, item) == 0 })
 	}
 	order := compare(v, c.values[0])
-	return order < 0 && c.isUpperBound() || order > 0 && !c.isUpperBound() || order == 0 && c.isInclusive()
+	return (order < 0 && c.isUpperBound()) || (order > 0 && !c.isUpperBound()) || (order == 0 && c.isInclusive())
 }
 
 func (c condition) isUpperBound() bool { return c.operator == less || c.operator == atMost }
@@ -192,7 +192,7 @@ func (c condition) implies(wide condition) bool {
 	case c.operator == in:
 		return !slices.ContainsFunc(c.values, func(v value) bool { return !wide.holds(v) })
 	case c.isBound() && wide.isBound() && c.isUpperBound() == wide.isUpperBound():
-		return wide.holds(c.values[0]) || !c.isInclusive() && compare(c.values[0], wide.values[0]) == 0
+		return wide.holds(c.values[0]) || (!c.isInclusive() && compare(c.values[0], wide.values[0]) == 0)
 	}
 	return false
 }

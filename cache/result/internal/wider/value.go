@@ -11,7 +11,8 @@ import (
 	"unsafe"
 
 	"github.com/cachingsql/cachingsql/cache/result/internal/codec"
-	"github.com/cachingsql/cachingsql/internal/catalog"
+	"github.com/cachingsql/cachingsql/internal/dialect"
+	"github.com/cachingsql/cachingsql/internal/schema"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -48,7 +49,7 @@ func boolValue(b bool) value {
 	return value{kind: boolean}
 }
 
-func literalValue(d parameterize.Dialect, l *parameterize.Literal) value {
+func literalValue(traits *dialect.Traits, l *parameterize.Literal) value {
 	switch l.Class {
 	case parameterize.Int32, parameterize.Int64:
 		n, _ := strconv.ParseInt(l.Raw, 10, 64) // the scanner checked the range
@@ -56,10 +57,10 @@ func literalValue(d parameterize.Dialect, l *parameterize.Literal) value {
 	case parameterize.String:
 		return value{kind: text, s: l.Text()}
 	case parameterize.Decimal:
-		// SQLite may round a decimal its own way, but not a short one that needs no rounding.
+		// An engine may round a decimal its own way, but not a short one that needs no rounding.
 		f, err := strconv.ParseFloat(l.Raw, 64)
 		exact := len(l.Raw) <= 15 && !strings.ContainsAny(l.Raw, "eE") && f*1024 == math.Trunc(f*1024)
-		if err == nil && (d == parameterize.PostgreSQL || exact) {
+		if err == nil && (!traits.RoundsDecimals || exact) {
 			v := floatValue(f)
 			v.s = l.Raw // against a numeric column, digits that a float drops still count
 			return v
@@ -68,7 +69,7 @@ func literalValue(d parameterize.Dialect, l *parameterize.Literal) value {
 	return value{s: l.Raw}
 }
 
-func argumentValue(argument driver.Value, column catalog.Type) (v value, ok bool) {
+func argumentValue(argument driver.Value, column schema.Type) (v value, ok bool) {
 	switch a := argument.(type) {
 	case int64:
 		v = value{kind: integer, n: a}
@@ -83,7 +84,7 @@ func argumentValue(argument driver.Value, column catalog.Type) (v value, ok bool
 	case bool:
 		v = boolValue(a)
 	case time.Time:
-		if v, ok = instantValue(a); !ok || column != catalog.Instant {
+		if v, ok = instantValue(a); !ok || column != schema.Instant {
 			return value{}, false
 		}
 	default:
@@ -126,24 +127,24 @@ func cellValue(cell codec.Cell) value {
 const maxExact = 1 << 53
 
 // fits reports whether the server compares a value, in a column of this type, as compare does.
-func (v value) fits(t catalog.Type) bool {
+func (v value) fits(t schema.Type) bool {
 	switch v.kind {
 	case integer:
-		return t == catalog.Integer || (t == catalog.Float || t == catalog.Number) && v.n > -maxExact && v.n < maxExact
+		return t == schema.Integer || ((t == schema.Float || t == schema.Number) && v.n > -maxExact && v.n < maxExact)
 	case float:
-		return (t == catalog.Float || t == catalog.Number) && !math.IsNaN(v.float())
+		return (t == schema.Float || t == schema.Number) && !math.IsNaN(v.float())
 	case text:
-		return t == catalog.Text || t == catalog.Bytewise
+		return t == schema.Text || t == schema.Bytewise
 	case boolean:
-		return t == catalog.Bool
+		return t == schema.Bool
 	case instant:
-		return t == catalog.Instant
+		return t == schema.Instant
 	}
 	return false
 }
 
 // accepted reports whether a constant fits, and is one that the server takes without an error.
-func (v value) accepted(c catalog.Column) bool {
+func (v value) accepted(c schema.Column) bool {
 	switch {
 	case v.kind == integer && v.argument && c.Bits > 0 && c.Bits < 64:
 		if limit := int64(1) << (c.Bits - 1); v.n < -limit || v.n >= limit {

@@ -1,0 +1,31 @@
+package result
+
+// Status says how a call was answered.
+type Status uint8
+
+// The statuses.
+const (
+	Bypass     Status = iota // by the database, and not stored
+	Miss                     // by the database, and offered to the cache
+	Hit                      // from this process's pages
+	WiderHit                 // worked out from a wider result
+	SharedFill               // by a query that another connection was running
+	RemoteHit                // from the [Shared] tier
+)
+
+var statusNames = [...]string{"bypass", "miss", "hit", "wider_hit", "shared_fill", "remote_hit"}
+
+func (s Status) String() string { return statusNames[s] }
+
+// Served reports whether the call was answered without its [Runner].
+func (s Status) Served() bool { return s >= Hit }
+
+// Outcome is what the cache did with a call.
+type Outcome struct {
+	// Reason is set for a Bypass and a Miss.
+	Reason Reason
+	Status Status
+	// Invalidated is set if the call invalidated results, or will when its rows
+	// are closed. A write in a transaction leaves that to the commit.
+	Invalidated bool
+}

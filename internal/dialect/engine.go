@@ -1,0 +1,108 @@
+package dialect
+
+import (
+	"context"
+	"database/sql/driver"
+	"time"
+
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+// Engine runs one pool's statements. The wrapper decides what to cache, and the Engine says
+// what is safe. [NewEngine] gives one for any driver. It is safe for concurrent use.
+type Engine interface {
+	Dialect() parameterize.Dialect
+	// Lifts reports whether a literal in a safe position can be lifted on this driver.
+	Lifts(slot parameterize.Slot) bool
+	NewSession(ctx context.Context, conn driver.Conn) (Session, error)
+}
+
+// Provider is a driver.Driver that brings an engine of its own.
+type Provider interface {
+	// NewEngine is called once for each pool.
+	NewEngine() Engine
+}
+
+// DatabaseNamer is a driver.Connector that knows its database's name.
+type DatabaseNamer interface {
+	Database() string
+}
+
+// Named is a driver, with the way to find the database's name in its DSNs. The
+// wrapper takes it apart, so the driver keeps its optional interfaces.
+type Named struct {
+	driver.Driver
+	DatabaseOf func(dsn string) string
+}
+
+// Call is one execution of a text.
+type Call struct {
+	Scan *parameterize.Scanned
+	Args []driver.NamedValue
+	// Exec is set if the caller wants no rows.
+	Exec bool
+	// Prepared is set if the caller prepared the text.
+	Prepared bool
+}
+
+// Reply holds Rows or a Result, as the Call asked.
+type Reply struct {
+	Rows   driver.Rows
+	Result driver.Result
+}
+
+// Session is one connection. It is not safe for concurrent use.
+type Session interface {
+	// Expand returns the text and arguments that the driver would really use.
+	Expand(ctx context.Context, text string, args []driver.NamedValue) (string, []driver.NamedValue)
+	// Run executes the original text, and leaves nothing prepared. It may return driver.ErrSkip.
+	Run(ctx context.Context, call *Call) (Reply, error)
+	// LookUp runs a query of the wrapper's own, and never returns driver.ErrSkip. Where
+	// it can, it has the server give up after limit, which spares the connection. 0 is no limit.
+	LookUp(ctx context.Context, text string, args []driver.NamedValue, limit time.Duration) (driver.Rows, error)
+	// Prepare is the caller's own Prepare. If the Statement is nil, the text was
+	// only checked, and each execution is to be made as a call of its own.
+	Prepare(ctx context.Context, text string) (statement Statement, inputs int, err error)
+
+	// StandardStrings reports whether a backslash in a plain string is known to be an ordinary character.
+	StandardStrings() bool
+	// Decline returns why this call must not use a cached statement, or "".
+	Decline(call *Call, facts *parameterize.Facts) string
+	// Compile prepares a rewrite without harm to an open transaction. Any error
+	// but a *Refusal is the call's own. screened is set if a connection of the pool
+	// has compiled it since the pool's last DDL.
+	Compile(ctx context.Context, facts *parameterize.Facts, rewrite *parameterize.Rewrite, screened bool) (Statement, error)
+
+	// Effect returns what one statement that was just sent may have done to cached statements.
+	Effect(statement Sent) Effect
+	// Unwrapped returns the effect of handing out the bare connection.
+	Unwrapped() Effect
+	// Reset is the driver's ResetSession. It reports whether that is known to have
+	// sent statements, as an application's hook does.
+	Reset(ctx context.Context) (sent bool, err error)
+	// SetTransaction reports that a driver.Tx began or ended.
+	SetTransaction(open bool)
+	// InTransaction errs towards true, for the statements that it understands.
+	InTransaction() bool
+	// ReportsTransactions reports whether InTransaction is the server's own word.
+	ReportsTransactions() bool
+	// Close comes after the last Statement's Close, and before the connection's.
+	Close()
+}
+
+// Statement is a prepared statement.
+type Statement interface {
+	// Run executes it with args in place of the call's own. It returns a *Refusal
+	// only if the statement provably did not run.
+	Run(ctx context.Context, call *Call, args []driver.NamedValue) (Reply, error)
+	// Reusable returns why a statement from the cache must not stand in for the
+	// caller's Prepare, or "". It may ask the server.
+	Reusable(ctx context.Context, facts *parameterize.Facts) string
+	// Suits reports whether it would treat the call as a newly prepared one would.
+	Suits(call *Call) bool
+	// Bare returns the driver's own statement, if it has one.
+	Bare() driver.Stmt
+	// Broken reports whether the statement must not be used again.
+	Broken() bool
+	Close() error
+}

@@ -1,0 +1,249 @@
+package mysql
+
+import (
+	"context"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/cachingsql/cachingsql/internal/dialect"
+	"github.com/cachingsql/cachingsql/internal/schema"
+	"github.com/cachingsql/cachingsql/internal/words"
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+// catalog puts names into its queries in hexadecimal, which no setting can misread.
+type catalog struct{}
+
+// unlimited overrides a session's sql_select_limit.
+const unlimited = " LIMIT 1000000"
+
+func mysqlText(s string) string { return fmt.Sprintf("_utf8mb4 X'%x'", s) }
+
+func mysqlName(name schema.Name) string {
+	quote := func(s string) string { return "`" + strings.ReplaceAll(s, "`", "``") + "`" }
+	return quote(name.Schema) + "." + quote(name.Name)
+}
+
+// mysqlTable is in lower case, since a server setting decides whether case counts.
+func mysqlTable(name schema.Name) schema.Table {
+	return schema.Table{Schema: strings.ToLower(name.Schema), Name: strings.ToLower(name.Name)}
+}
+
+// Code implements [schema.Catalog]. Triggers and functions cannot run DDL. A view may
+// call a function that the session is not allowed to know of.
+func (catalog) Code(context.Context, schema.Querier, *schema.Session) (schema.Code, error) {
+	return schema.Code{ReadsWrite: true}, nil
+}
+
+// Function implements [schema.Catalog].
+func (catalog) Function(ctx context.Context, q schema.Querier, s *schema.Session, name schema.Name) (schema.Purity, error) {
+	switch {
+	case name.Schema != "":
+		return schema.Writes, nil
+	case pureFunctions[strings.ToLower(name.Name)]:
+		return schema.Pure, nil
+	}
+	// The column ignores case, and only a plain comparison spares a pass over all routines.
+	rows, err := schema.Query(ctx, q, 1, fmt.Sprintf(
+		"SELECT 1 FROM information_schema.ROUTINES WHERE ROUTINE_SCHEMA = %s AND ROUTINE_NAME = %s LIMIT 1",
+		mysqlText(s.Database), mysqlText(name.Name)))
+	if err != nil || len(rows) > 0 {
+		return schema.Writes, err
+	}
+	return schema.Volatile, nil
+}
+
+// Mentions implements [schema.Catalog]. A function runs only where it is called.
+func (catalog) Mentions(context.Context, schema.Querier, []schema.Mention) (map[schema.Mention]schema.Purity, error) {
+	return nil, nil
+}
+
+var mysqlSystem = words.Set("information_schema mysql performance_schema sys")
+
+// Relation implements [schema.Catalog]. Cascades are in Reads: they fire no trigger, and
+// a session may be unable to see the tables that refer to its own.
+func (catalog) Relation(ctx context.Context, q schema.Querier, s *schema.Session, name schema.Name) (schema.Relation, error) {
+	if name.Schema == "" {
+		name.Schema = s.Database
+	}
+	table := mysqlTable(name)
+	rel := schema.Relation{Table: table, Schema: name.Schema, Spelling: name.Name, Kind: schema.System, Reads: []schema.Table{table}, Writes: []schema.Table{table}}
+	if mysqlSystem[table.Schema] {
+		return rel, nil
+	}
+	created, absent, err := showCreate(ctx, q, name)
+	switch {
+	case err != nil || absent:
+		return schema.Relation{}, err
+	case created == "":
+		// It may be a view that the session can read but not inspect.
+		return schema.Relation{OnRead: schema.Writes}, nil
+	case strings.HasPrefix(created, "CREATE TEMPORARY"):
+		rel.Kind = schema.Temporary
+		return rel, nil
+	}
+	where := fmt.Sprintf("TABLE_SCHEMA = %s AND TABLE_NAME = %s", mysqlText(name.Schema), mysqlText(name.Name))
+	r, err := schema.QueryRow(ctx, q, 2, "SELECT TABLE_TYPE, ENGINE FROM information_schema.TABLES WHERE "+where+" LIMIT 1")
+	switch {
+	case err != nil:
+		return schema.Relation{}, err
+	case r[0] == "VIEW":
+		r, err := schema.QueryRow(ctx, q, 1, "SELECT VIEW_DEFINITION FROM information_schema.VIEWS WHERE "+where+" LIMIT 1")
+		if err != nil {
+			return schema.Relation{}, err
+		}
+		rel.Kind, rel.View = schema.View, dialect.ParseView(parameterize.MySQL, r[0])
+		rel.View.Schema = name.Schema
+		return rel, nil
+	case r[0] == "SEQUENCE":
+		rel.Kind = schema.Sequence
+		return rel, nil
+	case r[1] != "InnoDB":
+		// Their writes show before the commit, and some write through to other tables.
+		if rel.Kind = schema.Foreign; r[1] != "MyISAM" && r[1] != "Aria" && r[1] != "MEMORY" {
+			rel.OnWrite = schema.Writes
+		}
+	case r[0] != "BASE TABLE":
+		rel.Kind = schema.Foreign
+	default:
+		rel.Kind = schema.Plain
+	}
+	if triggered, err := mysqlTriggered(ctx, q, s, name); err != nil {
+		return schema.Relation{}, err
+	} else if triggered {
+		rel.OnWrite = schema.Writes
+	}
+	if err := mysqlParents(ctx, q, &rel, name, created); err != nil {
+		return schema.Relation{}, err
+	}
+	return rel, mysqlColumns(ctx, q, &rel, where)
+}
+
+// MySQL's numbers for names that refer to nothing.
+const (
+	noDatabaseSelected = 1046
+	unknownDatabase    = 1049
+	noSuchTable        = 1146
+)
+
+// showCreate returns the empty string if the server will not show the table, and
+// sets absent if that is because there is none.
+func showCreate(ctx context.Context, q schema.Querier, name schema.Name) (created string, absent bool, err error) {
+	r, err := schema.QueryRow(ctx, q, 2, "SHOW CREATE TABLE "+mysqlName(name))
+	switch {
+	case err == nil:
+		return r[1], false, nil
+	case !(Errors{}).IsReply(err) || (Errors{}).IsTimeout(err):
+		return "", false, err
+	}
+	number, _, _ := errorCode(err)
+	return "", number == noDatabaseSelected || number == unknownDatabase || number == noSuchTable, nil
+}
+
+var mysqlTriggerGrant = regexp.MustCompile(`^GRANT (?:ALL PRIVILEGES|[A-Z ,]*\bTRIGGER\b[A-Z ,]*) ON (.*?) TO `)
+
+// mysqlTriggered reports whether the table may have a trigger. MySQL hides them
+// from a user who lacks the TRIGGER privilege.
+func mysqlTriggered(ctx context.Context, q schema.Querier, s *schema.Session, name schema.Name) (bool, error) {
+	rows, err := schema.Query(ctx, q, 1, fmt.Sprintf(
+		"SELECT 1 FROM information_schema.TRIGGERS WHERE EVENT_OBJECT_SCHEMA = %s AND EVENT_OBJECT_TABLE = %s LIMIT 1",
+		mysqlText(name.Schema), mysqlText(name.Name)))
+	if err != nil || len(rows) > 0 {
+		return true, err
+	}
+	grants, err := schema.Query(ctx, q, 1, "SHOW GRANTS")
+	table := mysqlName(name)
+	database := strings.TrimSuffix(mysqlName(schema.Name{Schema: name.Schema}), "``") + "*"
+	sees := slices.ContainsFunc(grants, func(r schema.Row) bool {
+		on := mysqlTriggerGrant.FindStringSubmatch(r[0])
+		return on != nil && (on[1] == "*.*" || on[1] == table || strings.ReplaceAll(on[1], `\_`, "_") == database)
+	})
+	revoked := s.Product != mariaDB && slices.ContainsFunc(grants, func(r schema.Row) bool { return strings.HasPrefix(r[0], "REVOKE") })
+	return !sees || revoked, err
+}
+
+const mysqlIdentifier = "(`(?:[^`]|``)+`" + `|"(?:[^"]|"")+"|[^\s.(]+)`
+
+var (
+	mysqlReference = regexp.MustCompile(`\) REFERENCES ` + mysqlIdentifier + `(?:\.` + mysqlIdentifier + `)? \((.*)`)
+	mysqlCascade   = regexp.MustCompile(`ON (DELETE|UPDATE) (CASCADE|SET)`)
+)
+
+func mysqlUnquote(identifier string) string {
+	if quote := identifier[:1]; len(identifier) > 2 && (quote == "`" || quote == `"`) {
+		return strings.ReplaceAll(identifier[1:len(identifier)-1], quote+quote, quote)
+	}
+	return identifier
+}
+
+// mysqlParents adds to Reads each table from which a cascade can arrive.
+func mysqlParents(ctx context.Context, q schema.Querier, rel *schema.Relation, name schema.Name, created string) error {
+	seen := map[schema.Name]bool{name: true}
+	var follow func(database, created string) error
+	follow = func(database, created string) error {
+		for _, key := range mysqlReference.FindAllStringSubmatch(created, -1) {
+			parent := schema.Name{Schema: database, Name: mysqlUnquote(key[1])}
+			if key[2] != "" {
+				parent = schema.Name{Schema: parent.Name, Name: mysqlUnquote(key[2])}
+			}
+			if seen[parent] || !mysqlCascade.MatchString(key[3]) {
+				continue
+			}
+			seen[parent] = true
+			rel.Reads = append(rel.Reads, mysqlTable(parent))
+			created, _, err := showCreate(ctx, q, parent)
+			if err == nil {
+				err = follow(parent.Schema, created)
+			}
+			if err != nil {
+				return err
+			}
+			if !strings.HasPrefix(created, "CREATE TABLE") {
+				rel.Kind = schema.Foreign // the rest of the chain is out of sight
+			}
+		}
+		return nil
+	}
+	return follow(name.Schema, created)
+}
+
+var mysqlInteger = regexp.MustCompile(`^(tiny|small|medium|big)?int(\(\d+\))?( unsigned)?$`)
+
+func mysqlColumns(ctx context.Context, q schema.Querier, rel *schema.Relation, where string) error {
+	columns, err := schema.Query(ctx, q, 3, "SELECT COLUMN_NAME, COLUMN_TYPE, EXTRA FROM information_schema.COLUMNS WHERE "+where+unlimited)
+	if err != nil {
+		return err
+	}
+	for _, r := range columns {
+		column := schema.Column{Name: r[0]}
+		switch {
+		case mysqlInteger.MatchString(r[1]):
+			column.Type = schema.Integer
+		case r[1] == "double":
+			column.Type = schema.Float
+		case strings.HasPrefix(r[1], "date"), strings.HasPrefix(r[1], "timestamp"):
+			rel.Dates = append(rel.Dates, strings.ToUpper(r[0]))
+		case strings.HasPrefix(r[1], "time"):
+			rel.TimesOfDay = append(rel.TimesOfDay, strings.ToUpper(r[0]))
+		}
+		if strings.Contains(r[2], "VIRTUAL") { // such a column may read the clock
+			rel.Kind = schema.Foreign
+		}
+		rel.Columns = append(rel.Columns, column)
+	}
+	indexes, err := schema.Query(ctx, q, 3, `SELECT INDEX_NAME, COLUMN_NAME, COLLATION <=> 'A' AND SUB_PART IS NULL AND INDEX_TYPE = 'BTREE'
+		FROM information_schema.STATISTICS WHERE `+where+" ORDER BY INDEX_NAME, SEQ_IN_INDEX"+unlimited)
+	for i, r := range indexes {
+		if i == 0 || r[0] != indexes[i-1][0] {
+			rel.Indexes = append(rel.Indexes, schema.Index{})
+		}
+		index := &rel.Indexes[len(rel.Indexes)-1]
+		index.Columns, index.Unordered = append(index.Columns, r[1]), index.Unordered || !r.Flag(2)
+		if r[0] == "PRIMARY" {
+			rel.PrimaryKey, rel.Clustered = index.Columns, true
+		}
+	}
+	return err
+}

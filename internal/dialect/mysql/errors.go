@@ -1,0 +1,47 @@
+package mysql
+
+import (
+	"reflect"
+	"strings"
+
+	"github.com/cachingsql/cachingsql/internal/dialect"
+)
+
+// Errors implements [schema.Errors].
+type Errors struct{}
+
+// IsReply implements [schema.Errors].
+func (Errors) IsReply(err error) bool {
+	_, _, ok := errorCode(err)
+	return ok
+}
+
+// IsVerdict allows the server's ranges of numbers, and what SIGNAL raises. It
+// leaves out the errors about a connection or a timeout that proxies borrow.
+func (Errors) IsVerdict(err error) bool {
+	number, state, _ := errorCode(err)
+	const unknownError, interrupted, oldQueryTimeout, connectionKilled, queryTimeout = 1105, 1317, 1907, 1927, 3024
+	switch number {
+	case unknownError, interrupted, oldQueryTimeout, connectionKilled, queryTimeout:
+		return false
+	}
+	serversOwn := (number >= 1000 && number < 2000) || (number >= 3000 && number < 5000)
+	return (serversOwn || strings.HasPrefix(state, "45")) && !strings.HasPrefix(state, "08")
+}
+
+// IsTimeout implements [schema.Errors].
+func (Errors) IsTimeout(err error) bool {
+	const mariaDBTimeout, mysqlTimeout = 1969, 3024
+	number, _, _ := errorCode(err)
+	return number == mariaDBTimeout || number == mysqlTimeout
+}
+
+// errorCode returns the number and the SQLSTATE, if it has one, of go-sql-driver's error.
+func errorCode(err error) (number uint64, state string, ok bool) {
+	numberField, stateField := dialect.ErrorField(err, "Number"), dialect.ErrorField(err, "SQLState")
+	if numberField.Kind() != reflect.Uint16 || !stateField.IsValid() || !stateField.CanInterface() {
+		return 0, "", false
+	}
+	code, _ := reflect.TypeAssert[[5]byte](stateField)
+	return numberField.Uint(), strings.TrimRight(string(code[:]), "\x00"), true
+}

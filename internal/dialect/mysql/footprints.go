@@ -1,0 +1,99 @@
+package mysql
+
+import (
+	"strings"
+
+	"github.com/cachingsql/cachingsql/internal/footprint"
+	"github.com/cachingsql/cachingsql/internal/schema"
+	"github.com/cachingsql/cachingsql/internal/syntax"
+	"github.com/cachingsql/cachingsql/internal/words"
+)
+
+const sql = syntax.MySQL
+
+type footprints struct{}
+
+func (footprints) CodeMayRunDDL() bool { return false }
+
+// Unreadable searches the text for what would make a query of the cache's own do harm.
+func (footprints) Unreadable(s *footprint.Statement, text string) {
+	text = strings.ToUpper(text)
+	s.SetsNextTransaction = strings.Contains(text, "TRANSACTION") || strings.Contains(text, "@@TX_")
+	s.LocksTables = strings.Contains(text, "LOCK TABLE") && !strings.Contains(text, "UNLOCK TABLE")
+}
+
+var (
+	sessionWords = words.Set("CURRENT_ROLE CURRENT_USER SQL_CALC_FOUND_ROWS PROCEDURE")
+	// diagnostics are the ways to ask about the statement before.
+	diagnostics = words.Set("ROW_COUNT FOUND_ROWS WARNING_COUNT ERROR_COUNT")
+)
+
+func (footprints) Inspect(s *footprint.Statement, tree *syntax.Tree) {
+	for _, token := range tree.Tokens {
+		switch {
+		case sessionWords[token.Word] || isVariable(token):
+			s.Refuse(footprint.SessionState)
+		case token.Is("SQL_NO_CACHE"):
+			s.Refuse(footprint.Skipped)
+		}
+	}
+	s.AsksDiagnostics = asksDiagnostics(tree.Tokens)
+	for _, call := range tree.Calls {
+		name, token := footprint.NameOf(sql, tree.Name(call)), tree.Token(call)
+		switch {
+		case name.Schema != "":
+		case token.Type == syntax.QuotedName:
+			// This is how a view names a stored function, which the session may be unable to see.
+			name.Schema = "?"
+		case diagnostics[token.Word] || token.Is("LAST_INSERT_ID"):
+			s.Refuse(footprint.SessionState)
+			continue
+		}
+		s.AddCall(name)
+	}
+	if s.Refusal == "" {
+		s.Operands = readOperands(tree)
+	}
+}
+
+func asksDiagnostics(t syntax.Tokens) bool {
+	for i, token := range t {
+		isUsed := t.At(i+1).Is("(") || strings.HasSuffix(t.At(i-1).Text, "@") || t.At(i-1).Is(".")
+		if diagnostics[token.Word] && isUsed {
+			return true
+		}
+	}
+	return false
+}
+
+func (footprints) Command(s *footprint.Statement, tree *syntax.Tree) (known bool) {
+	t := tree.Tokens
+	s.AsksDiagnostics = asksDiagnostics(t)
+	switch t[0].Word {
+	case "TRUNCATE":
+		s.Ending = footprint.MayEnd
+		return s.AddWritten(tree)
+	case "SET":
+		if !t.At(1).Is("@") || t.Has(",") { // more than one user variable
+			s.Ending, s.Changes = footprint.MayEnd, schema.ScopeChange
+			s.SetsNextTransaction = !t.At(1).Is("SESSION") && (t.Mentions("TRANSACTION") || t.Mentions("TX_"))
+		}
+		return !t.Has("(", "GLOBAL", "PERSIST", "PERSIST_ONLY", "PASSWORD", "STATEMENT", "FOR") && !t.At(1).Is("DEFAULT")
+	case "USE":
+		s.Changes = schema.ScopeChange
+	case "LOCK", "UNLOCK":
+		s.Ending, s.LocksTables, s.UnlocksTables = footprint.MayEnd, t[0].Is("LOCK"), t[0].Is("UNLOCK")
+	case "GET":
+		s.AsksDiagnostics = true
+	case "SHOW":
+		s.AsksDiagnostics = t.Has("WARNINGS", "ERRORS")
+		return !t.Has("WHERE") || !t.Has("(")
+	case "EXPLAIN", "DESCRIBE", "DESC": // planning may call a stored function
+		return !t.Has("ANALYZE", "(")
+	case "PREPARE", "DEALLOCATE":
+		return !t.Has("(")
+	default:
+		return false
+	}
+	return true
+}

@@ -1,0 +1,236 @@
+package postgres
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/cachingsql/cachingsql/internal/schema"
+	"github.com/cachingsql/cachingsql/internal/words"
+)
+
+// The bounds of one walk. Past any of them, its grade is at least RunsAny.
+const (
+	maxWalkObjects = 1000
+	maxWalkWords   = 4000
+	maxWalkSchemas = 16
+	maxWalkRounds  = 48
+)
+
+// pgRowTriggers are the compiled trigger functions of PostgreSQL's own extensions
+// that run no statement on a user's table.
+var pgRowTriggers = words.Set("autoinc insert_username lo_manage moddatetime triggered_change_notification")
+
+// node is an object, and the way in which it is used.
+type node struct {
+	link link
+	oid  string
+}
+
+// walk grades code by following all that it may run: the functions, operators and
+// types that it names, and the triggers, rules, defaults and policies of its tables.
+// Each round is one query, which goes one step further from all new objects.
+type walk struct {
+	worst schema.Purity
+	seen  map[node]bool
+	// budget is the size of seen at which the walk gives up.
+	budget int
+	due    map[link][]string
+	// believed holds the functions that were taken at their word.
+	believed []string
+
+	// words says, for each word of a body, how a table of that name would be used.
+	words    map[string]link
+	dueWords map[string]bool
+	// schemas are where the words are looked for, besides the session's search path.
+	schemas []string
+	// anywhere is set if there is no telling which schemas those are.
+	anywhere bool
+}
+
+func newWalk() *walk {
+	return &walk{
+		seen: map[node]bool{}, budget: maxWalkObjects, due: map[link][]string{},
+		words: map[string]link{}, dueWords: map[string]bool{},
+	}
+}
+
+func (w *walk) runs(purity schema.Purity) { w.worst = max(w.worst, purity) }
+
+// skip leaves out an object whose links the caller adds.
+func (w *walk) skip(by link, oid string) {
+	w.seen[node{by, oid}] = true
+	w.budget++
+}
+
+func (w *walk) add(by link, oid string) {
+	switch n := (node{by, oid}); {
+	case by == toRule:
+		w.runs(schema.Writes)
+	case by == toForeign: // it may point back at this database
+		w.runs(schema.RunsAny)
+	case !w.seen[n]:
+		w.seen[n], w.due[by] = true, append(w.due[by], oid)
+	}
+}
+
+// grade follows the objects that were added.
+func (w *walk) grade(ctx context.Context, q schema.Querier) (schema.Purity, error) {
+	for round := 0; w.worst < schema.Reshapes; round++ {
+		if w.worst >= schema.Writes {
+			for _, oid := range w.believed {
+				w.add(toFunction, oid)
+			}
+			w.believed = nil
+		}
+		if len(w.due)+len(w.dueWords) == 0 {
+			break
+		}
+		if round == maxWalkRounds || len(w.seen) > w.budget || len(w.words) > maxWalkWords || len(w.schemas) > maxWalkSchemas {
+			return schema.RunsAny, nil
+		}
+		if err := w.step(ctx, q); err != nil {
+			return schema.Reshapes, err
+		}
+	}
+	return w.worst, nil
+}
+
+// pgRoutineRows describes the functions in an array, after the link that led to them.
+const pgRoutineRows = `SELECT 'routine', oid::text, '%s', purity::text, provolatile::text, compiled::text,
+	(prorettype = 'pg_catalog.trigger'::regtype)::text, proname::text, CASE WHEN purity IN (2, 3) THEN prosrc END,
+	(SELECT pg_catalog.string_agg(setting, ' ') FROM pg_catalog.unnest(proconfig) setting
+		WHERE setting ~* '^(search_path|role|session_authorization)='),
+	CASE WHEN prosecdef THEN pg_catalog.pg_get_userbyid(proowner)::text END
+	FROM %s f`
+
+func (w *walk) step(ctx context.Context, q schema.Querier) error {
+	var parts, links []string
+	for _, by := range slices.Sorted(maps.Keys(w.due)) {
+		switch by {
+		case toFunction, toSupport, toCheck, toTrigger:
+			parts = append(parts, fmt.Sprintf(pgRoutineRows, by, pgRoutines(pgArray(w.due[by], "oid"))))
+		default:
+			links = append(links, "SELECT DISTINCT * FROM ("+pgLinks(by, w.due[by])+") links (link, oid)")
+		}
+	}
+	const padding = ", '', '', '', '', '', '', '', ''"
+	if len(w.dueWords) > 0 {
+		links = append(links, w.namedLinks()...)
+		parts = append(parts, "SELECT 'schema', nspname::text, ''"+padding+" FROM "+
+			pgNamespaces(pgArray(slices.Collect(maps.Keys(w.dueWords)), "name"))+" n WHERE nspname <> ALL (pg_catalog.current_schemas(true))")
+	}
+	if len(links) > 0 {
+		parts = append(parts, fmt.Sprintf("(SELECT 'link', oid::text, link%s FROM (%s) links (link, oid) LIMIT %d)",
+			padding, strings.Join(links, " UNION ALL "), maxWalkObjects+1))
+	}
+	clear(w.due)
+	clear(w.dueWords)
+
+	rows, err := schema.Query(ctx, q, 11, strings.Join(parts, " UNION ALL "))
+	found := 0
+	for _, r := range rows {
+		switch r[0] {
+		case "routine":
+			w.addRoutine(r)
+		case "schema":
+			w.addSchema(r[1])
+		default:
+			found++
+			w.add(link(r[2]), r[1])
+		}
+	}
+	if found > maxWalkObjects {
+		w.runs(schema.RunsAny)
+		w.budget = 0
+	}
+	return err
+}
+
+func (w *walk) namedLinks() (links []string) {
+	var schemas string
+	if !w.anywhere {
+		schemas = pgNamespaces("pg_catalog.array_cat(pg_catalog.current_schemas(true), " + pgArray(w.schemas, "name") + ")")
+	}
+	byUse := map[link][]string{}
+	for word := range w.dueWords {
+		byUse[w.words[word]] = append(byUse[w.words[word]], word)
+	}
+	for use, list := range byUse {
+		links = append(links, pgNamed(list, use, schemas))
+	}
+	return links
+}
+
+func (w *walk) addRoutine(r schema.Row) {
+	oid, by, purity, volatility, compiled := r[1], link(r[2]), schema.Purity(r.Number(3)), r[4], r.Flag(5)
+	trigger, name, source, settings, definer := r.Flag(6), r[7], r[8], r[9], r[10]
+	if trigger && name == WatchFunction {
+		return
+	}
+	harmless := volatility == "i" || (compiled && (volatility == "s" || by == toCheck))
+	if harmless && (by == toSupport || by == toCheck) {
+		w.believed = append(w.believed, oid)
+		return
+	}
+	if w.runs(purity); by == toTrigger {
+		w.runs(schema.Writes)
+	}
+	if purity < schema.Reads || purity == schema.Reshapes {
+		return
+	}
+	w.add(toBehind, oid)
+	switch {
+	case !compiled:
+		w.addSettings(settings, definer)
+		// Only a volatile function can write by a statement of its own.
+		if volatility == "v" && pgWriting.MatchString(source) {
+			w.addWords(source, toWritten)
+		} else {
+			w.addWords(source, toRead)
+		}
+	case trigger && purity == schema.Writes && !pgRowTriggers[source]:
+		w.runs(schema.RunsAny)
+	}
+}
+
+// addSettings takes in what a function does to the search path, for itself and its callees.
+func (w *walk) addSettings(settings, definer string) {
+	if definer != "" {
+		w.addSchema(definer) // "$user" stands for it
+	}
+	w.addWords(settings, toRead)
+	dependsOnRole := strings.Contains(settings, "$user") || strings.Contains(settings, "role=") ||
+		strings.Contains(settings, "session_authorization=")
+	if dependsOnRole && !w.anywhere {
+		w.anywhere = true
+		w.lookAgain()
+	}
+}
+
+func (w *walk) addWords(text string, use link) {
+	list, ok := pgWords(text)
+	if !ok {
+		w.runs(schema.RunsAny)
+	}
+	for _, word := range list {
+		if known := w.words[word]; known != use && known != toWritten {
+			w.words[word], w.dueWords[word] = use, true
+		}
+	}
+}
+
+func (w *walk) addSchema(name string) {
+	if !w.anywhere && !slices.Contains(w.schemas, name) {
+		w.schemas = append(w.schemas, name)
+		w.lookAgain()
+	}
+}
+
+func (w *walk) lookAgain() {
+	for word := range w.words {
+		w.dueWords[word] = true
+	}
+}

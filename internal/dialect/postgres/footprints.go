@@ -1,0 +1,115 @@
+package postgres
+
+import (
+	"github.com/cachingsql/cachingsql/internal/footprint"
+	"github.com/cachingsql/cachingsql/internal/schema"
+	"github.com/cachingsql/cachingsql/internal/syntax"
+	"github.com/cachingsql/cachingsql/internal/words"
+)
+
+const sql = syntax.PostgreSQL
+
+type footprints struct{}
+
+func (footprints) CodeMayRunDDL() bool { return true }
+
+func (footprints) Unreadable(*footprint.Statement, string) {}
+
+// sessionWords stand for a value of the session, or of a row's present version.
+var sessionWords = words.Set(`current_catalog current_role current_schema current_user session_user system_user user
+	ctid xmin xmax cmin cmax`)
+
+func (footprints) Inspect(s *footprint.Statement, tree *syntax.Tree) {
+	s.ParsesTimes = true
+	if s.WritesTableLike("pg_") {
+		s.MayDoAnything()
+	}
+	t := tree.Tokens
+	for i, token := range t {
+		switch {
+		case t.IsName(i) && sessionWords[syntax.LowerASCII(t.Identifier(i).Text)] && token.Text != `"user"`:
+			s.Refuse(footprint.SessionState)
+		case token.Type == syntax.Value && t.At(i+1).Type == syntax.Value:
+			s.Refuse(footprint.NotUnderstood) // one string in two pieces
+		}
+	}
+	for _, call := range tree.Calls {
+		switch name := footprint.NameOf(sql, tree.Name(call)); {
+		case name.Name == "set_config" && (name.Schema == "" || name.Schema == "pg_catalog"):
+		case runsText(name.Name):
+			s.MayDoAnything()
+			fallthrough
+		default:
+			s.AddCall(name)
+		}
+	}
+	for call := range setConfigs(tree) {
+		s.Refuse(footprint.SessionState)
+		if !call.local {
+			s.Changes = max(s.Changes, schema.SettingsChange)
+		}
+		literal := -1
+		if call.name.Kind == syntax.Literal {
+			literal = tree.Token(call.name).Link
+		}
+		s.SettingLiterals = append(s.SettingLiterals, literal)
+	}
+	addMentions(s, t)
+	if s.Refusal == "" {
+		checkCastsToTime(s, tree)
+	}
+}
+
+// addMentions lists what may run a function although it is not a call.
+func addMentions(s *footprint.Statement, t syntax.Tokens) {
+	for i, token := range t {
+		qualified := t.At(i - 1).Is(".")
+		switch {
+		case token.Type == syntax.Operator && token.Text != "*":
+			if s.AddMention(schema.Mention{As: schema.AsOperator, Name: token.Text}); qualified { // OPERATOR(schema.+)
+				s.AddMention(schema.Mention{As: schema.AsOperator, Schema: t.Identifier(i - 2).Folded(sql), Name: token.Text})
+			}
+		case !t.IsName(i):
+		case qualified:
+			s.AddMention(schema.Mention{As: schema.AsAttribute, Name: t.Identifier(i).Folded(sql)})
+		case s.Writes:
+			// A type follows "::", a keyword or a column's name, or leads its value.
+			next := t.At(t.EndOfName(i))
+			if t.At(i-1).Is("::") || t.IsName(i-1) || next.Type == syntax.Value || next.Is("(") {
+				name := footprint.NameOf(sql, t.Name(i))
+				s.AddMention(schema.Mention{As: schema.AsType, Schema: name.Schema, Name: name.Name})
+			}
+		}
+	}
+}
+
+// plainSettings change no name's meaning.
+var plainSettings = words.Set(`application_name constraints idle_in_transaction_session_timeout lock_timeout statement_timeout
+	synchronous_commit time timezone transaction work_mem`)
+
+func (footprints) Command(s *footprint.Statement, tree *syntax.Tree) (known bool) {
+	switch t := tree.Tokens; t[0].Word {
+	case "SET", "RESET":
+		setting := tree.Command.Setting
+		lastsTransaction := setting.Local || t.At(1).Is("TRANSACTION") || t.At(1).Is("CONSTRAINTS")
+		if !plainSettings[setting.Name] && !setting.Dotted {
+			s.Changes = schema.ScopeChange
+		} else if !lastsTransaction || t.At(2).Is(".") {
+			s.Changes = schema.SettingsChange
+		}
+	case "DISCARD":
+		s.Changes = schema.ScopeChange
+	case "EXPLAIN":
+		return !t.Mentions("ANALY") && !t.Has("EXECUTE")
+	case "PREPARE":
+		return !t.At(1).Is("TRANSACTION")
+	case "TRUNCATE":
+		return s.AddWritten(tree)
+	case "COPY":
+		return s.AddWritten(tree) && !s.WritesTableLike("pg_")
+	case "SHOW", "LISTEN", "UNLISTEN", "NOTIFY", "DEALLOCATE", "LOCK", "CLOSE", "CHECKPOINT":
+	default:
+		return false
+	}
+	return true
+}

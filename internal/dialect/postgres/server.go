@@ -1,0 +1,100 @@
+package postgres
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/cachingsql/cachingsql/internal/schema"
+)
+
+type server struct{ Errors }
+
+// pgExtensionSettings are those that well-known extensions read in a query.
+const pgExtensionSettings = `pg_trgm.similarity_threshold,pg_trgm.word_similarity_threshold,pg_trgm.strict_word_similarity_threshold,` +
+	`hnsw.ef_search,hnsw.iterative_scan,hnsw.max_scan_tuples,hnsw.scan_mem_multiplier,` +
+	`ivfflat.probes,ivfflat.iterative_scan,ivfflat.max_probes,isn.weak,pgcrypto.builtin_crypto_enabled,` +
+	`pg_bigm.similarity_limit,pg_bigm.enable_recheck,pg_bigm.gin_key_limit`
+
+// pgKnownExtensions have no other setting that can change an answer.
+const pgKnownExtensions = `{plpgsql,uuid-ossp,pgcrypto,citext,hstore,ltree,intarray,unaccent,fuzzystrmatch,cube,earthdistance,` +
+	`btree_gin,btree_gist,tablefunc,pg_stat_statements,pg_trgm,vector,isn,pg_bigm}`
+
+// An extension's setting is not in pg_settings until the session has loaded its library,
+// which the query to be cached may be the first to do. Nor is a setting that an
+// application invents, such as app.tenant. Only current_setting and row security can
+// read that, and neither is cached, but an unknown extension might.
+const pgSession = `WITH listed AS MATERIALIZED (SELECT name, setting, source, context FROM pg_catalog.pg_settings),
+unlisted (name) AS (SELECT pg_catalog.unnest(pg_catalog.string_to_array('` + pgExtensionSettings + `', ','))
+	UNION SELECT pg_catalog.unnest(pg_catalog.string_to_array(%s, ',')) COLLATE "default"
+		WHERE EXISTS (SELECT FROM pg_catalog.pg_extension WHERE extname <> ALL ('` + pgKnownExtensions + `'))
+	EXCEPT SELECT pg_catalog.lower(name) FROM listed),
+changed (name, setting) AS (SELECT name, setting FROM listed
+		WHERE source NOT IN ('default', 'override') AND context IN ('user', 'superuser')
+		AND name NOT IN ('application_name', 'statement_timeout')
+	UNION ALL SELECT name, pg_catalog.current_setting(name, true) FROM unlisted WHERE pg_catalog.current_setting(name, true) <> '')
+SELECT pg_catalog.current_database()::text, pg_catalog.current_schemas(true)::text,
+	pg_catalog.current_setting('client_encoding'), pg_catalog.current_setting('server_encoding'),
+	(pg_catalog.current_setting('extra_float_digits')::int > 0)::text,
+	pg_catalog.current_setting('standard_conforming_strings'),
+	(pg_catalog.pg_my_temp_schema() <> 0)::text, pg_catalog.pg_backend_pid()::text,
+	session_user::text, current_user::text,
+	(SELECT pg_catalog.array_agg(name || '=' || setting ORDER BY name)::text FROM changed),
+	(SELECT pg_catalog.string_agg(name, ' ') FROM listed WHERE context = 'user' AND name LIKE '%%.%%' AND name NOT LIKE 'plpgsql.%%')`
+
+// Session implements [schema.Server].
+func (server) Session(ctx context.Context, q schema.Querier, settings ...string) (schema.Session, error) {
+	r, err := schema.QueryRow(ctx, q, 12, fmt.Sprintf(pgSession, pgText(strings.Join(settings, ","))))
+	if err != nil {
+		return schema.Session{}, err
+	}
+	return schema.Session{
+		Database: r[0], Scope: schema.Join(r[:6]...), Settings: schema.Join(r[8:11]...),
+		Private: r.Flag(6), OddEscapes: r[5] != "on", Backend: r.Number(7), User: r[8], Extensions: strings.Fields(r[11]),
+		ExactText: r[2] == "UTF8" && r[3] == "UTF8", ExactFloats: r.Flag(4),
+	}, nil
+}
+
+// Databases implements [schema.Server]. Copies of a cluster share its identifier, but not
+// the time at which they were started.
+func (server) Databases(ctx context.Context, q schema.Querier) ([]schema.Database, error) {
+	const server = `SELECT pg_catalog.date_part('epoch', pg_catalog.pg_postmaster_start_time())::numeric::text,
+		pg_catalog.current_setting('port'),
+		(SELECT oid::text FROM pg_catalog.pg_database WHERE datname = pg_catalog.current_database())`
+	r, err := schema.QueryRow(ctx, q, 4, server+", system_identifier::text FROM pg_catalog.pg_control_system()")
+	if err == nil {
+		return []schema.Database{{Server: schema.Join(r[:3]...), Lineage: schema.Join(r[2:]...)}}, nil
+	}
+	if (Errors{}).IsVerdict(err) { // a managed server may keep its identifier to itself
+		r, err = schema.QueryRow(ctx, q, 3, server)
+	}
+	return []schema.Database{{Server: schema.Join(r...)}}, err
+}
+
+// InTransaction implements [schema.Server]. A transaction's time stands still.
+func (server) InTransaction(ctx context.Context, q schema.Querier) (bool, error) {
+	const now = "SELECT pg_catalog.transaction_timestamp()::text"
+	first, err := schema.Value(ctx, q, now)
+	if err != nil {
+		return true, err
+	}
+	second, err := schema.Value(ctx, q, now)
+	return first == second, err
+}
+
+// Fate implements [schema.Server]. Behind a pooler the write may run on any backend, so
+// each counts that has been at work since the write was under way.
+func (server) Fate(ctx context.Context, q schema.Querier, write schema.LostWrite) (schema.Activity, error) {
+	r, err := schema.QueryRow(ctx, q, 2, fmt.Sprintf(`SELECT (pg_catalog.count(*) FILTER (WHERE pid = %[1]d) = 0 AND NOT pg_catalog.pg_is_in_recovery())::text,
+		(pg_catalog.count(*) FILTER (WHERE state = 'active' AND pid <> pg_catalog.pg_backend_pid() AND (pid = %[1]d OR (
+			datname = pg_catalog.current_database() AND backend_type = 'client backend'
+			AND query_start > pg_catalog.now() - '%[2]d ms'::interval AND xact_start < pg_catalog.now() - '%[3]d ms'::interval))) > 0)::text
+		FROM pg_catalog.pg_stat_activity`, write.Backend, (write.Sent+schema.FateSlack).Milliseconds(), (write.Lost-schema.FateSlack).Milliseconds()))
+	if err != nil {
+		return schema.Idle, err
+	}
+	return write.Fate(r.Flag(0), r.Flag(1)), nil
+}
+
+// Aside implements [schema.Server].
+func (server) Aside(_ context.Context, _ schema.Querier, lookUp func()) { lookUp() }

@@ -1,0 +1,232 @@
+package sqlite
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/cachingsql/cachingsql/internal/dialect"
+	"github.com/cachingsql/cachingsql/internal/schema"
+	"github.com/cachingsql/cachingsql/internal/syntax"
+	"github.com/cachingsql/cachingsql/internal/words"
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+// catalog keeps an index of each database's objects, as sqlite_master has none.
+type catalog struct {
+	limits schema.Limits
+
+	mu      sync.Mutex
+	indexes map[indexKey]*objectIndex
+}
+
+func quoted(db schema.Attached) string { return `"` + strings.ReplaceAll(db.Name, `"`, `""`) + `"` }
+
+func master(db schema.Attached) string { return quoted(db) + ".sqlite_master" }
+
+// sqliteText is a string literal. SQLite has no setting that changes how one is
+// read, and a blob would be read in the database's encoding.
+func sqliteText(s string) string { return "'" + strings.ReplaceAll(s, "'", "''") + "'" }
+
+// Code implements [schema.Catalog]. An application's function may be named in any view.
+func (c *catalog) Code(ctx context.Context, q schema.Querier, _ *schema.Session) (schema.Code, error) {
+	rows, err := schema.Query(ctx, q, 1, "SELECT name FROM pragma_function_list WHERE NOT builtin AND NOT flags & 2048")
+	return schema.Code{ReadsWrite: slices.ContainsFunc(rows, func(r schema.Row) bool { return !sqliteBundled(r[0]) })}, err
+}
+
+var (
+	// pureFunctions look like calls, but are not in the function list.
+	pureFunctions    = words.Set("cast json_each json_tree jsonb_each jsonb_tree")
+	sqliteExtensions = words.Set("bm25 highlight match matchinfo offsets optimize snippet")
+)
+
+func sqliteBundled(name string) bool {
+	return sqliteExtensions[name] || strings.HasPrefix(name, "fts") || strings.HasPrefix(name, "rtree") ||
+		strings.HasPrefix(name, "geopoly_") || strings.HasPrefix(name, "sqlite_")
+}
+
+// Function implements [schema.Catalog].
+func (c *catalog) Function(ctx context.Context, q schema.Querier, _ *schema.Session, name schema.Name) (schema.Purity, error) {
+	rows, err := schema.Query(ctx, q, 3, "SELECT builtin, type, flags & 2048 <> 0 FROM pragma_function_list WHERE name = "+
+		sqliteText(name.Name)+" COLLATE NOCASE")
+	switch {
+	case err != nil, name.Name == "load_extension":
+		return schema.Reshapes, err
+	case len(rows) == 0 && !pureFunctions[name.Name], sqliteBundled(name.Name):
+		return schema.Volatile, nil
+	}
+	worst := schema.Pure
+	for _, r := range rows {
+		builtIn, scalar, deterministic := r.Flag(0), r[1] == "s", r.Flag(2)
+		switch {
+		case builtIn && scalar && !deterministic:
+			worst = max(worst, schema.Volatile)
+		case !builtIn && deterministic:
+			worst = max(worst, schema.Reads)
+		case !builtIn:
+			worst = schema.Writes
+		}
+	}
+	return worst, nil
+}
+
+// Mentions implements [schema.Catalog]. A function runs only where it is called.
+func (c *catalog) Mentions(context.Context, schema.Querier, []schema.Mention) (map[schema.Mention]schema.Purity, error) {
+	return nil, nil
+}
+
+// Relation implements [schema.Catalog].
+func (c *catalog) Relation(ctx context.Context, q schema.Querier, s *schema.Session, name schema.Name) (schema.Relation, error) {
+	if strings.HasPrefix(name.Name, "sqlite_") {
+		return schema.Relation{Kind: schema.System}, nil
+	}
+	for _, db := range s.Attached {
+		if name.Schema != "" && name.Schema != db.Name {
+			continue
+		}
+		objects, err := c.objects(ctx, q, s, db)
+		if err != nil {
+			return schema.Relation{}, err
+		}
+		if _, found := objects.rows[syntax.LowerASCII(name.Name)]; !found {
+			continue
+		}
+		temp := &objectIndex{}
+		if s.Attached[0].Name == "temp" { // its triggers may be on any database's tables
+			if temp, err = c.objects(ctx, q, s, s.Attached[0]); err != nil {
+				return schema.Relation{}, err
+			}
+		}
+		table := schema.Table{Database: db.File, Name: syntax.LowerASCII(name.Name)}
+		rel := schema.Relation{Table: table, Schema: db.Name, Kind: schema.Plain, Reads: []schema.Table{table}}
+		sqliteReach(&rel, objects, temp)
+		err = sqliteDescribe(ctx, q, &rel, s, db, objects)
+		return rel, err
+	}
+	return schema.Relation{}, nil
+}
+
+func sqliteDescribe(ctx context.Context, q schema.Querier, rel *schema.Relation, s *schema.Session, db schema.Attached, objects *objectIndex) error {
+	name := rel.Table.Name
+	// Reading sqlite_master also brings the connection's own copy of the schema up to date.
+	// There is no row if DDL has just moved it. Only a table without a rowid is an index too.
+	r, err := schema.QueryRow(ctx, q, 3, fmt.Sprintf(`SELECT type, sql, EXISTS (SELECT 1 FROM pragma_index_info(%[3]s, %[4]s))
+		FROM %[1]s WHERE rowid = %[2]d AND name = %[3]s COLLATE NOCASE AND type IN ('table', 'view')`,
+		master(db), objects.rows[name], sqliteText(name), sqliteText(db.Name)))
+	if err != nil {
+		return err
+	}
+	if r[0] == "view" {
+		rel.Kind, rel.View = schema.View, dialect.ParseView(parameterize.SQLite, afterAS(r[1]))
+		if db.Name != "temp" {
+			rel.View.Schema = db.Name
+		}
+		return nil
+	}
+	switch ordinary, err := objects.isOrdinary(ctx, q, db, name); {
+	case err != nil:
+		return err
+	case !ordinary:
+		rel.Kind, rel.OnWrite = schema.Foreign, schema.Writes
+		return nil
+	case db.Name == "temp":
+		rel.Kind = schema.Temporary
+		return nil
+	}
+	// No pragma tells a column's collation.
+	binary := s.ExactText && !strings.Contains(syntax.LowerASCII(r[1]), "collate")
+	return sqliteColumns(ctx, q, rel, db, binary, r.Flag(2))
+}
+
+// sqliteReach follows cascading keys from the relation, and looks for triggers on the way.
+func sqliteReach(rel *schema.Relation, objects, temp *objectIndex) {
+	rel.Writes = []schema.Table{rel.Table}
+	seen := map[string]bool{rel.Table.Name: true}
+	for i := 0; i < len(rel.Writes); i++ {
+		name := rel.Writes[i].Name
+		if objects.triggered[name] || temp.triggered[name] {
+			rel.OnWrite = schema.Writes
+		}
+		for _, child := range objects.cascades[name] {
+			if !seen[child] {
+				seen[child], rel.Writes = true, append(rel.Writes, schema.Table{Database: rel.Table.Database, Name: child})
+			}
+		}
+	}
+}
+
+func sqliteColumns(ctx context.Context, q schema.Querier, rel *schema.Relation, db schema.Attached, binary, withoutRowID bool) error {
+	arguments := sqliteText(rel.Table.Name) + ", " + sqliteText(db.Name)
+	columns, err := schema.Query(ctx, q, 4, `SELECT name, type, pk, "notnull" FROM pragma_table_xinfo(`+arguments+") ORDER BY pk")
+	if err != nil {
+		return err
+	}
+	indexes, err := schema.Query(ctx, q, 5, fmt.Sprintf(`SELECT l.name, l.partial, x.name, x."desc" OR x.coll <> 'BINARY', l.origin
+		FROM pragma_index_list(%s) l, pragma_index_xinfo(l.name, %s) x WHERE x.key ORDER BY l.seq, x.seqno`,
+		arguments, sqliteText(db.Name)))
+	if err != nil {
+		return err
+	}
+	keyIsRowID := true
+	for i, r := range indexes {
+		if i == 0 || r[0] != indexes[i-1][0] {
+			rel.Indexes = append(rel.Indexes, schema.Index{Partial: r.Flag(1)})
+		}
+		index := &rel.Indexes[len(rel.Indexes)-1]
+		index.Columns, index.Unordered = append(index.Columns, r[2]), index.Unordered || r.Flag(3)
+		keyIsRowID = keyIsRowID && r[4] != "pk"
+	}
+	nullable := false
+	for _, r := range columns {
+		rel.Columns = append(rel.Columns, schema.Column{Name: r[0], Type: sqliteType(r[1], binary)})
+		if r.Number(2) > 0 {
+			rel.PrimaryKey, nullable = append(rel.PrimaryKey, r[0]), nullable || !r.Flag(3)
+		}
+	}
+	if rel.Clustered = withoutRowID || (keyIsRowID && len(rel.PrimaryKey) == 1); nullable && !rel.Clustered {
+		rel.PrimaryKey = nil
+	}
+	return nil
+}
+
+// sqliteType follows the rules for a column's affinity. Drivers convert the
+// values of other declared types, such as DATETIME and BOOLEAN.
+func sqliteType(declared string, binary bool) schema.Type {
+	declared = syntax.LowerASCII(declared)
+	has := func(words ...string) bool {
+		return slices.ContainsFunc(words, func(word string) bool { return strings.Contains(declared, word) })
+	}
+	switch {
+	case has("int"):
+		return schema.Number
+	case has("char", "clob", "text"):
+		if binary {
+			return schema.Bytewise
+		}
+	case has("blob"):
+	case has("real", "float", "double", "numeric", "decimal"):
+		return schema.Number
+	}
+	return schema.Other
+}
+
+// afterAS returns the query of a CREATE VIEW statement.
+func afterAS(definition string) string {
+	const d = syntax.SQLite
+	for i := syntax.SkipTrivia(d, definition, 0); i < len(definition); {
+		_, end := syntax.ReadToken(d, definition, i)
+		if definition[i] == '\'' { // a string may stand for a name
+			end = syntax.EndOfQuoted(definition, i)
+		}
+		if end == syntax.Unterminated {
+			break
+		}
+		if syntax.UpperASCII(definition[i:end]) == "AS" {
+			return definition[end:]
+		}
+		i = syntax.SkipTrivia(d, definition, end)
+	}
+	return ""
+}

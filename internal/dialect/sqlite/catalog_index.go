@@ -1,0 +1,115 @@
+package sqlite
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/cachingsql/cachingsql/internal/schema"
+	"github.com/cachingsql/cachingsql/internal/syntax"
+)
+
+type indexKey struct {
+	schema.Attached
+	scope uint64 // of a database that has no file
+}
+
+// objectIndex is what cannot be asked about one table alone. Names are folded. It does not change.
+type objectIndex struct {
+	version string
+	read    time.Time
+	bytes   int
+
+	rows               map[string]int64    // each table's and view's rowid in sqlite_master
+	cascades           map[string][]string // the tables that a write to one changes through their keys
+	triggered, virtual map[string]bool
+}
+
+// objects returns the index of a database's schema, which it reads if that has changed. The
+// age limit bounds the harm from a file that is replaced by one of the same schema_version.
+func (c *catalog) objects(ctx context.Context, q schema.Querier, s *schema.Session, db schema.Attached) (*objectIndex, error) {
+	// The version comes first, so that DDL in between only causes one more reading.
+	version, err := schema.Value(ctx, q, "PRAGMA "+quoted(db)+".schema_version")
+	if err != nil {
+		return nil, err
+	}
+	key := indexKey{Attached: db}
+	if db.File == "" || db.Name == "temp" {
+		key.scope = s.ScopeID
+	}
+	if known := c.get(key); known != nil && known.version == version && time.Since(known.read) < c.limits.MaxAge {
+		return known, nil
+	}
+	objects, err := readObjects(ctx, q, db, version)
+	if err == nil {
+		if grown := c.put(key, objects); grown > 0 {
+			c.limits.Grow(grown)
+		}
+	}
+	return objects, err
+}
+
+func (c *catalog) get(key indexKey) *objectIndex {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.indexes[key]
+}
+
+// put returns by how many bytes the indexes have grown.
+func (c *catalog) put(key indexKey, objects *objectIndex) int {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	grown := objects.bytes
+	if old := c.indexes[key]; old != nil {
+		grown -= old.bytes
+	} else if c.indexes == nil {
+		c.indexes = map[indexKey]*objectIndex{}
+	}
+	c.indexes[key] = objects
+	return grown
+}
+
+// sqliteObjects gives rows of a tag, a name, and a rowid or a second name. A key
+// that changes rows has an action with CASCADE or SET in it.
+const sqliteObjects = `SELECT CASE WHEN type = 'table' AND NOT ifnull(rootpage, 0) THEN 'virtual' ELSE type END,
+		CASE type WHEN 'trigger' THEN tbl_name ELSE name END, rowid FROM %[1]s WHERE type <> 'index'
+	UNION ALL SELECT 'cascade', k."table", m.name FROM %[1]s m, pragma_foreign_key_list(m.name, %[2]s) k
+	WHERE m.type = 'table' AND (instr(upper(m.sql), 'CASCADE') OR instr(upper(m.sql), 'SET'))
+		AND (k.on_delete NOT IN ('NO ACTION', 'RESTRICT') OR k.on_update NOT IN ('NO ACTION', 'RESTRICT'))`
+
+func readObjects(ctx context.Context, q schema.Querier, db schema.Attached, version string) (*objectIndex, error) {
+	const emptyBytes, entryBytes = 400, 80
+	objects := &objectIndex{
+		version: version, read: time.Now(), bytes: emptyBytes,
+		rows: map[string]int64{}, cascades: map[string][]string{}, triggered: map[string]bool{}, virtual: map[string]bool{},
+	}
+	rows, err := schema.Query(ctx, q, 3, fmt.Sprintf(sqliteObjects, master(db), sqliteText(db.Name)))
+	for _, r := range rows {
+		name := syntax.LowerASCII(r[1])
+		objects.bytes += entryBytes + len(r[1]) + len(r[2])
+		switch r[0] {
+		case "trigger":
+			objects.triggered[name] = true
+		case "cascade":
+			objects.cascades[name] = append(objects.cascades[name], syntax.LowerASCII(r[2]))
+		case "virtual":
+			objects.rows[name], objects.virtual[name] = r.Number(2), true
+		default:
+			objects.rows[name] = r.Number(2)
+		}
+	}
+	return objects, err
+}
+
+// isOrdinary reports whether a table is neither virtual, nor where a virtual one keeps its data.
+func (objects *objectIndex) isOrdinary(ctx context.Context, q schema.Querier, db schema.Attached, name string) (bool, error) {
+	for i := range len(name) {
+		if name[i] == '_' && objects.virtual[name[:i]] {
+			// Only the module knows its suffixes. This pragma passes over all tables.
+			kind, err := schema.Value(ctx, q, fmt.Sprintf("SELECT type FROM pragma_table_list(%s) WHERE schema = %s COLLATE NOCASE",
+				sqliteText(name), sqliteText(db.Name)))
+			return kind == "table", err
+		}
+	}
+	return !objects.virtual[name], nil
+}

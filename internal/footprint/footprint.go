@@ -1,0 +1,73 @@
+// Package footprint works out what a read uses, and what a write changes. It does no I/O,
+// and takes no lock.
+//
+// [Analyze] puts the questions that a shape's tree can answer alone, once for each shape.
+// [Resolve] adds what the schema says of the names in it.
+package footprint
+
+import (
+	"github.com/cachingsql/cachingsql/internal/schema"
+	"github.com/cachingsql/cachingsql/internal/syntax"
+)
+
+// Footprint is a part of a database: some tables, or all.
+type Footprint struct {
+	Tables []schema.Table
+	All    bool
+	// Schema stands for definitions and privileges. It implies All.
+	Schema bool
+}
+
+// Reason says why a read's results cannot be cached. docs/results.md lists them.
+type Reason string
+
+// Reasons that lie in the statement.
+const (
+	NotARead         Reason = "not_a_read"
+	NotUnderstood    Reason = "not_understood"
+	LockingRead      Reason = "locking_read"
+	VolatileFunction Reason = "volatile_function"
+	UserFunction     Reason = "user_function"
+	Clock            Reason = "clock"
+	SessionState     Reason = "session_state"
+	NoTables         Reason = "no_tables"
+	Skipped          Reason = "skip_hint"
+)
+
+// Reasons that lie in its tables.
+const (
+	UnknownTable   Reason = "unknown_table"
+	TemporaryTable Reason = "temporary_table"
+	SystemTable    Reason = "system_table"
+	Sequence       Reason = "sequence"
+	RowSecurity    Reason = "row_security"
+	TableKind      Reason = "table_kind"
+	Excluded       Reason = "excluded_table"
+	Unwatched      Reason = "unwatched_table"
+)
+
+// Rules is a dialect's part in [Analyze].
+type Rules interface {
+	// Inspect comes after the common pass over a query or a write. It adds the calls, and
+	// whatever else on this engine makes an answer vary, or runs code.
+	Inspect(s *Statement, tree *syntax.Tree)
+	// Command reads a statement that is neither, nor plain transaction control. It reports
+	// false unless it knows all that the statement does.
+	Command(s *Statement, tree *syntax.Tree) (known bool)
+	// Unreadable may add to the little that is said of a text without a tree.
+	Unreadable(s *Statement, text string)
+	// CodeMayRunDDL reports whether a function that a query calls can change the schema.
+	CodeMayRunDDL() bool
+}
+
+// Worst is the most that a statement can change whose tables are not known. code is
+// nil if that is not known either.
+func Worst(rules Rules, code *schema.Code, writes, calls bool) Footprint {
+	switch {
+	case code == nil:
+		return Footprint{All: true, Schema: rules.CodeMayRunDDL()}
+	case !writes && !code.ReadsWrite:
+		return Footprint{}
+	}
+	return Footprint{All: true, Schema: code.Reshapes || (calls && code.ReadsWrite && rules.CodeMayRunDDL())}
+}

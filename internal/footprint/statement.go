@@ -1,0 +1,171 @@
+package footprint
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/cachingsql/cachingsql/internal/schema"
+	"github.com/cachingsql/cachingsql/internal/syntax"
+	"github.com/cachingsql/cachingsql/internal/words"
+)
+
+// Statement is what a shape tells before the schema is asked. It is immutable once
+// [Analyze] has returned it.
+type Statement struct {
+	// Refusal is empty for a read that may be cacheable.
+	Refusal Reason
+	// Anything is set if there is no telling what the statement changes.
+	Anything bool
+	// Writes is set if it writes rows, even if Tables does not say where.
+	Writes bool
+	// WritesAnywhere is set if it may write any table, but changes no definition.
+	WritesAnywhere bool
+	// Incomplete is set if it may use tables and functions that are not listed.
+	Incomplete bool
+
+	Tables   []TableUse
+	Calls    []schema.Name
+	Mentions []schema.Mention
+
+	// ParsesTimes is set if a string among its values may be read as a time.
+	ParsesTimes bool
+	// MustHoldTimes lists the columns that are cast to a time. As text, they might say 'now'.
+	MustHoldTimes []string
+	// Operands is set on an engine that gives a time of day today's date.
+	Operands *Operands
+
+	Control
+	// SettingLiterals holds, for each call that sets a setting, the index of the literal
+	// that names it, or -1.
+	SettingLiterals []int
+
+	hasOperator bool
+	mentioned   map[schema.Mention]bool // while it is being analysed
+}
+
+// TableUse is one table that a statement names.
+type TableUse struct {
+	schema.Name
+	Written bool
+}
+
+// Operands is what a statement may compute with.
+type Operands struct {
+	TimeOfDay, Date bool
+	// Names is in upper case, and leaves out the columns that are only returned or sorted by.
+	Names     map[string]bool
+	AnyColumn bool
+}
+
+// Control is what a statement does to its session and its transaction.
+type Control struct {
+	Ending  Ending
+	Changes schema.SessionChange
+	// SetsNextTransaction is set if it sets up the next transaction, which any query would use up.
+	SetsNextTransaction        bool
+	LocksTables, UnlocksTables bool
+	// AsksDiagnostics is set if it asks about the statement before it.
+	AsksDiagnostics bool
+}
+
+// Ending says what a statement does to a transaction, if it succeeds.
+type Ending uint8
+
+// The endings. Their order counts.
+const (
+	Keeps     Ending = iota
+	Releases         // commits only a transaction that SAVEPOINT began
+	MayEnd           // may commit or roll back, and may begin one
+	Begins           // leaves one open, on MySQL after committing the last
+	Commits          // leaves none of its writes pending
+	RollsBack        // leaves none of its writes pending
+)
+
+// NeedsSchema reports whether [Resolve] has anything to add.
+func (s *Statement) NeedsSchema() bool {
+	return s.Incomplete || s.hasOperator || len(s.Tables)+len(s.Calls) > 0
+}
+
+// Refuse keeps the first reason that it is given.
+func (s *Statement) Refuse(reason Reason) { s.Refusal = cmp.Or(s.Refusal, reason) }
+
+// MayDoAnything gives the cautious answer to every question about a write.
+func (s *Statement) MayDoAnything() {
+	s.Anything, s.Ending, s.Changes = true, MayEnd, schema.ScopeChange
+}
+
+// NameOf folds a name. It leaves out the database of one in three parts, which must be the current one.
+func NameOf(d syntax.Dialect, name syntax.Name) schema.Name {
+	return schema.Name{Schema: name.Qualifier().Folded(d), Name: name.Last().Folded(d)}
+}
+
+// clockFunctions are refused by the catalog too. They are here to give the better reason.
+var clockFunctions = words.Set("CLOCK_TIMESTAMP CURDATE CURTIME NOW STATEMENT_TIMESTAMP TIMEOFDAY TRANSACTION_TIMESTAMP UNIX_TIMESTAMP")
+
+// AddCall adds a function for the catalog to grade.
+func (s *Statement) AddCall(name schema.Name) {
+	if clockFunctions[strings.ToUpper(name.Name)] {
+		s.Refuse(Clock)
+	}
+	s.Calls = include(s, s.Calls, name)
+}
+
+// AddMention adds something else that may run a function.
+func (s *Statement) AddMention(m schema.Mention) {
+	switch {
+	case s.mentioned[m]:
+	case len(s.Mentions) == maxMentions:
+		s.giveUp()
+	default:
+		if s.mentioned == nil {
+			s.mentioned = map[schema.Mention]bool{}
+		}
+		// The catalog's answer outlives the statement, and must not keep its text.
+		m.Schema, m.Name = strings.Clone(m.Schema), strings.Clone(m.Name)
+		s.mentioned[m], s.Mentions = true, append(s.Mentions, m)
+		s.hasOperator = s.hasOperator || m.As == schema.AsOperator
+	}
+}
+
+// RequireTimes adds to MustHoldTimes.
+func (s *Statement) RequireTimes(column string) {
+	s.MustHoldTimes = include(s, s.MustHoldTimes, column)
+}
+
+// AddWritten adds the tables that a command writes, and reports whether the parser knew them.
+func (s *Statement) AddWritten(tree *syntax.Tree) bool {
+	s.Writes = true
+	for _, name := range tree.Command.Written {
+		s.Tables = append(s.Tables, TableUse{NameOf(tree.Dialect, name), true})
+	}
+	return len(s.Tables) > 0
+}
+
+// WritesTableLike reports whether a written table's name has a prefix. That is how
+// to tell the catalog's own tables in a transaction, where there is no asking it.
+func (s *Statement) WritesTableLike(prefix string) bool {
+	return slices.ContainsFunc(s.Tables, func(t TableUse) bool { return t.Written && strings.HasPrefix(t.Name.Name, prefix) })
+}
+
+// These bound a statement's lists, and so the time to make them.
+const (
+	maxNames    = 512
+	maxMentions = 4096
+)
+
+func include[T comparable](s *Statement, list []T, item T) []T {
+	switch {
+	case slices.Contains(list, item):
+	case len(list) == maxNames:
+		s.giveUp()
+	default:
+		return append(list, item)
+	}
+	return list
+}
+
+func (s *Statement) giveUp() {
+	s.Refuse(NotUnderstood)
+	s.MayDoAnything()
+}

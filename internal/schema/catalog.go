@@ -1,0 +1,67 @@
+// Package schema describes tables, columns, keys, triggers and functions, and decides
+// how long those descriptions are remembered.
+//
+// A dialect supplies the queries, as a [Catalog] and a [Server]. A pool keeps their
+// answers in one [Cache], which each connection fills through its own [Reader].
+package schema
+
+import (
+	"context"
+	"database/sql/driver"
+	"time"
+)
+
+// Querier runs a query on one connection.
+type Querier interface {
+	Query(ctx context.Context, text string, args []driver.NamedValue) (driver.Rows, error)
+}
+
+// Catalog says what names mean. Its queries run outside a transaction, on a connection with
+// no open rows. They carry names in a form that no setting can misread. Each [Snapshot]
+// has a Catalog of its own, which must be safe for concurrent use.
+type Catalog interface {
+	// Code surveys the user-defined code that can run without being called by name.
+	Code(ctx context.Context, q Querier, s *Session) (Code, error)
+	// Relation describes the table or view that the session means by a name.
+	Relation(ctx context.Context, q Querier, s *Session, name Name) (Relation, error)
+	// Function grades the worst of the functions that a name may call.
+	Function(ctx context.Context, q Querier, s *Session, name Name) (Purity, error)
+	// Mentions grades some mentions. Pure ones may be left out.
+	Mentions(ctx context.Context, q Querier, mentions []Mention) (map[Mention]Purity, error)
+}
+
+// Limits bounds what a Catalog keeps for itself.
+type Limits struct {
+	MaxAge time.Duration
+	// Grow is to be told of the bytes that it adds.
+	Grow func(bytes int)
+}
+
+// Server says what state a connection is in.
+type Server interface {
+	Errors
+	// Session reads the connection's state. It also asks for the named settings, which
+	// the server may have without listing them.
+	Session(ctx context.Context, q Querier, settings ...string) (Session, error)
+	// Databases says what the connection reaches.
+	Databases(ctx context.Context, q Querier) ([]Database, error)
+	// InTransaction asks whether a transaction is open. It may be called inside one.
+	InTransaction(ctx context.Context, q Querier) (bool, error)
+	// Fate reports on a write whose answer another connection has lost.
+	Fate(ctx context.Context, q Querier, write LostWrite) (Activity, error)
+	// Aside calls lookUp, unless its queries would spoil what the caller can still
+	// ask about the COMMIT before it, and leaves no trace of them.
+	Aside(ctx context.Context, q Querier, lookUp func())
+}
+
+// Errors tells a driver's errors apart.
+type Errors interface {
+	// IsReply reports whether err came over the connection, from the server or a pooler,
+	// and is not a failure to hear them.
+	IsReply(err error) bool
+	// IsVerdict reports whether err is the server's own word that a statement has failed.
+	// A pooler that gives up on a statement sends an error too, while the statement runs on.
+	IsVerdict(err error) bool
+	// IsTimeout reports whether the server gave up on a query at a time limit.
+	IsTimeout(err error) bool
+}
