@@ -26,6 +26,8 @@ vet:
 
 fuzz:
 	go test -run '^$$' -fuzz '^FuzzScan$$' -fuzztime $(FUZZTIME) ./parameterize
+	go test -run '^$$' -fuzz '^FuzzOutline$$' -fuzztime $(FUZZTIME) ./parameterize
+	go test -run '^$$' -fuzz '^FuzzParse$$' -fuzztime $(FUZZTIME) ./internal/syntax
 
 soak:
 	go run -race ./internal/test/soak -duration $(SOAKTIME)
