@@ -83,7 +83,7 @@ var flawObstacles = map[syntax.Flaw]Obstacle{syntax.Malformed: Malformed, syntax
 // from a scan without an obstacle.
 func Analyze(d Dialect, key string) *Facts {
 	tree := syntax.Parse(d.lexical(), key)
-	f := &Facts{Dialect: d, Key: key, Tokens: tree.Tokens, Obstacle: flawObstacles[tree.Flaw], tree: tree}
+	f := &Facts{Dialect: d, Key: key, Tokens: exportTokens(tree.Tokens), Obstacle: flawObstacles[tree.Flaw], tree: tree}
 	f.Keyword, _ = Classify(d, strings.ReplaceAll(key, syntax.CommentMarker, " "))
 	if tree.Root != nil {
 		f.describe()
@@ -105,7 +105,7 @@ func (f *Facts) describe() {
 	}
 	f.Complete, f.PlainCalls, f.Placeholders = tree.Complete, plainCalls(f.Calls), len(tree.Parameters.Uses)
 	f.ReturnsRows, f.ColumnsByName = returnsRows(tree.Root), usesColumnsByName(tree)
-	isPlaceholder := func(t Token) bool { return t.Type == Placeholder }
+	isPlaceholder := func(t syntax.Token) bool { return t.Type == syntax.Placeholder }
 	for _, s := range tree.Statements {
 		f.Writes, f.Locks = f.Writes || s.Verb.Writes() || s.Into > 0, f.Locks || s.Locks
 		wholeTable := s.Verb == syntax.Table && !tree.Tokens.At(s.Start-1).Is("IN")

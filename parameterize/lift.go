@@ -143,7 +143,7 @@ func (l lifter) assignment(set syntax.Assignment) {
 	}
 	if terms := set.Value.Args; set.Value.Kind == syntax.Phrase && len(terms) == 3 && terms[0].Kind == syntax.Column {
 		sign, step := l.tree.Token(terms[1]), l.tree.Token(terms[2])
-		if (sign.Is("+") || sign.Is("-")) && (syntax.IsInteger(step.Class) || step.Class == Decimal) {
+		if (sign.Is("+") || sign.Is("-")) && (Class(step.Class).isInteger() || step.Class == syntax.Decimal) {
 			l.lift(terms[2], Slot{Position: Increment})
 		}
 	}
@@ -164,10 +164,10 @@ var plainCasts = words.Set("UUID DATE TIMESTAMP TIMESTAMPTZ TEXT JSON JSONB BYTE
 // lift marks an operand if it is a literal, alone or with a plain cast.
 func (l lifter) lift(operand *syntax.Expr, slot Slot) {
 	token := l.tree.Token(operand)
-	isPlainCast := operand.Kind == syntax.Cast && operand.End == operand.Start+3 && token.Class == String &&
+	isPlainCast := operand.Kind == syntax.Cast && operand.End == operand.Start+3 && token.Class == syntax.String &&
 		l.Dialect == PostgreSQL && plainCasts[l.tree.Token(operand.Args[1]).Word]
 	if l.frozen == "" && (operand.Kind == syntax.Literal || isPlainCast) {
-		slot.Class = token.Class
+		slot.Class = Class(token.Class)
 		l.Slots[token.Link] = slot
 	}
 }

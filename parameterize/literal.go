@@ -9,19 +9,21 @@ import (
 )
 
 // Class is the type that the engine gives a literal. It is part of the key.
-type Class = syntax.Class
+type Class uint8
 
 // The classes.
 const (
 	// Opaque is a literal that never becomes a parameter: hexadecimal, bit
 	// string, national string, or one whose value would be a guess.
-	Opaque  = syntax.Opaque
-	Int32   = syntax.Int32 // PostgreSQL only: other engines have one integer type
-	Int64   = syntax.Int64
-	Decimal = syntax.Decimal // has a point, or on PostgreSQL is too large for Int64
-	String  = syntax.String
-	Blob    = syntax.Blob
+	Opaque  = Class(syntax.Opaque)
+	Int32   = Class(syntax.Int32) // PostgreSQL only: other engines have one integer type
+	Int64   = Class(syntax.Int64)
+	Decimal = Class(syntax.Decimal) // has a point, or on PostgreSQL is too large for Int64
+	String  = Class(syntax.String)
+	Blob    = Class(syntax.Blob)
 )
+
+func (c Class) isInteger() bool { return c == Int32 || c == Int64 }
 
 // Literal is one value in a text, or one IN list of values of a single class.
 type Literal struct {

@@ -28,7 +28,7 @@ func (s *Scanned) Outline() *Facts {
 			return nil
 		}
 		if i = end; lit.Class != 0 {
-			if !o.addCode(copied, start) || !o.add(Value, anyValue) {
+			if !o.addCode(copied, start) || !o.add(syntax.Value, anyValue) {
 				return nil
 			}
 			copied = end
@@ -106,7 +106,7 @@ func (o *outliner) addCode(i, end int) bool {
 	for i = syntax.SkipTrivia(o.dialect.lexical(), o.text, i); i < end; i = syntax.SkipTrivia(o.dialect.lexical(), o.text, i) {
 		typ, next := syntax.ReadToken(o.dialect.lexical(), o.text[:end], i)
 		token := o.text[i:next]
-		if typ == Placeholder {
+		if typ == syntax.Placeholder {
 			if syntax.HasOddSuffix(o.dialect.lexical(), o.text, i, next) {
 				return false
 			}
@@ -114,7 +114,7 @@ func (o *outliner) addCode(i, end int) bool {
 				token = "$1"
 			}
 		}
-		for typ == Operator && strings.HasSuffix(token, "--") {
+		for typ == syntax.Operator && strings.HasSuffix(token, "--") {
 			token = token[:len(token)-1] // or the space after it would start a MySQL comment
 		}
 		if !o.add(typ, token) {
@@ -126,13 +126,13 @@ func (o *outliner) addCode(i, end int) bool {
 }
 
 // add reports false if the text can have no outline.
-func (o *outliner) add(typ TokenType, token string) bool {
+func (o *outliner) add(typ syntax.TokenType, token string) bool {
 	if o.ended || len(o.key)+len(token) > MaxTextBytes {
 		return false
 	}
 	var upper [len("STRAIGHT_JOIN")]byte
 	word := upper[:0]
-	if (typ == Word || typ == Punctuation) && len(token) <= len(upper) {
+	if (typ == syntax.Word || typ == syntax.Punctuation) && len(token) <= len(upper) {
 		for i := range len(token) {
 			word = append(word, syntax.UpperByte(token[i]))
 		}
@@ -140,7 +140,7 @@ func (o *outliner) add(typ TokenType, token string) bool {
 	g := &o.groups[o.depth]
 	// After a point or AS, a keyword is a name, and starts nothing.
 	switch isName := o.expectsName(); {
-	case itemSeparators[string(word)] && (typ == Punctuation || !isName):
+	case itemSeparators[string(word)] && (typ == syntax.Punctuation || !isName):
 		o.key = g.items.endItem(o.key)
 	case setOperators[string(word)] && !isName:
 		o.key = g.arms.endItem(g.items.endItem(o.key))

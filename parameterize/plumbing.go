@@ -1,6 +1,10 @@
 package parameterize
 
-import "github.com/cachingsql/cachingsql/internal/syntax"
+import (
+	"unsafe"
+
+	"github.com/cachingsql/cachingsql/internal/syntax"
+)
 
 // This file holds what is exported for the module's other packages, or once was.
 
@@ -14,7 +18,7 @@ func (f *Facts) Tree() *syntax.Tree { return f.tree }
 // Deprecated: Applications do not need it.
 func (f *Facts) Names() (names []Part) {
 	for i := range f.Tokens {
-		if tokens := syntax.Tokens(f.Tokens); tokens.IsName(i) {
+		if tokens := f.tokens(); tokens.IsName(i) {
 			names = append(names, Part(tokens.Identifier(i)))
 		}
 	}
@@ -28,28 +32,54 @@ func TrimLeading(d Dialect, text string) string {
 	return text[syntax.SkipTrivia(d.lexical(), text, 0):]
 }
 
-// Token is one element of a key. Comments and white space are no tokens. It has the
-// fields Text, Word, Link, Type and Class, and the method Is.
+// Token is one element of a key. Comments and white space are no tokens.
 //
 // Deprecated: Applications do not need it.
-type Token = syntax.Token
+type Token struct {
+	// Text is the token as written; "?" for a Value or ValueList.
+	Text string
+	// Word is Text in upper case for a Word, and empty for other types.
+	Word string
+	// Link is the index of the partner for a parenthesis, and the index in
+	// Scanned.Literals for a Value or ValueList.
+	Link  int
+	Type  TokenType
+	Class Class // of a Value or ValueList
+
+	// The rest of a syntax.Token. With one layout, a shape keeps its tokens only once.
+	afterStripped bool
+	start, end    int32
+}
+
+func exportTokens(tokens syntax.Tokens) []Token {
+	return unsafe.Slice((*Token)(unsafe.Pointer(unsafe.SliceData(tokens))), len(tokens))
+}
+
+func (f *Facts) tokens() syntax.Tokens {
+	return unsafe.Slice((*syntax.Token)(unsafe.Pointer(unsafe.SliceData(f.Tokens))), len(f.Tokens))
+}
+
+// Is reports whether the token is the given upper-case keyword, operator or punctuation.
+func (t Token) Is(text string) bool {
+	return syntax.Token{Text: t.Text, Word: t.Word, Type: syntax.TokenType(t.Type)}.Is(text)
+}
 
 // TokenType is the lexical category of a Token.
 //
 // Deprecated: Applications do not need it.
-type TokenType = syntax.TokenType
+type TokenType uint8
 
 // The token types.
 //
 // Deprecated: Applications do not need it.
 const (
-	Word        = syntax.Word        // a keyword or an unquoted name
-	QuotedName  = syntax.QuotedName  // with its quotes
-	Value       = syntax.Value       // a literal
-	ValueList   = syntax.ValueList   // the items of an IN list, without the parentheses
-	Placeholder = syntax.Placeholder // one of the caller's own
-	Operator    = syntax.Operator
-	Punctuation = syntax.Punctuation // ( ) [ ] , . ; : :: { }
+	Word        = TokenType(syntax.Word)        // a keyword or an unquoted name
+	QuotedName  = TokenType(syntax.QuotedName)  // with its quotes
+	Value       = TokenType(syntax.Value)       // a literal
+	ValueList   = TokenType(syntax.ValueList)   // the items of an IN list, without the parentheses
+	Placeholder = TokenType(syntax.Placeholder) // one of the caller's own
+	Operator    = TokenType(syntax.Operator)
+	Punctuation = TokenType(syntax.Punctuation) // ( ) [ ] , . ; : :: { }
 )
 
 // Tokenize splits a key from [Scanned.Scan] into tokens. The obstacle is set if
@@ -58,5 +88,5 @@ const (
 // Deprecated: Applications do not need it.
 func Tokenize(d Dialect, key string) ([]Token, Obstacle) {
 	tokens, flaw := syntax.Tokenize(d.lexical(), key)
-	return tokens, flawObstacles[flaw]
+	return exportTokens(tokens), flawObstacles[flaw]
 }

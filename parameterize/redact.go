@@ -19,7 +19,7 @@ func (s *Scanned) Redacted() string {
 }
 
 // Redacted returns the shape as [Scanned.Redacted] would.
-func (f *Facts) Redacted() string { return redact(f.Dialect, f.Tokens) }
+func (f *Facts) Redacted() string { return redact(f.Dialect, f.tokens()) }
 
 func redact(d Dialect, tokens syntax.Tokens) string {
 	var text strings.Builder
@@ -58,8 +58,8 @@ func redact(d Dialect, tokens syntax.Tokens) string {
 	return text.String()
 }
 
-func startsValue(t Token) bool {
-	return (t.Type == Operator && t.Text != "*") || beforeValues[t.Word]
+func startsValue(t syntax.Token) bool {
+	return (t.Type == syntax.Operator && t.Text != "*") || beforeValues[t.Word]
 }
 
 var beforeValues = words.Set("BETWEEN ELSE GLOB IS LIKE MATCH REGEXP THEN WHEN")

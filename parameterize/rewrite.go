@@ -56,14 +56,14 @@ func (f *Facts) Rewrite(s *Scanned, lift []bool) *Rewrite {
 	var text strings.Builder
 	copied, placeholders := 0, own.Uses
 	for i, t := range tokens {
-		if !tokens.IsLiteral(i) && (t.Type != Placeholder || !renumber) {
+		if !tokens.IsLiteral(i) && (t.Type != syntax.Placeholder || !renumber) {
 			continue
 		}
 		start, end := tokens.Offsets(i)
 		writeUnmarked(&text, f.Key[copied:start])
 		copied = end
 		switch {
-		case t.Type == Placeholder:
+		case t.Type == syntax.Placeholder:
 			text.WriteByte('?')
 			r.sources, placeholders = append(r.sources, source{name: placeholders[0].Name, argument: placeholders[0].Argument}), placeholders[1:]
 		case lifts(t.Link):

@@ -147,9 +147,9 @@ func (s *Scanned) lexeme(i int) (lit Literal, start, end int) {
 				return lit, i, syntax.Unterminated
 			}
 		}
-		end, lit.Class = syntax.EndOfNumber(d.lexical(), text, start)
+		end, lit.Class = s.number(start)
 	case b == '-' && syntax.IsDigit(syntax.At(text, i+1)) && s.startsOperand(i):
-		end, lit.Class = syntax.EndOfNumber(d.lexical(), text, i)
+		end, lit.Class = s.number(i)
 	case b == '\'', b == '"' && (d == MySQL || d == Generic):
 		start, end, lit.Class = s.quoted(i)
 	case b == '$':
@@ -178,6 +178,11 @@ func (s *Scanned) lexeme(i int) (lit Literal, start, end int) {
 		}
 	}
 	return lit, start, end
+}
+
+func (s *Scanned) number(start int) (end int, _ Class) {
+	end, class := syntax.EndOfNumber(s.Dialect.lexical(), s.Text, start)
+	return end, Class(class)
 }
 
 // startsOperand reports whether the minus at i is a token of its own. On
@@ -325,7 +330,7 @@ func commonClass(list, item Class) Class {
 	switch {
 	case list == 0 || list == item:
 		return item
-	case syntax.IsInteger(list) && syntax.IsInteger(item):
+	case list.isInteger() && item.isInteger():
 		return Int64
 	}
 	return 0

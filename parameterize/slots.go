@@ -63,7 +63,7 @@ func (f *Facts) findSlots() {
 func (f *Facts) restrict() {
 	all := func(Slot) bool { return true }
 	preparedAsWritten := func(s *syntax.Statement) bool { return s.Verb == syntax.Merge || s.Verb == syntax.CallProcedure }
-	f.keep(whyForm, func(s Slot) bool { return s.Class == Opaque || (s.Position == RowCount && !syntax.IsInteger(s.Class)) })
+	f.keep(whyForm, func(s Slot) bool { return s.Class == Opaque || (s.Position == RowCount && !s.Class.isInteger()) })
 	switch {
 	case !f.Complete || f.Obstacle != "":
 		f.keep(whyStatement, all)

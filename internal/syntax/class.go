@@ -5,7 +5,7 @@ import "strings"
 // Class is the type that an engine gives a literal.
 type Class uint8
 
-// The classes, which package syntax describes.
+// The classes, which package parameterize describes.
 const (
 	Opaque Class = iota + 1
 	Int32
@@ -14,9 +14,6 @@ const (
 	String
 	Blob
 )
-
-// IsInteger reports whether a class is one of the two integer types.
-func IsInteger(c Class) bool { return c == Int32 || c == Int64 }
 
 // plainEscapes are the backslash escapes whose value is certain. A string with any other is Opaque.
 const plainEscapes = `\nrt"`
