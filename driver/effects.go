@@ -40,8 +40,9 @@ func (c *conn) noteScript(text string, args []driver.NamedValue, failed bool) {
 		sent := dialect.NewSent(&scan, nil)
 		sent.Args, sent.Failed, sent.InBody = args, failed, inBody
 		c.noteStatement(sent)
+		mayOpenBody := sent.Tokens().Has("BEGIN") || (sent.Tree == nil && sent.Mentions("begin"))
 		switch {
-		case sent.Kind == parameterize.Schema && (sent.Tree == nil || sent.Tokens().Has("BEGIN")):
+		case sent.Kind == parameterize.Schema && mayOpenBody:
 			inBody = true
 		case sent.Keyword == "END" && !builtin.For(c.pool.dialect).BodiesNest:
 			inBody = false

@@ -117,3 +117,22 @@ func TestOurStatementsHoldLittleOfTheServersMemory(t *testing.T) {
 		t.Errorf("the server holds %d bytes, after %d hits", held, hits)
 	}
 }
+
+func TestAnInsertKeepsItsStatementWhenAValueTurnsNull(t *testing.T) {
+	db, _ := withThreeTables(t, testserver.MariaDBDSN(t))
+	db.SetMaxOpenConns(1)
+	for range 10 {
+		insert, err := db.Prepare("INSERT INTO log VALUES (?)")
+		dbtest.Check(t, err)
+		for _, value := range []sql.NullInt64{{Int64: 1, Valid: true}, {}} {
+			_, err = insert.Exec(value)
+			dbtest.Check(t, err)
+		}
+		dbtest.Check(t, insert.Close())
+	}
+	var prepares int
+	dbtest.Check(t, db.QueryRow("SHOW SESSION STATUS LIKE 'Com_stmt_prepare'").Scan(new(string), &prepares))
+	if prepares > 3 {
+		t.Errorf("it was prepared %d times", prepares)
+	}
+}

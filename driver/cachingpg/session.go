@@ -274,16 +274,15 @@ func (s *session) Effect(statement dialect.Sent) dialect.Effect {
 		sets.Timeout = statement.Mentions("statement_timeout")
 	}
 	s.changedRole, s.noWait = s.changedRole || sets.Role, s.noWait || sets.Timeout
-	t := statement.Tokens()
 	temporary := statement.Kind == parameterize.Schema && effect == dialect.OnConnection
 	switch {
-	case !s.layered && (sets.Role || sets.SearchPath || temporary || t.StartWith("CREATE", "SCHEMA")):
+	case !s.layered && (sets.Role || sets.SearchPath || temporary || statement.StartsWith("CREATE", "SCHEMA")):
 		// The statements so far have no guard against shadowing.
 		s.layered, effect = true, max(effect, dialect.OnConnection)
 	case sets.Lasting:
 		effect = dialect.OnConnection
-	case temporary && statement.Keyword == "CREATE" && t.Has("TABLE"),
-		t.StartWith("CREATE", "TABLE"), t.StartWith("DROP", "TABLE"), t.StartWith("CREATE", "INDEX"):
+	case temporary && statement.Keyword == "CREATE" && statement.Tokens().Has("TABLE"),
+		statement.StartsWith("CREATE", "TABLE"), statement.StartsWith("DROP", "TABLE"), statement.StartsWith("CREATE", "INDEX"):
 		// The guards cover these, which some applications send in every transaction.
 		effect = dialect.NoEffect
 	}

@@ -22,16 +22,18 @@ type Sent struct {
 	Failed bool
 	// InBody is set if the statement may be part of a trigger's or routine's body.
 	InBody bool
+
+	sql syntax.Dialect
 }
 
 // NewSent describes a scanned text. facts is nil unless the caller has them at hand.
 func NewSent(scan *parameterize.Scanned, facts *parameterize.Facts) Sent {
-	s := Sent{Text: scan.Text, Keyword: scan.Keyword, Kind: scan.Kind}
+	s := Sent{Text: scan.Text, Keyword: scan.Keyword, Kind: scan.Kind, sql: syntax.Dialect(scan.Dialect)}
 	switch {
 	case facts != nil:
 		s.Tree, s.Literals = facts.Tree(), scan.Literals
 	case scan.Obstacle == "":
-		s.Tree, s.Literals = syntax.Parse(syntax.Dialect(scan.Dialect), string(scan.Key)), scan.Literals
+		s.Tree, s.Literals = syntax.Parse(s.sql, string(scan.Key)), scan.Literals
 	}
 	return s
 }
@@ -42,6 +44,18 @@ func (s Sent) Tokens() syntax.Tokens {
 		return nil
 	}
 	return s.Tree.Tokens
+}
+
+// StartsWith reports whether the first words are the given keywords. It needs no tree.
+func (s Sent) StartsWith(keywords ...string) bool {
+	end := 0
+	for _, keyword := range keywords {
+		start := syntax.SkipTrivia(s.sql, s.Text, end)
+		if end = syntax.EndOfRun(&syntax.WordByte, s.Text, start); syntax.UpperASCII(s.Text[start:end]) != keyword {
+			return false
+		}
+	}
+	return true
 }
 
 // MakesTable reports whether the statement is a SELECT ... INTO a table.
@@ -80,7 +94,7 @@ const (
 // SchemaEffect is the effect of DDL. No other connection sees a temporary object,
 // which is what SELECT INTO mostly makes.
 func SchemaEffect(statement Sent) Effect {
-	if t := statement.Tokens(); statement.Keyword == "SELECT" || t.StartWith("CREATE", "TEMP") || t.StartWith("CREATE", "TEMPORARY") {
+	if statement.Keyword == "SELECT" || statement.StartsWith("CREATE", "TEMP") || statement.StartsWith("CREATE", "TEMPORARY") {
 		return OnConnection
 	}
 	return OnPool

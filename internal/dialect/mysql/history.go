@@ -9,7 +9,6 @@ import (
 
 	"github.com/cachingsql/cachingsql/internal/dialect"
 	"github.com/cachingsql/cachingsql/internal/schema"
-	"github.com/cachingsql/cachingsql/internal/syntax"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -21,8 +20,6 @@ type history struct {
 	triggers   bool
 	// kinds has a letter for each argument of the first execution.
 	kinds []byte
-	// onlyStores is set for an INSERT that compares none of its arguments.
-	onlyStores bool
 }
 
 func (h *history) Note(call *dialect.Call) {
@@ -39,8 +36,7 @@ func (h *history) Reusable(ctx context.Context, q schema.Querier, facts *paramet
 	if !h.executed {
 		return ""
 	}
-	tree := facts.Tree()
-	h.triggers, h.onlyStores = false, tree.Root.Verb == syntax.Insert && !tree.Tokens.Has("REGEXP", "RLIKE")
+	h.triggers = false
 	for _, table := range facts.Tables {
 		check := h.tables.check(ctx, q, table.Name, h.preparedAt)
 		if !check.isTable {
@@ -55,7 +51,11 @@ func (h *history) Reusable(ctx context.Context, q schema.Querier, facts *paramet
 // is no longer NULL to REGEXP. Values that are only stored are spared, since they are so often NULL in turn.
 func (h *history) Suits(call *dialect.Call) bool {
 	var buffer [32]byte
-	return !h.executed || h.onlyStores || bytes.Equal(h.kinds, appendKinds(buffer[:0], call.Args))
+	return !h.executed || bytes.Equal(h.kinds, appendKinds(buffer[:0], call.Args)) || onlyStores(call.Scan)
+}
+
+func onlyStores(scan *parameterize.Scanned) bool {
+	return scan.Kind == parameterize.Insert && !dialect.Sent{Text: scan.Text}.Mentions("regexp", "rlike")
 }
 
 func appendKinds(kinds []byte, args []driver.NamedValue) []byte {

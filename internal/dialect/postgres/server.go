@@ -50,7 +50,7 @@ func (server) Session(ctx context.Context, q schema.Querier, settings ...string)
 	}
 	return schema.Session{
 		Database: r[0], Scope: schema.Join(r[:6]...), Settings: schema.Join(r[8:11]...),
-		Private: r.Flag(6), OddEscapes: r[5] != "on", Backend: r.Number(7), User: r[8], Extensions: strings.Fields(r[11]),
+		Private: r.Flag(6), OddEscapes: r[5] != "on", Backend: r.Number(7), User: r[8], Extensions: strings.Fields(strings.ToLower(r[11])),
 		ExactText: r[2] == "UTF8" && r[3] == "UTF8", ExactFloats: r.Flag(4),
 	}, nil
 }

@@ -77,6 +77,10 @@ type setConfig struct {
 
 func setConfigs(tree *syntax.Tree) iter.Seq[setConfig] {
 	return func(yield func(setConfig) bool) {
+		mayHideOne := tree.Root != nil && !tree.Complete && tree.Tokens.Mentions("SET_CONFIG")
+		if mayHideOne && !yield(setConfig{name: &syntax.Expr{Kind: syntax.Unknown}}) {
+			return
+		}
 		for _, call := range tree.Calls {
 			if len(call.Args) == 0 || tree.Name(call).Last().Folded(syntax.PostgreSQL) != "set_config" {
 				continue
