@@ -128,5 +128,8 @@ func explanationTable(e Explanation) *table {
 	if len(e.Invalidates) > 0 {
 		t.add("invalidates", strings.Join(e.Invalidates, ", "))
 	}
+	for i, line := range e.Footprint {
+		t.add(fmt.Sprintf("footprint %d", i+1), line)
+	}
 	return t
 }

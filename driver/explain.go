@@ -27,6 +27,9 @@ type Explanation struct {
 	Tables []string
 	// Invalidates lists the tables whose results the text would invalidate, or "*".
 	Invalidates []string
+	// Footprint says, for people to read, which columns, keys and rows of each table the text
+	// depends on or changes, and why it is no narrower. It holds no values.
+	Footprint []string
 }
 
 // Literal is the fate of one literal in an Explanation.
@@ -57,7 +60,7 @@ func (c *conn) explain(ctx context.Context, text string) Explanation {
 	if c.results != nil {
 		found := c.results.Explain(ctx, &result.Call{Scanned: scan, Hint: hintsOf(ctx).result})
 		e.ResultReason, e.Tables, e.Invalidates = string(found.Reason), tableNames(found.Tables), tableNames(found.Invalidates.Tables)
-		if found.Invalidates.All || found.Invalidates.Schema {
+		if e.Footprint = found.Footprint; found.Invalidates.All || found.Invalidates.Schema {
 			e.Invalidates = []string{"*"}
 		}
 	}

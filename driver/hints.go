@@ -1,7 +1,9 @@
 package driver
 
 import (
+	"cmp"
 	"context"
+	"strings"
 	"time"
 
 	"github.com/cachingsql/cachingsql/cache/result"
@@ -57,4 +59,15 @@ func MaxAge(ctx context.Context, age time.Duration) context.Context {
 		return RefreshResult(ctx)
 	}
 	return withHint(ctx, func(h *hints) { h.result.MaxAge = age })
+}
+
+// Writes returns a context that declares what its statements write beyond what their text
+// shows: through a trigger, a function or a procedure that the cache cannot read. Such a
+// statement then invalidates its own tables and these, and not everything. With no tables,
+// it declares that there are none.
+//
+// Name each table, as cascades from them are not followed. One that is left out stays stale
+// until cache_ttl ends. The comment is /* cache:writes=a,b */, or /* cache:writes=none */.
+func Writes(ctx context.Context, tables ...string) context.Context {
+	return withHint(ctx, func(h *hints) { h.result.Writes = cmp.Or(strings.Join(tables, ","), result.WritesNone) })
 }

@@ -18,14 +18,13 @@ import (
 	"github.com/cachingsql/cachingsql/internal/footprint"
 	"github.com/cachingsql/cachingsql/internal/freshness"
 	"github.com/cachingsql/cachingsql/internal/schema"
-	"github.com/cachingsql/cachingsql/internal/typed"
 )
 
 // Cache holds the results of one pool. It is safe for concurrent use.
 //
 // Every statement of the pool passes through a connection. Its text gives a shape, once.
-// The shape and the schema give a plan, which says whether results can be cached, which
-// tables they depend on, and which tables the statement may change. What is not understood
+// The shape and the schema give a plan, which says whether results can be cached, what
+// they depend on, and what the statement may change. What is not understood
 // is not cached, and what may write anything invalidates everything.
 type Cache struct {
 	opts    Options
@@ -45,6 +44,9 @@ type Cache struct {
 	closed   atomic.Bool
 	counters counters
 }
+
+// stampShare is the fraction of the memory that remembers which keys have been written.
+const stampShare = 50
 
 // New returns an empty cache. Close it when done. If New fails, the Watcher and
 // the Shared tier are still the caller's to close.
@@ -67,7 +69,7 @@ func New(opts Options) (*Cache, error) {
 		Server: c.dialect.Server, NewCatalog: c.dialect.NewCatalog, Clock: c.clock, TTL: opts.TTL,
 		FoundFurtherReach: func() { c.changes.Report(footprint.Footprint{All: true}, freshness.Application) },
 	})
-	tracking := freshness.Options{Engine: opts.Dialect.String(), Clock: c.clock, SchemaChanged: c.schema.Reset}
+	tracking := freshness.Options{Engine: opts.Dialect.String(), Clock: c.clock, SchemaChanged: c.schema.Reset, Memory: opts.Memory / stampShare}
 	if opts.Shared != nil {
 		tracking.Remote = remote{opts.Shared}
 	}
@@ -104,14 +106,7 @@ func (c *Cache) arrival(call *Call) time.Duration {
 // Invalidate drops the results that read the named tables or views, here and in
 // the Shared tier. Case, quotes and a schema are ignored: "app.Users" stands for
 // each table named users. Cascades and triggers are not followed.
-func (c *Cache) Invalidate(tables ...string) {
-	var f footprint.Footprint
-	for _, name := range tables {
-		parts := typed.Parts(name)
-		f.Tables = append(f.Tables, schema.Table{Name: parts[len(parts)-1]})
-	}
-	c.changes.Report(f, freshness.Application)
-}
+func (c *Cache) Invalidate(tables ...string) { c.changes.Report(byName(tables), freshness.Application) }
 
 // Clear drops every result, here and in the Shared tier, and all that is known of the catalog.
 func (c *Cache) Clear() {

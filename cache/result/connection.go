@@ -44,6 +44,7 @@ type connection struct {
 	key     []byte
 	bound   wider.Query
 	fill    fill
+	proof   evidence
 	spare   *storedRows
 }
 

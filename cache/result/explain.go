@@ -1,6 +1,11 @@
 package result
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/cachingsql/cachingsql/internal/footprint"
+	"github.com/cachingsql/cachingsql/internal/freshness"
+)
 
 // Explanation says whether a statement's result can be cached.
 type Explanation struct {
@@ -10,12 +15,20 @@ type Explanation struct {
 	Tables []Table
 	// Invalidates is what running the statement would invalidate.
 	Invalidates Change
+	// Footprint has a line for each use of a table and each change to one: its columns, keys
+	// and rows, and why it is no narrower.
+	Footprint []string
 }
 
 func (r *request) explain() Explanation {
 	r.prepare(true)
-	writes, _ := r.mayWrite()
-	x := Explanation{Reason: r.refusal, Invalidates: exportChange(writes.Footprint())}
+	var w intent
+	var writes freshness.Set
+	w.writes, _ = r.mayWrite()
+	r.declare(&w)
+	writes.Add(w.writes)
+	writes.Add(w.declared)
+	x := Explanation{Reason: r.refusal, Invalidates: exportChange(writes.Footprint()), Footprint: r.describe(&w)}
 	if r.plan != nil {
 		x.Tables = withoutBareNames(exportTables(r.plan.reads.Footprint().Tables))
 		// A lasting reason says more than one that a hint or a commit would lift.
@@ -36,6 +49,27 @@ func (r *request) explain() Explanation {
 		x.Reason = rd.noted(r.cache.store.Find(rd.hash))
 	}
 	return x
+}
+
+// describe resolves the statement once more, since a plan does not keep its words.
+func (r *request) describe(w *intent) []string {
+	resolved := footprint.Plan{Writes: footprint.Footprint{All: w.writes.HasAll()}, WhyAll: "the catalog cannot be asked now"}
+	if r.plan != nil {
+		resolved = footprint.Resolve(r.shape.Statement, r.view.LookUp(r.ctx, r.now, false), r.cache.dialect.Footprints, &r.cache.filter)
+	} else if r.shape.Anything {
+		resolved.WhyAll = "it may change the schema, or is not understood"
+	}
+	if resolved.Writes.All && !w.writes.HasAll() {
+		resolved.Writes = w.writes.Footprint()
+	}
+	lines := resolved.Describe()
+	for _, table := range w.declared.Footprint().Tables {
+		lines = append(lines, "changes "+table.Name+": any row, as declared")
+	}
+	if _, _, readable := r.call.Hint.withComments(r.call.Scanned, r.shape); !readable {
+		lines = append(lines, "a hint cannot be read, so no declaration counts")
+	}
+	return lines
 }
 
 // withoutBareNames leaves out the tables that are names alone. A table of a database

@@ -75,6 +75,7 @@ func (f *fill) describe(rows forward.Rows) {
 		f.described = codec.Describe(rows, f.conn.view.traits.TypesVaryByRow)
 	}
 	h := f.columns()
+	f.conn.proof.begin(h.Names)
 	f.looks, f.tags = f.looks[:0], f.tags[:0]
 	for i := range h.Looks() {
 		look, ok := codec.Look(rows, i)
@@ -102,6 +103,9 @@ func (f *fill) add(rows forward.Rows, values []driver.Value) {
 		return
 	}
 	ok := len(values) == len(f.columns().Names) && f.look(rows, values)
+	if ok {
+		f.conn.proof.add(values)
+	}
 	start := len(w.Buffer)
 	w.Buffer = append(append(w.Buffer, 0), f.looks...)
 	for i := 0; ok && i < len(values); i++ {
@@ -172,7 +176,7 @@ func (f *fill) finish() {
 		f.header = &header
 		f.shape.header.Store(f.header)
 	}
-	if !f.writer.Finish(*f.header) {
+	if conn.proof.attach(e); !f.writer.Finish(*f.header) {
 		f.drop(landed)
 		return
 	}
@@ -181,7 +185,7 @@ func (f *fill) finish() {
 		e = nil
 	}
 	c.flights.leave(f.flight, landed, e)
-	if e != nil && f.shared != nil && c.changes.Current(&f.plan.reads, e.Version) {
+	if e != nil && f.shared != nil && c.changes.Current(&f.plan.reads.Set, e.Version) {
 		c.share(e, f.shared.key, f.shared.stamp, f.shared.ttl)
 	}
 	f.reset()

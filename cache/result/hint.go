@@ -11,7 +11,7 @@ import (
 //
 // A comment anywhere in the text can ask for the same:
 //
-//	/* cache:on */  /* cache:skip */  /* cache:refresh */  /* cache:max_age=30s */
+//	/* cache:on */  /* cache:skip */  /* cache:refresh */  /* cache:max_age=30s */  /* cache:writes=a,b */
 type Hint struct {
 	// MaxAge, if positive, takes the place of the pool's TTL, and opts in. It is
 	// capped at [MaxTTL].
@@ -22,6 +22,9 @@ type Hint struct {
 	Skip bool
 	// Refresh asks the database and stores the answer. It opts in.
 	Refresh bool
+	// Writes, if set, is the caller's word on what the statement writes beyond what its text
+	// shows: the names of tables, separated by commas, or [WritesNone].
+	Writes string
 }
 
 func (h Hint) optsIn() bool { return h.Cache || h.Refresh || h.MaxAge > 0 }
@@ -50,7 +53,21 @@ func (h Hint) withComments(scanned *parameterize.Scanned, sh *shape) (_ Hint, re
 	for rest != "" && rest[0] <= ' ' && strings.IndexByte(plainSpaces, rest[0]) >= 0 {
 		rest = rest[1:]
 	}
+	if reader.bad {
+		reader.Writes = "" // it may lack a table
+	}
 	return reader.Hint, rest, !reader.bad
+}
+
+// writesWithComments is withComments for a call that has no result.
+func (h Hint) writesWithComments(scanned *parameterize.Scanned) string {
+	reader := hintReader{Hint: h}
+	for c := range scanned.Comments {
+		if reader.read(scanned.Text[c.Start:c.End]); reader.bad {
+			return ""
+		}
+	}
+	return reader.Writes
 }
 
 // maxHints bounds the hints that are cut out of one text, as each costs a copy.

@@ -24,9 +24,9 @@ const (
 )
 
 var (
-	directives = words.Set("on skip refresh maxage")
-	// nearDirectives are what a user may try in their place. One is kept for later use.
-	nearDirectives = words.Set("bypass disable disabled enable enabled false never no none off true ttl writes yes")
+	directives = words.Set("on skip refresh maxage writes")
+	// nearDirectives are what a user may try in their place.
+	nearDirectives = words.Set("bypass disable disabled enable enabled false never no none off true ttl write yes")
 	// nearPrefixes is ordered so that the longest match comes first.
 	nearPrefixes = []string{"cachingsql", "caching", "cached", "cache"}
 	// refusals are the ways to say "skip" that end in the word cache, without their punctuation.
@@ -79,7 +79,7 @@ func (r *hintReader) readHint(text string, inProse bool) (rest string, found boo
 	}
 	rest = strings.TrimLeft(afterColon, blanks)
 	spaced := len(afterPrefix)-len(rest) > len(":") || trimPunctuation(rest) == ""
-	if name, after := cutName(rest); inProse && spaced && (!directives[name] || (name == "on" && startsProse(after))) {
+	if name, after := cutName(rest); inProse && spaced && (!directives[name] || ((name == "on" || name == "writes") && startsProse(after))) {
 		return text, false
 	}
 	r.hints++
@@ -123,6 +123,8 @@ func (h *Hint) apply(name, text string) (rest string, ok bool) {
 		h.Refresh = true
 	case "maxage":
 		return h.applyMaxAge(text)
+	case "writes":
+		return h.applyWrites(text)
 	default:
 		return text, false
 	}

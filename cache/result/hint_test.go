@@ -31,7 +31,14 @@ func TestAHintIsReadInAnyOrdinarySpelling(t *testing.T) {
 		{Refresh: true, MaxAge: time.Minute}: {
 			"/* cache:refresh,max_age=1m */", "/* cache:refresh, cache:max_age=1m */", "/* cache: refresh max_age=1m */",
 		},
+		{Writes: "a,b"}: {
+			"/* cache:writes=a,b */", "/*cache:writes=a,b*/", "/* Cache: Writes = A, B */", "-- cache:writes=a , b", "/* cache:writes=a,b route='/a' */",
+			"/*cache:writes=a,b,route='/a'*/", "/* cache:writes=b cache:writes=a */", "/* cache:writes=a,b. */",
+		},
+		{Writes: `app."a b"`}: {`/* cache:writes=app."A b" */`},
+		{Writes: WritesNone}:  {"/* cache:writes=none */", "-- name: Touch :exec\n-- cache:writes=NONE"},
 		{}: {
+			"/* the cache: writes go through it */",
 			"/* fills the cache: see the wiki */", "/* we warm the cache: on startup */", "/* cache warmer */", "/* cache refresh job */",
 			"/* no cache is needed here */", "/* cache */", "-- name: Cache :one", "-- name: RefreshCache :many", "-- name: cache_refresh",
 			"/*cache='hit',route='/cache:refresh'*/", "/*action='no cache',cache='true'*/", "/*controller:cache,action:refresh*/",
@@ -49,7 +56,9 @@ func TestAHintIsReadInAnyOrdinarySpelling(t *testing.T) {
 
 func TestWhatOnlyResemblesAHintIsBad(t *testing.T) {
 	for _, body := range []string{
-		"cache:skp", "cache: skp", "cache:", "cache:off", "cache:writes=a", "cache:on writes=a", "cache:on,ttl=5s", "cache:on, max_ag=5s",
+		"cache:skp", "cache: skp", "cache:", "cache:off", "cache:on,ttl=5s", "cache:on, max_ag=5s",
+		"cache:writes", "cache:writes=", "cache:writes=a b", "cache:writes=a;b", "cache:writes=a*b", "cache:writes=a/b", "cache:writes=a-b",
+		"cache:write=a", "cache writes=a", `cache:writes="a`, "cache:writes=a%", "cache:writes=a,,b", "cache:writes=a*", "cache:writes=a,",
 		"cache:max_age", "cache:max_age=30", "cache:max_age=-1s", "cache:max_age=-1d", "cache:max_age=1h1d", "cache:max_age=d",
 		"cache:on=false", "cache:on/off", "cache: on Mondays", "see cache:skp", "app=web cache: skp",
 		"cache skip", "cache=skip", "cache='skip'", "cache-skip", "cache_skip", "cache=off", "cache_ttl=5s", "cache max-age=5s",

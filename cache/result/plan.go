@@ -2,6 +2,7 @@ package result
 
 import (
 	"context"
+	"reflect"
 	"sync/atomic"
 	"time"
 
@@ -18,13 +19,27 @@ type plan struct {
 	expires    time.Duration
 
 	// refusal is empty if results can be cached.
-	refusal       Reason
-	reads, writes freshness.Set
+	refusal Reason
+	reads   freshness.Reads
+	uses    []footprint.Use
+	// expiries are the filters that may take the present time.
+	expiries []footprint.Expiry
+
+	// changes is writes before it was tied to the tracker. shown is what is left of writes if the
+	// caller vouches for the code that it runs.
+	changes       footprint.Footprint
+	writes, shown freshness.Set
+	keys          footprint.Keys
 	// sharedReads is reads, for the shared tier.
 	sharedReads []Table
 	wider       *wider.Plan
 	// steps says how far the engine may have to look for a row after the first.
 	steps atomic.Uint32
+}
+
+// writesLike reports whether two plans of one shape invalidate the same.
+func (p *plan) writesLike(other *plan) bool {
+	return reflect.DeepEqual(p.changes, other.changes) && reflect.DeepEqual(p.keys, other.keys)
 }
 
 // planFor returns a shape's plan, or nil if that needs the catalog and it cannot be
@@ -44,7 +59,11 @@ func (c *connection) planFor(ctx context.Context, sh *shape, now time.Duration, 
 	}
 	p := &plan{
 		scope: v.Session.ScopeID, generation: v.Generation(), refusal: Reason(resolved.Refusal),
-		reads: cache.changes.Track(resolved.Reads), writes: cache.changes.Track(resolved.Writes),
+		reads: cache.changes.TrackReads(resolved.Reads, resolved.Uses), uses: resolved.Uses, expiries: resolved.Expiries,
+		changes: resolved.Writes, writes: cache.changes.Track(resolved.Writes), keys: resolved.Keys,
+	}
+	if p.shown = p.writes; resolved.Writes.All {
+		p.shown = cache.changes.Track(footprint.Footprint{Tables: resolved.Shown})
 	}
 	if cache.opts.Shared != nil {
 		p.sharedReads = exportTables(resolved.Reads.Tables)

@@ -6,6 +6,7 @@ import (
 	"database/sql/driver"
 	"encoding/binary"
 	"errors"
+	"slices"
 	"strings"
 	"time"
 
@@ -15,6 +16,7 @@ import (
 	"github.com/cachingsql/cachingsql/cache/result/internal/store"
 	"github.com/cachingsql/cachingsql/cache/result/internal/wider"
 	"github.com/cachingsql/cachingsql/internal/dialect"
+	"github.com/cachingsql/cachingsql/internal/footprint"
 	"github.com/cachingsql/cachingsql/internal/freshness"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
@@ -38,6 +40,7 @@ type read struct {
 	textStart int
 	// isBound is set if connection.bound is this call's.
 	isBound bool
+	moment  moment
 }
 
 // answer serves the call, or runs it.
@@ -51,11 +54,14 @@ func (r *request) answer(run Runner) (driver.Rows, Outcome, error) {
 		return r.bypass(run, reason)
 	}
 	rows, reason := rd.find()
+	if rows == nil {
+		rows, reason = rd.findAgain(reason)
+	}
 	switch {
 	case rows != nil:
 		r.shape.noteHit()
 		return rows, Outcome{Status: Hit}, nil
-	case reason.isNote():
+	case reason.isNote(), reason == reasonWriteInProgress:
 		return r.bypass(run, reason)
 	case rd.literalsSayNow(): // never stored, so never found
 		return r.bypass(run, reasonClock)
@@ -82,12 +88,13 @@ func (r *read) enter() Reason {
 	if reason := r.makeKey(); reason != "" {
 		return reason
 	}
-	if !c.changes.Quiet(&r.plan.reads) {
-		if r.pollLostWrites(r.ctx, r.now); !c.changes.Quiet(&r.plan.reads) {
-			return reasonWriteInProgress
-		}
-	}
 	if c.opts.Shared != nil {
+		// It knows only tables, and would refuse.
+		if tables := &r.plan.reads.Set; !c.changes.Quiet(tables) {
+			if r.pollLostWrites(r.ctx, r.now); !c.changes.Quiet(tables) {
+				return reasonWriteInProgress
+			}
+		}
 		var err error
 		if r.stamp, err = c.opts.Shared.Stamp(r.ctx, r.plan.sharedReads); err != nil {
 			return reasonSharedDown
@@ -142,13 +149,21 @@ func (r *read) makeKey() Reason {
 	if !r.shape.namedByComment {
 		r.text = withoutTrace(r.text, r.call.Scanned)
 	}
-	key = binary.AppendUvarint(append(key, byte(r.protocol())), uint64(len(r.text)))
+	args := r.call.Args
+	if len(r.plan.expiries) > 0 {
+		var standIn driver.Value
+		if r.moment, standIn = r.findMoment(); standIn != nil {
+			args = slices.Clone(args)
+			args[r.moment.expiry.Argument].Value = standIn
+		}
+	}
+	key = binary.AppendUvarint(append(key, byte(r.protocol())|byte(r.moment.number)<<2), uint64(len(r.text)))
 	arguments := codec.Arguments{Monotonic: r.view.traits.TimesAsText}
 	if r.shape.ParsesTimes {
 		arguments.Suspect = dialect.SaysNow
 	}
 	var verdict codec.Verdict
-	r.key, verdict = arguments.Append(append(key, r.text...), r.call.Args)
+	r.key, verdict = arguments.Append(append(key, r.text...), args)
 	switch {
 	case verdict == codec.Inexact:
 		return reasonBadArgument
@@ -162,10 +177,12 @@ func (r *read) makeKey() Reason {
 }
 
 // fresh returns why a result that was asked for at the given times will not do, if it will not.
-func (r *read) fresh(version uint64, asked time.Duration, stamp string) Reason {
-	switch {
-	case !r.cache.changes.Current(&r.plan.reads, version) || stamp != r.stamp.Data:
+func (r *read) fresh(values footprint.Values, version uint64, asked time.Duration, stamp string) Reason {
+	switch state := r.cache.changes.Check(&r.plan.reads, values, version); {
+	case state == freshness.Stale || stamp != r.stamp.Data:
 		return reasonInvalidated
+	case state == freshness.HeldBack:
+		return reasonWriteInProgress
 	case r.now-asked > r.maxAge:
 		return reasonExpired
 	}
@@ -183,10 +200,38 @@ func (r *read) find() (*storedRows, Reason) {
 	case e.Header == nil:
 		return nil, cmp.Or(r.noted(e), reasonAbsent)
 	}
-	if reason := r.fresh(e.Version, e.Asked, e.Stamp); reason != "" {
+	rightAt := e.RightAt()
+	if reason := r.fresh(r.plan.keys.Own(e.Values), rightAt, e.Asked, e.Stamp); reason != "" {
 		return nil, reason
 	}
-	return r.openStored(e)
+	rows, reason := r.openStored(e)
+	if rows != nil && r.version > rightAt {
+		e.Confirmed.Store(r.version) // the next hit need not look at these writes again
+	}
+	return rows, reason
+}
+
+// findAgain follows a find that has failed. It sees whether a write under way makes a fill
+// useless, and if so, whether that is a lost one which has ended.
+func (r *read) findAgain(reason Reason) (*storedRows, Reason) {
+	r.proof.bind(r)
+	changes := r.cache.changes
+	blocked := func() bool { return reason == reasonWriteInProgress || changes.Blocked(&r.plan.reads, r.proof.call) }
+	if !blocked() {
+		return nil, reason
+	}
+	if !changes.HasLost() {
+		return nil, reasonWriteInProgress
+	}
+	r.pollLostWrites(r.ctx, r.now)
+	if reason = r.enter(); reason != "" {
+		return nil, reasonWriteInProgress
+	}
+	var rows *storedRows
+	if rows, reason = r.find(); rows == nil && blocked() {
+		return nil, reasonWriteInProgress
+	}
+	return rows, reason
 }
 
 // noted returns why an earlier fill was given up, if the entry says so. Writes to
@@ -199,6 +244,9 @@ func (r *read) noted(e *store.Entry) Reason {
 }
 
 func (r *read) openStored(e *store.Entry) (*storedRows, Reason) {
+	if !r.moment.within(e.Window) {
+		return nil, reasonExpired
+	}
 	rows := r.newStoredRows(e.Header)
 	if !r.cache.store.Read(&rows.body, e, r.key) {
 		return nil, reasonEvicted
@@ -209,7 +257,7 @@ func (r *read) openStored(e *store.Entry) (*storedRows, Reason) {
 
 // miss tries the other ways to the result, and last the database.
 func (r *read) miss(run Runner, reason Reason) (driver.Rows, Outcome, error) {
-	r.isBound = r.plan.wider != nil && !r.view.Session.OddNames &&
+	r.isBound = r.plan.wider != nil && !r.view.Session.OddNames && r.moment.expiry == nil &&
 		r.bound.Bind(r.plan.wider, r.view.profile.id<<2|r.protocol(), r.call.Scanned, r.call.Args)
 	if r.isBound && !r.hint.Refresh {
 		if rows := r.derive(); rows != nil {
@@ -292,7 +340,12 @@ func (r *read) derive() *storedRows {
 	tries := 0
 	for source := range c.sources.Candidates(&r.bound) {
 		e := c.store.Find(source.Hash)
-		if e == nil || e.ID() != source.ID || r.fresh(e.Version, e.Asked, e.Stamp) != "" {
+		if e == nil || e.ID() != source.ID {
+			continue
+		}
+		// The answer is what this query would have given then. So it is this query's footprint that counts.
+		rightAt := e.RightAt()
+		if e.Stamp != r.stamp.Data || r.now-e.Asked > r.maxAge || !c.changes.MayBeFresh(&r.plan.reads, r.proof.call, rightAt) {
 			continue
 		}
 		derivation := r.bound.Derive(source, e.Header, e.Size())
@@ -300,9 +353,11 @@ func (r *read) derive() *storedRows {
 			continue
 		}
 		if answer, ok := r.runDerivation(derivation, e); ok {
-			// It is as old as its source.
-			r.keep(answer.Header, answer.Body, answer.Rows, e.Version, e.Asked, nil)
-			return rowsOf(answer.Header, answer.Body)
+			if r.proof.addBody(answer.Header, answer.Body); r.fresh(r.proof.values(), rightAt, e.Asked, e.Stamp) == "" {
+				// It is as old as its source.
+				r.keep(answer.Header, answer.Body, answer.Rows, max(r.version, rightAt), e.Asked, nil)
+				return rowsOf(answer.Header, answer.Body)
+			}
 		}
 		if tries++; tries == maxDerivations {
 			break
@@ -320,7 +375,8 @@ func (r *read) runDerivation(d *wider.Derivation, e *store.Entry) (wider.Answer,
 	return d.Run(&body)
 }
 
-// keep stores a whole result that did not come from the database, if there is room.
+// keep stores a whole result that did not come from the database, if there is room. The
+// connection's evidence must have seen it.
 func (r *read) keep(header *codec.Header, body []byte, rows int, version uint64, asked time.Duration, source *wider.Source) {
 	c := r.cache
 	w := c.store.NewWriter(nil, r.hash, r.key)
@@ -330,7 +386,7 @@ func (r *read) keep(header *codec.Header, body []byte, rows int, version uint64,
 	w.Buffer = append(w.Buffer, body...)
 	e := w.Entry
 	e.Version, e.Asked, e.Stamp, e.Rows = version, asked, r.stamp.Data, uint32(rows)
-	if w.Finish(c.store.Intern(header)) {
+	if r.proof.attach(e); w.Finish(c.store.Intern(header)) {
 		c.publish(e, source)
 	} else {
 		w.Abandon()

@@ -19,8 +19,11 @@ func (r remote) BeginWrite(f footprint.Footprint) (schema string, end func()) {
 	return r.Shared.BeginWrite(exportChange(f))
 }
 
-// shares reports whether the connection's results can mean the same to other processes.
-func (c *connection) shares() bool { return c.cache.opts.Shared != nil && !c.view.Session.Private }
+// shares reports whether the result can mean the same to other processes.
+// A window does not travel.
+func (r *read) shares() bool {
+	return r.cache.opts.Shared != nil && !r.view.Session.Private && r.moment.expiry == nil
+}
 
 func (r *read) sharedKey() Key {
 	h := sha256.New()
@@ -44,9 +47,10 @@ func (r *read) fetch() *storedRows {
 		return nil
 	}
 	age := time.Since(result.Asked)
-	if age < -clockSkew || age > r.maxAge || !c.changes.Current(&r.plan.reads, r.version) {
+	if age < -clockSkew || age > r.maxAge || !c.changes.Current(&r.plan.reads.Set, r.version) {
 		return nil
 	}
+	r.proof.addBody(result.Header, result.Body)
 	r.keep(result.Header, result.Body, result.Rows, r.version, c.clock.Now()-max(age, 0), r.newSource())
 	return rowsOf(result.Header, result.Body)
 }
@@ -54,7 +58,7 @@ func (r *read) fetch() *storedRows {
 // knowsAll reports whether a query sent at the given time, by another process's
 // clock, came after each change that only this process may have heard of.
 func (r *read) knowsAll(asked time.Time) bool {
-	return asked.Add(-clockSkew).After(r.cache.changes.LastUnshared(&r.plan.reads))
+	return asked.Add(-clockSkew).After(r.cache.changes.LastUnshared(&r.plan.reads.Set))
 }
 
 // share offers a stored result to the shared tier.

@@ -98,6 +98,8 @@ func (r *request) prepare(returnsRows bool) {
 	busy := r.busy()
 	if r.refusal = reasonNotARead; returnsRows {
 		r.refusal = r.admit(busy)
+	} else {
+		r.hint.Writes = r.call.Hint.writesWithComments(scanned)
 	}
 	if !needsSchema {
 		return
@@ -136,6 +138,8 @@ func (r *request) admit(busy Reason) Reason {
 		return Reason(r.shape.Refusal)
 	case r.hint.Skip:
 		return reasonSkipped
+	case r.hint.Writes != "" && r.hint.Writes != WritesNone:
+		return reasonNotARead
 	case !readable:
 		return reasonBadHint
 	case r.cache.opts.HintedOnly && !r.hint.optsIn():
@@ -175,7 +179,10 @@ func (r *request) mayWrite() (freshness.Set, uint64) {
 	c, sh := r.cache, r.shape
 	switch {
 	case r.plan != nil:
-		return r.plan.writes, r.plan.generation
+		if r.plan.writes.Empty() {
+			return freshness.Set{}, r.plan.generation
+		}
+		return r.plan.writes.With(r.plan.keys.Bind(nil, r.call.Scanned, r.call.Args)), r.plan.generation
 	case sh.Anything:
 		return freshness.Anything(), c.schema.Generation()
 	case !sh.NeedsSchema():
@@ -183,6 +190,23 @@ func (r *request) mayWrite() (freshness.Set, uint64) {
 	}
 	code, generation := r.view.KnownCode(r.view.traits.FixedDatabase)
 	return c.changes.Track(footprint.Worst(c.dialect.Footprints, code, sh.Writes, len(sh.Calls) > 0 || sh.Incomplete)), generation
+}
+
+// declare narrows an intent to the statement's text and the caller's word, if there is one.
+func (r *request) declare(w *intent) {
+	if r.hint.Writes == "" {
+		return
+	}
+	w.declared = r.cache.changes.Track(r.hint.declared())
+	if !r.takesCallersWord() || !w.writes.HasAll() {
+		return
+	}
+	switch w.unresolved.declared = true; {
+	case r.plan != nil:
+		w.writes = r.plan.shown
+	case r.shape.Anything:
+		w.writes = freshness.Set{}
+	}
 }
 
 // start is called just before the call goes to the database.
@@ -195,7 +219,7 @@ func (r *request) start() statement {
 	st := statement{Control: sh.Control, usesTables: len(sh.Tables) > 0}
 	w := intent{isGuess: r.plan == nil && !sh.Anything && sh.NeedsSchema()}
 	if w.writes, w.generation = r.mayWrite(); w.isGuess || (r.plan != nil && r.now >= r.plan.expires) {
-		w.unresolved = sh
+		w.unresolved = unresolved{shape: sh, outdated: r.plan}
 	}
 
 	st.Changes = sessions.Change(sh.Statement, r.call.Scanned)
@@ -210,6 +234,7 @@ func (r *request) start() statement {
 	if st.Changes == schema.ScopeChange && sessions.MayAttach(r.call.Scanned.Text) {
 		r.location.reach, r.location.stale = freshness.Anywhere(), true
 	}
+	r.declare(&w)
 	r.open(&st, &w)
 	return st
 }

@@ -184,7 +184,8 @@ func TestExplainGivesTablesOrAReasonAndRunsNothing(t *testing.T) {
 		manyTables:                          {Reason: "not_understood", Invalidates: result.Change{All: true, Schema: true}},
 		"DROP TABLE a":                      {Reason: "not_a_read", Invalidates: result.Change{All: true, Schema: true}},
 	} {
-		if got := c.Explain(t.Context(), c.call(text)); !reflect.DeepEqual(got, want) {
+		got := c.Explain(t.Context(), c.call(text))
+		if got.Footprint = nil; !reflect.DeepEqual(got, want) {
 			t.Errorf("%s: got %+v, want %+v", text, got, want)
 		}
 	}

@@ -8,12 +8,21 @@ import (
 
 const maxUnresolved = 64
 
+// unresolved is a statement whose names are to be looked up. The zero value is none.
+type unresolved struct {
+	shape *shape
+	// outdated, if set, is the plan by which it has been taken in meanwhile.
+	outdated *plan
+	// declared is set if the caller has said what its code writes.
+	declared bool
+}
+
 // uncommitted is what a connection has written and may not have committed.
 type uncommitted struct {
 	known freshness.Set
 	// unresolved holds the statements whose names could not be looked up, and guessed is
 	// the worst that they can have done.
-	unresolved []*shape
+	unresolved []unresolved
 	guessed    freshness.Set
 
 	// generation is that of the oldest schema that all this was worked out by.
@@ -39,13 +48,13 @@ func (u *uncommitted) relyOn(generation uint64) {
 }
 
 // resolveLater reports false if there is no room for the statement.
-func (u *uncommitted) resolveLater(sh *shape) bool {
-	if slices.Contains(u.unresolved, sh) {
+func (u *uncommitted) resolveLater(statement unresolved) bool {
+	if slices.Contains(u.unresolved, statement) {
 		return true
 	}
 	room := len(u.unresolved) < maxUnresolved
 	if room {
-		u.unresolved = append(u.unresolved, sh)
+		u.unresolved = append(u.unresolved, statement)
 	}
 	return room
 }

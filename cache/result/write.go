@@ -44,8 +44,10 @@ type intent struct {
 	generation uint64
 	// unresolved is set if the statement's names are to be looked up later. isGuess says
 	// that writes is only the worst case meanwhile.
-	unresolved *shape
+	unresolved unresolved
 	isGuess    bool
+	// declared is what the caller says it writes besides.
+	declared freshness.Set
 }
 
 func (c *connection) beginWrite(w *freshness.Write, s freshness.Set, generation uint64) {
@@ -56,7 +58,7 @@ func (c *connection) beginWrite(w *freshness.Write, s freshness.Set, generation 
 // open blocks what a statement may change or commit.
 func (c *connection) open(st *statement, w *intent) {
 	c.lastHit.text = ""
-	if w.writes.Empty() && w.unresolved == nil && st.Ending == footprint.Keeps {
+	if w.writes.Empty() && w.declared.Empty() && w.unresolved.shape == nil && st.Ending == footprint.Keeps {
 		return
 	}
 	u, running := &c.uncommitted, &c.writes.running
@@ -65,17 +67,19 @@ func (c *connection) open(st *statement, w *intent) {
 		c.leaveTransaction()
 	}
 	u.relyOn(w.generation)
-	if w.unresolved != nil && nested && !u.resolveLater(w.unresolved) {
+	if w.unresolved.shape != nil && nested && !u.resolveLater(w.unresolved) {
 		w.isGuess = false // it will have to stand
 	}
 	if c.status.certain && st.Ending <= footprint.Releases {
 		u.postpone(w.writes, w.isGuess)
+		u.postpone(w.declared, false)
 		return
 	}
 
 	st.counted, c.writes.sentAt = true, c.cache.clock.Now()
 	c.writes.count++
 	c.beginWrite(running, w.writes, w.generation)
+	c.beginWrite(running, w.declared, w.generation)
 	if st.Ending == footprint.Keeps || (st.Ending == footprint.RollsBack && c.status.certain) {
 		return
 	}
@@ -197,12 +201,17 @@ func (c *connection) resolve(may bool) bool {
 	c.cache.dialect.Server.Aside(ctx, c.conn, func() {
 		now := c.cache.clock.Now()
 		c.refresh(ctx, now, schema.SettingsChange)
-		for _, sh := range u.unresolved {
-			p := c.planFor(ctx, sh, now, !v.Session.Manual)
+		for _, statement := range u.unresolved {
+			p := c.planFor(ctx, statement.shape, now, !v.Session.Manual)
 			if p == nil || p.generation != u.generation {
 				return
 			}
-			if resolved++; c.writes.count > 0 {
+			resolved++
+			switch {
+			case c.writes.count == 0, statement.outdated != nil && statement.outdated.writesLike(p):
+			case statement.declared:
+				c.beginWrite(&c.writes.running, p.shown, p.generation)
+			default: // its values are gone
 				c.beginWrite(&c.writes.running, p.writes, p.generation)
 			}
 			if p.writes.HasAll() {

@@ -10,7 +10,7 @@ import (
 
 // Analyze reads a tree.
 func Analyze(tree *syntax.Tree, rules Rules) *Statement {
-	s := &Statement{}
+	s := &Statement{tree: tree}
 	isOpaque := func(st *syntax.Statement) bool { return st.Verb == syntax.CallProcedure || st.Into > 0 }
 	switch {
 	case tree.Flaw != syntax.Sound:

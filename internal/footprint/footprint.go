@@ -2,7 +2,8 @@
 // and takes no lock.
 //
 // [Analyze] puts the questions that a shape's tree can answer alone, once for each shape.
-// [Resolve] adds what the schema says of the names in it.
+// [Resolve] adds what the schema says of the names in it, and so finds each [Use] and [Change].
+// [Keys.Bind] adds the values of one call, and a [Holder] those of its result.
 package footprint
 
 import (
@@ -13,7 +14,9 @@ import (
 // Footprint is a part of a database: some tables, or all.
 type Footprint struct {
 	Tables []schema.Table
-	All    bool
+	// Changes narrows a write. A table that has none is changed as a whole.
+	Changes []Change
+	All     bool
 	// Schema stands for definitions and privileges. It implies All.
 	Schema bool
 }

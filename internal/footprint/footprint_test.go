@@ -52,6 +52,7 @@ func (shop) Function(name schema.Name) schema.Purity {
 	return map[string]schema.Purity{"random": schema.Volatile, "price": schema.Reads, "bump": schema.Writes, "migrate": schema.Reshapes}[name.Name]
 }
 
+func (shop) Bodies(schema.Name) []*schema.Body       { return nil }
 func (shop) Code() schema.Code                       { return schema.Code{ReadsWrite: true} }
 func (shop) Mentions([]schema.Mention) schema.Purity { return schema.Pure }
 func (shop) Includes(_, _ string) bool               { return true }

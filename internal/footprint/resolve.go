@@ -3,7 +3,6 @@ package footprint
 import (
 	"cmp"
 	"slices"
-	"strings"
 
 	"github.com/cachingsql/cachingsql/internal/schema"
 )
@@ -14,6 +13,8 @@ type Schema interface {
 	// Relation returns nil if it cannot tell. The plan is then worth nothing.
 	Relation(name schema.Name) *schema.Relation
 	Function(name schema.Name) schema.Purity
+	// Bodies returns nil unless each function of the name is simple.
+	Bodies(name schema.Name) []*schema.Body
 	// Mentions returns the worst of their grades.
 	Mentions(mentions []schema.Mention) schema.Purity
 }
@@ -29,23 +30,38 @@ type Plan struct {
 	// Refusal is empty if results can be cached.
 	Refusal Reason
 	// Reads holds, if so, the tables that they depend on, and a name alone for each table and view.
-	Reads  Footprint
+	Reads Footprint
+	// Uses narrows Reads.
+	Uses     []Use
+	Expiries []Expiry
+
 	Writes Footprint
+	// WhyAll says why Writes has every table. Shown holds those that it is known to have.
+	WhyAll string
+	Shown  []schema.Table
+
+	Keys Keys
 }
 
 // Resolve follows a statement through its views, cascades and code.
 func Resolve(s *Statement, names Schema, rules Rules, filter Filter) Plan {
-	r := resolver{names: names, rules: rules, filter: filter, code: names.Code(), visited: map[visit]bool{}, listed: map[listing]bool{}}
-	r.statement(s, viewUse{})
+	r := resolver{
+		names: names, rules: rules, filter: filter, code: names.Code(),
+		visited: map[visit]bool{}, listed: map[listing]bool{}, whole: map[schema.Table]bool{},
+	}
+	if s.tree != nil {
+		r.Keys.Arguments = s.tree.Parameters.Count
+	}
+	r.statement(s, origin{direct: true})
 	if r.timeOfDay && r.date {
 		r.refuse(Clock)
 	}
 	if r.Refusal != "" {
-		r.Reads = Footprint{}
+		r.Reads, r.Uses, r.Expiries = Footprint{}, nil, nil
+	} else {
+		r.Keys.seal(r.Uses)
 	}
-	if r.Writes.All {
-		r.Writes.Tables = nil
-	}
+	r.finishWrites()
 	return r.Plan
 }
 
@@ -58,14 +74,25 @@ type resolver struct {
 
 	visited map[visit]bool
 	listed  map[listing]bool
+	// whole holds the tables that are written in ways that are not followed.
+	whole     map[schema.Table]bool
+	rowWrites []rowWrite
+	called    []schema.Name
 	// These are set once the statement is seen to compute with such a value.
 	timeOfDay, date bool
 }
 
-// viewUse is how a view hands a statement's use of it on to its own tables.
-type viewUse struct {
-	schema            string // of bare names
+// origin is how a statement comes to run: as the call itself, or in a view, a trigger or a function.
+type origin struct {
+	direct bool
+	schema string // of bare names
+	// written and included are how a view is used, which goes for its tables too.
 	written, included bool
+
+	// These are set for a body; see [rowWrite].
+	rows     []namedRow
+	replaces bool
+	cause    string
 }
 
 type visit struct {
@@ -86,12 +113,8 @@ func (r *resolver) list(in *Footprint, table schema.Table) {
 	}
 }
 
-func (r *resolver) widen(f Footprint) {
-	r.Writes.All, r.Writes.Schema = r.Writes.All || f.All, r.Writes.Schema || f.Schema
-}
-
-// runs takes in code that the statement runs.
-func (r *resolver) runs(purity schema.Purity) {
+// runs takes in code that the statement runs, and what to say should that write.
+func (r *resolver) runs(purity schema.Purity, why string) {
 	switch {
 	case purity == schema.Volatile:
 		r.refuse(VolatileFunction)
@@ -99,17 +122,21 @@ func (r *resolver) runs(purity schema.Purity) {
 		r.refuse(UserFunction)
 	}
 	if purity >= schema.Writes {
-		r.widen(Footprint{All: true, Schema: r.code.ReshapedBy(purity)})
+		r.widen(Footprint{All: true, Schema: r.code.ReshapedBy(purity)}, why)
 	}
 }
 
-// statement takes in the statement itself, or the query of a view that it uses.
-func (r *resolver) statement(s *Statement, via viewUse) {
+// statement takes in the statement itself, or one that it leads to.
+func (r *resolver) statement(s *Statement, via origin) {
 	r.refuse(s.Refusal)
 	if s.Incomplete {
-		r.widen(Worst(r.rules, &r.code, s.Writes || via.written, true))
+		r.widen(Worst(r.rules, &r.code, s.Writes || via.written, true), "a part of it is not understood")
 	}
 	var columns []schema.Column
+	var scope *scope
+	if (r.Refusal == "" || s.Writes) && !via.written {
+		scope = r.newScope(s.tree, via)
+	}
 	for _, t := range s.Tables {
 		t.Schema = cmp.Or(t.Schema, via.schema)
 		rel := r.names.Relation(t.Name)
@@ -117,6 +144,14 @@ func (r *resolver) statement(s *Statement, via viewUse) {
 			return
 		}
 		r.relation(rel, visit{t.Name, t.Written || via.written, via.included})
+		switch isCommand := s.tree != nil && s.tree.Command != nil; {
+		case t.Written && isCommand:
+			r.command(s.tree, rel)
+		case via.written || (t.Written && (scope == nil || rel.Effects == nil)):
+			r.writeWhole(rel)
+		case scope == nil && r.Refusal == "":
+			r.addWhole(rel)
+		}
 		if s.Operands != nil {
 			r.operands(s.Operands, rel, via.schema != "")
 		}
@@ -130,10 +165,18 @@ func (r *resolver) statement(s *Statement, via viewUse) {
 		}
 	}
 	for _, name := range s.Calls {
-		r.runs(r.names.Function(name))
+		r.call(name)
 	}
-	r.runs(r.code.Implicit)
-	r.runs(r.names.Mentions(slices.DeleteFunc(slices.Clone(s.Mentions), func(m schema.Mention) bool { return !r.code.MayRun(m) })))
+	const hidden = "an operator, a cast or a type may run a function that writes"
+	r.runs(r.code.Implicit, hidden)
+	r.runs(r.names.Mentions(slices.DeleteFunc(slices.Clone(s.Mentions), func(m schema.Mention) bool { return !r.code.MayRun(m) })), hidden)
+	switch {
+	case scope == nil:
+	case s.Writes:
+		r.addChanges(scope, via)
+	case r.Refusal == "":
+		r.addUses(scope)
+	}
 }
 
 func holdsTimes(columns []schema.Column, name string) (found bool) {
@@ -167,26 +210,18 @@ func (r *resolver) relation(rel *schema.Relation, v visit) {
 	included := v.included || r.filter.Includes(rel.Schema, rel.Table.Name)
 	r.refuse(cmp.Or(kindRefusals[rel.Kind], r.readRefusal(rel, included)))
 	for _, table := range rel.Reads {
-		if rel.Kind == schema.Plain {
-			r.list(&r.Reads, table)
+		for _, name := range namesOf(rel, table) {
+			r.list(&r.Reads, name)
 		}
-		// A change may be reported by name, where its table is not known.
-		r.list(&r.Reads, schema.Table{Name: strings.ToLower(table.Name)})
 	}
-	r.runs(rel.OnRead)
-	if v.written {
-		for _, table := range rel.Writes {
-			r.list(&r.Writes, table)
-		}
-		r.runs(rel.OnWrite)
-	}
+	r.runs(rel.OnRead, "a read of "+v.name.Name+" may run code that writes")
 	switch {
 	case v.written && rel.Kind == schema.System:
-		r.runs(schema.Reshapes)
+		r.runs(schema.Reshapes, "it writes to the catalog")
 	case v.written && rel.Kind == schema.Missing:
-		r.runs(schema.RunsAny)
+		r.runs(schema.RunsAny, "the catalog does not show "+v.name.Name)
 	case rel.Kind == schema.View:
-		r.view(&rel.View, viewUse{rel.View.Schema, v.written, included})
+		r.view(&rel.View, origin{schema: rel.View.Schema, written: v.written, included: included})
 	}
 }
 
@@ -204,15 +239,15 @@ func (r *resolver) readRefusal(rel *schema.Relation, included bool) Reason {
 	return ""
 }
 
-func (r *resolver) view(definition *schema.Definition, use viewUse) {
+func (r *resolver) view(definition *schema.Definition, use origin) {
 	if definition.Tree == nil {
 		r.refuse(NotUnderstood)
-		r.widen(Worst(r.rules, &r.code, use.written, true))
+		r.widen(Worst(r.rules, &r.code, use.written, true), "a view's query is not understood")
 		return
 	}
 	s := Analyze(definition.Tree, r.rules)
 	if s.Anything || len(s.SettingLiterals) > 0 {
-		r.runs(schema.Reshapes)
+		r.runs(schema.Reshapes, "a view's query may do anything")
 		return
 	}
 	if s.ParsesTimes && definition.SaysNow {

@@ -40,6 +40,7 @@ type Statement struct {
 	// that names it, or -1.
 	SettingLiterals []int
 
+	tree        *syntax.Tree // nil if there is none
 	hasOperator bool
 	mentioned   map[schema.Mention]bool // while it is being analysed
 }

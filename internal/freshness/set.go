@@ -2,41 +2,16 @@ package freshness
 
 import (
 	"slices"
-	"sync/atomic"
-	"time"
-
-	"github.com/zeebo/xxh3"
 
 	"github.com/cachingsql/cachingsql/internal/footprint"
 	"github.com/cachingsql/cachingsql/internal/schema"
 )
 
-// counter is the state of one table, or of all.
-type counter struct {
-	// writing counts the writes that may have committed, but have not returned.
-	writing atomic.Int32
-	// changed is the clock at the last change. It is set before writing falls.
-	changed atomic.Uint64
-	// unshared is the Unix time, in nanoseconds, of the last change that the Remote
-	// may not know of.
-	unshared atomic.Int64
-}
-
-func (c *counter) unchangedSince(version uint64) bool {
-	return c.writing.Load() == 0 && c.changed.Load() <= version
-}
-
-func (c *counter) markChanged(tick uint64, unshared bool) {
-	if unshared {
-		c.unshared.Store(time.Now().UnixNano())
-	}
-	c.changed.Store(tick)
-}
-
-// Past maxCounters tables, further ones share counters. That only invalidates more.
+// A set keeps the values of this many parts, and no more than these values. Further parts
+// count for all rows.
 const (
-	maxCounters      = 16 << 10
-	overflowCounters = 256
+	maxKeyedParts = 256
+	maxSetValues  = 16 << 10
 )
 
 // tracked is a table with its counter.
@@ -45,10 +20,48 @@ type tracked struct {
 	table schema.Table
 }
 
+// change is a [footprint.Change] that is tied to a counter. It is immutable.
+type change struct {
+	footprint.Change
+	counter       *counter
+	columns       uint64
+	before, after []namedKey
+}
+
+func (c *change) isNarrow() bool {
+	return c.Event == schema.Insert || c.Event == schema.Update || c.Event == schema.Delete
+}
+
+type namedKey struct {
+	name uint64
+	key  int
+}
+
+// part is a change with the values of one call.
+type part struct {
+	*change
+	values footprint.Values
+}
+
+// covers reports whether p says all that other does.
+func (p part) covers(other part) bool {
+	if !p.isNarrow() {
+		return p.Table == other.Table
+	}
+	same := p.change == other.change
+	if !same && len(p.values) == 0 { // it may be that of another plan
+		same = p.counter == other.counter && p.Table == other.Table && p.Event == other.Event && p.columns == other.columns
+	}
+	return same && (len(p.values) == 0 || slices.Equal(p.values, other.values))
+}
+
 // Set is a footprint that is tied to one tracker's counters, so that checking it takes no
 // lock. The zero value is empty.
 type Set struct {
 	tables []tracked
+	// parts says how a write changes them. Each table has at least one.
+	parts  []part
+	values int // in parts
 	all    bool
 	schema bool // implies all
 }
@@ -59,7 +72,7 @@ func Everything() Set { return Set{all: true} }
 // Anything is Everything, and the schema too.
 func Anything() Set { return Set{all: true, schema: true} }
 
-// Track returns a footprint's set.
+// Track returns a footprint's set, in which no key's values are known.
 func (t *Tracker) Track(f footprint.Footprint) Set {
 	s := Set{all: f.All || f.Schema, schema: f.Schema}
 	if s.all || len(f.Tables) == 0 {
@@ -69,21 +82,42 @@ func (t *Tracker) Track(f footprint.Footprint) Set {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for i, table := range f.Tables {
-		c := t.counters[table]
-		switch {
-		case c != nil:
-		case len(t.counters) == maxCounters:
-			c = &t.overflow[xxh3.HashString(table.Name)%overflowCounters]
-		default:
-			c = &counter{}
-			t.counters[table] = c
+		s.tables[i] = tracked{t.counterOf(table), table}
+		if !slices.ContainsFunc(f.Changes, func(c footprint.Change) bool { return c.Table == table }) {
+			s.parts = append(s.parts, part{change: &change{Change: footprint.Change{Table: table}, counter: s.tables[i].counter}})
 		}
-		s.tables[i] = tracked{c, table}
+	}
+	for _, c := range f.Changes {
+		s.parts = append(s.parts, part{change: t.trackChange(c)})
 	}
 	return s
 }
 
-// Footprint is the inverse of [Tracker.Track].
+// trackChange needs the lock.
+func (t *Tracker) trackChange(c footprint.Change) *change {
+	named := func(list []footprint.Confinement) (keys []namedKey) {
+		for _, confinement := range list {
+			keys = append(keys, namedKey{nameOf(confinement.Column), confinement.Key})
+		}
+		return keys
+	}
+	counter := t.counterOf(c.Table)
+	return &change{c, counter, counter.columnMask(c.Columns), named(c.Before), named(c.After)}
+}
+
+// With returns a plan's set with the values of one call, which must not change any more.
+func (s *Set) With(values footprint.Values) Set {
+	bound := *s
+	if len(values) > 0 {
+		bound.parts = make([]part, len(s.parts))
+		for i, p := range s.parts {
+			bound.parts[i] = part{p.change, values}
+		}
+	}
+	return bound
+}
+
+// Footprint returns the set's tables.
 func (s *Set) Footprint() footprint.Footprint {
 	f := footprint.Footprint{All: s.all, Schema: s.schema}
 	for i := 0; i < len(s.tables) && !s.all; i++ {
@@ -93,7 +127,7 @@ func (s *Set) Footprint() footprint.Footprint {
 }
 
 // Empty reports whether the set has no table.
-func (s *Set) Empty() bool { return !s.all && len(s.tables) == 0 }
+func (s *Set) Empty() bool { return !s.all && len(s.tables) == 0 && len(s.parts) == 0 }
 
 // HasAll reports whether it has every table.
 func (s *Set) HasAll() bool { return s.all }
@@ -102,9 +136,12 @@ func (s *Set) HasAll() bool { return s.all }
 func (s *Set) HasSchema() bool { return s.schema }
 
 // Clear empties the set, and keeps its memory.
-func (s *Set) Clear() { *s = Set{tables: s.tables[:0]} }
+func (s *Set) Clear() {
+	clear(s.parts)
+	*s = Set{tables: s.tables[:0], parts: s.parts[:0]}
+}
 
-// Add widens the set, and returns what was new in other. The result's tables are the tail of the set's.
+// Add widens the set, and returns what was new in other. The result's lists are the tails of the set's.
 func (s *Set) Add(other Set) (added Set) {
 	added.schema = other.schema && !s.schema
 	added.all = (other.all && !s.all) || added.schema
@@ -120,5 +157,17 @@ func (s *Set) Add(other Set) (added Set) {
 		}
 	}
 	added.tables = s.tables[before:]
+
+	before = len(s.parts)
+	for i, p := range other.parts {
+		known := s.parts[:before]
+		if len(s.parts) >= maxKeyedParts || s.values+len(p.values) > maxSetValues {
+			p.values = nil
+		}
+		if (i >= before || !known[i].covers(p)) && !slices.ContainsFunc(known, func(q part) bool { return q.covers(p) }) {
+			s.parts, s.values = append(s.parts, p), s.values+len(p.values)
+		}
+	}
+	added.parts = s.parts[before:]
 	return added
 }

@@ -6,7 +6,6 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/cachingsql/cachingsql/internal/footprint"
 	"github.com/cachingsql/cachingsql/internal/schema"
 )
 
@@ -131,21 +130,33 @@ func (t *Tracker) beginInSiblings(w *Write, added Set) {
 		if i < 0 {
 			i = len(w.siblings)
 			w.siblings = append(w.siblings, siblingWrite{sibling, Write{foreign: true, unshared: !t.sharesRemoteWith(sibling)}})
-			sibling.beginForeign(&w.siblings[i].write, w.Footprint())
-		} else if added.Empty() {
-			continue
+			sibling.beginForeign(&w.siblings[i].write, &w.Set)
+			if !added.all { // a write of unknown tables announces more than it has
+				continue
+			}
 		}
-		sibling.beginForeign(&w.siblings[i].write, added.Footprint())
+		if !added.Empty() {
+			sibling.beginForeign(&w.siblings[i].write, &added)
+		}
 	}
 }
 
-func (t *Tracker) beginForeign(w *Write, f footprint.Footprint) {
-	for i, table := range f.Tables {
-		if table.Schema == "" {
-			f.Tables[i].Database = "" // it is the path of a file, which may have several
+// beginForeign takes in a part of a sibling's write.
+func (t *Tracker) beginForeign(w *Write, theirs *Set) {
+	s := Set{all: theirs.all, schema: theirs.schema}
+	t.mu.Lock()
+	for i := 0; i < len(theirs.parts) && !s.all; i++ {
+		c := theirs.parts[i].Change
+		if c.Table.Schema == "" {
+			c.Table.Database = "" // it is the path of a file, which may have several
+		}
+		own := t.trackChange(c)
+		if s.parts = append(s.parts, part{own, theirs.parts[i].values}); !slices.Contains(s.tables, tracked{own.counter, c.Table}) {
+			s.tables = append(s.tables, tracked{own.counter, c.Table})
 		}
 	}
-	t.Begin(w, t.Track(f), t.generation.Load(), nil)
+	t.mu.Unlock()
+	t.Begin(w, s, t.generation.Load(), nil)
 }
 
 func (t *Tracker) endInSiblings(w *Write) {

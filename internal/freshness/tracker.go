@@ -15,9 +15,12 @@ import (
 // Tracker orders one pool's reads and writes by a logical clock. It is safe for concurrent use.
 //
 // A read notes the clock's [Tracker.Version] before its query is sent. A [Write] blocks its
-// tables from before it can commit until it has returned, and then marks them changed at the
+// footprint from before it can commit until it has returned, and then marks it changed at the
 // next tick. So a result that raced a write is never current, and while a write is under way
 // nobody is served what others may have seen replaced. Invalidation visits no result.
+//
+// A change is noted at three levels: its table, its class of writes to that table, and a stamp
+// for each value of its keys. [Tracker.Check] goes down only as far as something has changed.
 //
 // Every change enters through apply: that of a write as it ends, and any other by way of
 // [Tracker.Report].
@@ -33,10 +36,12 @@ type Tracker struct {
 	reach        atomic.Pointer[Reach] // nil until a connection has found its database
 	remoteSchema atomic.Pointer[string]
 	lost         lostWrites
+	stamps       atomic.Pointer[stamps] // nil until a write has had a key
 
 	mu       sync.Mutex
 	counters map[schema.Table]*counter
-	overflow [overflowCounters]counter
+	overflow []counter
+	classes  uint64 // counts them
 	// relying counts the writes under way that rely on this generation's schema.
 	relying int32
 }
@@ -46,6 +51,8 @@ type Options struct {
 	// Engine is the same for trackers whose databases may be the same.
 	Engine string
 	Clock  clock.Clock
+	// Memory bounds the bytes in which changed keys are remembered.
+	Memory int64
 	// SchemaChanged is called with each new generation, before any reader can see the change.
 	SchemaChanged func(generation uint64)
 	// Remote, if set, tells other processes of writes.
@@ -67,6 +74,11 @@ func (t *Tracker) Close() {
 	t.closed.Store(true)
 	t.enlist(nil)
 	t.settleLost(func(*lostWrite) bool { return true })
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if s := t.stamps.Load(); s != nil {
+		s.shrink(t.version.Load())
+	}
 }
 
 // Version reads the logical clock.
@@ -75,14 +87,14 @@ func (t *Tracker) Version() uint64 { return t.version.Load() }
 // Invalidations counts the changes so far.
 func (t *Tracker) Invalidations() uint64 { return t.invalidations.Load() }
 
-// Current reports whether a result of some tables is current whose query was sent at a version.
+// Current reports whether no write to some tables has ended since a version, or is under way.
 func (t *Tracker) Current(reads *Set, version uint64) bool {
 	for _, table := range reads.tables {
-		if !table.unchangedSince(version) {
+		if table.since(version) != Fresh {
 			return false
 		}
 	}
-	return t.all.unchangedSince(version)
+	return t.all.since(version) == Fresh
 }
 
 // Quiet reports whether no write to the tables is under way.
@@ -118,7 +130,10 @@ func (t *Tracker) Report(f footprint.Footprint, from Source) {
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.apply(&w.Set, w.unshared)
+	for _, p := range w.parts {
+		t.mark(&w.marked, p)
+	}
+	t.apply(&w)
 }
 
 // ObserveRemoteSchema takes in the Remote's stamp of the schema. If that is new, another
@@ -131,13 +146,14 @@ func (t *Tracker) ObserveRemoteSchema(stamp string) {
 	defer t.mu.Unlock()
 	if known := t.remoteSchema.Load(); known == nil || *known != stamp {
 		// In this order, so that nobody takes the old schema for the new one.
-		t.apply(new(Anything()), false)
+		t.apply(&Write{Set: Anything()})
 		t.remoteSchema.Store(new(stamp))
 	}
 }
 
 // apply invalidates. The caller holds mu.
-func (t *Tracker) apply(s *Set, unshared bool) {
+func (t *Tracker) apply(w *Write) {
+	s := &w.Set
 	if s.Empty() {
 		return
 	}
@@ -148,12 +164,20 @@ func (t *Tracker) apply(s *Set, unshared bool) {
 		// Before the tick, so that a reader who has seen the tick sees this too.
 		t.opts.SchemaChanged(t.generation.Add(1))
 	}
-	tick := t.version.Add(1)
+	tick := t.version.Load() + 1
 	if s.all {
-		t.all.markChanged(tick, unshared)
+		t.all.markChanged(tick, w.unshared)
+	}
+	for _, mark := range w.marks {
+		t.stamps.Load().set(mark, tick)
+	}
+	for _, class := range w.classes {
+		class.changed.Store(tick)
 	}
 	for _, table := range s.tables {
-		table.markChanged(tick, unshared)
+		table.markChanged(tick, w.unshared)
 	}
+	// Last, so that a reader who has seen the tick sees all that it has changed.
+	t.version.Store(tick)
 	t.invalidations.Add(1)
 }

@@ -2,11 +2,12 @@ package freshness
 
 import "github.com/cachingsql/cachingsql/internal/invariant"
 
-// Write is one under way: its tables are neither served nor stored until it ends, and are
+// Write is one under way: the results that it may change are not served until it ends, and are
 // invalidated then. The zero value has not begun. It is not safe for concurrent use.
 type Write struct {
 	// Set is what it may change. Only [Tracker.Begin] may widen it.
 	Set
+	marked
 	// blocksAll is set while it counts as writing on all tables. Without Set.all that
 	// invalidates nothing: it gives time to find out what was written.
 	blocksAll bool
@@ -37,6 +38,11 @@ func (t *Tracker) Begin(w *Write, s Set, generation uint64, reach *Reach) {
 	t.announce(w, added)
 
 	t.mu.Lock()
+	classes, marks := len(w.classes), len(w.marks)
+	for _, p := range added.parts {
+		t.mark(&w.marked, p)
+	}
+	t.countWriting(marked{w.classes[classes:], w.marks[marks:]}, 1)
 	for _, table := range added.tables {
 		table.writing.Add(1)
 	}
@@ -96,7 +102,8 @@ func (t *Tracker) End(w *Write) bool {
 		blocks++
 	}
 	invalidated := !w.Empty()
-	t.apply(&w.Set, w.unshared)
+	t.apply(w)
+	t.countWriting(w.marked, -1)
 	for _, table := range w.tables {
 		table.writing.Add(-1)
 	}
@@ -104,8 +111,18 @@ func (t *Tracker) End(w *Write) bool {
 	t.mu.Unlock()
 
 	invariant.Check(stillBlocking >= 0, "more writes have ended than began")
-	*w = Write{Set: Set{tables: w.tables[:0]}}
+	w.reset()
 	return invalidated
+}
+
+// maxKeptMarks bounds the memory that a write keeps for the next one.
+const maxKeptMarks = 256
+
+func (w *Write) reset() {
+	if w.Clear(); cap(w.marks) > maxKeptMarks {
+		w.marks = nil
+	}
+	*w = Write{Set: w.Set, marked: marked{w.classes[:0], w.marks[:0]}}
 }
 
 // announce tells the siblings and the Remote of a write that is about to commit.
@@ -113,7 +130,8 @@ func (t *Tracker) announce(w *Write, added Set) {
 	if w.foreign || added.Empty() {
 		return
 	}
-	if t.beginInSiblings(w, added); t.opts.Remote == nil {
+	// The Remote knows only tables.
+	if t.beginInSiblings(w, added); t.opts.Remote == nil || (!added.all && len(added.tables) == 0) {
 		return
 	}
 	stamp, end := t.opts.Remote.BeginWrite(added.Footprint())

@@ -102,6 +102,7 @@ type scope struct {
 	id        uint64
 	relations answers[Name, *Relation]
 	functions answers[Name, Purity]
+	bodies    answers[Name, []*Body]
 	mentions  answers[Mention, Purity]
 }
 

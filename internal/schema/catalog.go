@@ -26,6 +26,8 @@ type Catalog interface {
 	Relation(ctx context.Context, q Querier, s *Session, name Name) (Relation, error)
 	// Function grades the worst of the functions that a name may call.
 	Function(ctx context.Context, q Querier, s *Session, name Name) (Purity, error)
+	// Bodies returns those of the functions that a name may call, or nil unless all are simple.
+	Bodies(ctx context.Context, q Querier, s *Session, name Name) ([]*Body, error)
 	// Mentions grades some mentions. Pure ones may be left out.
 	Mentions(ctx context.Context, q Querier, mentions []Mention) (map[Mention]Purity, error)
 }

@@ -2,6 +2,7 @@ package schema
 
 import (
 	"context"
+	"reflect"
 	"time"
 )
 
@@ -82,6 +83,22 @@ func (l *LookUp) Function(name Name) Purity {
 	return remembered(l, &r.scope.functions, name, func(catalog Catalog) (Purity, int, error) {
 		purity, err := catalog.Function(l.ctx, r, &r.Session, name)
 		return purity, len(name.Schema) + len(name.Name), err
+	})
+}
+
+// Bodies returns nil unless each function of the name is simple.
+func (l *LookUp) Bodies(name Name) []*Body {
+	r := l.reader
+	return remembered(l, &r.scope.bodies, name, func(catalog Catalog) ([]*Body, int, error) {
+		bodies, err := catalog.Bodies(l.ctx, r, &r.Session, name)
+		if old, _ := r.scope.bodies.get(name); err == nil && old.value != nil && !reflect.DeepEqual(old.value, bodies) {
+			r.cache.opts.FoundFurtherReach()
+		}
+		size := len(name.Schema) + len(name.Name)
+		for _, body := range bodies {
+			size += body.size()
+		}
+		return bodies, size, err
 	})
 }
 

@@ -1,6 +1,7 @@
 package schema
 
 import (
+	"reflect"
 	"slices"
 
 	"github.com/cachingsql/cachingsql/internal/syntax"
@@ -56,8 +57,19 @@ type Relation struct {
 	Family []Table
 	// OnRead and OnWrite grade the hidden code that a read and a write run.
 	OnRead, OnWrite Purity
+	// Effects, if set, says which part of Writes and OnWrite each kind of write reaches.
+	Effects *Effects
+	// Parents describes those of Reads from which a cascade can arrive.
+	Parents []Parent
 
 	Columns []Column
+	// Coarse is set if a statement's text does not show for certain which of them it uses.
+	Coarse bool
+	// RowNames are further names for a row's identity, in lower case. RowColumn, if set,
+	// is the column that they stand for.
+	RowNames  []string
+	RowColumn string
+	Unique    []UniqueKey
 	// Dates and TimesOfDay name, in upper case, the columns that hold such values, on an
 	// engine that turns a time of day into a date by adding today's.
 	Dates, TimesOfDay []string
@@ -79,9 +91,15 @@ type Definition struct {
 	Schema string
 }
 
-// reachesFurther reports whether a write changes more than it did by an earlier description.
+// reachesFurther reports whether a write may change more than it did by an earlier description.
 func (rel *Relation) reachesFurther(old *Relation) bool {
-	if old.Kind == Missing || old.OnWrite >= Writes {
+	switch {
+	case old.Kind == Missing:
+		return false
+	case !reflect.DeepEqual(rel.Effects, old.Effects), !slices.Equal(rel.Columns, old.Columns),
+		!reflect.DeepEqual(rel.Unique, old.Unique), !reflect.DeepEqual(rel.Parents, old.Parents):
+		return true
+	case old.OnWrite >= Writes:
 		return false
 	}
 	return rel.OnWrite >= Writes || rel.View.Text != old.View.Text ||
@@ -89,7 +107,13 @@ func (rel *Relation) reachesFurther(old *Relation) bool {
 }
 
 func (rel *Relation) size() int {
-	size := 400 + 200*(len(rel.Reads)+len(rel.Writes)) + 64*(len(rel.Columns)+len(rel.Indexes)) + 2*len(rel.View.Text)
+	size := 400 + 200*(len(rel.Reads)+len(rel.Writes)+len(rel.Parents)) + 120*(len(rel.Columns)+len(rel.Indexes)) + 2*len(rel.View.Text)
+	if rel.Effects != nil {
+		size += 200 * (1 + len(rel.Effects.Cascades))
+		for _, trigger := range rel.Effects.Triggers {
+			size += 64 + trigger.Body.size()
+		}
+	}
 	if rel.View.Tree != nil {
 		size += rel.View.Tree.Size()
 	}
@@ -116,6 +140,7 @@ type Column struct {
 	Type Type
 	// Bits is the width of an Integer, if the server refuses wider arguments.
 	Bits int
+	Key  Key
 }
 
 // Type says how a column's values compare.

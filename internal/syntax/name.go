@@ -21,6 +21,20 @@ func (id Identifier) Folded(d Dialect) string {
 	return id.Text
 }
 
+// NamesColumn reports whether the identifier certainly names the column that a catalog spells so.
+func (id Identifier) NamesColumn(d Dialect, column string) bool {
+	if d == PostgreSQL {
+		return id.Folded(d) == column
+	}
+	return len(id.Text) == len(column) && LowerASCII(id.Text) == LowerASCII(column)
+}
+
+var valueWords = words.Set(`current_catalog current_date current_role current_schema current_time current_timestamp current_user
+	default localtime localtimestamp session_user system_user user utc_date utc_time utc_timestamp`)
+
+// IsValueWord reports whether the identifier may be a keyword that stands for a value, even if a column has that name.
+func (id Identifier) IsValueWord() bool { return !id.Quoted && valueWords[LowerASCII(id.Text)] }
+
 // Name is a possibly qualified name. It is empty where there is none.
 type Name []Identifier
 

@@ -32,7 +32,7 @@ func (p *parser) bindsLooserThanAnd(i int) bool {
 // joined reads the parts of a span that a logical operator joins. It returns a lone part as it is.
 func (p *parser) joined(kind ExprKind, operator string, s Span, read func(Span) *Expr) *Expr {
 	var parts []*Expr
-	start, depth, between := s.Start, 0, false
+	start, depth, betweens := s.Start, 0, 0
 	for i := s.Start; i < s.End; i = p.next(i) {
 		switch word := p.keyword(i); {
 		case word == "CASE" || p.at(i).Is("["):
@@ -41,9 +41,9 @@ func (p *parser) joined(kind ExprKind, operator string, s Span, read func(Span) 
 			depth--
 		case depth > 0:
 		case word == "BETWEEN":
-			between = true
-		case word == "AND" && between:
-			between = false
+			betweens++
+		case word == "AND" && betweens > 0:
+			betweens--
 		case word == operator:
 			parts, start = append(parts, read(Span{start, i})), i+1
 		}

@@ -16,6 +16,7 @@ func (p *parser) statement(s Span) *Statement {
 	}
 	verb, afterVerb := p.writeVerb(s)
 	rest := Span{min(afterVerb, s.End), s.End}
+	st.Replaces = verb.Writes() && p.In(Span{s.Start, rest.Start}).Has("REPLACE")
 	switch st.Verb = verb; verb {
 	case Insert:
 		p.insert(rest)

@@ -86,6 +86,7 @@ type Statement struct {
 	Other []*Expr
 
 	Distinct bool
+	Replaces bool // REPLACE, or OR REPLACE
 	Locks    bool // FOR UPDATE and its kin
 	// Into is the index of the token after INTO, where a SELECT makes a table or sets variables, or 0.
 	Into int

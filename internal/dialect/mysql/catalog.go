@@ -3,8 +3,6 @@ package mysql
 import (
 	"context"
 	"fmt"
-	"regexp"
-	"slices"
 	"strings"
 
 	"github.com/cachingsql/cachingsql/internal/dialect"
@@ -110,15 +108,18 @@ func (catalog) Relation(ctx context.Context, q schema.Querier, s *schema.Session
 	default:
 		rel.Kind = schema.Plain
 	}
-	if triggered, err := mysqlTriggered(ctx, q, s, name); err != nil {
+	// Under ANSI_QUOTES, what the lexer takes for a string is a column.
+	rel.Effects, rel.RowNames, rel.Coarse = &schema.Effects{Tables: rel.Writes, Code: rel.OnWrite}, []string{"_rowid"}, s.OddEscapes
+	if rel.Effects.Triggers, err = readTriggers(ctx, q, s, name); err != nil {
 		return schema.Relation{}, err
-	} else if triggered {
+	}
+	if len(rel.Effects.Triggers) > 0 {
 		rel.OnWrite = schema.Writes
 	}
-	if err := mysqlParents(ctx, q, &rel, name, created); err != nil {
+	if err := readColumns(ctx, q, s, &rel, where); err != nil {
 		return schema.Relation{}, err
 	}
-	return rel, mysqlColumns(ctx, q, &rel, where)
+	return rel, readParents(ctx, q, &rel, name, created)
 }
 
 // MySQL's numbers for names that refer to nothing.
@@ -140,110 +141,4 @@ func showCreate(ctx context.Context, q schema.Querier, name schema.Name) (create
 	}
 	number, _, _ := errorCode(err)
 	return "", number == noDatabaseSelected || number == unknownDatabase || number == noSuchTable, nil
-}
-
-var mysqlTriggerGrant = regexp.MustCompile(`^GRANT (?:ALL PRIVILEGES|[A-Z ,]*\bTRIGGER\b[A-Z ,]*) ON (.*?) TO `)
-
-// mysqlTriggered reports whether the table may have a trigger. MySQL hides them
-// from a user who lacks the TRIGGER privilege.
-func mysqlTriggered(ctx context.Context, q schema.Querier, s *schema.Session, name schema.Name) (bool, error) {
-	rows, err := schema.Query(ctx, q, 1, fmt.Sprintf(
-		"SELECT 1 FROM information_schema.TRIGGERS WHERE EVENT_OBJECT_SCHEMA = %s AND EVENT_OBJECT_TABLE = %s LIMIT 1",
-		mysqlText(name.Schema), mysqlText(name.Name)))
-	if err != nil || len(rows) > 0 {
-		return true, err
-	}
-	grants, err := schema.Query(ctx, q, 1, "SHOW GRANTS")
-	table := mysqlName(name)
-	database := strings.TrimSuffix(mysqlName(schema.Name{Schema: name.Schema}), "``") + "*"
-	sees := slices.ContainsFunc(grants, func(r schema.Row) bool {
-		on := mysqlTriggerGrant.FindStringSubmatch(r[0])
-		return on != nil && (on[1] == "*.*" || on[1] == table || strings.ReplaceAll(on[1], `\_`, "_") == database)
-	})
-	revoked := s.Product != mariaDB && slices.ContainsFunc(grants, func(r schema.Row) bool { return strings.HasPrefix(r[0], "REVOKE") })
-	return !sees || revoked, err
-}
-
-const mysqlIdentifier = "(`(?:[^`]|``)+`" + `|"(?:[^"]|"")+"|[^\s.(]+)`
-
-var (
-	mysqlReference = regexp.MustCompile(`\) REFERENCES ` + mysqlIdentifier + `(?:\.` + mysqlIdentifier + `)? \((.*)`)
-	mysqlCascade   = regexp.MustCompile(`ON (DELETE|UPDATE) (CASCADE|SET)`)
-)
-
-func mysqlUnquote(identifier string) string {
-	if quote := identifier[:1]; len(identifier) > 2 && (quote == "`" || quote == `"`) {
-		return strings.ReplaceAll(identifier[1:len(identifier)-1], quote+quote, quote)
-	}
-	return identifier
-}
-
-// mysqlParents adds to Reads each table from which a cascade can arrive.
-func mysqlParents(ctx context.Context, q schema.Querier, rel *schema.Relation, name schema.Name, created string) error {
-	seen := map[schema.Name]bool{name: true}
-	var follow func(database, created string) error
-	follow = func(database, created string) error {
-		for _, key := range mysqlReference.FindAllStringSubmatch(created, -1) {
-			parent := schema.Name{Schema: database, Name: mysqlUnquote(key[1])}
-			if key[2] != "" {
-				parent = schema.Name{Schema: parent.Name, Name: mysqlUnquote(key[2])}
-			}
-			if seen[parent] || !mysqlCascade.MatchString(key[3]) {
-				continue
-			}
-			seen[parent] = true
-			rel.Reads = append(rel.Reads, mysqlTable(parent))
-			created, _, err := showCreate(ctx, q, parent)
-			if err == nil {
-				err = follow(parent.Schema, created)
-			}
-			if err != nil {
-				return err
-			}
-			if !strings.HasPrefix(created, "CREATE TABLE") {
-				rel.Kind = schema.Foreign // the rest of the chain is out of sight
-			}
-		}
-		return nil
-	}
-	return follow(name.Schema, created)
-}
-
-var mysqlInteger = regexp.MustCompile(`^(tiny|small|medium|big)?int(\(\d+\))?( unsigned)?$`)
-
-func mysqlColumns(ctx context.Context, q schema.Querier, rel *schema.Relation, where string) error {
-	columns, err := schema.Query(ctx, q, 3, "SELECT COLUMN_NAME, COLUMN_TYPE, EXTRA FROM information_schema.COLUMNS WHERE "+where+unlimited)
-	if err != nil {
-		return err
-	}
-	for _, r := range columns {
-		column := schema.Column{Name: r[0]}
-		switch {
-		case mysqlInteger.MatchString(r[1]):
-			column.Type = schema.Integer
-		case r[1] == "double":
-			column.Type = schema.Float
-		case strings.HasPrefix(r[1], "date"), strings.HasPrefix(r[1], "timestamp"):
-			rel.Dates = append(rel.Dates, strings.ToUpper(r[0]))
-		case strings.HasPrefix(r[1], "time"):
-			rel.TimesOfDay = append(rel.TimesOfDay, strings.ToUpper(r[0]))
-		}
-		if strings.Contains(r[2], "VIRTUAL") { // such a column may read the clock
-			rel.Kind = schema.Foreign
-		}
-		rel.Columns = append(rel.Columns, column)
-	}
-	indexes, err := schema.Query(ctx, q, 3, `SELECT INDEX_NAME, COLUMN_NAME, COLLATION <=> 'A' AND SUB_PART IS NULL AND INDEX_TYPE = 'BTREE'
-		FROM information_schema.STATISTICS WHERE `+where+" ORDER BY INDEX_NAME, SEQ_IN_INDEX"+unlimited)
-	for i, r := range indexes {
-		if i == 0 || r[0] != indexes[i-1][0] {
-			rel.Indexes = append(rel.Indexes, schema.Index{})
-		}
-		index := &rel.Indexes[len(rel.Indexes)-1]
-		index.Columns, index.Unordered = append(index.Columns, r[1]), index.Unordered || !r.Flag(2)
-		if r[0] == "PRIMARY" {
-			rel.PrimaryKey, rel.Clustered = index.Columns, true
-		}
-	}
-	return err
 }

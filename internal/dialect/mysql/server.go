@@ -38,6 +38,7 @@ func (server) Session(ctx context.Context, q schema.Querier, _ ...string) (schem
 		Manual: !r.Flag(2) || r[3] == "CHAIN", Stateful: r.Flag(4) || r[12] != noSelectLimit,
 		DirtyReads: r[5] == "READ-UNCOMMITTED",
 		Database:   r[6], Scope: schema.Join(r[6:12]...), Settings: schema.Join(r[12:]...),
+		ExactText:  r[10] == "utf8mb4" && r[11] == "utf8mb4",
 		OddEscapes: strings.Contains(r[9], "NO_BACKSLASH_ESCAPES") || strings.Contains(r[9], "ANSI_QUOTES"),
 	}
 	// Nothing lists a session's temporary tables, but their making is counted.

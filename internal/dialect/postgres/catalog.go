@@ -1,8 +1,11 @@
 package postgres
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/cachingsql/cachingsql/internal/dialect"
@@ -47,15 +50,20 @@ UNION ALL SELECT DISTINCT 'link', link, oid::text, '', '', '' FROM (` + pgWriteL
 UNION ALL SELECT 'column', attname::text, atttypid::text, collisdeterministic::text,
 	(collname IN ('C', 'POSIX') AND collprovider = 'c' OR collname = 'default' AND EXISTS (
 		SELECT FROM pg_catalog.pg_database d WHERE datname = pg_catalog.current_database() AND datcollate IN ('C', 'POSIX')
-		AND COALESCE(pg_catalog.to_jsonb(d) ->> 'datlocprovider', 'c') = 'c'))::text, ''
+		AND COALESCE(pg_catalog.to_jsonb(d) ->> 'datlocprovider', 'c') = 'c'))::text,
+	attnum::text || CASE WHEN atttypid < 16384 THEN '' ELSE (SELECT CASE WHEN typtype = 'e' THEN ' enum'
+		WHEN typname = 'citext' AND typinput::text LIKE '%%citextin' THEN ' citext' ELSE '' END FROM pg_catalog.pg_type WHERE oid = atttypid) END
 	FROM pg_catalog.pg_attribute LEFT JOIN LATERAL (SELECT * FROM pg_catalog.pg_collation WHERE oid = attcollation OFFSET 0) co ON true
 	WHERE attrelid = (SELECT oid FROM target) AND attnum > 0 AND NOT attisdropped
-UNION ALL SELECT 'index', (SELECT pg_catalog.string_agg(COALESCE(attname::text, ''), pg_catalog.chr(1) ORDER BY place)
-		FROM pg_catalog.unnest(indkey::int2[]) WITH ORDINALITY AS k (number, place)
-		LEFT JOIN pg_catalog.pg_attribute ON attrelid = indrelid AND attnum = number),
+UNION ALL SELECT 'unique', ` + pgColumnNames("indrelid", "(indkey::int2[])[0:indnkeyatts - 1]") + `,
+	(indexprs IS NULL AND 16384 > ALL (indclass::oid[]) AND NOT EXISTS (SELECT FROM pg_catalog.pg_collation
+		WHERE oid = ANY (indcollation::oid[]) AND NOT collisdeterministic))::text,
+	(indisvalid AND indimmediate AND indpred IS NULL AND NOT indisexclusion)::text, '', ''
+	FROM pg_catalog.pg_index WHERE indrelid = (SELECT oid FROM target) AND indisunique
+UNION ALL SELECT 'index', ` + pgColumnNames("indrelid", "indkey::int2[]") + `,
 	(indisprimary AND indisvalid)::text, (indpred IS NOT NULL)::text,
 	((SELECT relam FROM pg_catalog.pg_class WHERE oid = indexrelid) <> 403 OR 0 <> ANY (indoption::int2[]))::text, ''
-	FROM pg_catalog.pg_index WHERE indrelid = (SELECT oid FROM target)`
+	FROM pg_catalog.pg_index WHERE indrelid = (SELECT oid FROM target)` + pgEffects
 
 // Relation implements [schema.Catalog].
 func (catalog) Relation(ctx context.Context, q schema.Querier, s *schema.Session, name schema.Name) (schema.Relation, error) {
@@ -66,6 +74,7 @@ func (catalog) Relation(ctx context.Context, q schema.Querier, s *schema.Session
 	var rel schema.Relation
 	var foreign, partitioned bool
 	below, onRead, onWrite := map[string]bool{}, newWalk(), newWalk()
+	slices.SortStableFunc(rows, func(a, b schema.Row) int { return cmp.Compare(columnNumber(a), columnNumber(b)) })
 	for _, r := range rows {
 		switch r[0] {
 		case "below":
@@ -94,8 +103,10 @@ func (catalog) Relation(ctx context.Context, q schema.Querier, s *schema.Session
 			onWrite.add(link(r[1]), r[2])
 		case "column":
 			rel.Columns = append(rel.Columns, pgColumn(s, r))
+		case "unique":
+			rel.Unique = append(rel.Unique, schema.UniqueKey{Columns: splitNames(r[1]), Exact: r.Flag(2), Total: r.Flag(3)})
 		case "index":
-			index := schema.Index{Columns: strings.Split(r[1], "\x01"), Partial: r.Flag(3), Unordered: r.Flag(4)}
+			index := schema.Index{Columns: splitNames(r[1]), Partial: r.Flag(3), Unordered: r.Flag(4)}
 			if rel.Indexes = append(rel.Indexes, index); r.Flag(2) {
 				rel.PrimaryKey = index.Columns
 			}
@@ -110,16 +121,31 @@ func (catalog) Relation(ctx context.Context, q schema.Querier, s *schema.Session
 		rel.Indexes = append(rel.Indexes, schema.Index{Partial: true, Unordered: true})
 		if !partitioned {
 			rel.PrimaryKey = nil
+			for i := range rel.Unique {
+				rel.Unique[i].Total = false
+			}
 		}
 	}
+	slices.SortFunc(rel.Unique, func(a, b schema.UniqueKey) int { return slices.Compare(a.Columns, b.Columns) })
 	if rel.OnRead, err = onRead.grade(ctx, q); err != nil {
 		return schema.Relation{}, err
 	}
 	if rel.OnRead < schema.Writes {
 		rel.OnRead = schema.Pure // row security is reason enough not to cache
 	}
-	rel.OnWrite, err = onWrite.grade(ctx, q)
+	if rel.OnWrite, err = onWrite.grade(ctx, q); err == nil && rel.Kind == schema.Plain {
+		rel.Effects, err = readEffects(ctx, q, s, rows, below)
+	}
 	return rel, err
+}
+
+// columnNumber returns a column's place in its table, or 0 for another kind of row.
+func columnNumber(r schema.Row) (number int) {
+	if r[0] == "column" {
+		digits, _, _ := strings.Cut(r[5], " ")
+		number, _ = strconv.Atoi(digits) // the query makes it
+	}
+	return number
 }
 
 // pgKind reads relkind followed by relpersistence.
@@ -140,7 +166,7 @@ func pgKind(code string, builtIn bool) schema.Kind {
 }
 
 func pgColumn(s *schema.Session, r schema.Row) schema.Column {
-	column := schema.Column{Name: r[1]}
+	column := schema.Column{Name: r[1], Key: pgKey(s, r)}
 	switch r[2] {
 	case "16":
 		column.Type = schema.Bool
@@ -166,4 +192,26 @@ func pgColumn(s *schema.Session, r schema.Row) schema.Column {
 		column.Type = schema.Calendar
 	}
 	return column
+}
+
+// pgKey leaves out domains, which may have operators of their own. The server stores a value as it is, or refuses it.
+func pgKey(s *schema.Session, r schema.Row) (key schema.Key) {
+	_, userType, _ := strings.Cut(r[5], " ")
+	switch deterministic := r.Flag(3); cmp.Or(userType, r[2]) {
+	case "20", "21", "23":
+		key.Form = schema.IntegerKey
+	case "2950":
+		key.Form = schema.UUIDKey
+	case "25", "1042", "1043", "enum":
+		if s.ExactText && (deterministic || userType != "") {
+			key.Form = schema.TextKey
+		}
+	case "citext":
+		if s.ExactText && deterministic {
+			key.Form = schema.ASCIIKey
+		}
+	case "1082", "1114", "1184":
+		key.Times = true
+	}
+	return key
 }

@@ -59,9 +59,12 @@ func pgNamespaces(names string) string {
 const pgChildren = `SELECT inhrelid FROM pg_catalog.pg_inherits
 	WHERE inhparent = t.oid AND (SELECT relhassubclass FROM pg_catalog.pg_class WHERE oid = t.oid)`
 
-// pgCascades gives the tables to which a write to t cascades. The keys that refer to
-// a table have no index in pg_constraint, but each puts its triggers on the table.
-const pgCascades = `SELECT tgconstrrelid FROM pg_catalog.pg_trigger WHERE tgrelid = t.oid AND tgfoid IN (
+// pgCascades gives the tables to which a write to t cascades.
+const pgCascades = "SELECT tgconstrrelid " + pgCascading
+
+// pgCascading finds the keys that refer to t and change rows. They have no index in
+// pg_constraint, but each puts its triggers on the table.
+const pgCascading = `FROM pg_catalog.pg_trigger WHERE tgrelid = t.oid AND tgfoid IN (
 	'pg_catalog."RI_FKey_cascade_del"'::regproc, 'pg_catalog."RI_FKey_cascade_upd"'::regproc,
 	'pg_catalog."RI_FKey_setnull_del"'::regproc, 'pg_catalog."RI_FKey_setnull_upd"'::regproc,
 	'pg_catalog."RI_FKey_setdefault_del"'::regproc, 'pg_catalog."RI_FKey_setdefault_upd"'::regproc)`
@@ -92,7 +95,8 @@ func pgWriteLinks(oids string) string {
 	return pgDependencies(pgEach(oids, `SELECT tableoid, oid, 'function', '' FROM pg_catalog.pg_attrdef WHERE adrelid = t.oid
 		UNION ALL SELECT tableoid, oid, 'function', '' FROM pg_catalog.pg_constraint WHERE conrelid = t.oid AND contype = 'c'
 		UNION ALL SELECT tableoid, oid, 'function', 'read' FROM pg_catalog.pg_policy WHERE polrelid = t.oid
-		UNION ALL SELECT tableoid, oid, 'function', 'written' FROM pg_catalog.pg_rewrite WHERE ev_class = t.oid
+		UNION ALL SELECT tableoid, oid, 'function', (SELECT CASE relkind WHEN 'm' THEN 'read' ELSE 'written' END
+			FROM pg_catalog.pg_class WHERE oid = t.oid) FROM pg_catalog.pg_rewrite WHERE ev_class = t.oid
 		UNION ALL SELECT tableoid, oid, 'support', '' FROM pg_catalog.pg_trigger WHERE tgrelid = t.oid AND tgqual IS NOT NULL
 		UNION ALL SELECT 'pg_catalog.pg_class'::regclass, indexrelid, 'support', '' FROM pg_catalog.pg_index WHERE indrelid = t.oid
 		UNION ALL SELECT 'pg_catalog.pg_class'::regclass, t.oid, 'support', ''`)) + `

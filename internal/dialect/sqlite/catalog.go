@@ -1,6 +1,7 @@
 package sqlite
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -72,6 +73,11 @@ func (c *catalog) Function(ctx context.Context, q schema.Querier, _ *schema.Sess
 	return worst, nil
 }
 
+// Bodies implements [schema.Catalog]. Functions are the application's own code.
+func (c *catalog) Bodies(context.Context, schema.Querier, *schema.Session, schema.Name) ([]*schema.Body, error) {
+	return nil, nil
+}
+
 // Mentions implements [schema.Catalog]. A function runs only where it is called.
 func (c *catalog) Mentions(context.Context, schema.Querier, []schema.Mention) (map[schema.Mention]schema.Purity, error) {
 	return nil, nil
@@ -103,6 +109,12 @@ func (c *catalog) Relation(ctx context.Context, q schema.Querier, s *schema.Sess
 		rel := schema.Relation{Table: table, Schema: db.Name, Kind: schema.Plain, Reads: []schema.Table{table}}
 		sqliteReach(&rel, objects, temp)
 		err = sqliteDescribe(ctx, q, &rel, s, db, objects)
+		if len(temp.triggers) > 0 && rel.Kind == schema.Foreign {
+			rel.OnWrite = schema.Writes // they may be on the tables that hold its data
+		}
+		if len(temp.triggers[table.Name]) > 0 {
+			rel.Effects = nil
+		}
 		return rel, err
 	}
 	return schema.Relation{}, nil
@@ -129,15 +141,19 @@ func sqliteDescribe(ctx context.Context, q schema.Querier, rel *schema.Relation,
 	case err != nil:
 		return err
 	case !ordinary:
-		rel.Kind, rel.OnWrite = schema.Foreign, schema.Writes
+		if rel.Kind = schema.Foreign; !objects.writesOnlyItself(name, r[1]) {
+			rel.OnWrite = schema.Writes
+		}
 		return nil
 	case db.Name == "temp":
 		rel.Kind = schema.Temporary
 		return nil
 	}
-	// No pragma tells a column's collation.
-	binary := s.ExactText && !strings.Contains(syntax.LowerASCII(r[1]), "collate")
-	return sqliteColumns(ctx, q, rel, db, binary, r.Flag(2))
+	rel.Effects = &schema.Effects{}
+	if err := sqliteColumns(ctx, q, rel, s, db, r[1], r.Flag(2)); err != nil {
+		return err
+	}
+	return readEffects(ctx, q, rel, db, objects, r[1])
 }
 
 // sqliteReach follows cascading keys from the relation, and looks for triggers on the way.
@@ -146,7 +162,7 @@ func sqliteReach(rel *schema.Relation, objects, temp *objectIndex) {
 	seen := map[string]bool{rel.Table.Name: true}
 	for i := 0; i < len(rel.Writes); i++ {
 		name := rel.Writes[i].Name
-		if objects.triggered[name] || temp.triggered[name] {
+		if len(objects.triggers[name])+len(temp.triggers[name]) > 0 {
 			rel.OnWrite = schema.Writes
 		}
 		for _, child := range objects.cascades[name] {
@@ -157,36 +173,59 @@ func sqliteReach(rel *schema.Relation, objects, temp *objectIndex) {
 	}
 }
 
-func sqliteColumns(ctx context.Context, q schema.Querier, rel *schema.Relation, db schema.Attached, binary, withoutRowID bool) error {
+func sqliteColumns(ctx context.Context, q schema.Querier, rel *schema.Relation, s *schema.Session, db schema.Attached, definition string, withoutRowID bool) error {
 	arguments := sqliteText(rel.Table.Name) + ", " + sqliteText(db.Name)
-	columns, err := schema.Query(ctx, q, 4, `SELECT name, type, pk, "notnull" FROM pragma_table_xinfo(`+arguments+") ORDER BY pk")
+	columns, err := schema.Query(ctx, q, 5, `SELECT name, type, pk, "notnull", hidden FROM pragma_table_xinfo(`+arguments+") ORDER BY cid")
 	if err != nil {
 		return err
 	}
-	indexes, err := schema.Query(ctx, q, 5, fmt.Sprintf(`SELECT l.name, l.partial, x.name, x."desc" OR x.coll <> 'BINARY', l.origin
-		FROM pragma_index_list(%s) l, pragma_index_xinfo(l.name, %s) x WHERE x.key ORDER BY l.seq, x.seqno`,
-		arguments, sqliteText(db.Name)))
+	indexes, err := schema.Query(ctx, q, 7, fmt.Sprintf(`SELECT l.name, l.partial, x.name, x."desc" OR x.coll <> 'BINARY', l.origin,
+		l."unique", lower(x.coll) FROM pragma_index_list(%s) l, pragma_index_xinfo(l.name, %s) x WHERE x.key
+		ORDER BY l.origin <> 'pk', l.seq, x.seqno`, arguments, sqliteText(db.Name)))
 	if err != nil {
 		return err
 	}
+	named, known := collations(definition)
 	keyIsRowID := true
 	for i, r := range indexes {
 		if i == 0 || r[0] != indexes[i-1][0] {
-			rel.Indexes = append(rel.Indexes, schema.Index{Partial: r.Flag(1)})
+			if rel.Indexes = append(rel.Indexes, schema.Index{Partial: r.Flag(1)}); r.Flag(5) {
+				rel.Unique = append(rel.Unique, schema.UniqueKey{Exact: true, Total: !r.Flag(1)})
+			}
 		}
 		index := &rel.Indexes[len(rel.Indexes)-1]
 		index.Columns, index.Unordered = append(index.Columns, r[2]), index.Unordered || r.Flag(3)
-		keyIsRowID = keyIsRowID && r[4] != "pk"
+		if keyIsRowID = keyIsRowID && r[4] != "pk"; r.Flag(5) {
+			// The index must not tell apart what the column may take for equal.
+			isCoarser := func(collation string) bool { return collation != "binary" && collation != r[6] }
+			unique := &rel.Unique[len(rel.Unique)-1]
+			unique.Columns = index.Columns
+			unique.Exact = unique.Exact && r[2] != "" && knownCollation[r[6]] && !slices.ContainsFunc(named, isCoarser)
+		}
 	}
 	nullable := false
-	for _, r := range columns {
-		rel.Columns = append(rel.Columns, schema.Column{Name: r[0], Type: sqliteType(r[1], binary)})
+	for _, r := range slices.SortedStableFunc(slices.Values(columns), func(a, b schema.Row) int { return cmp.Compare(a.Number(2), b.Number(2)) }) {
 		if r.Number(2) > 0 {
 			rel.PrimaryKey, nullable = append(rel.PrimaryKey, r[0]), nullable || !r.Flag(3)
 		}
 	}
-	if rel.Clustered = withoutRowID || (keyIsRowID && len(rel.PrimaryKey) == 1); nullable && !rel.Clustered {
+	if rel.Clustered = withoutRowID || (keyIsRowID && len(rel.PrimaryKey) == 1); !withoutRowID {
+		if rel.RowNames = []string{"rowid", "oid", "_rowid_"}; rel.Clustered {
+			rel.RowColumn = rel.PrimaryKey[0]
+			rel.Unique = slices.Insert(rel.Unique, 0, schema.UniqueKey{Columns: rel.PrimaryKey, Exact: true, Total: true})
+		}
+	}
+	if nullable && !rel.Clustered {
 		rel.PrimaryKey = nil
+	}
+	for _, r := range columns {
+		column := schema.Column{Name: r[0], Type: sqliteType(r[1], s.ExactText && len(named) == 0)}
+		if isRowID := r[0] == rel.RowColumn; isRowID || (known && s.ExactText) {
+			column.Key = keyOf(r[1], r.Flag(3) || isRowID)
+		}
+		if rel.Columns = append(rel.Columns, column); r.Number(4) != 0 {
+			rel.Effects.Derived = append(rel.Effects.Derived, r[0])
+		}
 	}
 	return nil
 }

@@ -20,9 +20,10 @@ type objectIndex struct {
 	read    time.Time
 	bytes   int
 
-	rows               map[string]int64    // each table's and view's rowid in sqlite_master
-	cascades           map[string][]string // the tables that a write to one changes through their keys
-	triggered, virtual map[string]bool
+	rows     map[string]int64    // each table's and view's rowid in sqlite_master
+	cascades map[string][]string // the tables that a write to one changes through their keys
+	triggers map[string][]int64  // the rowids of those on each table
+	virtual  map[string]bool
 }
 
 // objects returns the index of a database's schema, which it reads if that has changed. The
@@ -81,7 +82,7 @@ func readObjects(ctx context.Context, q schema.Querier, db schema.Attached, vers
 	const emptyBytes, entryBytes = 400, 80
 	objects := &objectIndex{
 		version: version, read: time.Now(), bytes: emptyBytes,
-		rows: map[string]int64{}, cascades: map[string][]string{}, triggered: map[string]bool{}, virtual: map[string]bool{},
+		rows: map[string]int64{}, cascades: map[string][]string{}, triggers: map[string][]int64{}, virtual: map[string]bool{},
 	}
 	rows, err := schema.Query(ctx, q, 3, fmt.Sprintf(sqliteObjects, master(db), sqliteText(db.Name)))
 	for _, r := range rows {
@@ -89,7 +90,7 @@ func readObjects(ctx context.Context, q schema.Querier, db schema.Attached, vers
 		objects.bytes += entryBytes + len(r[1]) + len(r[2])
 		switch r[0] {
 		case "trigger":
-			objects.triggered[name] = true
+			objects.triggers[name] = append(objects.triggers[name], r.Number(2))
 		case "cascade":
 			objects.cascades[name] = append(objects.cascades[name], syntax.LowerASCII(r[2]))
 		case "virtual":

@@ -158,7 +158,7 @@ func TestAHintWorksWhereverItStands(t *testing.T) {
 				f.hit(fmt.Sprintf(format, "on"))
 				f.hit(fmt.Sprintf(format, "max-age = 1d"))
 				optedIn.refused("skip_hint", fmt.Sprintf(format, "SKIP"))
-				optedIn.refused("bad_hint", fmt.Sprintf(format, "writes=a"))
+				optedIn.refused("bad_hint", fmt.Sprintf(format, "writes="))
 				if _, err := f.bare.Exec("UPDATE a SET v = v + 1"); err != nil {
 					t.Fatal(err)
 				}

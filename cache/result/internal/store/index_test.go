@@ -62,7 +62,7 @@ func TestMarksGrowTheIndexUpToItsShare(t *testing.T) {
 		t.Errorf("of %d hashes, %d were known at their first sighting and %d at their second", loop, first, second)
 	}
 	pass(loop, 20*loop)
-	if size := s.indexBytes(); size < memory/20 || size > memory/15 {
+	if size := s.indexBytes(); size < memory/25 || size > memory/15 {
 		t.Errorf("the index takes %d bytes", size)
 	}
 }

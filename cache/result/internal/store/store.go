@@ -35,15 +35,15 @@ const (
 	filePageOverhead = 80  // and for a page in the file
 	pageIDSize       = int64(unsafe.Sizeof(pagecache.PageID(0)))
 
-	pagePercent   = 70
+	pagePercent   = 68
 	indexPercent  = 26
-	headerPercent = 2 // the rest is for the index of wider results
+	headerPercent = 2 // the rest is for the index of wider results, and the keys that writes have changed
 	resultShare   = 8 // one result may take this fraction of the memory
 
 	maxFiles = 256 // in one directory, one for each open store
 )
 
-// Entry describes a stored result. It is immutable once it is in the index.
+// Entry describes a stored result. Once it is in the index, only its atomic fields change.
 type Entry struct {
 	Hash   uint64
 	Header *codec.Header // nil for an entry that only holds a Note
@@ -52,9 +52,13 @@ type Entry struct {
 	Asked   time.Duration
 	// Stamp is the shared tier's version.
 	Stamp string
-	Rows  uint32
-	// Note is the user's own.
-	Note uint8
+	// Confirmed is a later version at which it has been found to be right still, or 0.
+	Confirmed atomic.Uint64
+	// Values, Window and Note are the user's own.
+	Values []uint32
+	Window *Window
+	Rows   uint32
+	Note   uint8
 
 	ownsHeader bool
 	used       atomic.Bool
@@ -62,6 +66,12 @@ type Entry struct {
 	first      pagecache.PageID
 	rest       []pagecache.PageID
 }
+
+// Window is a range of one argument's values.
+type Window struct{ From, Until int64 }
+
+// RightAt returns the latest version at which the result is known to have been right.
+func (e *Entry) RightAt() uint64 { return max(e.Version, e.Confirmed.Load()) }
 
 // ID is different for any two entries with content.
 func (e *Entry) ID() uint64 { return uint64(e.first) }
@@ -193,6 +203,9 @@ func (s *Store) makeRoom(need int64) {
 
 func (s *Store) cost(e *Entry) int64 {
 	cost := entrySize + int64(len(e.Stamp)) + int64(1+cap(e.rest))*s.pageCost
+	if cost += int64(cap(e.Values)) * int64(unsafe.Sizeof(e.Values[0])); e.Window != nil {
+		cost += int64(unsafe.Sizeof(*e.Window))
+	}
 	if e.ownsHeader {
 		cost += int64(e.Header.Size())
 	}

@@ -1,0 +1,52 @@
+package result
+
+import (
+	"database/sql/driver"
+
+	"github.com/cachingsql/cachingsql/cache/result/internal/codec"
+	"github.com/cachingsql/cachingsql/cache/result/internal/store"
+	"github.com/cachingsql/cachingsql/internal/footprint"
+)
+
+// evidence gathers what can later show that a result is still right: the values of its
+// call's keys, the rows that it holds, and when the first of them expires.
+type evidence struct {
+	plan   *plan
+	call   footprint.Values
+	holder footprint.Holder
+	lapse  lapse
+}
+
+// bind takes in a call that has not been served.
+func (v *evidence) bind(r *read) {
+	v.plan, v.lapse = r.plan, lapse{moment: r.moment}
+	v.call = r.plan.keys.Bind(v.call, r.call.Scanned, r.call.Args)
+}
+
+// begin starts a result with the given columns.
+func (v *evidence) begin(names []string) {
+	v.holder.Reset(&v.plan.keys, names)
+	v.lapse.begin(names)
+}
+
+func (v *evidence) add(row []driver.Value) {
+	v.holder.Add(row)
+	v.lapse.add(row)
+}
+
+// addBody takes in a whole result that did not come from the database.
+func (v *evidence) addBody(header *codec.Header, body []byte) {
+	v.begin(header.Names)
+	if len(v.call) == 0 {
+		return
+	}
+	rows, row := rowsOf(header, body), make([]driver.Value, len(header.Names))
+	for rows.Next(row) == nil {
+		v.add(row)
+	}
+}
+
+func (v *evidence) values() footprint.Values { return v.holder.Finish(v.call, v.plan.uses) }
+
+// attach gives an entry what has been gathered.
+func (v *evidence) attach(e *store.Entry) { e.Values, e.Window = v.values(), v.lapse.window() }

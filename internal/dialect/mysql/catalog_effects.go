@@ -1,0 +1,192 @@
+package mysql
+
+import (
+	"context"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/cachingsql/cachingsql/internal/dialect"
+	"github.com/cachingsql/cachingsql/internal/schema"
+	"github.com/cachingsql/cachingsql/internal/syntax"
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+// This file finds a table's triggers, and the keys through which writes cascade to it.
+
+var (
+	triggerGrant  = regexp.MustCompile(`^GRANT (?:ALL PRIVILEGES|[A-Z ,]*\bTRIGGER\b[A-Z ,]*) ON (.*?) TO `)
+	triggerEvents = map[string]schema.Events{"INSERT": schema.Insert, "UPDATE": schema.Update, "DELETE": schema.Delete}
+)
+
+// readTriggers gives one that is not understood to a user who lacks the TRIGGER privilege, as MySQL hides them from such.
+func readTriggers(ctx context.Context, q schema.Querier, s *schema.Session, name schema.Name) (triggers []schema.Trigger, err error) {
+	grants, err := schema.Query(ctx, q, 1, "SHOW GRANTS")
+	if err != nil {
+		return nil, err
+	}
+	table := mysqlName(name)
+	database := strings.TrimSuffix(mysqlName(schema.Name{Schema: name.Schema}), "``") + "*"
+	sees := slices.ContainsFunc(grants, func(r schema.Row) bool {
+		on := triggerGrant.FindStringSubmatch(r[0])
+		return on != nil && (on[1] == "*.*" || on[1] == table || strings.ReplaceAll(on[1], `\_`, "_") == database)
+	})
+	revoked := s.Product != mariaDB && slices.ContainsFunc(grants, func(r schema.Row) bool { return strings.HasPrefix(r[0], "REVOKE") })
+	if !sees || revoked {
+		return []schema.Trigger{{Events: schema.AnyEvent}}, nil
+	}
+	rows, err := schema.Query(ctx, q, 3, fmt.Sprintf(`SELECT TRIGGER_NAME, EVENT_MANIPULATION, ACTION_STATEMENT FROM information_schema.TRIGGERS
+		WHERE EVENT_OBJECT_SCHEMA = %s AND EVENT_OBJECT_TABLE = %s ORDER BY 1`, mysqlText(name.Schema), mysqlText(name.Name))+unlimited)
+	for i := 0; i < len(rows) && err == nil; i++ {
+		trigger := schema.Trigger{Events: triggerEvents[rows[i][1]]}
+		if trigger.Events == 0 {
+			trigger.Events = schema.AnyEvent
+		}
+		trigger.Body, err = readBody(ctx, q, "TRIGGER", schema.Name{Schema: name.Schema, Name: rows[i][0]}, rows[i][2])
+		triggers = append(triggers, trigger)
+	}
+	return triggers, err
+}
+
+// Bodies implements [schema.Catalog].
+func (catalog) Bodies(ctx context.Context, q schema.Querier, s *schema.Session, name schema.Name) ([]*schema.Body, error) {
+	if name.Schema == "" {
+		name.Schema = s.Database
+	}
+	rows, err := schema.Query(ctx, q, 1, fmt.Sprintf(`SELECT ROUTINE_DEFINITION FROM information_schema.ROUTINES
+		WHERE ROUTINE_SCHEMA = %s AND ROUTINE_NAME = %s AND ROUTINE_TYPE = 'FUNCTION' LIMIT 1`, mysqlText(name.Schema), mysqlText(name.Name)))
+	if err != nil || len(rows) == 0 {
+		return nil, err
+	}
+	body, err := readBody(ctx, q, "FUNCTION", name, rows[0][0])
+	if body == nil {
+		return nil, err
+	}
+	return []*schema.Body{body}, nil
+}
+
+// readBody takes a body from information_schema, which has lost its escapes if it had any.
+// So it counts only if the statement that made it ends in the same.
+func readBody(ctx context.Context, q schema.Querier, kind string, name schema.Name, text string) (*schema.Body, error) {
+	r, err := schema.QueryRow(ctx, q, 4, "SHOW CREATE "+kind+" "+mysqlName(name))
+	if (Errors{}).IsReply(err) && !(Errors{}).IsTimeout(err) {
+		return nil, nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	mode, created, charset := r[1], r[2], r[3]
+	oddMode := strings.Contains(mode, "ANSI_QUOTES") || strings.Contains(mode, "NO_BACKSLASH_ESCAPES")
+	if oddMode || !strings.HasSuffix(created, text) || (!strings.HasPrefix(charset, "utf8") && charset != "latin1") {
+		return nil, nil
+	}
+	body := dialect.ParseBody(parameterize.MySQL, text, kind == "TRIGGER")
+	if body == nil || slices.ContainsFunc(body.Statements, mayCallRoutine) {
+		return nil, nil
+	}
+	body.Schema = name.Schema
+	return body, nil
+}
+
+// mayCallRoutine goes by lists, since a body may call a routine that the session cannot see.
+func mayCallRoutine(tree *syntax.Tree) bool {
+	return slices.ContainsFunc(tree.Calls, func(call *syntax.Expr) bool {
+		word := tree.Token(call).Word
+		return len(tree.Name(call)) > 1 || (!simpleFunctions[word] && !pureFunctions[syntax.LowerASCII(word)])
+	})
+}
+
+const identifier = "(`(?:[^`]|``)+`" + `|"(?:[^"]|"")+"|[^\s.(),]+)`
+
+var (
+	identifierPattern = regexp.MustCompile(identifier)
+	identifierList    = `\(((?:` + strings.Replace(identifier, "(", "(?:", 1) + `(?:, ?)?)+)\)`
+	// reference matches the rest of a foreign key in SHOW CREATE TABLE, even if ownColumns does not match its start.
+	reference  = regexp.MustCompile(`\) REFERENCES ` + identifier + `(?:\.` + identifier + `)? (\(.*)`)
+	ownColumns = regexp.MustCompile(`FOREIGN KEY ` + identifierList + `$`)
+	references = regexp.MustCompile(`^` + identifierList)
+	onDelete   = regexp.MustCompile(`ON DELETE (CASCADE|SET)`)
+	onUpdate   = regexp.MustCompile(`ON UPDATE (CASCADE|SET)`)
+)
+
+func unquote(identifier string) string {
+	if quote := identifier[:1]; len(identifier) > 2 && (quote == "`" || quote == `"`) {
+		return strings.ReplaceAll(identifier[1:len(identifier)-1], quote+quote, quote)
+	}
+	return identifier
+}
+
+func columnList(pattern *regexp.Regexp, text string) (names []string) {
+	if match := pattern.FindStringSubmatch(text); match != nil {
+		for _, name := range identifierPattern.FindAllString(match[1], -1) {
+			names = append(names, unquote(name))
+		}
+	}
+	return names
+}
+
+// foreignKey is one that cascades.
+type foreignKey struct {
+	parent schema.Name
+	schema.Parent
+}
+
+func foreignKeys(database, created string) (keys []foreignKey) {
+	for _, at := range reference.FindAllStringSubmatchIndex(created, -1) {
+		key := foreignKey{parent: schema.Name{Schema: database, Name: unquote(created[at[2]:at[3]])}}
+		if at[4] >= 0 {
+			key.parent = schema.Name{Schema: key.parent.Name, Name: unquote(created[at[4]:at[5]])}
+		}
+		rest := created[at[6]:at[7]]
+		if onDelete.MatchString(rest) {
+			key.Events |= schema.Delete
+		}
+		if onUpdate.MatchString(rest) {
+			key.Events |= schema.Update
+		}
+		line := created[strings.LastIndexByte(created[:at[0]], '\n')+1 : at[0]+1]
+		key.Table, key.Columns, key.References = mysqlTable(key.parent), columnList(ownColumns, line), columnList(references, rest)
+		if key.Events != 0 {
+			keys = append(keys, key)
+		}
+	}
+	return keys
+}
+
+// readParents adds each table from which a cascade can arrive. The relation's columns must be known.
+func readParents(ctx context.Context, q schema.Querier, rel *schema.Relation, name schema.Name, created string) error {
+	definitions := map[schema.Name]string{name: created}
+	for due := []schema.Name{name}; len(due) > 0; due = due[1:] {
+		child := due[0]
+		for _, key := range foreignKeys(child.Schema, definitions[child]) {
+			definition, seen := definitions[key.parent]
+			if !seen {
+				var err error
+				if definition, _, err = showCreate(ctx, q, key.parent); err != nil {
+					return err
+				}
+				if !strings.HasPrefix(definition, "CREATE TABLE") {
+					rel.Kind = schema.Foreign // the rest of the chain is out of sight
+				}
+				definitions[key.parent], due, rel.Reads = definition, append(due, key.parent), append(rel.Reads, key.Table)
+			}
+			// A key may spell its parent's columns in another case.
+			if slices.ContainsFunc(key.References, func(column string) bool { return !strings.Contains(definition, "\n  `"+column+"` ") }) {
+				key.References = nil
+			}
+			// Only where a cascade ends after one step do its values stay those of the write.
+			if isDirect := child == name && key.parent != name; !isDirect || !areIntegers(rel, key.Columns) || len(key.Columns) != len(key.References) {
+				key.Columns = nil
+			}
+			rel.Parents = append(rel.Parents, key.Parent)
+		}
+	}
+	return nil
+}
+
+func areIntegers(rel *schema.Relation, names []string) bool {
+	return !slices.ContainsFunc(names, func(name string) bool {
+		return !slices.ContainsFunc(rel.Columns, func(c schema.Column) bool { return c.Name == name && c.Key.Form == schema.IntegerKey })
+	})
+}

@@ -1,0 +1,160 @@
+package postgres
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/cachingsql/cachingsql/internal/dialect"
+	"github.com/cachingsql/cachingsql/internal/schema"
+	"github.com/cachingsql/cachingsql/internal/syntax"
+	"github.com/cachingsql/cachingsql/internal/words"
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+// This file finds what each kind of write to a table sets off.
+
+// pgColumnNames joins the names of some of a table's columns.
+func pgColumnNames(table, numbers string) string {
+	return `(SELECT pg_catalog.string_agg(COALESCE(attname::text, ''), pg_catalog.chr(1) ORDER BY place)
+		FROM pg_catalog.unnest(` + numbers + `) WITH ORDINALITY AS k (number, place)
+		LEFT JOIN pg_catalog.pg_attribute ON attrelid = ` + table + ` AND attnum = number)`
+}
+
+func splitNames(joined string) []string { return strings.Split(joined, "\x01") }
+
+// pgBody gives the source of the function p if it is in SQL or PL/pgSQL, and whether it has
+// settings or a role of its own.
+const pgBody = `CASE WHEN (SELECT lanname IN ('sql', 'plpgsql') FROM pg_catalog.pg_language WHERE oid = p.prolang)
+	AND p.prokind = 'f' AND pg_catalog.length(p.prosrc) < 16384 THEN p.prosrc END, (p.prosecdef OR p.proconfig IS NOT NULL)::text`
+
+const pgBelow = "ARRAY(SELECT oid FROM below)"
+
+// pgEffects goes on from pgRelation.
+var pgEffects = `
+UNION ALL SELECT DISTINCT 'own', link, oid::text, '', '', '' FROM (` + pgWriteLinks(pgBelow) + `) links (link, oid)
+UNION ALL ` + pgEach(pgBelow, `SELECT 'derived', attname::text, '', '', '', '' FROM pg_catalog.pg_attribute
+	WHERE attrelid = t.oid AND attgenerated <> '' AND NOT attisdropped`) + `
+UNION ALL ` + pgEach(pgBelow, `SELECT 'trigger', tgtype::text, p.oid::text || ' ' || p.proname::text, `+
+	pgColumnNames("tgrelid", "tgattr::int2[]")+`, `+pgBody+`
+	FROM pg_catalog.pg_trigger, LATERAL (SELECT * FROM pg_catalog.pg_proc WHERE oid = tgfoid OFFSET 0) p
+	WHERE tgrelid = t.oid AND (tgfoid >= 16384 OR NOT tgisinternal)`) + `
+UNION ALL ` + pgEach("ARRAY(SELECT DISTINCT step.* FROM below t, LATERAL (SELECT tgconstraint "+pgCascading+" OFFSET 0) step)",
+	`SELECT 'cascade', child.*, confdeltype::text || confupdtype::text, `+
+		pgColumnNames("conrelid", "conkey")+`, `+pgColumnNames("confrelid", "confkey")+`
+	FROM pg_catalog.pg_constraint, LATERAL (SELECT (SELECT nspname::text FROM pg_catalog.pg_namespace n WHERE n.oid = relnamespace), relname::text
+		FROM pg_catalog.pg_class WHERE oid = conrelid OFFSET 0) child WHERE pg_constraint.oid = t.oid`)
+
+// The bits of pg_trigger.tgtype.
+const (
+	triggerBefore = 1 << (iota + 1)
+	triggerInsert
+	triggerDelete
+	triggerUpdate
+	triggerTruncate
+)
+
+var (
+	pgEvents = map[int64]schema.Events{
+		triggerInsert: schema.Insert, triggerDelete: schema.Delete, triggerUpdate: schema.Update, triggerTruncate: schema.Truncate,
+	}
+	pgActions = map[byte]schema.Action{'c': schema.Cascades, 'n': schema.SetsNull, 'd': schema.SetsDefault}
+)
+
+// readEffects takes the rows of pgRelation, for a table whose partitions and children have the given OIDs.
+func readEffects(ctx context.Context, q schema.Querier, s *schema.Session, rows []schema.Row, below map[string]bool) (*schema.Effects, error) {
+	e := &schema.Effects{}
+	own, triggerFunctions := newWalk(), map[string]bool{}
+	// In order, so that two descriptions of one table are equal.
+	rows = slices.CompactFunc(slices.SortedFunc(slices.Values(rows), slices.Compare), slices.Equal)
+	for _, r := range rows {
+		switch r[0] {
+		case "target":
+			e.MovesRows = strings.HasPrefix(r[3], "p")
+		case "read":
+			if below[r[3]] {
+				e.Tables = append(e.Tables, schema.Table{Database: s.Database, Schema: r[1], Name: r[2]})
+			}
+		case "derived":
+			e.Derived = append(e.Derived, r[1])
+		case "trigger":
+			oid, name, _ := strings.Cut(r[2], " ")
+			if triggerFunctions[oid] = true; name != WatchFunction {
+				e.Triggers = append(e.Triggers, pgTrigger(r))
+			}
+		case "cascade":
+			e.Cascades = append(e.Cascades, schema.Cascade{
+				Child: schema.Name{Schema: r[1], Name: r[2]}, Columns: splitNames(r[4]), References: splitNames(r[5]),
+				OnDelete: pgActions[r[3][0]], OnUpdate: pgActions[r[3][1]],
+			})
+		}
+	}
+	for oid := range below {
+		own.skip(toWritten, oid)
+		own.skip(toRead, oid)
+	}
+	for _, r := range rows {
+		// A trigger's WHEN clause comes with its function.
+		if by := link(r[1]); r[0] == "own" && by != toTrigger && (by != toSupport || !triggerFunctions[r[2]]) {
+			own.add(by, r[2])
+		}
+	}
+	var err error
+	e.Code, err = own.grade(ctx, q)
+	return e, err
+}
+
+func pgTrigger(r schema.Row) (trigger schema.Trigger) {
+	for bit, event := range pgEvents {
+		if r.Number(1)&bit != 0 {
+			trigger.Events |= event
+		}
+	}
+	if r[3] != "" {
+		trigger.Columns = splitNames(r[3])
+	}
+	if trigger.Body = parseBody(r[4], r.Flag(5), true); trigger.Body != nil && r.Number(1)&triggerBefore == 0 {
+		trigger.Body.Assigns, trigger.Body.MayKeepOld = nil, false
+	}
+	return trigger
+}
+
+// pathless are the names and operators that mean the same under any search path that can be taken seriously.
+var pathless = words.Set("CLOCK_TIMESTAMP COALESCE NOW STATEMENT_TIMESTAMP TRANSACTION_TIMESTAMP = <> < <= > >=")
+
+// parseBody understands a function that may have a search path of its own only if it names nothing by that.
+func parseBody(source string, hasOwnPath, isTrigger bool) *schema.Body {
+	body := dialect.ParseBody(parameterize.PostgreSQL, source, isTrigger)
+	usesPath := func(tree *syntax.Tree) bool {
+		return len(tree.Tables) > 0 || slices.ContainsFunc(tree.Calls, func(e *syntax.Expr) bool { return !pathless[tree.Token(e).Word] }) ||
+			slices.ContainsFunc(tree.Tokens, func(t syntax.Token) bool { return t.Type == syntax.Operator && !pathless[t.Text] })
+	}
+	if body == nil || (hasOwnPath && slices.ContainsFunc(body.Statements, usesPath)) {
+		return nil
+	}
+	return body
+}
+
+// Bodies implements [schema.Catalog].
+func (catalog) Bodies(ctx context.Context, q schema.Querier, _ *schema.Session, name schema.Name) (bodies []*schema.Body, err error) {
+	rows, err := schema.Query(ctx, q, 3, fmt.Sprintf(`SELECT p.oid::text, %s FROM %s n,
+		LATERAL (SELECT * FROM pg_catalog.pg_proc WHERE proname = %s::name AND pronamespace = n.oid OFFSET 0) p ORDER BY p.oid`,
+		pgBody, pgSchemas(name.Schema), pgText(name.Name)))
+	behind := newWalk()
+	for _, r := range rows {
+		body := parseBody(r[1], r.Flag(2), false)
+		if body == nil {
+			return nil, nil
+		}
+		bodies = append(bodies, body)
+		behind.add(toBehind, r[0])
+	}
+	if err != nil {
+		return nil, err
+	}
+	if purity, err := behind.grade(ctx, q); err != nil || purity >= schema.Writes {
+		return nil, err
+	}
+	return bodies, nil
+}

@@ -1,0 +1,233 @@
+package footprint
+
+import (
+	"slices"
+
+	"github.com/cachingsql/cachingsql/internal/schema"
+	"github.com/cachingsql/cachingsql/internal/syntax"
+	"github.com/cachingsql/cachingsql/internal/words"
+)
+
+// This file finds the keys to which conditions confine each occurrence: the values
+// outside of which a row has no effect on the statement.
+
+// maxConfinements bounds those of one occurrence.
+const maxConfinements = 8
+
+// equality says that a row of to counts only if its column equals that of a row of from.
+type equality struct {
+	from, to reference
+	// inner is set if it holds in every row of the join.
+	inner bool
+}
+
+// condition is a WHERE or an ON.
+type condition struct {
+	*syntax.Expr
+	block *syntax.Statement
+	// only, if set, is the nullable side of an outer join. The other side's rows stay whatever it says.
+	only *syntax.Source
+}
+
+func (c condition) confines(o *occurrence) bool {
+	return o.block == c.block && (c.only == nil || c.only == o.Source)
+}
+
+func (s *scope) confine() {
+	if hasStrayEnd(s.tree.Tokens) {
+		return
+	}
+	for _, block := range s.tree.Statements {
+		if block.Verb == syntax.Merge {
+			continue
+		}
+		s.condition(condition{Expr: block.Where, block: block})
+		if !hasPlainJoins(block) {
+			continue
+		}
+		for i, source := range block.From {
+			on := condition{Expr: source.On, block: block}
+			if source.Join == syntax.Left {
+				on.only = source
+			}
+			s.condition(on)
+			s.using(on, block.From[:i], source)
+		}
+	}
+	for spread := true; spread; {
+		spread = false
+		for _, join := range s.joins {
+			if key, found := keyOf(join.from.keys, join.from.column.Name); found {
+				spread = join.to.confineTo(key) || spread
+			}
+		}
+	}
+}
+
+// hasStrayEnd reports whether a column named end may have made the parser close a CASE too early.
+func hasStrayEnd(tokens syntax.Tokens) bool {
+	cases, ends := 0, 0
+	for i, token := range tokens {
+		if token.Is("CASE") {
+			cases++
+		} else if token.Is("END") && !tokens.At(i-1).Is(".") {
+			ends++
+		}
+	}
+	return cases > 0 && ends != cases
+}
+
+// hasPlainJoins reports whether a block's joins are inner and left ones, each with its own condition.
+func hasPlainJoins(block *syntax.Statement) bool {
+	return !slices.ContainsFunc(block.From, func(source *syntax.Source) bool {
+		nests := source.Join == syntax.Left && source.On == nil && source.Using == nil
+		return nests || source.Join > syntax.Left || source.Kind == syntax.JoinSource
+	})
+}
+
+func (s *scope) condition(c condition) {
+	for term := range syntax.Terms(c.Expr) {
+		switch {
+		case term.Kind == syntax.In && !term.Negated && term.Args[1].Kind == syntax.Group:
+			s.oneOf(c, term.Args[0], term.Args[1].Args)
+		case term.Kind == syntax.Comparison && (s.tree.Operator(term) == "=" || s.tree.Operator(term) == "=="):
+			s.equals(c, term.Args[0], term.Args[1])
+			s.equals(c, term.Args[1], term.Args[0])
+		}
+	}
+}
+
+// target returns the column that an expression is, if the condition can confine it.
+func (s *scope) target(c condition, e *syntax.Expr) (reference, bool) {
+	to, ok := s.resolve(e, c.block)
+	// In a subquery, a bare name in ON may be an outer table's, though a later join has it too.
+	maybeOuter := c.Expr != c.block.Where && c.block.Parent != nil && e.End-e.Start == 1
+	return to, ok && c.confines(to.occurrence) && to.column.Key.Form != schema.NoKey && !maybeOuter
+}
+
+func (s *scope) equals(c condition, column, value *syntax.Expr) {
+	to, ok := s.target(c, column)
+	if !ok {
+		return
+	}
+	if key, of, ok := s.rowKey(value, s.rows); ok && of.Matches(to.column.Key) {
+		to.confineTo(key)
+	} else if from, ok := s.resolve(value, c.block); ok {
+		if isQualified := value.End-value.Start > 1; isQualified || c.block.Parent == nil {
+			s.join(c, from, to)
+		}
+	} else if items, array, isAny := s.anyOf(value); !isAny {
+		s.oneOf(c, column, []*syntax.Expr{value})
+	} else if array == nil {
+		s.oneOf(c, column, items)
+	} else if o, ok := s.operand(array, to.column.Key.Form); ok {
+		o.Array = true
+		s.constants(to, []Operand{o})
+	}
+}
+
+func (s *scope) join(c condition, from, to reference) {
+	if from.occurrence != to.occurrence && from.column.Key.Matches(to.column.Key) {
+		s.joins = append(s.joins, equality{from, to, c.only == nil && from.block == to.block})
+	}
+}
+
+// using takes in a join's USING, where one earlier table has the column.
+func (s *scope) using(c condition, earlier []*syntax.Source, source *syntax.Source) {
+	own := s.bySource[source]
+	for _, name := range source.Using {
+		left, ok := s.resolveBare(name, &syntax.Statement{From: earlier})
+		if !ok || own == nil || s.columnIn(own, name) == nil {
+			continue
+		}
+		right := reference{own, s.columnIn(own, name)}
+		if s.join(c, left, right); c.only == nil {
+			s.join(c, right, left)
+		}
+	}
+}
+
+func (s *scope) oneOf(c condition, column *syntax.Expr, items []*syntax.Expr) {
+	to, ok := s.target(c, column)
+	var operands []Operand
+	for i := 0; ok && i < len(items); i++ {
+		var o Operand
+		o, ok = s.operand(items[i], to.column.Key.Form)
+		operands = append(operands, o)
+	}
+	if ok {
+		s.constants(to, operands)
+	}
+}
+
+func (s *scope) constants(to reference, operands []Operand) {
+	if _, has := keyOf(to.keys, to.column.Name); has {
+		return
+	}
+	if key, ok := s.keys.add(Key{Of: to.column.Key, Operands: operands}); ok && to.confineTo(key) {
+		to.own = append(to.own, Confinement{to.column.Name, key})
+	}
+}
+
+// confineTo reports whether the column had no key yet, and has one now.
+func (r reference) confineTo(key int) bool {
+	if _, has := keyOf(r.keys, r.column.Name); has || len(r.keys) == maxConfinements {
+		return false
+	}
+	r.keys = append(r.keys, Confinement{r.column.Name, key})
+	return true
+}
+
+// anyOf reads ANY (array), and gives the items in its place if it is ARRAY[...].
+func (s *scope) anyOf(e *syntax.Expr) (items []*syntax.Expr, array *syntax.Expr, ok bool) {
+	is := func(e *syntax.Expr, text string) bool { return e.End-e.Start == 1 && s.tree.Token(e).Is(text) }
+	if e.Kind != syntax.Phrase || len(e.Args) != 2 || !is(e.Args[0], "ANY") || e.Args[1].Kind != syntax.Group {
+		return nil, nil, false
+	}
+	array = e.Args[1].Unwrapped()
+	parts, last := array.Args, len(array.Args)-1
+	switch {
+	case array.Kind != syntax.Phrase || last < 2 || !is(parts[1], "[") || !is(parts[last], "]"):
+	case last == 2 && parts[0].Kind == syntax.Cast:
+		return nil, parts[0], true
+	case is(parts[0], "ARRAY") && last%2 == 1:
+		for i := 2; i < last; i += 2 {
+			if i+1 < last && !is(parts[i+1], ",") {
+				return nil, array, true
+			}
+			items = append(items, parts[i])
+		}
+		return items, nil, true
+	}
+	return nil, array, true
+}
+
+// plainCasts are the types to which a cast leaves a key as it is.
+var plainCasts = map[schema.Form]map[string]bool{
+	schema.IntegerKey: words.Set("BIGINT INT INT2 INT4 INT8 INTEGER SMALLINT"),
+	schema.TextKey:    words.Set("TEXT VARCHAR"),
+	schema.UUIDKey:    words.Set("UUID"),
+}
+
+// operand reports false for anything but one of the call's constants.
+func (s *scope) operand(e *syntax.Expr, form schema.Form) (Operand, bool) {
+	e = e.Unwrapped()
+	if e.Kind == syntax.Cast && len(e.Args) == 2 {
+		if typ := e.Args[1]; typ.End-typ.Start == 1 && plainCasts[form][s.tree.Token(typ).Word] {
+			e = e.Args[0]
+		}
+	}
+	switch token := s.tree.Token(e); {
+	case e.Kind == syntax.Symbol && token.Is("NULL"):
+		return Operand{From: FromNull}, true
+	case !s.ownValues:
+	case e.Kind == syntax.Literal:
+		return Operand{From: FromLiteral, Index: token.Link}, true
+	case e.Kind == syntax.Parameter && s.tree.Parameters.Named:
+		return Operand{From: FromArgument, Name: token.Text[1:]}, !s.tree.Parameters.Ambiguous
+	case e.Kind == syntax.Parameter:
+		index, ok := s.tree.Argument(e)
+		return Operand{From: FromArgument, Index: index}, ok && index >= 0
+	}
+	return Operand{}, false
+}

@@ -1,0 +1,96 @@
+package footprint
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/cachingsql/cachingsql/internal/schema"
+)
+
+const noKeyReason = "no column of a comparable type is tied to constants"
+
+// Describe gives a line for each use and each change, with no value in it.
+func (p *Plan) Describe() (lines []string) {
+	for _, use := range p.Uses {
+		lines = append(lines, use.describe())
+	}
+	if p.Writes.All {
+		return append(lines, "changes every table: "+p.WhyAll)
+	}
+	for _, table := range p.Writes.Tables {
+		if !slices.ContainsFunc(p.Writes.Changes, func(c Change) bool { return c.Table == table }) {
+			lines = append(lines, "changes "+nameOf(table)+": any row, as the write is not followed in detail")
+		}
+	}
+	for _, change := range p.Writes.Changes {
+		lines = append(lines, change.describe())
+	}
+	return lines
+}
+
+func nameOf(t schema.Table) string { return strings.TrimPrefix(t.Schema+"."+t.Name, ".") }
+
+func (c Columns) String() string {
+	switch {
+	case c.All:
+		return "all columns"
+	case len(c.Names) == 0:
+		return "no column"
+	}
+	return "columns " + strings.Join(c.Names, ", ")
+}
+
+func columnsOf(list []Confinement) string {
+	var names []string
+	for _, c := range list {
+		names = append(names, c.Column)
+	}
+	return strings.Join(names, ", ")
+}
+
+func (u *Use) describe() string {
+	var name string
+	if len(u.Tables) > 0 {
+		name = nameOf(u.Tables[0])
+	}
+	keys, rows := "keys "+columnsOf(u.Keys), "any row, as "+u.NoRows
+	switch {
+	case len(u.Pins) > 0 && len(u.Keys) == 0:
+		keys = "joined by a unique key"
+	case len(u.Pins) > 0:
+		keys += " (unique)"
+	case len(u.Keys) == 0:
+		keys = "any key, as " + noKeyReason
+	}
+	if len(u.Held) > 0 {
+		if rows = "rows by " + columnsOf(u.Held); !u.Removable {
+			rows += ", but any deletion, as it is under OFFSET or an outer join"
+		}
+	}
+	return fmt.Sprintf("reads %s: %s; %s; %s", name, u.Columns, keys, rows)
+}
+
+func (c *Change) describe() string {
+	keys := func(which string, list []Confinement) string {
+		if len(list) == 0 {
+			return which + " rows of any key, as " + noKeyReason
+		}
+		return which + " rows by " + columnsOf(list)
+	}
+	var verb, parts string
+	switch c.Event {
+	case schema.Insert:
+		verb, parts = "inserts into", keys("new", c.After)
+	case schema.Update:
+		verb, parts = "updates", c.Columns.String()+"; "+keys("old", c.Before)+"; "+keys("new", c.After)
+	case schema.Delete:
+		verb, parts = "deletes from", keys("old", c.Before)
+	default:
+		verb, parts = "changes", "all rows"
+	}
+	if c.Cause != "" {
+		parts += "; through " + c.Cause
+	}
+	return fmt.Sprintf("%s %s: %s", verb, nameOf(c.Table), parts)
+}

@@ -1,0 +1,241 @@
+package footprint
+
+import (
+	"cmp"
+	"reflect"
+	"slices"
+
+	"github.com/cachingsql/cachingsql/internal/schema"
+	"github.com/cachingsql/cachingsql/internal/syntax"
+)
+
+// This file follows a change of rows through the triggers and foreign keys that it sets off.
+
+// Past these limits, a write counts for all that its table can reach.
+const (
+	maxRowWrites = 64
+	maxChanges   = 512
+)
+
+// rowWrite is one kind of change to one relation.
+type rowWrite struct {
+	rel           *schema.Relation
+	event         schema.Events
+	columns       Columns
+	before, after []Confinement
+	// replaces is set under OR REPLACE, which also holds for the statements of its triggers.
+	replaces bool
+	cause    string
+}
+
+func (w *rowWrite) repeats(other rowWrite) bool {
+	return w.rel == other.rel && w.event == other.event && w.replaces == other.replaces && reflect.DeepEqual(w.columns, other.columns) &&
+		slices.Equal(w.before, other.before) && slices.Equal(w.after, other.after)
+}
+
+// write takes in a change with all that follows from it. It returns what confines the rows as they are stored.
+func (r *resolver) write(w rowWrite) (stored []Confinement) {
+	effects := w.rel.Effects
+	if effects == nil || len(r.rowWrites) == maxRowWrites || len(r.Writes.Changes)+len(effects.Tables) > maxChanges {
+		r.writeWhole(w.rel)
+		return nil
+	}
+	r.runs(effects.Code, "a default, check, policy or rule of "+w.rel.Table.Name+" may write")
+	given := w
+	bodies, understood := r.fire(&w)
+	if !understood {
+		r.runs(max(w.rel.OnWrite, schema.Writes), "a trigger on "+w.rel.Table.Name+" is not simple")
+	}
+	if !understood || effects.Code >= schema.Writes {
+		r.writeWhole(w.rel)
+		return nil
+	}
+	if slices.ContainsFunc(r.rowWrites, given.repeats) {
+		return w.after
+	}
+	r.rowWrites = append(r.rowWrites, given)
+	for _, table := range effects.Tables {
+		r.list(&r.Writes, table)
+		r.Writes.Changes = append(r.Writes.Changes, Change{table, w.event, w.columns, w.before, w.after, w.cause})
+	}
+	if w.event == schema.Update && (w.replaces || effects.Replaces) {
+		r.write(rowWrite{rel: w.rel, event: schema.Delete, replaces: true, cause: "the rows that it replaces"})
+	}
+	rows := []namedRow{{"new", w.rel, w.after}, {"old", w.rel, w.before}}
+	for _, body := range bodies {
+		if w.event == schema.Update && effects.MovesRows {
+			rows = nil
+		}
+		r.body(body, origin{rows: rows, replaces: w.replaces, cause: "a trigger on " + w.rel.Table.Name})
+	}
+	for _, key := range effects.Cascades {
+		r.cascade(&w, &key)
+	}
+	return w.after
+}
+
+// writeWhole takes in a write of which only the target is known.
+func (r *resolver) writeWhole(rel *schema.Relation) {
+	for _, table := range rel.Writes {
+		r.list(&r.Writes, table)
+		r.whole[table] = true
+	}
+	r.runs(rel.OnWrite, "a write to "+rel.Table.Name+" may run code that is not followed")
+}
+
+// fire returns the bodies of the triggers that a write fires, and widens it by the columns
+// that they and the table itself set.
+func (r *resolver) fire(w *rowWrite) (bodies []*schema.Body, understood bool) {
+	effects, events := w.rel.Effects, w.event
+	if events == schema.Update && effects.MovesRows {
+		events |= schema.Insert | schema.Delete
+	}
+	set := Columns{Names: slices.Clone(effects.Derived)}
+	fired := make([]bool, len(effects.Triggers))
+	// A column that one trigger sets may be another's UPDATE OF.
+	for again := true; again; {
+		again = false
+		for i, trigger := range effects.Triggers {
+			isChanged := func(column string) bool { return w.columns.has(column) || set.has(column) }
+			matching := trigger.Events & events
+			if fired[i] || matching == 0 || (matching == schema.Update && trigger.Columns != nil && !slices.ContainsFunc(trigger.Columns, isChanged)) {
+				continue
+			}
+			if trigger.Body == nil {
+				return nil, false
+			}
+			fired[i], again, bodies = true, true, append(bodies, trigger.Body)
+			r.assigns(&set, w, trigger.Body)
+		}
+	}
+	if w.after = without(w.after, set); w.event == schema.Update {
+		w.columns = Columns{Names: slices.Clone(w.columns.Names), All: w.columns.All || set.All}
+		for _, name := range set.Names {
+			w.columns.add(name)
+		}
+	}
+	return bodies, true
+}
+
+// assigns adds the columns in which a trigger may store something else than was sent.
+func (r *resolver) assigns(set *Columns, w *rowWrite, body *schema.Body) {
+	for _, name := range body.Assigns {
+		if column := columnOf(body.Statements[0].Dialect, w.rel, name); column != nil {
+			set.add(column.Name)
+		} else {
+			*set = allColumns
+		}
+	}
+	if body.MayKeepOld && w.event == schema.Update {
+		set.All = set.All || w.columns.All
+		for _, name := range w.columns.Names {
+			set.add(name)
+		}
+	}
+}
+
+// body takes in the statements of a trigger or a function.
+func (r *resolver) body(body *schema.Body, via origin) {
+	via.schema = body.Schema
+	for _, tree := range body.Statements {
+		if s := Analyze(tree, r.rules); s.Anything || len(s.SettingLiterals) > 0 {
+			r.runs(schema.Reshapes, via.cause+" may do anything")
+		} else {
+			r.statement(s, via)
+		}
+	}
+}
+
+// call takes in a function, by its body if that is simple.
+func (r *resolver) call(name schema.Name) {
+	purity := r.names.Function(name)
+	var bodies []*schema.Body
+	if purity >= schema.Writes && len(r.called) < maxRowWrites {
+		bodies = r.names.Bodies(name)
+	}
+	if bodies == nil {
+		r.runs(purity, "the function "+name.Name+" may write, and is not simple")
+		return
+	}
+	if r.refuse(UserFunction); slices.Contains(r.called, name) {
+		return
+	}
+	r.called = append(r.called, name)
+	for _, body := range bodies {
+		r.body(body, origin{cause: "the function " + name.Name})
+	}
+}
+
+func (r *resolver) cascade(w *rowWrite, key *schema.Cascade) {
+	deletes := w.event == schema.Delete || (w.event == schema.Update && w.rel.Effects.MovesRows)
+	updates := w.event == schema.Update && slices.ContainsFunc(key.References, w.columns.has)
+	if deletes && key.OnDelete != schema.NoAction {
+		r.reachChild(w, key, key.OnDelete, key.OnDelete == schema.Cascades)
+	}
+	if updates && key.OnUpdate != schema.NoAction {
+		r.reachChild(w, key, key.OnUpdate, false)
+	}
+}
+
+func (r *resolver) reachChild(parent *rowWrite, key *schema.Cascade, action schema.Action, deletes bool) {
+	if len(r.rowWrites) == maxRowWrites { // which also bounds the look-ups
+		r.writeWhole(parent.rel)
+		return
+	}
+	child := r.names.Relation(key.Child)
+	if child == nil || child.Effects == nil {
+		r.writeWhole(parent.rel)
+		return
+	}
+	w := rowWrite{rel: child, event: schema.Update, replaces: parent.replaces, cause: "a foreign key to " + parent.rel.Table.Name}
+	carried := func(keys []Confinement) (list []Confinement) {
+		for i, name := range key.Columns {
+			from, to := columnNamed(parent.rel, key.References[i]), columnNamed(child, name)
+			if k, found := keyOf(keys, key.References[i]); found && from != nil && to != nil && from.Key.Matches(to.Key) {
+				list = append(list, Confinement{name, k})
+			}
+		}
+		return list
+	}
+	w.before = carried(parent.before)
+	switch {
+	case deletes:
+		w.event = schema.Delete
+	case action == schema.SetsNull:
+		w.after = w.before
+	case action == schema.Cascades:
+		w.after = carried(parent.after)
+	}
+	for _, name := range key.Columns {
+		if !deletes {
+			w.columns.All = w.columns.All || columnNamed(child, name) == nil
+			w.columns.add(name)
+		}
+	}
+	r.write(w)
+}
+
+// command takes in a table that a command such as TRUNCATE writes.
+func (r *resolver) command(tree *syntax.Tree, rel *schema.Relation) {
+	event := schema.Truncate
+	if tree.Tokens.StartWith("COPY") {
+		event = schema.Insert
+	}
+	r.write(rowWrite{rel: rel, event: event})
+}
+
+// finishWrites leaves out the changes of tables that are written as a whole anyway.
+func (r *resolver) finishWrites() {
+	r.Shown = r.Writes.Tables
+	r.Writes.Changes = slices.DeleteFunc(r.Writes.Changes, func(c Change) bool { return r.whole[c.Table] })
+	if r.Writes.All {
+		r.Writes.Tables, r.Writes.Changes = nil, nil
+	}
+}
+
+// widen takes in a write to any table, and why it has come to that.
+func (r *resolver) widen(f Footprint, why string) {
+	if r.Writes.All, r.Writes.Schema = r.Writes.All || f.All, r.Writes.Schema || f.Schema; f.All {
+		r.WhyAll = cmp.Or(r.WhyAll, why)
+	}
+}

@@ -1,0 +1,124 @@
+package footprint
+
+import (
+	"slices"
+
+	"github.com/cachingsql/cachingsql/internal/schema"
+)
+
+// Change is one way in which a write changes a table's rows.
+type Change struct {
+	Table schema.Table
+	// Event is an Insert, an Update or a Delete. Anything else changes the table as a whole.
+	Event schema.Events
+	// Columns are those that an Update changes.
+	Columns Columns
+	// Before confines the rows as they were, and After as they will be. In After, a
+	// column may also be NULL.
+	Before, After []Confinement
+	// Cause names what set it off, unless that is the statement itself.
+	Cause string
+}
+
+// Use is what a result depends on, of one occurrence of a table in its query.
+type Use struct {
+	// Tables holds the table, and each other under whose name its rows may be written.
+	Tables []schema.Table
+	// Events are those that can matter.
+	Events  schema.Events
+	Columns Columns
+	// Keys confines the rows that can have any effect on the result.
+	Keys []Confinement
+
+	// Held lists the columns in which the result shows which rows it was made from. Their
+	// keys take their values from the result.
+	Held []Confinement
+	// Deciding is the part of Columns that may decide which rows are held. Changing the others
+	// in a row that is not held has no effect.
+	Deciding Columns
+	// Removable is set if removing a row that is not held has no effect either.
+	Removable bool
+	// Pins, if set, are the keys that select the rows by a unique key. Once the result has a
+	// row for each of their values, no other can enter it.
+	Pins []int
+	// Joined is set if a row may appear several times in the result.
+	Joined bool
+
+	// NoRows says why Held is empty.
+	NoRows string
+}
+
+// Columns is a set of a table's columns, by the catalog's names.
+type Columns struct {
+	Names []string
+	All   bool
+}
+
+func (c *Columns) add(name string) {
+	if !c.has(name) {
+		c.Names = append(c.Names, name)
+	}
+}
+
+func (c Columns) has(name string) bool { return c.All || slices.Contains(c.Names, name) }
+
+var allColumns = Columns{All: true}
+
+// Confinement says that a column has one of a key's values.
+type Confinement struct {
+	Column string
+	// Key is an index in the plan's [Keys].
+	Key int
+}
+
+// keyOf returns the first key that confines a column.
+func keyOf(list []Confinement, column string) (key int, found bool) {
+	for _, c := range list {
+		if c.Column == column {
+			return c.Key, true
+		}
+	}
+	return 0, false
+}
+
+// without leaves out what is said of some columns.
+func without(list []Confinement, columns Columns) []Confinement {
+	return slices.DeleteFunc(slices.Clone(list), func(c Confinement) bool { return columns.has(c.Column) })
+}
+
+// Key is a list of values that each call has: some of its constants, or a column of its result.
+type Key struct {
+	// Of says how the values are compared.
+	Of       schema.Key
+	Operands []Operand
+	// Stored is set if they are written to the column, and not compared with it.
+	Stored bool
+	// Output is set, in place of Operands, for a column of the result.
+	Output *Output
+}
+
+// Operand says where a call has a constant.
+type Operand struct {
+	From Origin
+	// Index counts the literals or the arguments, from 0. Name is set for a named argument.
+	Index int
+	Name  string
+	// Array is set if it holds several values.
+	Array bool
+}
+
+// Origin is the kind of an [Operand].
+type Origin uint8
+
+// The origins.
+const (
+	FromLiteral Origin = iota
+	FromArgument
+	FromNull // the keyword
+)
+
+// Output says where a result has a column: at Index, or else under a name that no other has.
+type Output struct {
+	Index int
+	Name  string
+}

@@ -1,0 +1,72 @@
+package freshness
+
+import (
+	"sync/atomic"
+	"time"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/cachingsql/cachingsql/internal/schema"
+)
+
+// activity is what some writes have been doing.
+type activity struct {
+	// writing counts those that may have committed, but have not returned.
+	writing atomic.Int32
+	// changed is the clock at the last change. It is set before writing falls.
+	changed atomic.Uint64
+}
+
+// since returns the state of a result that all of these writes affect.
+func (a *activity) since(version uint64) State {
+	writing := a.writing.Load() > 0
+	switch {
+	case a.changed.Load() > version:
+		return Stale
+	case writing:
+		return HeldBack
+	}
+	return Fresh
+}
+
+// counter is the state of one table, or of all.
+type counter struct {
+	activity
+	// unshared is the Unix time, in nanoseconds, of the last change that the Remote
+	// may not know of.
+	unshared atomic.Int64
+	classes  atomic.Pointer[[]*class] // a list is never changed
+
+	// These give columns their numbers. They only grow, under the tracker's lock.
+	columns, keyColumns []uint64
+}
+
+func (c *counter) markChanged(tick uint64, unshared bool) {
+	if unshared {
+		c.unshared.Store(time.Now().UnixNano())
+	}
+	c.changed.Store(tick)
+}
+
+// Past maxCounters tables, further ones share counters. That only invalidates more.
+const (
+	maxCounters      = 16 << 10
+	overflowCounters = 256
+)
+
+// counterOf needs the lock.
+func (t *Tracker) counterOf(table schema.Table) *counter {
+	c := t.counters[table]
+	switch {
+	case c != nil:
+	case len(t.counters) < maxCounters:
+		c = &counter{}
+		t.counters[table] = c
+	default:
+		if t.overflow == nil {
+			t.overflow = make([]counter, overflowCounters)
+		}
+		c = &t.overflow[xxh3.HashString(table.Name)%overflowCounters]
+	}
+	return c
+}

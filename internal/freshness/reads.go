@@ -1,0 +1,183 @@
+package freshness
+
+import (
+	"math"
+
+	"github.com/cachingsql/cachingsql/internal/footprint"
+	"github.com/cachingsql/cachingsql/internal/schema"
+)
+
+// Reads is a read's footprint, tied to one tracker. It is immutable.
+type Reads struct {
+	// Set holds its tables.
+	Set
+	uses []use
+}
+
+// use is a [footprint.Use], under one of its table's names.
+type use struct {
+	*counter
+	index             int
+	events            schema.Events
+	columns, deciding uint64
+	keys, held        []key
+	removable, pinned bool
+}
+
+// key is a key column's number, and the index of its values.
+type key struct {
+	column uint8
+	index  int
+}
+
+// TrackReads ties a read's tables and their uses to the tracker.
+func (t *Tracker) TrackReads(f footprint.Footprint, uses []footprint.Use) Reads {
+	r := Reads{Set: t.Track(f)}
+	r.parts = nil
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for i, u := range uses {
+		for _, table := range u.Tables {
+			c := t.counterOf(table)
+			r.uses = append(r.uses, use{
+				counter: c, index: i, events: u.Events, columns: c.columnMask(u.Columns), deciding: c.columnMask(u.Deciding),
+				keys: c.keysOf(u.Keys), held: c.keysOf(u.Held), removable: u.Removable, pinned: len(u.Pins) > 0,
+			})
+		}
+	}
+	return r
+}
+
+func (c *counter) keysOf(list []footprint.Confinement) (keys []key) {
+	for _, confinement := range list {
+		if column, ok := c.keyColumn(confinement.Column); ok {
+			keys = append(keys, key{column, confinement.Key})
+		}
+	}
+	return keys
+}
+
+// State says whether a result may be served. Higher is worse.
+type State uint8
+
+// The states.
+const (
+	Fresh    State = iota
+	HeldBack       // a write that may change it is under way
+	Stale
+)
+
+// Check returns the state of a result that was right at a version. If it is Fresh, it is also
+// right at any version that was read before the call.
+func (t *Tracker) Check(reads *Reads, values footprint.Values, version uint64) State {
+	c := checker{stamps: t.stamps.Load(), values: values, version: version}
+	return c.check(t, reads)
+}
+
+// Blocked reports whether a write is under way that would hold back a read's result, whatever rows that has.
+func (t *Tracker) Blocked(reads *Reads, values footprint.Values) bool {
+	c := checker{stamps: t.stamps.Load(), values: values, version: math.MaxUint64, hopeful: true}
+	return c.check(t, reads) != Fresh
+}
+
+// MayBeFresh is Check for a result whose rows are not known yet, and may turn out to save it.
+func (t *Tracker) MayBeFresh(reads *Reads, values footprint.Values, version uint64) bool {
+	c := checker{stamps: t.stamps.Load(), values: values, version: version, hopeful: true}
+	return c.check(t, reads) == Fresh
+}
+
+type checker struct {
+	stamps  *stamps
+	values  footprint.Values
+	version uint64
+	hopeful bool
+}
+
+func (c *checker) check(t *Tracker, reads *Reads) State {
+	state := t.all.since(c.version)
+	for i := range reads.uses {
+		u := &reads.uses[i]
+		if u.since(c.version) == Fresh {
+			continue
+		}
+		for _, class := range u.classList() {
+			if worst := class.since(c.version); worst > state && class.event&u.events != 0 {
+				state = max(state, min(worst, c.overlap(u, class)))
+			}
+		}
+	}
+	return state
+}
+
+// overlap applies each test to the writes of a class. A test that passes gives Fresh, so min
+// stands for "either passes" and max for "both do".
+func (c *checker) overlap(u *use, class *class) State {
+	switch class.event {
+	case schema.Insert:
+		return c.entering(u, class)
+	case schema.Delete:
+		return c.leaving(u, class)
+	case schema.Update:
+		if class.columns&u.columns == 0 {
+			return Fresh
+		}
+		state := Stale
+		if class.columns&u.deciding == 0 {
+			state = c.held(u, class)
+		}
+		if state != Fresh {
+			state = min(state, max(c.leaving(u, class), c.entering(u, class)))
+		}
+		return state
+	}
+	return Stale
+}
+
+// entering asks whether the new rows can have entered the result.
+func (c *checker) entering(u *use, class *class) State {
+	if u.pinned && (c.hopeful || c.values.Found(u.index)) {
+		return Fresh
+	}
+	return c.apart(u.keys, class, class.after)
+}
+
+// leaving asks whether the result can have been made from the old rows.
+func (c *checker) leaving(u *use, class *class) State {
+	state := c.apart(u.keys, class, class.before)
+	if state != Fresh && u.removable {
+		state = min(state, c.held(u, class))
+	}
+	return state
+}
+
+func (c *checker) held(u *use, class *class) State {
+	for _, key := range u.held {
+		if c.hopeful && class.before>>key.column&1 != 0 {
+			return Fresh
+		}
+	}
+	return c.apart(u.held, class, class.before)
+}
+
+// apart looks for a column, among the marked ones, in which the writes have had none of the key's values.
+func (c *checker) apart(keys []key, class *class, marked uint16) State {
+	best := Stale
+	for i := 0; i < len(keys) && best != Fresh && c.stamps != nil; i++ {
+		values, known := c.values.Of(keys[i].index)
+		if !known || marked>>keys[i].column&1 == 0 {
+			continue
+		}
+		state := Fresh
+		for j := 0; j < len(values) && state != Stale; j++ {
+			mark := markOf(class.seed, keys[i].column, values[j])
+			if class.writing.Load() > 0 && c.stamps.writing(mark).Load() > 0 {
+				state = HeldBack
+			}
+			if c.stamps.changedSince(mark, c.version) {
+				state = Stale
+			}
+		}
+		best = min(best, state)
+	}
+	return best
+}
