@@ -7,4 +7,6 @@ import "database/sql/driver"
 // scansColumns is set if database/sql lets a driver scan into the caller's values.
 const scansColumns = false
 
-func withScanner(rows liveRows) driver.Rows { return &rows }
+func withScanner(rows liveRows, _ driver.Rows) driver.Rows { return &rows }
+
+func (*connection) withStoredScanner(rows driver.Rows) driver.Rows { return rows }

@@ -15,27 +15,29 @@ import (
 // scansColumns is set if database/sql lets a driver scan into the caller's values.
 const scansColumns = true
 
-// scanningRows are live rows whose driver scans columns itself. Stored rows cannot,
-// so a result is not stored if the driver might do more than database/sql would.
+// scanningRows are live rows whose driver scans columns itself. Without their sources, stored
+// rows cannot, so then a result is not stored if the driver might do more than database/sql would.
 type scanningRows struct {
 	liveRows
-	scanner driver.RowsColumnScanner
+	scanner    driver.RowsColumnScanner
+	hasSources bool
 }
 
 var _ driver.RowsColumnScanner = (*scanningRows)(nil)
 
-func withScanner(live liveRows) driver.Rows {
-	scanner, scans := live.Rows.Rows.(driver.RowsColumnScanner)
+func withScanner(live liveRows, inner driver.Rows) driver.Rows {
+	scanner, scans := inner.(driver.RowsColumnScanner)
 	if !scans {
 		rows := live
 		return &rows
 	}
+	_, hasSources := live.Rows.Rows.(*sourceRows)
 	scalarTypes := live.conn.view.traits.ScalarTypes
-	if f := live.fill(); f != nil && scalarTypes != nil &&
+	if f := live.fill(); f != nil && !hasSources && scalarTypes != nil &&
 		slices.ContainsFunc(f.columns().Columns, func(c codec.Column) bool { return !scalarTypes[c.DatabaseType] }) {
 		f.abandon(reasonValueType)
 	}
-	return &scanningRows{live, scanner}
+	return &scanningRows{live, scanner, hasSources}
 }
 
 func (r *scanningRows) NextRow() error {
@@ -56,7 +58,7 @@ func (r *scanningRows) NextRow() error {
 }
 
 func (r *scanningRows) ScanColumn(ctx driver.ScanContext, index int, dest any) error {
-	if f := r.fill(); f != nil && !isPlainDestination(dest) {
+	if f := r.fill(); f != nil && !r.hasSources && !isPlainDestination(dest) {
 		f.shape.scansNatively.Store(true)
 		f.abandon(reasonValueType)
 	}

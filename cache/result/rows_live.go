@@ -27,10 +27,12 @@ func (c *connection) watch(inner driver.Rows, st statement, filling bool) driver
 	// Statements nested in these rows must not rely on what this one is changing.
 	c.view.note(st.Changes)
 	c.status.certain = c.status.certain && st.Ending <= footprint.Releases
+	rows := forward.Rows{Rows: inner}
 	if filling {
-		c.fill.describe(forward.Rows{Rows: inner})
+		rows.Rows = c.withSources(inner)
+		c.fill.describe(rows)
 	}
-	return withScanner(liveRows{Rows: forward.Rows{Rows: inner}, conn: c, statement: st, filling: filling})
+	return withScanner(liveRows{Rows: rows, conn: c, statement: st, filling: filling}, inner)
 }
 
 // fill returns the fill of these rows, or nil.

@@ -7,6 +7,7 @@ import (
 
 	"github.com/cachingsql/cachingsql/cache/result/internal/codec"
 	"github.com/cachingsql/cachingsql/cache/result/internal/store"
+	"github.com/cachingsql/cachingsql/internal/wire"
 )
 
 // manyRows is where a result has proved long enough for slabs to pay.
@@ -18,11 +19,16 @@ type storedRows struct {
 	body   store.Reader
 	// looks are those of the current row, and nil after the last.
 	looks []byte
+	cells []byte // of the current row
 	names []string
 	slabs *codec.Slabs
 	read  int
 	// conn, if set, takes these rows back when they are closed.
 	conn *connection
+
+	// These serve a driver that scans columns itself.
+	decoder wire.Decoder
+	values  []driver.Value
 }
 
 var (
@@ -67,11 +73,11 @@ func (r *storedRows) Next(dest []driver.Value) error {
 		return io.EOF
 	}
 	looks := r.header.Looks()
-	r.looks = row[:looks]
+	r.looks, r.cells = row[:looks], row[looks:]
 	if r.read++; r.read == manyRows {
 		r.slabs = new(codec.Slabs)
 	}
-	codec.DecodeRow(row[looks:], dest, r.slabs)
+	codec.DecodeRow(r.cells, dest, r.slabs)
 	return nil
 }
 
@@ -80,7 +86,8 @@ func (r *storedRows) Close() error {
 	if r.conn != nil {
 		r.conn.spare = r
 	}
-	*r = storedRows{header: r.header}
+	clear(r.values)
+	*r = storedRows{header: r.header, values: r.values[:0]}
 	return nil
 }
 

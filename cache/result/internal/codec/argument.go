@@ -3,8 +3,12 @@ package codec
 import (
 	"database/sql/driver"
 	"encoding/binary"
+	"math/big"
+	"net/netip"
 	"reflect"
 	"time"
+
+	"github.com/cachingsql/cachingsql/internal/pgxtypes"
 )
 
 // Tags for arguments alone. They come after those of cells.
@@ -12,10 +16,12 @@ const (
 	plainInt = byte(Time) + 1 + iota
 	monotonicTime
 	reflected
+	formed
+	printed
 )
 
 // maxDepth stops at pointers that lead in a circle.
-const maxDepth = 4
+const maxDepth = 6
 
 // Arguments encodes arguments so that two lists give the same bytes only if a
 // driver cannot tell them apart.
@@ -24,6 +30,8 @@ type Arguments struct {
 	Monotonic bool
 	// Suspect, if set, is asked about each text among the arguments.
 	Suspect func(text string) bool
+	// Forms is empty, or holds for each argument what else than its value tells it apart.
+	Forms []string
 }
 
 // Verdict is the outcome of encoding arguments.
@@ -40,6 +48,13 @@ const (
 func (a Arguments) Append(dst []byte, args []driver.NamedValue) (_ []byte, verdict Verdict) {
 	for i := range args {
 		dst = appendText(binary.AppendUvarint(dst, uint64(args[i].Ordinal)), args[i].Name)
+		if len(a.Forms) > 0 && a.Forms[i] != "" {
+			// A form may hold a text that is sent in place of the value.
+			if a.Suspect != nil && a.Suspect(a.Forms[i]) {
+				return dst, Suspect
+			}
+			dst = appendText(append(dst, formed), a.Forms[i])
+		}
 		if dst, verdict = a.appendValue(dst, args[i].Value, 0); verdict != Exact {
 			break
 		}
@@ -73,6 +88,12 @@ func (a Arguments) appendValue(dst []byte, value any, depth int) ([]byte, Verdic
 			return dst, Inexact
 		}
 		return binary.AppendVarint(dst, int64(offset)), Exact
+	case big.Int: // the digits of a numeric
+		return appendPrinted(dst, "big.Int", v.String()), Exact
+	case netip.Addr:
+		return appendPrinted(dst, "netip.Addr", v.String()), Exact
+	case netip.Prefix:
+		return appendPrinted(dst, "netip.Prefix", v.Addr().String()+" "+v.String()), Exact
 	}
 	if dst, ok := AppendValue(dst, value); ok {
 		return dst, Exact
@@ -80,12 +101,17 @@ func (a Arguments) appendValue(dst []byte, value any, depth int) ([]byte, Verdic
 	return a.appendReflected(dst, reflect.ValueOf(value), depth)
 }
 
+// appendPrinted is for a type whose content is private, but all shown in its text.
+func appendPrinted(dst []byte, typeName, text string) []byte {
+	return appendText(appendText(append(dst, printed), typeName), text)
+}
+
 // appendReflected takes the arguments that drivers such as pgx convert on their
 // own. A method could do anything, so a type that has one must be well known.
 func (a Arguments) appendReflected(dst []byte, v reflect.Value, depth int) (_ []byte, verdict Verdict) {
 	t := v.Type()
 	isUUID := t.Kind() == reflect.Array && t.Len() == 16 && t.Elem() == reflect.TypeFor[byte]()
-	known := isUUID || t.PkgPath() == "database/sql" || t == reflect.TypeFor[time.Duration]()
+	known := isUUID || t.PkgPath() == "database/sql" || t == reflect.TypeFor[time.Duration]() || pgxtypes.IsData(t)
 	if depth == maxDepth || (!known && t.Kind() != reflect.Pointer && reflect.PointerTo(t).NumMethod() > 0) {
 		return dst, Inexact
 	}

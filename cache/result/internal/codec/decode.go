@@ -66,6 +66,9 @@ func (s *Slabs) string(content []byte) driver.Value {
 // share no memory with the cells.
 func DecodeRow(cells []byte, dest []driver.Value, slabs *Slabs) {
 	for i := range dest {
+		if Tag(cells[0]) == sourced {
+			_, cells = cutSource(cells)
+		}
 		tag := Tag(cells[0])
 		cells = cells[1:]
 		switch tag {

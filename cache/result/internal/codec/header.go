@@ -9,6 +9,7 @@ import (
 	"unsafe"
 
 	"github.com/cachingsql/cachingsql/internal/forward"
+	"github.com/cachingsql/cachingsql/internal/wire"
 )
 
 // Header holds a result's column metadata. It is immutable once it is shared.
@@ -29,12 +30,17 @@ type Column struct {
 	HasLength, HasPrecision, Nullable, HasNullable bool
 	// NoRow is the look of a Varying column when there is no current row.
 	NoRow byte
+	// Wire is set if the driver scans columns itself, and its rows show how.
+	Wire wire.Type
 }
 
 func describe(rows forward.Rows, i int, varying bool) Column {
 	c := Column{DatabaseType: rows.ColumnTypeDatabaseTypeName(i)}
 	c.Precision, c.Scale, c.HasPrecision = rows.ColumnTypePrecisionScale(i)
 	c.Nullable, c.HasNullable = rows.ColumnTypeNullable(i)
+	if typed, ok := rows.Rows.(interface{ WireType(int) wire.Type }); ok {
+		c.Wire = typed.WireType(i)
+	}
 	if !varying {
 		c.ScanType = rows.ColumnTypeScanType(i)
 		c.Length, c.HasLength = rows.ColumnTypeLength(i)
@@ -70,6 +76,9 @@ func (h *Header) Describes(rows forward.Rows) bool {
 func (h *Header) Equal(other *Header) bool {
 	return h.Varying == other.Varying && slices.Equal(h.Names, other.Names) && slices.Equal(h.Columns, other.Columns)
 }
+
+// HasWireTypes reports whether the columns have a Wire. All do, or none.
+func (h *Header) HasWireTypes() bool { return len(h.Columns) > 0 && h.Columns[0].Wire != wire.Type{} }
 
 // Looks returns how many bytes of looks start each record.
 func (h *Header) Looks() int {

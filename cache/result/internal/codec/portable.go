@@ -8,8 +8,13 @@ import (
 	"github.com/zeebo/xxh3"
 )
 
-// formatVersion leads a portable result. Any change of the format raises it.
-const formatVersion = 1
+// A version leads a portable result. Any change of the format takes a new one, and a
+// result has the lowest that can hold it.
+const (
+	formatVersion = 1
+	// wireVersion adds each column's wire type, and the cells' sources.
+	wireVersion = 2
+)
 
 const checksumSize = 8
 
@@ -35,7 +40,11 @@ func flags(bits ...bool) (b byte) {
 // Marshal returns the version, the time, the header, the body and a checksum of
 // these. It reports false if a column's scan type has no number.
 func (p Portable) Marshal() ([]byte, bool) {
-	data := append(make([]byte, 0, p.Header.Size()+len(p.Body)), formatVersion, flags(p.Header.Varying))
+	version := byte(formatVersion)
+	if p.Header.HasWireTypes() {
+		version = wireVersion
+	}
+	data := append(make([]byte, 0, p.Header.Size()+len(p.Body)), version, flags(p.Header.Varying))
 	data = binary.AppendVarint(data, p.Asked.UnixNano())
 	data = binary.AppendVarint(data, int64(len(p.Header.Names)))
 	for i, c := range p.Header.Columns {
@@ -46,6 +55,9 @@ func (p Portable) Marshal() ([]byte, bool) {
 		data = appendText(appendText(data, p.Header.Names[i]), c.DatabaseType)
 		data = append(data, byte(scanType), c.NoRow, flags(c.HasLength, c.HasPrecision, c.Nullable, c.HasNullable))
 		data = binary.AppendVarint(binary.AppendVarint(binary.AppendVarint(data, c.Length), c.Precision), c.Scale)
+		if version == wireVersion {
+			data = append(binary.AppendVarint(data, int64(c.Wire.ID)), flags(c.Wire.Binary))
+		}
 	}
 	data = append(data, p.Body...)
 	return binary.LittleEndian.AppendUint64(data, xxh3.Hash(data)), true
@@ -87,7 +99,8 @@ func (p *parser) text() string {
 // data that is damaged, has another version, or names a time zone unknown here.
 func Unmarshal(data []byte) (Portable, bool) {
 	end := len(data) - checksumSize
-	if end < 1 || data[0] != formatVersion || binary.LittleEndian.Uint64(data[end:]) != xxh3.Hash(data[:end]) {
+	known := end >= 1 && (data[0] == formatVersion || data[0] == wireVersion)
+	if !known || binary.LittleEndian.Uint64(data[end:]) != xxh3.Hash(data[:end]) {
 		return Portable{}, false
 	}
 	p := parser{data: data[1:end]}
@@ -103,6 +116,9 @@ func Unmarshal(data []byte) (Portable, bool) {
 		c.ScanType, c.NoRow = scanTypes[scanType], noRow
 		c.HasLength, c.HasPrecision, c.Nullable, c.HasNullable = bits&1 != 0, bits&2 != 0, bits&4 != 0, bits&8 != 0
 		c.Length, c.Precision, c.Scale = p.number(), p.number(), p.number()
+		if data[0] == wireVersion {
+			c.Wire.ID, c.Wire.Binary = uint32(p.number()), p.byte() != 0
+		}
 		h.Columns = append(h.Columns, c)
 	}
 	rows, ok := h.check(p.data)

@@ -5,7 +5,7 @@
 // The first record holds the looks that the columns had before any row was read,
 // and each other is a row: its looks, then its cells. There are looks, one byte
 // for each column, only under a [Header] that is Varying. A cell is a [Tag] and
-// that tag's payload.
+// that tag's payload. The bytes that the server sent for it may come first; see [AppendSource].
 package codec
 
 import (
@@ -136,9 +136,9 @@ func CutRecord(data []byte) (content, rest []byte, ok bool) {
 // Cell is one encoded value.
 type Cell []byte
 
-// CutCell returns the cell that starts data, or false if it is malformed.
+// CutCell returns the cell that starts data, without its source, or false if it is malformed.
 func CutCell(data []byte) (cell Cell, rest []byte, ok bool) {
-	if len(data) == 0 {
+	if _, data = cutSource(data); len(data) == 0 {
 		return nil, nil, false
 	}
 	size := 0

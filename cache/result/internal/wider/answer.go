@@ -94,11 +94,7 @@ func (d *Derivation) wanted() int64 { return int64(d.query.offset) + int64(d.que
 
 // cell returns the value at a position of a row.
 func (d *Derivation) cell(row []byte, position int) value {
-	var cell codec.Cell
-	rest := row[d.header.Looks():]
-	for range position + 1 {
-		cell, rest, _ = codec.CutCell(rest)
-	}
+	cell, _ := codec.CellAt(row[d.header.Looks():], position)
 	return cellValue(cell)
 }
 
@@ -158,11 +154,12 @@ func (d *Derivation) project(rows [][]byte, size int) Answer {
 		}
 	}
 	body := codec.AppendRecord(make([]byte, 0, size+len(rows)+len(initialLooks)+1), initialLooks)
-	cells := make([]codec.Cell, len(d.header.Names))
+	cells := make([][]byte, len(d.header.Names)) // each with its source
 	for _, row := range rows {
 		rest := row[d.header.Looks():]
 		for i := range cells {
-			cells[i], rest, _ = codec.CutCell(rest)
+			_, after, _ := codec.CutCell(rest)
+			cells[i], rest = rest[:len(rest)-len(after)], after
 		}
 		start := len(body)
 		body = append(body, 0)

@@ -94,6 +94,16 @@ func argumentValue(argument driver.Value, column schema.Type) (v value, ok bool)
 	return v, true
 }
 
+// inForm returns an argument that the driver made from a type of the caller's. For a column
+// that it does not fit, the driver may send something else, so it equals only its own form.
+func (v value) inForm(form string, column schema.Type) value {
+	if form == "" || v.fits(column) {
+		return v
+	}
+	s := strconv.Itoa(int(v.kind)) + " " + strconv.Itoa(len(form)) + " " + form + v.s
+	return value{kind: opaque, s: s, n: v.n, argument: true}
+}
+
 func instantValue(t time.Time) (value, bool) {
 	year := t.Year()
 	_, offset := t.Zone()
