@@ -109,7 +109,7 @@ func (f *fill) add(rows forward.Rows, values []driver.Value) {
 	start := len(w.Buffer)
 	w.Buffer = append(append(w.Buffer, 0), f.looks...)
 	for i := 0; ok && i < len(values); i++ {
-		w.Buffer, ok = codec.AppendValue(w.Buffer, values[i])
+		w.Buffer, ok = appendCell(w.Buffer, rows, i, values[i])
 	}
 	w.Buffer = codec.EndRecord(w.Buffer, start)
 	w.Entry.Rows++

@@ -130,6 +130,8 @@ type Call struct {
 	// for a text whose shape is not kept.
 	Slot *Slot
 	Args []driver.NamedValue
+	// Forms is empty, or says for each argument what else than its value decides what is sent.
+	Forms []string
 	// Prepared is set if the call comes from a [driver.Stmt].
 	Prepared bool
 	// Binding is what [Session.Binding] gave when that statement was prepared.

@@ -113,7 +113,7 @@ func (r *read) enter() Reason {
 
 // protocol tells apart the calls for which the driver may give other Go values.
 func (r *request) protocol() (protocol uint64) {
-	if !r.view.traits.TwoProtocols {
+	if !r.view.traits.TwoProtocols && !r.preparedDiffers() {
 		return 0
 	}
 	if r.call.Prepared {
@@ -158,7 +158,7 @@ func (r *read) makeKey() Reason {
 		}
 	}
 	key = binary.AppendUvarint(append(key, byte(r.protocol())|byte(r.moment.number)<<2), uint64(len(r.text)))
-	arguments := codec.Arguments{Monotonic: r.view.traits.TimesAsText}
+	arguments := codec.Arguments{Monotonic: r.view.traits.TimesAsText, Forms: r.call.Forms}
 	if r.shape.ParsesTimes {
 		arguments.Suspect = dialect.SaysNow
 	}
@@ -258,7 +258,7 @@ func (r *read) openStored(e *store.Entry) (*storedRows, Reason) {
 // miss tries the other ways to the result, and last the database.
 func (r *read) miss(run Runner, reason Reason) (driver.Rows, Outcome, error) {
 	r.isBound = r.plan.wider != nil && !r.view.Session.OddNames && r.moment.expiry == nil &&
-		r.bound.Bind(r.plan.wider, r.view.profile.id<<2|r.protocol(), r.call.Scanned, r.call.Args)
+		r.bound.Bind(r.plan.wider, r.view.profile.id<<2|r.protocol(), r.call.Scanned, r.call.Args, r.call.Forms)
 	if r.isBound && !r.hint.Refresh {
 		if rows := r.derive(); rows != nil {
 			return rows, Outcome{Status: WiderHit}, nil

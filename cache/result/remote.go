@@ -28,6 +28,7 @@ func (r *read) shares() bool {
 func (r *read) sharedKey() Key {
 	h := sha256.New()
 	h.Write(r.view.profile.digest[:])
+	h.Write(r.sharedFormat())
 	h.Write(r.key[r.textStart:])
 	return Key(h.Sum(nil))
 }

@@ -51,7 +51,7 @@ func (r *request) query(run Runner) (driver.Rows, Outcome, error) {
 	if !isSkip(err) {
 		r.cache.counters.byStatus[outcome.Status].Add(1)
 	}
-	return rows, outcome, err
+	return r.withStoredScanner(rows), outcome, err
 }
 
 func (r *request) exec(run Runner) (result driver.Result, outcome Outcome, err error) {

@@ -26,7 +26,8 @@ type Query struct {
 
 // Bind sets the query, reusing its memory. It reports false if a value is of a
 // kind that is not handled here. The query refers to the text and the arguments.
-func (q *Query) Bind(p *Plan, profile uint64, s *parameterize.Scanned, args []driver.NamedValue) bool {
+// forms is as in [codec.Arguments].
+func (q *Query) Bind(p *Plan, profile uint64, s *parameterize.Scanned, args []driver.NamedValue, forms []string) bool {
 	*q = Query{plan: p, profile: profile, values: q.values[:0]}
 	if len(args) != p.arguments || s.Backslash {
 		return false
@@ -40,6 +41,10 @@ func (q *Query) Bind(p *Plan, profile uint64, s *parameterize.Scanned, args []dr
 		for _, o := range p.tests[i].operands {
 			if !q.add(o, p.tested[i].Type, s, args) {
 				return false
+			}
+			if o.from == fromArgument && len(forms) > 0 {
+				last := &q.values[len(q.values)-1]
+				*last = last.inForm(forms[o.index], p.tested[i].Type)
 			}
 		}
 		q.ends[i] = uint8(len(q.values))
