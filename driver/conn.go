@@ -8,6 +8,7 @@ import (
 	"github.com/cachingsql/cachingsql/cache"
 	"github.com/cachingsql/cachingsql/cache/result"
 	"github.com/cachingsql/cachingsql/internal/dialect"
+	"github.com/cachingsql/cachingsql/internal/pgxtypes"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -18,6 +19,7 @@ type conn struct {
 	bare       driver.Conn
 	session    dialect.Session
 	results    *result.Session // nil when off
+	pgx        *pgxtypes.Conn  // nil when results are off, or for another driver
 	statements *cache.Statements[dialect.Statement]
 	afterClose func()
 
@@ -34,6 +36,7 @@ type conn struct {
 	scan       parameterize.Scanned
 	variantKey []byte
 	bound      []driver.NamedValue
+	resolved   resolved
 	spareRows  *rows
 
 	idle idleLock
@@ -65,6 +68,7 @@ func newConn(pool *Pool, bare driver.Conn, session dialect.Session) *conn {
 	}
 	c.scan.StripComments = pool.config.Comments == CommentsStrip
 	if pool.results != nil {
+		c.pgx = pgxtypes.Of(bare)
 		c.results = pool.results.NewSession(catalogConn{c})
 	}
 	pool.register(c)
@@ -148,6 +152,9 @@ func (c *conn) Unwrap() driver.Conn {
 	c.apply(c.session.Unwrapped())
 	if c.results != nil {
 		c.results.Unwrapped()
+	}
+	if c.pgx != nil {
+		c.pgx.Changed()
 	}
 	return c.bare
 }

@@ -5,9 +5,11 @@ import (
 	"database/sql/driver"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/cachingsql/cachingsql/cache/result"
 	"github.com/cachingsql/cachingsql/internal/dialect"
+	"github.com/cachingsql/cachingsql/internal/wire"
 	"github.com/cachingsql/cachingsql/pagecache"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
@@ -43,6 +45,10 @@ func (x *call) throughResults(ctx context.Context) (reply dialect.Reply, err err
 		return x.run(ctx)
 	}
 	x.forResults = result.Call{Scanned: x.Scan, Args: x.Args, Prepared: x.Prepared, Hint: x.hints.result}
+	if x.conn.pgx != nil && slices.ContainsFunc(x.Args, needsResolving) {
+		defer x.conn.resolved.forget()
+		x.resolveArguments(ctx)
+	}
 	if x.stmt != nil {
 		x.forResults.Binding = x.stmt.binding
 	}
@@ -91,6 +97,13 @@ func (c catalogConn) InTransaction() bool { return c.session.InTransaction() }
 func (c catalogConn) ReportsTransactions() bool { return c.session.ReportsTransactions() }
 
 func (c catalogConn) MemoryName() string { return c.pool.memoryName }
+
+func (c catalogConn) Decoder() wire.Decoder {
+	if c.pgx == nil {
+		return nil
+	}
+	return c.pgx
+}
 
 func (c catalogConn) Query(ctx context.Context, text string, args []driver.NamedValue) (driver.Rows, error) {
 	return dialect.LookUps{Session: c.session}.Query(ctx, text, args)
