@@ -54,16 +54,12 @@ func TestHitsHaveTheBareDriversValuesAndMetadata(t *testing.T) {
 	})
 }
 
-func TestRicherPostgresTypesAreRightWhetherCachedOrNot(t *testing.T) {
+func TestRicherPostgresTypesAreCached(t *testing.T) {
 	f := open(t, postgres)
 	f.exec("CREATE TABLE v (u uuid, j jsonb, a int[], i interval)",
 		`INSERT INTO v VALUES ('a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11', '{"a": 1}', '{1,2}', '1 day')`)
 	f.miss("SELECT * FROM v")
-	want := hit
-	if scansColumns {
-		want = driver.Outcome{Status: driver.Bypassed, Reason: "value_type"}
-	}
-	f.want(want, "SELECT * FROM v")
+	f.hit("SELECT * FROM v")
 }
 
 // fill makes the table big, with rows of about the given size.
