@@ -70,18 +70,3 @@ func appendCell(dst []byte, rows forward.Rows, column int, value driver.Value) (
 	}
 	return codec.AppendValue(dst, value)
 }
-
-// source returns a copy of what the server sent for a column of the current row.
-func (r *storedRows) source(decoder wire.Decoder, column int) []byte {
-	cell, source := codec.CellAt(r.cells, column)
-	switch {
-	case source != nil:
-		return bytes.Clone(source)
-	case cell.Tag() == codec.Null:
-		return nil
-	}
-	// The value is decoded anew, since the caller may have changed the one it was given.
-	var value [1]driver.Value
-	codec.DecodeRow(cell, value[:], nil)
-	return decoder.AppendSource([]byte{}, r.header.Columns[column].Wire, value[0])
-}

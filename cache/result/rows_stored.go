@@ -26,7 +26,7 @@ type storedRows struct {
 	// conn, if set, takes these rows back when they are closed.
 	conn *connection
 
-	// These serve a driver that scans columns itself.
+	// These serve a driver that scans columns itself, and are kept for the next hit.
 	decoder wire.Decoder
 	values  []driver.Value
 }
@@ -87,7 +87,7 @@ func (r *storedRows) Close() error {
 		r.conn.spare = r
 	}
 	clear(r.values)
-	*r = storedRows{header: r.header, values: r.values[:0]}
+	*r = storedRows{header: r.header, decoder: r.decoder, values: r.values[:0]}
 	return nil
 }
 

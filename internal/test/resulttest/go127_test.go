@@ -88,7 +88,7 @@ func registerTypes(ctx context.Context, conn *pgx.Conn) error {
 }
 
 var destinations = []any{
-	new(any), new(string), new(*string), new([]byte), new(int), new(float64), new(bool), new(time.Time), new(time.Duration),
+	new(any), new(string), new(*string), new([]byte), new(int), new(int32), new(int64), new(float64), new(bool), new(time.Time), new(time.Duration),
 	new(loudMood), new(json.RawMessage), new(sql.NullString), new(pgtype.Numeric), new(pgtype.UUID), new(pgtype.UndecodedBytes),
 	new([]int64), new([]*int32), new([][]int), new([2]int), new([]string), new([]loudMood), new(*[]string), new([]any),
 	new([16]byte), new([][16]byte), new(map[string]any), new(pair), new(*pair), new(netip.Addr), new(netip.Prefix), new(net.IP),
@@ -122,7 +122,7 @@ func scanEveryWay(t *testing.T, rows *sql.Rows, err error) (all []scanned) {
 			for i := range dests {
 				dests[i] = ignored{}
 			}
-			kinds := []any{nil, 0, (*[]int)(nil), (*sql.NullString)(nil)}
+			kinds := []any{nil, 0, (*int)(nil), (*string)(nil), (*[]int)(nil), (*sql.NullString)(nil)}
 			var value any
 			dests[column] = &value
 			dbtest.Check(t, rows.Scan(dests...))
