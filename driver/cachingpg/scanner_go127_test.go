@@ -19,7 +19,12 @@ func TestArraysScanIntoSlicesAsOnBarePgx(t *testing.T) {
 				t.Errorf("got %v", got)
 			}
 		}
-		if dbtest.Stats(t, db).StatementHits == 0 {
+		stats := dbtest.Stats(t, db)
+		hits := stats.ResultHits
+		if options == "" {
+			hits = stats.StatementHits
+		}
+		if hits == 0 {
 			t.Error("the cache was not used")
 		}
 	}
