@@ -35,10 +35,12 @@ func (s *scope) usage() *usage {
 func (s *scope) onlyReturned() map[*syntax.Expr]bool {
 	root := s.tree.Root
 	for _, ordering := range root.OrderBy {
-		for e := range ordering.Expr.Nodes {
-			if e.Kind == syntax.Literal || e.Kind == syntax.Parameter { // it may be an item's number
-				return nil
-			}
+		first := ordering.Expr.Start
+		for s.tree.Tokens.At(first).Is("(") || s.tree.Tokens.At(first).Type == syntax.Operator {
+			first++
+		}
+		if !s.tree.Tokens.IsName(first) { // it may be an item's number
+			return nil
 		}
 	}
 	returned := map[*syntax.Expr]bool{}

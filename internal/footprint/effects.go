@@ -33,10 +33,17 @@ func (w *rowWrite) repeats(other rowWrite) bool {
 		slices.Equal(w.before, other.before) && slices.Equal(w.after, other.after)
 }
 
+// moves reports whether it may move rows between partitions, if it also changes some further columns.
+func (w *rowWrite) moves(further Columns) bool {
+	return w.event == schema.Update && slices.ContainsFunc(w.rel.Effects.PartitionKey, func(column string) bool {
+		return column == "" || w.columns.has(column) || further.has(column)
+	})
+}
+
 // write takes in a change with all that follows from it. It returns what confines the rows as they are stored.
 func (r *resolver) write(w rowWrite) (stored []Confinement) {
 	effects := w.rel.Effects
-	if effects == nil || len(r.rowWrites) == maxRowWrites || len(r.Writes.Changes)+len(effects.Tables) > maxChanges {
+	if effects == nil || len(r.rowWrites) == maxRowWrites || len(r.Writes.Changes)+3*len(effects.Tables) > maxChanges {
 		r.writeWhole(w.rel)
 		return nil
 	}
@@ -54,18 +61,24 @@ func (r *resolver) write(w rowWrite) (stored []Confinement) {
 		return w.after
 	}
 	r.rowWrites = append(r.rowWrites, given)
+	moves := w.moves(Columns{})
 	for _, table := range effects.Tables {
 		r.list(&r.Writes, table)
 		r.Writes.Changes = append(r.Writes.Changes, Change{table, w.event, w.columns, w.before, w.after, w.cause})
+		if moves && table != w.rel.Table {
+			const cause = "a move between partitions"
+			r.Writes.Changes = append(r.Writes.Changes, Change{Table: table, Event: schema.Delete, Before: w.before, Cause: cause},
+				Change{Table: table, Event: schema.Insert, After: w.after, Cause: cause})
+		}
 	}
 	if w.event == schema.Update && (w.replaces || effects.Replaces) {
 		r.write(rowWrite{rel: w.rel, event: schema.Delete, replaces: true, cause: "the rows that it replaces"})
 	}
 	rows := []namedRow{{"new", w.rel, w.after}, {"old", w.rel, w.before}}
+	if moves {
+		rows = nil
+	}
 	for _, body := range bodies {
-		if w.event == schema.Update && effects.MovesRows {
-			rows = nil
-		}
 		r.body(body, origin{rows: rows, replaces: w.replaces, cause: "a trigger on " + w.rel.Table.Name})
 	}
 	for _, key := range effects.Cascades {
@@ -87,14 +100,13 @@ func (r *resolver) writeWhole(rel *schema.Relation) {
 // that they and the table itself set.
 func (r *resolver) fire(w *rowWrite) (bodies []*schema.Body, understood bool) {
 	effects, events := w.rel.Effects, w.event
-	if events == schema.Update && effects.MovesRows {
-		events |= schema.Insert | schema.Delete
-	}
 	set := Columns{Names: slices.Clone(effects.Derived)}
 	fired := make([]bool, len(effects.Triggers))
 	// A column that one trigger sets may be another's UPDATE OF.
 	for again := true; again; {
-		again = false
+		if again = false; w.moves(set) {
+			events |= schema.Insert | schema.Delete
+		}
 		for i, trigger := range effects.Triggers {
 			isChanged := func(column string) bool { return w.columns.has(column) || set.has(column) }
 			matching := trigger.Events & events
@@ -167,7 +179,7 @@ func (r *resolver) call(name schema.Name) {
 }
 
 func (r *resolver) cascade(w *rowWrite, key *schema.Cascade) {
-	deletes := w.event == schema.Delete || (w.event == schema.Update && w.rel.Effects.MovesRows)
+	deletes := w.event == schema.Delete || w.moves(Columns{})
 	updates := w.event == schema.Update && slices.ContainsFunc(key.References, w.columns.has)
 	if deletes && key.OnDelete != schema.NoAction {
 		r.reachChild(w, key, key.OnDelete, key.OnDelete == schema.Cascades)

@@ -93,9 +93,8 @@ func (h *hasher) value(value driver.Value) bool {
 	case float64:
 		return v == math.Trunc(v) && math.Abs(v) < maxExact && h.integer(int64(v))
 	case []byte:
-		// A driver may send bytes as the binary form of a number or a UUID, and nil as NULL or as no bytes.
-		isText := h.Form != schema.IntegerKey && h.Form != schema.UUIDKey
-		return isText && v != nil && len(v) <= maxKeyBytes && h.text(string(v))
+		// A driver may send nil as NULL, or as no bytes.
+		return h.TakesBytes && v != nil && len(v) <= maxKeyBytes && h.text(string(v))
 	case [16]byte:
 		return h.Form == schema.UUIDKey && h.add(xxh3.Hash(v[:]))
 	}

@@ -27,8 +27,9 @@ type Effects struct {
 	Derived []string
 	// Replaces is set if any INSERT or UPDATE may delete the rows in its way.
 	Replaces bool
-	// MovesRows is set if an UPDATE may run as a DELETE and an INSERT.
-	MovesRows bool
+	// PartitionKey names the columns by which an UPDATE may move a row to another of Tables, as
+	// a DELETE and an INSERT. An empty name stands for an expression.
+	PartitionKey []string
 }
 
 // Trigger is one trigger, enabled or not.

@@ -7,6 +7,9 @@ type Key struct {
 	// Collation is the same for two columns only if their texts compare alike.
 	Collation string
 
+	// TakesBytes is set if bytes are sent as the text that they spell, and not in hexadecimal or as a binary value.
+	TakesBytes bool
+
 	// Min and Max, unless both are 0, bound the integers that are stored as they are sent.
 	// MaxLength, unless 0, does that for a text's characters.
 	Min, Max  int64

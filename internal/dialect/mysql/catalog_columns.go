@@ -64,6 +64,7 @@ func keyOf(s *schema.Session, column schema.Row) schema.Key {
 		}
 	case textType.MatchString(column[1]) && plainCollation.MatchString(column[4]) && s.ExactText && column.Number(5) > 0:
 		key.Form, key.Collation, key.MaxLength = schema.ASCIIKey, column[4], int(min(column.Number(5), math.MaxInt32))
+		key.TakesBytes = true
 	}
 	return key
 }

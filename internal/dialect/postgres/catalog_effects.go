@@ -36,6 +36,8 @@ var pgEffects = `
 UNION ALL SELECT DISTINCT 'own', link, oid::text, '', '', '' FROM (` + pgWriteLinks(pgBelow) + `) links (link, oid)
 UNION ALL ` + pgEach(pgBelow, `SELECT 'derived', attname::text, '', '', '', '' FROM pg_catalog.pg_attribute
 	WHERE attrelid = t.oid AND attgenerated <> '' AND NOT attisdropped`) + `
+UNION ALL ` + pgEach(pgBelow, `SELECT 'partitioned', `+pgColumnNames("partrelid", "partattrs::int2[]")+`, '', '', '', ''
+	FROM pg_catalog.pg_partitioned_table WHERE partrelid = t.oid`) + `
 UNION ALL ` + pgEach(pgBelow, `SELECT 'trigger', tgtype::text, p.oid::text || ' ' || p.proname::text, `+
 	pgColumnNames("tgrelid", "tgattr::int2[]")+`, `+pgBody+`
 	FROM pg_catalog.pg_trigger, LATERAL (SELECT * FROM pg_catalog.pg_proc WHERE oid = tgfoid OFFSET 0) p
@@ -70,8 +72,8 @@ func readEffects(ctx context.Context, q schema.Querier, s *schema.Session, rows 
 	rows = slices.CompactFunc(slices.SortedFunc(slices.Values(rows), slices.Compare), slices.Equal)
 	for _, r := range rows {
 		switch r[0] {
-		case "target":
-			e.MovesRows = strings.HasPrefix(r[3], "p")
+		case "partitioned":
+			e.PartitionKey = append(e.PartitionKey, splitNames(r[1])...)
 		case "read":
 			if below[r[3]] {
 				e.Tables = append(e.Tables, schema.Table{Database: s.Database, Schema: r[1], Name: r[2]})

@@ -158,7 +158,7 @@ func collations(definition string) (names []string, known bool) {
 
 // keyOf is for a column in a table whose collations are SQLite's own.
 func keyOf(declared string, notNull bool) schema.Key {
-	key := schema.Key{Form: schema.DynamicKey, ReplacesNull: notNull, Times: true}
+	key := schema.Key{Form: schema.DynamicKey, TakesBytes: true, ReplacesNull: notNull, Times: true}
 	declared = syntax.LowerASCII(declared)
 	if strings.Contains(declared, "real") || strings.Contains(declared, "floa") || strings.Contains(declared, "doub") {
 		key.Form = schema.NoKey // it rounds large integers

@@ -1,0 +1,119 @@
+package resulttest
+
+import (
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"reflect"
+	"strings"
+	"testing"
+
+	"github.com/cachingsql/cachingsql/driver"
+	"github.com/cachingsql/cachingsql/internal/test/dbtest"
+	"github.com/cachingsql/cachingsql/internal/test/difftest"
+)
+
+var schemas = flag.Int("schemas", 6, "how many schemas the footprint test generates for each engine")
+
+// witnesses are reads of c that one level alone can save from a write.
+var witnesses = []struct{ level, read, write string }{
+	{"tables", "SELECT count(*), sum(v + w + k) FROM c", "INSERT INTO log"},
+	{"columns", "SELECT sum(id) FROM c", "UPDATE c SET"},
+	{"keys", "SELECT count(*) FROM c WHERE id IN (1, 2)", "DELETE FROM c"},
+	{"rows", "SELECT id FROM c WHERE id + 0 > 0 ORDER BY id LIMIT 1", "DELETE FROM c"},
+}
+
+func TestEveryReadAmongRandomWritesGivesTheBareAnswer(t *testing.T) {
+	onEachEngine(t, func(t *testing.T, engine difftest.Engine) {
+		saved := map[string]int{}
+		for seed := range *schemas {
+			t.Run(fmt.Sprint(seed), func(t *testing.T) {
+				r := run{fixture: openDSN(t, engine, newDSN(t, engine)), generator: generator{rand.New(rand.NewPCG(uint64(seed), 13)), engine}, saved: saved}
+				r.play()
+			})
+		}
+		t.Log("hits after a write:", saved)
+		for _, witness := range witnesses {
+			if saved[witness.level] == 0 && !t.Failed() {
+				t.Errorf("invalidating by %s saved no hit", witness.level)
+			}
+		}
+	})
+}
+
+type run struct {
+	*fixture
+	generator
+	saved   map[string]int
+	history []string
+}
+
+func (r *run) play() {
+	const steps, distinctReads = 60, 70
+	r.history = r.schema()
+	r.exec(r.history...)
+	for range 2 * ids {
+		r.try(r.db, r.instance(insertP))
+		r.try(r.db, r.instance(insertC))
+	}
+	var calls []call
+	for range distinctReads {
+		calls = append(calls, r.generator.read())
+	}
+	for range steps {
+		changed := r.step()
+		for _, c := range calls {
+			if r.sometimes(2) && r.check(c) {
+				r.saved["any"]++
+			}
+		}
+		for _, witness := range witnesses {
+			if r.check(call{text: witness.read}) && strings.HasPrefix(changed, witness.write) {
+				r.saved[witness.level]++
+			}
+		}
+	}
+}
+
+// step returns the text of a lone write that has changed rows.
+func (r *run) step() (changed string) {
+	if !r.sometimes(4) {
+		c := r.write()
+		if r.sometimes(20) {
+			c = r.instance("INSERT INTO log VALUES ({id}, {n})")
+		}
+		if r.try(r.db, c) {
+			return c.text
+		}
+		return ""
+	}
+	tx := dbtest.Begin(r.T, r.db)
+	r.history = append(r.history, "BEGIN")
+	for range 1 + r.IntN(3) {
+		r.try(tx, r.write())
+	}
+	r.history = append(r.history, fmt.Sprint("COMMIT: ", tx.Commit()))
+	return ""
+}
+
+// try reports whether a write has changed rows. Many break a constraint.
+func (r *run) try(q dbtest.Querier, c call) bool {
+	result, err := q.ExecContext(r.ctx, r.sql(c.text), c.args...)
+	if err != nil {
+		return false
+	}
+	r.history = append(r.history, fmt.Sprintf("%s %#v", c.text, c.args))
+	rows, err := result.RowsAffected()
+	return err == nil && rows > 0
+}
+
+// check reports whether a read was a hit.
+func (r *run) check(c call) bool {
+	got, gotErr := ask(r.ctx, r.db, r.sql(c.text), c.args...)
+	outcome := *r.last.Load()
+	want, wantErr := ask(r.ctx, r.bare, r.sql(c.text), c.args...)
+	if !reflect.DeepEqual(got.Rows, want.Rows) || got.Failed != want.Failed {
+		r.Fatalf("%s %#v: %v\n got %v (%v)\nwant %v (%v)\nafter\n%s", c.text, c.args, outcome, got.Rows, gotErr, want.Rows, wantErr, strings.Join(r.history, "\n"))
+	}
+	return outcome.Status == driver.Hit
+}

@@ -1,0 +1,65 @@
+package resulttest
+
+import (
+	"testing"
+	"time"
+
+	"github.com/cachingsql/cachingsql/driver"
+	"github.com/cachingsql/cachingsql/internal/test/dbtest"
+	"github.com/cachingsql/cachingsql/internal/test/difftest"
+)
+
+// present returns a time near the clock's, after which some seconds stay within one key.
+func present() time.Time {
+	now := time.Now().UTC().Truncate(time.Second)
+	for now.Unix()%900 > 894 || now.Unix()%1024 > 1018 {
+		now = now.Add(-time.Second)
+	}
+	return now
+}
+
+func TestAComparisonWithThePresentIsAnsweredUntilARowExpires(t *testing.T) {
+	const query = "SELECT * FROM tokens WHERE token = ? AND (expires IS NULL OR expires > ?) ORDER BY token LIMIT 1"
+	onEachEngine(t, func(t *testing.T, engine difftest.Engine) {
+		types := map[string][]string{postgres.Name: {"timestamptz", "timestamp", "bigint"}, sqlite.Name: {"datetime", "integer"}, mysql.Name: {"datetime(6)", "bigint"}}
+		for _, columnType := range types[engine.Name] {
+			open(t, engine).sub(columnType, func(f *fixture) {
+				f.exec("CREATE TABLE tokens (token varchar(9) PRIMARY KEY, expires " + columnType + ")")
+				f.warm("SELECT count(*) FROM tokens")
+				start := present()
+				at := func(seconds int) any {
+					moment := start.Add(time.Duration(seconds) * time.Second)
+					if columnType == "bigint" || columnType == "integer" {
+						return moment.Unix()
+					}
+					return moment
+				}
+				dbtest.Exec(f.T, f.db, f.sql("INSERT INTO tokens VALUES ('soon', ?), ('later', ?), ('never', NULL), ('over', ?)"), at(4), at(4000), at(-60))
+				for _, token := range []string{"soon", "later", "never", "over", "none"} {
+					f.miss(query, token, at(0))
+					f.hit(query, token, at(1))
+				}
+				f.hit(query, "later", at(5))
+				f.miss(query, "soon", at(4)) // it has expired
+				f.hit(query, "soon", at(5))
+				f.miss(query, "soon", at(3)) // a caller with an earlier time
+				f.exec("DELETE FROM tokens WHERE token = 'never'")
+				f.miss(query, "never", at(2))
+
+				// These do not show when their answer changes.
+				for _, other := range []string{
+					"SELECT token FROM tokens WHERE expires > ? ORDER BY token",
+					"SELECT count(*) FROM tokens WHERE expires > ?",
+					"SELECT * FROM tokens WHERE expires <= ? ORDER BY token",
+					"SELECT * FROM tokens WHERE NOT expires > ? ORDER BY token",
+					"SELECT * FROM tokens WHERE expires > ? ORDER BY expires LIMIT 1 OFFSET 1",
+				} {
+					f.read(other, at(0))
+					if got := f.read(other, at(4)); got == (driver.Outcome{Status: driver.Hit}) {
+						f.Errorf("%s was a hit", other)
+					}
+				}
+			})
+		}
+	})
+}
