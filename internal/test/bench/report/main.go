@@ -29,6 +29,8 @@ var sections = []section{
 	{"scanner", (*suite).scanner},
 	{"heap", (*suite).heap},
 	{"results", (*suite).results},
+	{"application", (*suite).application},
+	{"writes", (*suite).writes},
 	{"catalog", (*suite).catalog},
 	{"oltp", (*suite).oltp},
 	{"orms", (*suite).orms},
@@ -44,10 +46,11 @@ func main() {
 	cases := flag.String("case", "", "a pattern for the comparisons to run, as \"engine name\"; for profiling")
 	profile := flag.String("cpuprofile", "", "write a CPU profile to this file")
 	each := flag.Duration("time", 3*time.Second, "measuring time for each contender")
+	verbose := flag.Bool("v", false, "list the application's statements, with the hits that each lost and why")
 	flag.Parse()
 	log.SetFlags(0)
 
-	s := &suite{each: *each, cases: must(regexp.Compile(*cases))}
+	s := &suite{each: *each, verbose: *verbose, cases: must(regexp.Compile(*cases))}
 	defer s.close()
 	if *docs != "" && *cases != "" {
 		check(errors.New("-case would leave rows out of the docs"))

@@ -31,12 +31,14 @@ const (
 type suite struct {
 	each     time.Duration
 	cases    *regexp.Regexp
+	verbose  bool
+	postgres *testserver.Postgres
 	engines  map[string]*engine
 	cleanups []func() error
 	bars     []bar
 }
 
-// engine is a loaded database.
+// engine is a database.
 type engine struct {
 	name, bare, cached, dsn string
 	version                 string
@@ -62,24 +64,8 @@ func (s *suite) engine(name string) *engine {
 	if e := s.engines[name]; e != nil {
 		return e
 	}
-	e := &engine{name: name}
-	version := "SELECT version()"
-	switch name {
-	case postgres:
-		// Without autovacuum, updated rows' chains would grow for as long as the run.
-		server := must(testserver.StartPostgres("shared_buffers=256MB", "autovacuum=on", "max_connections=200"))
-		s.cleanups = append(s.cleanups, server.Close)
-		e.bare, e.cached, e.dsn, version = "pgx", "cachingpg", must(server.CreateDatabase()), "SHOW server_version"
-	case mariadb:
-		server := must(testserver.StartMariaDB("--innodb-buffer-pool-size=256M"))
-		s.cleanups = append(s.cleanups, server.Close)
-		e.bare, e.cached, e.dsn = "mysql", "cachingmysql", must(server.CreateDatabase())
-	case sqlite:
-		dir := must(os.MkdirTemp("", "bench"))
-		s.cleanups = append(s.cleanups, func() error { return os.RemoveAll(dir) })
-		e.bare, e.cached, e.file, version = "sqlite", "cachingsqlite", filepath.Join(dir, "bench.db"), "SELECT sqlite_version()"
-		e.dsn = e.file + "?_pragma=busy_timeout(30000)&_pragma=journal_mode(wal)&_pragma=synchronous(off)&_pragma=cache_size(-65536)&_txlock=immediate"
-	}
+	e := s.emptyDatabase(name)
+	version := map[string]string{postgres: "SHOW server_version", sqlite: "SELECT sqlite_version()", mariadb: "SELECT version()"}[name]
 	db := open(e.bare, e.dsn)
 	defer closeAll(db)
 	check(db.QueryRow(version).Scan(&e.version))
@@ -88,6 +74,30 @@ func (s *suite) engine(name string) *engine {
 		s.engines = map[string]*engine{}
 	}
 	s.engines[name] = e
+	return e
+}
+
+// emptyDatabase makes a further database, which lasts as long as the suite.
+func (s *suite) emptyDatabase(name string) *engine {
+	e := &engine{name: name}
+	switch name {
+	case postgres:
+		if s.postgres == nil {
+			// Without autovacuum, updated rows' chains would grow for as long as the run.
+			s.postgres = must(testserver.StartPostgres("shared_buffers=256MB", "autovacuum=on", "max_connections=200"))
+			s.cleanups = append(s.cleanups, s.postgres.Close)
+		}
+		e.bare, e.cached, e.dsn = "pgx", "cachingpg", must(s.postgres.CreateDatabase())
+	case mariadb:
+		server := must(testserver.StartMariaDB("--innodb-buffer-pool-size=256M"))
+		s.cleanups = append(s.cleanups, server.Close)
+		e.bare, e.cached, e.dsn = "mysql", "cachingmysql", must(server.CreateDatabase())
+	case sqlite:
+		dir := must(os.MkdirTemp("", "bench"))
+		s.cleanups = append(s.cleanups, func() error { return os.RemoveAll(dir) })
+		e.bare, e.cached, e.file = "sqlite", "cachingsqlite", filepath.Join(dir, "bench.db")
+		e.dsn = e.file + "?_pragma=busy_timeout(30000)&_pragma=journal_mode(wal)&_pragma=synchronous(off)&_pragma=cache_size(-65536)&_txlock=immediate"
+	}
 	return e
 }
 
