@@ -74,7 +74,7 @@ func run(ctx context.Context, out io.Writer, dsn string, requests int) (err erro
 			}
 		}
 	}
-	_, _ = fmt.Fprintf(out, "%d requests of literal SQL on %s. All answers agree.\n\n", requests, engine.name)
+	_, _ = fmt.Fprintf(out, "%d requests of literal SQL on %s, about one in twenty a write. All answers agree.\n\n", requests, engine.name)
 	return report(out, contenders)
 }
 

@@ -21,7 +21,7 @@ type shop struct {
 	db      *sql.DB
 	random  *rand.Rand
 	popular *rand.Zipf
-	visits  int
+	placed  int         // new orders
 	answers hash.Hash64 // of every value, its Go type, and every count of rows written
 }
 
@@ -33,13 +33,12 @@ func newShop(ctx context.Context, db *sql.DB) (*shop, error) {
 	for _, statement := range []string{
 		"CREATE TABLE categories (id integer PRIMARY KEY, name text)",
 		"CREATE TABLE products (id integer PRIMARY KEY, category integer, name text, cents integer)",
-		"CREATE TABLE customers (id integer PRIMARY KEY, email text UNIQUE)",
+		"CREATE TABLE customers (id integer PRIMARY KEY, email text UNIQUE, visits integer)",
 		"CREATE TABLE orders (id integer PRIMARY KEY, customer integer, product integer, state text)",
 		"CREATE INDEX orders_by_customer ON orders (customer)",
-		"CREATE TABLE visits (id integer PRIMARY KEY, customer integer, page text)",
 		fill("categories", 50, "'category ' || i"),
 		fill("products", products, "1 + i % 50, 'product ' || i, 100 + i * 37 % 9000"),
-		fill("customers", customers, "'user' || i || '@example.com'"),
+		fill("customers", customers, "'user' || i || '@example.com', 0"),
 		fill("orders", orders, fmt.Sprintf("1 + i %% %d, 1 + i * 7 %% %d, CASE WHEN i %% 9 = 0 THEN 'new' ELSE 'sent' END", customers, products)),
 		"ANALYZE categories; ANALYZE products; ANALYZE customers; ANALYZE orders",
 	} {
@@ -60,6 +59,7 @@ func (s *shop) serve(ctx context.Context, requests int) error {
 	return nil
 }
 
+// request writes one time in twenty, to the same tables and the same popular rows that it reads.
 func (s *shop) request(ctx context.Context) error {
 	id := 1 + s.popular.Uint64()
 	switch kind := s.random.IntN(1000); {
@@ -70,11 +70,15 @@ func (s *shop) request(ctx context.Context) error {
 	case kind < 850:
 		return s.read(ctx, `SELECT o.id, p.name, c.name FROM orders o JOIN products p ON p.id = o.product
 			JOIN categories c ON c.id = p.category WHERE o.customer = %d AND o.state = 'sent' ORDER BY o.id LIMIT 10`, id)
-	case kind < 930:
+	case kind < 950:
 		return s.read(ctx, "SELECT id, cents FROM products WHERE id IN (%d, %d, %d) ORDER BY id", id, id+1, id+2)
-	case kind < 998:
-		s.visits++
-		return s.write(ctx, "INSERT INTO visits (id, customer, page) VALUES (%d, %d, '/products/%[2]d')", s.visits, id)
+	case kind < 970:
+		return s.write(ctx, "UPDATE customers SET visits = visits + 1 WHERE id = %d", id)
+	case kind < 980:
+		return s.write(ctx, "UPDATE products SET cents = %d WHERE id = %d", 100+s.random.IntN(9000), id)
+	case kind < 990:
+		s.placed++
+		return s.write(ctx, "INSERT INTO orders (id, customer, product, state) VALUES (%d, %d, %d, 'new')", orders+s.placed, id, 1+s.popular.Uint64())
 	}
 	return s.write(ctx, "UPDATE orders SET state = 'sent' WHERE customer = %d", id)
 }
