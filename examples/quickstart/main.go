@@ -22,7 +22,7 @@ import (
 
 func main() {
 	dsn := flag.String("dsn", "", "a PostgreSQL DSN; without it, embedded SQLite is used")
-	requests := flag.Int("requests", 10000, "how many requests to serve")
+	requests := flag.Int("requests", 30000, "how many requests to serve")
 	flag.Parse()
 
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)

@@ -11,11 +11,12 @@ import (
 
 func TestMain(m *testing.M) { testserver.Main(m) }
 
-var usedBothTiers = regexp.MustCompile(`(?s)All answers agree.*cached statements .* [6-9]\d\.\d%.*cached results .*% +[1-9]\d?\.\d%.*lifted +SELECT`)
+// Under these writes, invalidating whole tables would leave a result hit rate far below 20%.
+var usedBothTiers = regexp.MustCompile(`(?s)All answers agree.*cached statements .* [6-9]\d\.\d%.*cached results .*% +[2-9]\d\.\d%.*lifted +SELECT`)
 
 func check(t *testing.T, dsn string) {
 	var out strings.Builder
-	dbtest.Check(t, run(t.Context(), &out, dsn, 600))
+	dbtest.Check(t, run(t.Context(), &out, dsn, 2000))
 	if !usedBothTiers.MatchString(out.String()) {
 		t.Errorf("printed:\n%s", &out)
 	}

@@ -10,9 +10,10 @@ import (
 )
 
 const (
-	customers = 5000
-	products  = 5000
-	orders    = 20000
+	categories = 50
+	customers  = 5000
+	products   = 5000
+	orders     = 20000
 )
 
 // shop plays an application that writes its values into its SQL, as many query
@@ -35,9 +36,10 @@ func newShop(ctx context.Context, db *sql.DB) (*shop, error) {
 		"CREATE TABLE products (id integer PRIMARY KEY, category integer, name text, cents integer)",
 		"CREATE TABLE customers (id integer PRIMARY KEY, email text UNIQUE, visits integer)",
 		"CREATE TABLE orders (id integer PRIMARY KEY, customer integer, product integer, state text)",
+		"CREATE INDEX products_by_category ON products (category)",
 		"CREATE INDEX orders_by_customer ON orders (customer)",
-		fill("categories", 50, "'category ' || i"),
-		fill("products", products, "1 + i % 50, 'product ' || i, 100 + i * 37 % 9000"),
+		fill("categories", categories, "'category ' || i"),
+		fill("products", products, fmt.Sprintf("1 + i %% %d, 'product ' || i, 100 + i * 37 %% 9000", categories)),
 		fill("customers", customers, "'user' || i || '@example.com', 0"),
 		fill("orders", orders, fmt.Sprintf("1 + i %% %d, 1 + i * 7 %% %d, CASE WHEN i %% 9 = 0 THEN 'new' ELSE 'sent' END", customers, products)),
 		"ANALYZE categories; ANALYZE products; ANALYZE customers; ANALYZE orders",
@@ -63,6 +65,8 @@ func (s *shop) serve(ctx context.Context, requests int) error {
 func (s *shop) request(ctx context.Context) error {
 	id := 1 + s.popular.Uint64()
 	switch kind := s.random.IntN(1000); {
+	case kind < 100:
+		return s.read(ctx, "SELECT id, name, cents FROM products WHERE category = %d ORDER BY name, id LIMIT 10", 1+id%categories)
 	case kind < 350:
 		return s.read(ctx, "SELECT p.name, p.cents, c.name FROM products p JOIN categories c ON c.id = p.category WHERE p.id = %d", id)
 	case kind < 550:
