@@ -40,6 +40,7 @@ type Cache struct {
 	sources  *wider.Index
 	flights  flights
 	profiles profiles
+	suspects suspects
 
 	closed   atomic.Bool
 	counters counters
@@ -134,6 +135,7 @@ func (c *Cache) Close() error {
 	if c.closed.Swap(true) {
 		return nil
 	}
+	c.suspects.assumeWorst(c.changes)
 	c.changes.Close()
 	c.schema.Close()
 	c.sources.Close()

@@ -38,6 +38,9 @@ type connection struct {
 	writes      writes
 	uncommitted uncommitted
 	lastHit     lastHit
+	backlog     backlog
+	detour      detour
+	suspect     *suspect // while its statement runs
 
 	// Memory that calls reuse.
 	current request
@@ -134,6 +137,7 @@ func (c *connection) refresh(ctx context.Context, now time.Duration, tolerated s
 	}
 	if c.locate(ctx, now); c.location.known() && v.Read(ctx, now) {
 		v.identify(cache, c.location.server)
+		c.exploreDetour(ctx, now)
 	}
 }
 
@@ -163,13 +167,16 @@ func (c *connection) release() {
 		c.uncommitted.known.Add(freshness.Anything())
 	}
 	c.locateIfOverdue()
+	c.catchUpAfterCall()
 	c.checkInvariants()
 }
 
 func (c *connection) close() {
 	c.fill.abandon("")
+	c.handOver(driver.ErrBadConn)
 	c.cache.changes.End(&c.writes.running)
 	c.cache.changes.End(&c.writes.unwrapped)
+	c.backlog, c.detour = backlog{}, detour{}
 	c.view.Close() // a sql.Stmt keeps its closed connections reachable
 }
 

@@ -95,3 +95,66 @@ func TestAContextThatEndsInALookUpGivesItsOwnError(t *testing.T) {
 		})
 	}
 }
+
+// pooled makes a call that takes the given time of its 50 ms, and gives the connection back unless it is pinned.
+func (c *client) pooled(text string, takes time.Duration, pinned bool) result.Outcome {
+	c.Helper()
+	ctx, cancel := context.WithTimeout(context.Background(), 50*time.Millisecond)
+	defer cancel()
+	c.before = func() error {
+		time.Sleep(takes)
+		return ctx.Err()
+	}
+	_, outcome, err := c.read(ctx, text)
+	check(c, err)
+	if !pinned {
+		c.Released()
+	}
+	check(c, ctx.Err())
+	return outcome
+}
+
+func (c *client) comesToHit(text string, takes time.Duration, pinned bool) {
+	c.Helper()
+	for range 50 {
+		if c.pooled(text, takes, pinned).Status == result.Hit {
+			return
+		}
+	}
+	c.Fatalf("%s was never a hit", text)
+}
+
+func TestALookUpIsSpreadOverShortCalls(t *testing.T) {
+	for _, pinned := range []bool{false, true} {
+		withSlowCatalog(t, 6*time.Millisecond, func(_ *testing.T, c *client, _ *slowCatalog) {
+			c.comesToHit(readA, 6*time.Millisecond, pinned)
+		})
+	}
+}
+
+func TestASlowCallKeepsTheTimeThatItNeeds(t *testing.T) {
+	withSlowCatalog(t, time.Millisecond, func(t *testing.T, c *client, _ *slowCatalog) {
+		for range 10 {
+			c.pooled(readA, 49*time.Millisecond, true)
+		}
+		if len(c.asked) > 0 {
+			t.Errorf("it asked %q", c.asked)
+		}
+		c.comesToHit(readA, 40*time.Millisecond, false)
+	})
+}
+
+func TestARareWriteWithAShortDeadlineKeepsItsPlan(t *testing.T) {
+	const write = "UPDATE a SET v = 0 RETURNING v"
+	withSlowCatalog(t, time.Millisecond, func(t *testing.T, c *client, _ *slowCatalog) {
+		c.pooled(write, 0, false)
+		for range 200 {
+			time.Sleep(time.Second)
+			c.comesToHit(readB, 0, false)
+		}
+		c.pooled(write, 0, false)
+		if got := c.pooled(readB, 0, false); got.Status != result.Hit {
+			t.Errorf("got %+v", got)
+		}
+	})
+}

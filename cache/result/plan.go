@@ -33,6 +33,7 @@ type plan struct {
 	// sharedReads is reads, for the shared tier.
 	sharedReads []Table
 	wider       *wider.Plan
+	plainTexts  footprint.PlainTexts
 	// steps says how far the engine may have to look for a row after the first.
 	steps atomic.Uint32
 }
@@ -75,6 +76,7 @@ func (c *connection) planFor(ctx context.Context, sh *shape, now time.Duration, 
 			})
 		}
 	}
+	p.plainTexts = footprint.FindPlainTexts(sh.Statement, names)
 	p.expires = names.Expires
 	sh.plan.Store(p)
 	return p

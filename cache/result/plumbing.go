@@ -79,7 +79,7 @@ func (s *Session) Changed() { s.conn.view.note(schema.ScopeChange) }
 func (s *Session) Unwrapped() { s.conn.unwrap() }
 
 // Released says that the connection has gone back to the pool. It may be repeated.
-// It makes a query only if no call has been able to ask which database this is.
+// It makes the look-ups that calls have had no time for.
 func (s *Session) Released() { s.conn.release() }
 
 // Close says that the connection has been closed.

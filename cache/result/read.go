@@ -70,7 +70,7 @@ func (r *request) answer(run Runner) (driver.Rows, Outcome, error) {
 }
 
 func (r *read) literalsSayNow() bool {
-	return r.shape.ParsesTimes && dialect.LiteralsSayNow(r.call.Scanned.Literals)
+	return r.shape.ParsesTimes && dialect.LiteralsReadClock(r.call.Scanned.Literals, r.plan.plainTexts.Literals, r.shape.Constants.Fixed)
 }
 
 func (r *read) tidy() {
@@ -160,7 +160,7 @@ func (r *read) makeKey() Reason {
 	key = binary.AppendUvarint(append(key, byte(r.protocol())|byte(r.moment.number)<<2), uint64(len(r.text)))
 	arguments := codec.Arguments{Monotonic: r.view.traits.TimesAsText, Forms: r.call.Forms}
 	if r.shape.ParsesTimes {
-		arguments.Suspect = dialect.SaysNow
+		arguments.Suspect, arguments.Trusted = dialect.SaysNow, uint64(r.plan.plainTexts.Arguments(len(r.call.Args)))
 	}
 	var verdict codec.Verdict
 	r.key, verdict = arguments.Append(append(key, r.text...), args)

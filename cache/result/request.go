@@ -89,7 +89,7 @@ func (r *request) prepare(returnsRows bool) {
 	}
 	mayAsk := r.inTime && !r.shape.AsksDiagnostics
 	needsSchema := !r.shape.Anything && (r.shape.NeedsSchema() || scanned.EscapedQuote)
-	if mayAsk && needsSchema {
+	if r.mindDeadline(mayAsk && needsSchema); mayAsk && needsSchema {
 		r.askTransaction(r.ctx)
 	}
 	if mayAsk && (needsSchema || r.shape.Anything) {
@@ -119,7 +119,9 @@ func (r *request) prepare(returnsRows bool) {
 	case v.boundElsewhere(r.call):
 		r.shape, r.refusal = &shape{Statement: r.shape.Unresolvable()}, cmp.Or(r.refusal, reasonSessionState)
 	default:
-		r.plan = r.planFor(r.ctx, r.shape, r.now, mayAsk)
+		if r.plan = r.planFor(r.ctx, r.shape, r.now, mayAsk); r.plan == nil {
+			r.plan = r.planOnDetour()
+		}
 		if mayAsk && r.shape.Writes && r.plan != nil && r.now >= r.plan.expires {
 			r.plan = nil // a write that never has time to ask must not trust old answers for ever
 		}
@@ -235,6 +237,8 @@ func (r *request) start() statement {
 		r.location.reach, r.location.stale = freshness.Anywhere(), true
 	}
 	r.declare(&w)
+	r.mindDetour(st.Changes)
+	st.suspended = r.suspend(&w)
 	r.open(&st, &w)
 	return st
 }

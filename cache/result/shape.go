@@ -23,6 +23,7 @@ type shape struct {
 	scansNatively atomic.Bool
 	// storedSinceHit counts the results stored since the last hit.
 	storedSinceHit atomic.Uint32
+	pace           pace
 }
 
 // shapeOf returns the shape of a call, from its slot if it can.
@@ -31,6 +32,8 @@ func (c *Cache) shapeOf(call *Call) *shape {
 	case "":
 	case parameterize.TooLong, parameterize.TooManyLiterals:
 		return c.oversized(call.Scanned)
+	case parameterize.Script:
+		return c.script(call.Scanned)
 	default:
 		return c.unreadable(call.Scanned)
 	}

@@ -16,13 +16,20 @@ type view struct {
 	*schema.Reader
 	traits  *dialect.Traits
 	profile profile
+	// scope is equal for two views only if names mean the same to both, in one schema. Unlike
+	// the session's ScopeID, it outlasts a change of schema.
+	scope string
+	// moves counts the times that names may have come to mean something else.
+	moves uint64
 	// binding is nil if the engine's statements keep nothing of the session that prepared them.
 	binding *Binding
 }
 
 // note takes in a change to the session.
 func (v *view) note(change schema.SessionChange) {
-	v.Changed = max(v.Changed, change)
+	if v.Changed = max(v.Changed, change); change == schema.ScopeChange {
+		v.moves++
+	}
 	if (v.traits.BindsScope && change == schema.ScopeChange) || (v.traits.BindsStrings && change != schema.NoChange) {
 		v.binding = new(Binding)
 	}
@@ -37,6 +44,10 @@ func (v *view) identify(c *Cache, server string) {
 	var owner uint64
 	if s.Private {
 		owner = s.ScopeID
+	}
+	v.scope = fmt.Sprintf("%q %q %d", server, s.Scope, owner)
+	if s.Shadowed {
+		v.scope = fmt.Sprint(v.scope, " ", s.ScopeID)
 	}
 	v.profile = c.profiles.find(fmt.Sprintf("%q %q %q %q %d", c.variant, server, s.Scope, s.Settings, owner))
 }

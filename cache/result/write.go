@@ -36,6 +36,7 @@ type statement struct {
 	footprint.Control
 	usesTables bool
 	counted    bool // in writes.count
+	suspended  bool // as the connection's suspect
 }
 
 // intent is what a statement may write.
@@ -111,6 +112,9 @@ func (c *connection) finish(st *statement, err error) (invalidated bool) {
 	if !skipped {
 		c.follow(st, err)
 	}
+	if st.suspended {
+		c.handOver(err)
+	}
 	if !st.counted {
 		return false
 	}
@@ -139,7 +143,9 @@ func (c *connection) finish(st *statement, err error) (invalidated bool) {
 
 // follow takes in what a statement did to the session.
 func (c *connection) follow(st *statement, err error) {
+	c.notePace(st)
 	c.view.note(st.Changes)
+	c.followDetour(st, err != nil)
 	c.status.follow(st, err != nil, c.view.traits.ErrorsMayRollBack)
 	c.status.certain = c.status.certain && !c.writes.unwrapped.Active()
 	if st.Changes == schema.ScopeChange && (c.conn.InTransaction() || c.status.hidden == openHiddenTransaction) {

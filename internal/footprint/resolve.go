@@ -250,7 +250,7 @@ func (r *resolver) view(definition *schema.Definition, use origin) {
 		r.runs(schema.Reshapes, "a view's query may do anything")
 		return
 	}
-	if s.ParsesTimes && definition.SaysNow {
+	if (s.ParsesTimes && definition.SaysNow) || len(s.Constants.Fixed) > 0 {
 		s.Refuse(Clock)
 	}
 	r.statement(s, use)

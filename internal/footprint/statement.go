@@ -30,6 +30,7 @@ type Statement struct {
 
 	// ParsesTimes is set if a string among its values may be read as a time.
 	ParsesTimes bool
+	Constants   Constants
 	// MustHoldTimes lists the columns that are cast to a time. As text, they might say 'now'.
 	MustHoldTimes []string
 	// Operands is set on an engine that gives a time of day today's date.

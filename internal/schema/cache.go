@@ -104,6 +104,7 @@ type scope struct {
 	functions answers[Name, Purity]
 	bodies    answers[Name, []*Body]
 	mentions  answers[Mention, Purity]
+	detours   answers[string, destination]
 }
 
 func (c *Cache) newScope() *scope { return &scope{id: c.scopes.Add(1)} }

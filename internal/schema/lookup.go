@@ -37,7 +37,7 @@ func remembered[K comparable, V any](l *LookUp, known *answers[K, V], key K, rea
 				if err != nil {
 					return err
 				}
-				if a, found = (answer[V]{value, r.cache.opts.Clock.Now() + r.cache.age}), true; known.put(key, a) {
+				if a, found = (answer[V]{value, r.expiry()}), true; known.put(key, a) {
 					r.snapshot.grow(size)
 				}
 				return nil

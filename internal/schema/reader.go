@@ -23,6 +23,7 @@ type Reader struct {
 	snapshot *Snapshot
 	scope    *scope
 	expires  time.Duration
+	brief    brief
 }
 
 // NewReader makes no query.
@@ -31,7 +32,7 @@ func (c *Cache) NewReader(conn Querier) *Reader {
 }
 
 // Close lets go of the answers.
-func (r *Reader) Close() { r.snapshot, r.scope = nil, nil }
+func (r *Reader) Close() { r.snapshot, r.scope, r.brief = nil, nil, brief{} }
 
 // Query runs a query on the connection. During a look-up, it is held to that look-up's time.
 func (r *Reader) Query(ctx context.Context, text string, args []driver.NamedValue) (driver.Rows, error) {
@@ -39,7 +40,7 @@ func (r *Reader) Query(ctx context.Context, text string, args []driver.NamedValu
 }
 
 // NewCall gives the look-ups that follow an allowance of their own.
-func (r *Reader) NewCall() { r.conn.until = time.Time{} }
+func (r *Reader) NewCall() { r.conn.until, r.conn.lastStart = time.Time{}, time.Time{} }
 
 // HasTime reports whether the context leaves time for a query.
 func (r *Reader) HasTime(ctx context.Context) bool { return r.cache.throttle.spareTime(ctx) > 0 }
@@ -90,7 +91,8 @@ func (r *Reader) Read(ctx context.Context, now time.Duration) bool {
 	c, snapshot := r.cache, r.cache.current.Load()
 	var session Session
 	settings, whole := c.settings.list()
-	if !r.ask(ctx, snapshot, func() (err error) {
+	// Its queries are not resumed, as the state may change between two tries.
+	if !r.run(ctx, snapshot, func() (err error) {
 		session, err = c.opts.Server.Session(ctx, r, settings...)
 		return err
 	}) {
@@ -100,9 +102,9 @@ func (r *Reader) Read(ctx context.Context, now time.Duration) bool {
 	session.Stateful = session.Stateful || !whole
 
 	// A session's own statements may have made or dropped what only it sees.
-	untouched := r.Changed == NoChange && r.snapshot == snapshot && r.Session.Scope == session.Scope && r.Session.Private
+	untouched := r.Changed == NoChange && r.snapshot == snapshot && r.Session.Scope == session.Scope && r.Session.hasOwnNames()
 	switch {
-	case !session.Private:
+	case !session.hasOwnNames():
 		r.scope = snapshot.sharedScope(session.Scope)
 	case !untouched:
 		r.scope = c.newScope()
@@ -112,8 +114,24 @@ func (r *Reader) Read(ctx context.Context, now time.Duration) bool {
 	return true
 }
 
-// ask runs queries of the catalog, keeps the account of their time, and reports whether they succeeded.
+// ask is run, for queries about a name, which a later try may take further.
 func (r *Reader) ask(ctx context.Context, snapshot *Snapshot, queries func() error) bool {
+	return r.run(ctx, snapshot, func() error {
+		r.conn.progress = r.resume(r.cache.opts.Clock.Now())
+		err := queries()
+		if r.conn.progress = nil; !r.ranOutOfTime(err) {
+			r.brief.progress = progress{}
+		}
+		return err
+	})
+}
+
+func (r *Reader) ranOutOfTime(err error) bool {
+	return errors.Is(err, errOutOfTime) || r.cache.opts.Server.IsTimeout(err)
+}
+
+// run runs queries of the catalog, keeps the account of their time, and reports whether they succeeded.
+func (r *Reader) run(ctx context.Context, snapshot *Snapshot, queries func() error) bool {
 	if ctx.Err() != nil || !r.HasTime(ctx) || !r.conn.allow(ctx) {
 		return false
 	}
@@ -124,13 +142,15 @@ func (r *Reader) ask(ctx context.Context, snapshot *Snapshot, queries func() err
 	r.conn.timing = false
 	took := opts.Clock.Now() - start
 	_, limited := ctx.Deadline()
-	switch timedOut := opts.Server.IsTimeout(err); {
+	switch timedOut, unfinished := opts.Server.IsTimeout(err), r.ranOutOfTime(err); {
 	case err == nil:
 		snapshot.spent.Add(int64(took))
 		throttle.record(took, false)
+	case unfinished && !r.conn.lastStart.IsZero():
+		r.brief.cutShort = r.brief.cutShort || timedOut
 	case timedOut && !limited:
 		throttle.charge(2 * took)
-	case timedOut || errors.Is(err, errOutOfTime) || errors.Is(ctx.Err(), context.DeadlineExceeded):
+	case unfinished || errors.Is(ctx.Err(), context.DeadlineExceeded):
 		throttle.record(took, true)
 	case ctx.Err() == nil && !isConnectionError(err):
 		throttle.waste(maxWaste)

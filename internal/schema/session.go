@@ -5,12 +5,15 @@ import "time"
 // Session is the state of a connection.
 type Session struct {
 	Database string
-	// Scope is equal for two sessions only if names mean the same to both, unless Private.
+	// Scope is equal for two sessions only if names mean the same to both, unless Private or Shadowed.
 	Scope string
 	// Settings holds all else that may change an answer.
 	Settings string
 	// Private is set if the session may have objects that others cannot see.
 	Private bool
+	// Shadowed is set if all that it may have of its own is temporary tables, and the Catalog tells
+	// them by name. It looks names up for itself, and a read that meets none gets what others get.
+	Shadowed bool
 	// DirtyReads is set if it sees writes before their commit.
 	DirtyReads bool
 	// Stateful is set if a setting makes answers depend on earlier statements.
@@ -28,7 +31,7 @@ type Session struct {
 	// Extensions names the settings of the extensions that it has loaded.
 	Extensions []string
 
-	// ScopeID is the same for two sessions only if names mean the same to both, Private or not.
+	// ScopeID is the same for two sessions only if names mean the same to both, in any case.
 	ScopeID uint64
 
 	// The rest is for the dialect's own Catalog.
@@ -37,6 +40,8 @@ type Session struct {
 	ExactText   bool // text arrives in UTF-8, as it is stored
 	ExactFloats bool
 }
+
+func (s *Session) hasOwnNames() bool { return s.Private || s.Shadowed }
 
 // Attached is one of a connection's databases. File is empty if it is in memory.
 type Attached struct{ Name, File string }

@@ -33,7 +33,7 @@ const (
 
 // throttle decides when a pool may ask the catalog. A look-up runs on the caller's
 // context, and one that the deadline cuts short costs the call and its connection. So it
-// is made only with time to spare.
+// is made only with time to spare. Calls with less have [Reader.Briefly].
 type throttle struct {
 	clock clock.Clock
 	turn  chan struct{}
@@ -85,9 +85,20 @@ func (t *throttle) allows(ctx context.Context, now time.Duration) bool {
 	return time.Duration(t.paidUp.Load())-now < wasteShare*wasteBurst && t.spareTime(ctx) > 0
 }
 
+type patienceKey struct{}
+
+// withPatience limits the wait for a turn, where the context's deadline does not.
+func withPatience(ctx context.Context, patience time.Duration) context.Context {
+	return context.WithValue(ctx, patienceKey{}, patience)
+}
+
 // takeTurn makes look-ups take turns, so that many sessions do not make the same one.
 func (t *throttle) takeTurn(ctx context.Context) (done func()) {
-	timer := time.NewTimer(min(turnPatience, t.spareTime(ctx)/4))
+	patience, limited := ctx.Value(patienceKey{}).(time.Duration)
+	if !limited {
+		patience = t.spareTime(ctx) / 4
+	}
+	timer := time.NewTimer(min(turnPatience, patience))
 	defer timer.Stop()
 	select {
 	case t.turn <- struct{}{}:

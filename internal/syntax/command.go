@@ -14,7 +14,7 @@ type Command struct {
 	Control *Control
 	// Setting is set for SET and RESET.
 	Setting *Setting
-	// Written holds the tables of a plain TRUNCATE or COPY ... FROM.
+	// Written holds the tables of a plain TRUNCATE, COPY ... FROM, REFRESH MATERIALIZED VIEW or CLUSTER.
 	Written []Name
 }
 
@@ -64,6 +64,10 @@ func (p *parser) command() *Command {
 		c.Setting = &Setting{Name: strings.ToLower(p.Tokens.Identifier(name).Text), Local: p.at(1).Is("LOCAL"), Dotted: p.at(name + 1).Is(".")}
 	case "TRUNCATE":
 		c.Written = p.truncated()
+	case "REFRESH":
+		c.Written = p.refreshed()
+	case "CLUSTER":
+		c.Written = p.clustered()
 	case "COPY":
 		afterColumns := p.Tokens.EndOfName(1)
 		if p.at(afterColumns).Is("(") {
@@ -124,4 +128,33 @@ func (p *parser) truncated() (tables []Name) {
 		tables = append(tables, p.Tokens.Name(item.Start))
 	}
 	return tables
+}
+
+func (p *parser) refreshed() []Name {
+	if !p.Tokens.StartWith("REFRESH", "MATERIALIZED", "VIEW") {
+		return nil
+	}
+	name := p.skip(3, "CONCURRENTLY")
+	rest := p.Tokens[min(p.Tokens.EndOfName(name), len(p.Tokens)):]
+	endsPlainly := len(rest) == 0 || (len(rest) == 2 && rest.StartWith("WITH", "DATA")) || (len(rest) == 3 && rest.StartWith("WITH", "NO", "DATA"))
+	if !p.Tokens.IsName(name) || !endsPlainly {
+		return nil
+	}
+	return []Name{p.Tokens.Name(name)}
+}
+
+// clustered returns the table whose rows are put in another order, or nil if that may be any.
+func (p *parser) clustered() []Name {
+	name := p.skip(1, "VERBOSE")
+	if p.at(name).Is("(") {
+		name = p.next(name)
+	}
+	end := p.Tokens.EndOfName(name)
+	if p.at(end).Is("USING") {
+		end += 2
+	}
+	if !p.Tokens.IsName(name) || end != len(p.Tokens) {
+		return nil
+	}
+	return []Name{p.Tokens.Name(name)}
 }

@@ -48,6 +48,8 @@ func (footprints) Inspect(s *footprint.Statement, tree *syntax.Tree) {
 		case diagnostics[token.Word] || token.Is("LAST_INSERT_ID"):
 			s.Refuse(footprint.SessionState)
 			continue
+		case token.Is("UNIX_TIMESTAMP") && len(call.Args) == 1: // it reads the clock only without one
+			continue
 		}
 		s.AddCall(name)
 	}
@@ -74,11 +76,14 @@ func (footprints) Command(s *footprint.Statement, tree *syntax.Tree) (known bool
 		s.Ending = footprint.MayEnd
 		return s.AddWritten(tree)
 	case "SET":
-		if !t.At(1).Is("@") || t.Has(",") { // more than one user variable
-			s.Ending, s.Changes = footprint.MayEnd, schema.ScopeChange
+		if s.Changes = changeOfSet(t); s.Changes == schema.ScopeChange {
+			s.Ending = footprint.MayEnd
 			s.SetsNextTransaction = !t.At(1).Is("SESSION") && (t.Mentions("TRANSACTION") || t.Mentions("TX_"))
 		}
 		return !t.Has("(", "GLOBAL", "PERSIST", "PERSIST_ONLY", "PASSWORD", "STATEMENT", "FOR") && !t.At(1).Is("DEFAULT")
+	case "ANALYZE", "CHECK", "CHECKSUM", "OPTIMIZE":
+		s.Ending = footprint.MayEnd
+		return maintainsTables(t)
 	case "USE":
 		s.Changes = schema.ScopeChange
 	case "LOCK", "UNLOCK":
@@ -96,4 +101,13 @@ func (footprints) Command(s *footprint.Statement, tree *syntax.Tree) (known bool
 		return false
 	}
 	return true
+}
+
+// maintainsTables tells ANALYZE TABLE and its kin from MariaDB's ANALYZE of a statement, which runs that.
+func maintainsTables(t syntax.Tokens) bool {
+	object := t.At(1)
+	if object.Is("LOCAL") || object.Is("NO_WRITE_TO_BINLOG") {
+		object = t.At(2)
+	}
+	return object.Is("TABLE") || object.Is("TABLES")
 }

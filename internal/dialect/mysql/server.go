@@ -47,7 +47,7 @@ func (server) Session(ctx context.Context, q schema.Querier, _ ...string) (schem
 		s.Product, counter = mariaDB, "Com_create_temporary_table"
 	}
 	made, err := schema.Query(ctx, q, 2, "SHOW SESSION STATUS LIKE '"+counter+"'")
-	s.Private = len(made) != 1 || made[0][1] != "0"
+	s.Shadowed = len(made) != 1 || made[0][1] != "0"
 	return s, err
 }
 

@@ -46,7 +46,8 @@ UNION ALL ` + pgEach("ARRAY(SELECT oid FROM family)", `SELECT 'read', `+pgTableN
 UNION ALL SELECT 'below', oid::text, '', '', '', '' FROM below
 UNION ALL SELECT 'policy', oid::text, '', '', '', '' FROM target WHERE relrowsecurity
 UNION ALL ` + pgEach("ARRAY(SELECT oid FROM reach)", `SELECT 'write', `+pgTableName+`, '', '' FROM pg_catalog.pg_class WHERE oid = t.oid`) + `
-UNION ALL SELECT DISTINCT 'link', link, oid::text, '', '', '' FROM (` + pgWriteLinks("ARRAY(SELECT oid FROM reach)") + `) links (link, oid)
+UNION ALL SELECT DISTINCT 'link', link, links.oid::text, CASE WHEN reach.oid IN (SELECT oid FROM below) THEN 'own' END, '', ''
+	FROM reach, LATERAL (` + pgWriteLinks("ARRAY[reach.oid]") + `) links (link, oid)
 UNION ALL SELECT 'column', attname::text, atttypid::text, collisdeterministic::text,
 	(collname IN ('C', 'POSIX') AND collprovider = 'c' OR collname = 'default' AND EXISTS (
 		SELECT FROM pg_catalog.pg_database d WHERE datname = pg_catalog.current_database() AND datcollate IN ('C', 'POSIX')
@@ -63,7 +64,7 @@ UNION ALL SELECT 'unique', ` + pgColumnNames("indrelid", "(indkey::int2[])[0:ind
 UNION ALL SELECT 'index', ` + pgColumnNames("indrelid", "indkey::int2[]") + `,
 	(indisprimary AND indisvalid)::text, (indpred IS NOT NULL)::text,
 	((SELECT relam FROM pg_catalog.pg_class WHERE oid = indexrelid) <> 403 OR 0 <> ANY (indoption::int2[]))::text, ''
-	FROM pg_catalog.pg_index WHERE indrelid = (SELECT oid FROM target)` + pgEffects
+	FROM pg_catalog.pg_index WHERE indrelid = (SELECT oid FROM target)`
 
 // Relation implements [schema.Catalog].
 func (catalog) Relation(ctx context.Context, q schema.Querier, s *schema.Session, name schema.Name) (schema.Relation, error) {
@@ -126,6 +127,7 @@ func (catalog) Relation(ctx context.Context, q schema.Querier, s *schema.Session
 			}
 		}
 	}
+	slices.SortStableFunc(rel.Indexes, func(a, b schema.Index) int { return slices.Compare(a.Columns, b.Columns) })
 	slices.SortFunc(rel.Unique, func(a, b schema.UniqueKey) int { return slices.Compare(a.Columns, b.Columns) })
 	if rel.OnRead, err = onRead.grade(ctx, q); err != nil {
 		return schema.Relation{}, err

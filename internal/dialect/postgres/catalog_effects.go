@@ -3,6 +3,7 @@ package postgres
 import (
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -24,22 +25,26 @@ func pgColumnNames(table, numbers string) string {
 
 func splitNames(joined string) []string { return strings.Split(joined, "\x01") }
 
-// pgBody gives the source of the function p if it is in SQL or PL/pgSQL, and whether it has
-// settings or a role of its own.
-const pgBody = `CASE WHEN (SELECT lanname IN ('sql', 'plpgsql') FROM pg_catalog.pg_language WHERE oid = p.prolang)
-	AND p.prokind = 'f' AND pg_catalog.length(p.prosrc) < 16384 THEN p.prosrc END, (p.prosecdef OR p.proconfig IS NOT NULL)::text`
+// pgBody gives the source of the function p if it is in SQL or PL/pgSQL, and whether it may run
+// under another search path than the statement: its own, or if the given condition holds.
+func pgBody(runsLater string) string {
+	return `CASE WHEN (SELECT lanname IN ('sql', 'plpgsql') FROM pg_catalog.pg_language WHERE oid = p.prolang)
+	AND p.prokind = 'f' AND pg_catalog.length(p.prosrc) < 16384 THEN p.prosrc END, (p.prosecdef OR p.proconfig IS NOT NULL OR ` + runsLater + `)::text`
+}
 
 const pgBelow = "ARRAY(SELECT oid FROM below)"
 
-// pgEffects goes on from pgRelation.
-var pgEffects = `
-UNION ALL SELECT DISTINCT 'own', link, oid::text, '', '', '' FROM (` + pgWriteLinks(pgBelow) + `) links (link, oid)
+// pgEffects gives rows of a tag and five fields, for the tables in the array %s. It is apart from
+// pgRelation so that each fits into a short deadline. A REFRESH fires event triggers.
+var pgEffects = `WITH below (oid) AS MATERIALIZED (SELECT pg_catalog.unnest(%s))
+SELECT 'own', 'foreign', '0', '', '', '' FROM below t WHERE (SELECT relkind = 'm' FROM pg_catalog.pg_class WHERE oid = t.oid)
+	AND EXISTS (SELECT FROM pg_catalog.pg_event_trigger)
 UNION ALL ` + pgEach(pgBelow, `SELECT 'derived', attname::text, '', '', '', '' FROM pg_catalog.pg_attribute
 	WHERE attrelid = t.oid AND attgenerated <> '' AND NOT attisdropped`) + `
 UNION ALL ` + pgEach(pgBelow, `SELECT 'partitioned', `+pgColumnNames("partrelid", "partattrs::int2[]")+`, '', '', '', ''
 	FROM pg_catalog.pg_partitioned_table WHERE partrelid = t.oid`) + `
 UNION ALL ` + pgEach(pgBelow, `SELECT 'trigger', tgtype::text, p.oid::text || ' ' || p.proname::text, `+
-	pgColumnNames("tgrelid", "tgattr::int2[]")+`, `+pgBody+`
+	pgColumnNames("tgrelid", "tgattr::int2[]")+`, `+pgBody("tgdeferrable")+`
 	FROM pg_catalog.pg_trigger, LATERAL (SELECT * FROM pg_catalog.pg_proc WHERE oid = tgfoid OFFSET 0) p
 	WHERE tgrelid = t.oid AND (tgfoid >= 16384 OR NOT tgisinternal)`) + `
 UNION ALL ` + pgEach("ARRAY(SELECT DISTINCT step.* FROM below t, LATERAL (SELECT tgconstraint "+pgCascading+" OFFSET 0) step)",
@@ -66,10 +71,14 @@ var (
 
 // readEffects takes the rows of pgRelation, for a table whose partitions and children have the given OIDs.
 func readEffects(ctx context.Context, q schema.Querier, s *schema.Session, rows []schema.Row, below map[string]bool) (*schema.Effects, error) {
+	more, err := schema.Query(ctx, q, 6, fmt.Sprintf(pgEffects, pgArray(slices.Sorted(maps.Keys(below)), "oid")))
+	if err != nil {
+		return nil, err
+	}
 	e := &schema.Effects{}
 	own, triggerFunctions := newWalk(), map[string]bool{}
 	// In order, so that two descriptions of one table are equal.
-	rows = slices.CompactFunc(slices.SortedFunc(slices.Values(rows), slices.Compare), slices.Equal)
+	rows = slices.CompactFunc(slices.SortedFunc(slices.Values(slices.Concat(rows, more)), slices.Compare), slices.Equal)
 	for _, r := range rows {
 		switch r[0] {
 		case "partitioned":
@@ -98,11 +107,11 @@ func readEffects(ctx context.Context, q schema.Querier, s *schema.Session, rows 
 	}
 	for _, r := range rows {
 		// A trigger's WHEN clause comes with its function.
-		if by := link(r[1]); r[0] == "own" && by != toTrigger && (by != toSupport || !triggerFunctions[r[2]]) {
+		isOwn := r[0] == "own" || (r[0] == "link" && r[3] == "own")
+		if by := link(r[1]); isOwn && by != toTrigger && (by != toSupport || !triggerFunctions[r[2]]) {
 			own.add(by, r[2])
 		}
 	}
-	var err error
 	e.Code, err = own.grade(ctx, q)
 	return e, err
 }
@@ -142,7 +151,7 @@ func parseBody(source string, hasOwnPath, isTrigger bool) *schema.Body {
 func (catalog) Bodies(ctx context.Context, q schema.Querier, _ *schema.Session, name schema.Name) (bodies []*schema.Body, err error) {
 	rows, err := schema.Query(ctx, q, 3, fmt.Sprintf(`SELECT p.oid::text, %s FROM %s n,
 		LATERAL (SELECT * FROM pg_catalog.pg_proc WHERE proname = %s::name AND pronamespace = n.oid OFFSET 0) p ORDER BY p.oid`,
-		pgBody, pgSchemas(name.Schema), pgText(name.Name)))
+		pgBody("false"), pgSchemas(name.Schema), pgText(name.Name)))
 	behind := newWalk()
 	for _, r := range rows {
 		body := parseBody(r[1], r.Flag(2), false)

@@ -27,7 +27,7 @@ func (footprints) Inspect(s *footprint.Statement, tree *syntax.Tree) {
 	t := tree.Tokens
 	for i, token := range t {
 		switch {
-		case t.IsName(i) && sessionWords[syntax.LowerASCII(t.Identifier(i).Text)] && token.Text != `"user"`:
+		case t.IsName(i) && sessionWords[t.Identifier(i).Folded(sql)] && token.Text != `"user"`:
 			s.Refuse(footprint.SessionState)
 		case token.Type == syntax.Value && t.At(i+1).Type == syntax.Value:
 			s.Refuse(footprint.NotUnderstood) // one string in two pieces
@@ -57,6 +57,7 @@ func (footprints) Inspect(s *footprint.Statement, tree *syntax.Tree) {
 	addMentions(s, t)
 	if s.Refusal == "" {
 		checkCastsToTime(s, tree)
+		findTexts(s, tree)
 	}
 }
 
@@ -83,16 +84,12 @@ func addMentions(s *footprint.Statement, t syntax.Tokens) {
 	}
 }
 
-// plainSettings change no name's meaning.
-var plainSettings = words.Set(`application_name constraints idle_in_transaction_session_timeout lock_timeout statement_timeout
-	synchronous_commit time timezone transaction work_mem`)
-
 func (footprints) Command(s *footprint.Statement, tree *syntax.Tree) (known bool) {
 	switch t := tree.Tokens; t[0].Word {
 	case "SET", "RESET":
 		setting := tree.Command.Setting
 		lastsTransaction := setting.Local || t.At(1).Is("TRANSACTION") || t.At(1).Is("CONSTRAINTS")
-		if !plainSettings[setting.Name] && !setting.Dotted {
+		if !isPlainSetting(setting.Name) && !setting.Dotted {
 			s.Changes = schema.ScopeChange
 		} else if !lastsTransaction || t.At(2).Is(".") {
 			s.Changes = schema.SettingsChange
@@ -105,9 +102,10 @@ func (footprints) Command(s *footprint.Statement, tree *syntax.Tree) (known bool
 		return !t.At(1).Is("TRANSACTION")
 	case "TRUNCATE":
 		return s.AddWritten(tree)
-	case "COPY":
+	case "COPY", "REFRESH", "CLUSTER":
 		return s.AddWritten(tree) && !s.WritesTableLike("pg_")
 	case "SHOW", "LISTEN", "UNLISTEN", "NOTIFY", "DEALLOCATE", "LOCK", "CLOSE", "CHECKPOINT":
+	case "ANALYZE", "ANALYSE", "VACUUM": // unlike REINDEX and COMMENT, these fire no event trigger
 	default:
 		return false
 	}

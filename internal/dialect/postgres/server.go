@@ -24,7 +24,11 @@ const pgKnownExtensions = `{plpgsql,uuid-ossp,pgcrypto,citext,hstore,ltree,intar
 // which the query to be cached may be the first to do. Nor is a setting that an
 // application invents, such as app.tenant. Only current_setting and row security can
 // read that, and neither is cached, but an unknown extension might.
+//
+// A session keeps its temporary schema for good. While nothing is in it, it does not count.
 const pgSession = `WITH listed AS MATERIALIZED (SELECT name, setting, source, context FROM pg_catalog.pg_settings),
+own (objects) AS MATERIALIZED (SELECT CASE WHEN pg_catalog.pg_my_temp_schema() = 0 THEN false ELSE EXISTS (SELECT FROM pg_catalog.pg_depend
+	WHERE refclassid = 'pg_catalog.pg_namespace'::pg_catalog.regclass AND refobjid = pg_catalog.pg_my_temp_schema()) END),
 unlisted (name) AS (SELECT pg_catalog.unnest(pg_catalog.string_to_array('` + pgExtensionSettings + `', ','))
 	UNION SELECT pg_catalog.unnest(pg_catalog.string_to_array(%s, ',')) COLLATE "default"
 		WHERE EXISTS (SELECT FROM pg_catalog.pg_extension WHERE extname <> ALL ('` + pgKnownExtensions + `'))
@@ -33,11 +37,12 @@ changed (name, setting) AS (SELECT name, setting FROM listed
 		WHERE source NOT IN ('default', 'override') AND context IN ('user', 'superuser')
 		AND name NOT IN ('application_name', 'statement_timeout')
 	UNION ALL SELECT name, pg_catalog.current_setting(name, true) FROM unlisted WHERE pg_catalog.current_setting(name, true) <> '')
-SELECT pg_catalog.current_database()::text, pg_catalog.current_schemas(true)::text,
+SELECT pg_catalog.current_database()::text, pg_catalog.array_remove(pg_catalog.current_schemas(true),
+		(SELECT nspname FROM pg_catalog.pg_namespace WHERE oid = pg_catalog.pg_my_temp_schema() AND NOT (TABLE own)))::text,
 	pg_catalog.current_setting('client_encoding'), pg_catalog.current_setting('server_encoding'),
 	(pg_catalog.current_setting('extra_float_digits')::int > 0)::text,
 	pg_catalog.current_setting('standard_conforming_strings'),
-	(pg_catalog.pg_my_temp_schema() <> 0)::text, pg_catalog.pg_backend_pid()::text,
+	(TABLE own)::text, pg_catalog.pg_backend_pid()::text,
 	session_user::text, current_user::text,
 	(SELECT pg_catalog.array_agg(name || '=' || setting ORDER BY name)::text FROM changed),
 	(SELECT pg_catalog.string_agg(name, ' ') FROM listed WHERE context = 'user' AND name LIKE '%%.%%' AND name NOT LIKE 'plpgsql.%%')`

@@ -17,10 +17,10 @@ import (
 
 type sessions struct{ dialect.PlainSessions }
 
-// Change knows that a setting with a dot in its name cannot change what names mean.
+// Change looks at which settings the calls of set_config name.
 func (sessions) Change(s *footprint.Statement, scan *parameterize.Scanned) schema.SessionChange {
 	for _, i := range s.SettingLiterals {
-		if i < 0 || !strings.Contains(scan.Literals[i].Raw, ".") {
+		if i < 0 || !isPlainSetting(strings.ToLower(scan.Literals[i].Text())) {
 			return schema.ScopeChange
 		}
 	}

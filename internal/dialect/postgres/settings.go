@@ -6,7 +6,27 @@ import (
 
 	"github.com/cachingsql/cachingsql/internal/dialect"
 	"github.com/cachingsql/cachingsql/internal/syntax"
+	"github.com/cachingsql/cachingsql/internal/words"
 )
+
+// plainSettings holds the first word of SET's phrases too.
+var plainSettings = words.Set(`application_name bytea_output characteristics client_min_messages constraint_exclusion constraints
+	cpu_index_tuple_cost cpu_operator_cost cpu_tuple_cost cursor_tuple_fraction datestyle deadlock_timeout
+	default_statistics_target default_text_search_config default_transaction_deferrable default_transaction_isolation
+	default_transaction_read_only effective_cache_size effective_io_concurrency from_collapse_limit geqo geqo_threshold
+	gin_fuzzy_search_limit gin_pending_list_limit hash_mem_multiplier idle_in_transaction_session_timeout idle_session_timeout
+	intervalstyle jit jit_above_cost jit_inline_above_cost jit_optimize_above_cost join_collapse_limit lc_messages lc_monetary
+	lc_numeric lc_time lock_timeout maintenance_work_mem max_parallel_maintenance_workers max_parallel_workers
+	max_parallel_workers_per_gather min_parallel_index_scan_size min_parallel_table_scan_size parallel_setup_cost
+	parallel_tuple_cost plan_cache_mode random_page_cost row_security seq_page_cost statement_timeout synchronous_commit
+	temp_buffers temp_file_limit time timezone transaction transaction_deferrable transaction_isolation transaction_read_only
+	transaction_timeout work_mem`)
+
+// isPlainSetting reports whether a setting, in lower case, changes neither what a name
+// means nor which code a write runs.
+func isPlainSetting(name string) bool {
+	return plainSettings[name] || strings.Contains(name, ".") || strings.HasPrefix(name, "enable_") || strings.HasPrefix(name, "log_")
+}
 
 // Settings says which of the run-time parameters that matter to a prepared
 // statement may have been set. Most do not matter: the server reads them on each run.

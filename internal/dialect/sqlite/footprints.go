@@ -1,12 +1,12 @@
 package sqlite
 
 import (
-	"slices"
 	"strings"
 
 	"github.com/cachingsql/cachingsql/internal/footprint"
 	"github.com/cachingsql/cachingsql/internal/schema"
 	"github.com/cachingsql/cachingsql/internal/syntax"
+	"github.com/cachingsql/cachingsql/internal/words"
 )
 
 const sql = syntax.SQLite
@@ -17,27 +17,14 @@ func (footprints) CodeMayRunDDL() bool { return false }
 
 func (footprints) Unreadable(*footprint.Statement, string) {}
 
-// timeArguments gives, for each date function, how many of its first arguments may say 'now'
-// or come before one that may.
-var timeArguments = map[string]int{"date": 1, "time": 1, "datetime": 1, "julianday": 1, "unixepoch": 1, "strftime": 2, "timediff": 2}
-
 func (footprints) Inspect(s *footprint.Statement, tree *syntax.Tree) {
 	if s.WritesTableLike("sqlite_") {
 		s.MayDoAnything()
 	}
-	// Each call is checked for what its constants say.
-	varies := func(e *syntax.Expr) bool {
-		return e.Kind != syntax.Parameter && (e.Kind != syntax.Literal || tree.Token(e).Class == syntax.Blob)
-	}
 	for _, call := range tree.Calls {
-		name := footprint.NameOf(sql, tree.Name(call))
-		s.AddCall(name)
-		if n := timeArguments[name.Name]; n > 0 {
-			if s.ParsesTimes = true; len(call.Args) < n || slices.ContainsFunc(call.Args[:n], varies) {
-				s.Refuse(footprint.Clock)
-			}
-		}
+		s.AddCall(footprint.NameOf(sql, tree.Name(call)))
 	}
+	checkDateCalls(s, tree)
 	for _, operator := range []string{"REGEXP", "MATCH"} { // which an application defines
 		if tree.Tokens.Has(operator) {
 			s.AddCall(schema.Name{Name: strings.ToLower(operator)})
@@ -48,7 +35,7 @@ func (footprints) Inspect(s *footprint.Statement, tree *syntax.Tree) {
 func (footprints) Command(s *footprint.Statement, tree *syntax.Tree) (known bool) {
 	switch t := tree.Tokens; t[0].Word {
 	case "PRAGMA":
-		if len(t) <= 2 || t.Mentions("_INFO") || t.Mentions("_XINFO") || t.Mentions("_LIST") {
+		if len(t) <= 2 || t.Mentions("_INFO") || t.Mentions("_XINFO") || t.Mentions("_LIST") || isPlainPragma(t) {
 			return true
 		}
 		s.Changes = schema.ScopeChange
@@ -57,8 +44,23 @@ func (footprints) Command(s *footprint.Statement, tree *syntax.Tree) (known bool
 	case "ATTACH", "DETACH":
 		s.Changes = schema.ScopeChange
 		return !t.Has("(")
+	case "ANALYZE", "REINDEX":
+		return true
+	case "VACUUM":
+		// In place, it may give rows other rowids, those of the catalog included.
+		into := len(t) - 2
+		return t.At(into).Is("INTO") && into <= 2 && !t.IsName(into+1)
 	case "EXPLAIN":
 		return !t.Has("PRAGMA") // which takes effect as it is compiled
 	}
 	return false
+}
+
+// plainPragmas change no answer and no name's meaning, and take no write to a further table.
+var plainPragmas = words.Set(`ANALYSIS_LIMIT BUSY_TIMEOUT CACHE_SIZE CACHE_SPILL DEFER_FOREIGN_KEYS FOREIGN_KEY_CHECK
+	INCREMENTAL_VACUUM INTEGRITY_CHECK JOURNAL_SIZE_LIMIT MMAP_SIZE OPTIMIZE QUICK_CHECK SECURE_DELETE SYNCHRONOUS
+	USER_VERSION WAL_AUTOCHECKPOINT WAL_CHECKPOINT`)
+
+func isPlainPragma(t syntax.Tokens) bool {
+	return t.IsName(1) && plainPragmas[t.At(t.EndOfName(1)-1).Word]
 }

@@ -32,6 +32,8 @@ type Arguments struct {
 	Suspect func(text string) bool
 	// Forms is empty, or holds for each argument what else than its value tells it apart.
 	Forms []string
+	// Trusted has a bit for each argument that Suspect is not asked about.
+	Trusted uint64
 }
 
 // Verdict is the outcome of encoding arguments.
@@ -46,7 +48,12 @@ const (
 
 // Append appends the arguments' names, types and values.
 func (a Arguments) Append(dst []byte, args []driver.NamedValue) (_ []byte, verdict Verdict) {
+	suspect := a.Suspect
 	for i := range args {
+		// A name may take an argument to another placeholder than its position does.
+		if a.Suspect = suspect; a.Trusted>>i&1 != 0 && args[i].Name == "" {
+			a.Suspect = nil
+		}
 		dst = appendText(binary.AppendUvarint(dst, uint64(args[i].Ordinal)), args[i].Name)
 		if len(a.Forms) > 0 && a.Forms[i] != "" {
 			// A form may hold a text that is sent in place of the value.

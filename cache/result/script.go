@@ -1,0 +1,39 @@
+package result
+
+import (
+	"strings"
+
+	"github.com/cachingsql/cachingsql/internal/footprint"
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+// script returns the shape of several statements in one text. It is understood only
+// if none of them needs the catalog or writes, as with a row of SETs.
+func (c *Cache) script(scanned *parameterize.Scanned) *shape {
+	// One statement may change how the next reads a backslash, and so where that ends.
+	if strings.Contains(scanned.Text, `\`) {
+		return c.unreadable(scanned)
+	}
+	whole := &footprint.Statement{Refusal: footprint.NotUnderstood}
+	var piece parameterize.Scanned
+	for text := range parameterize.Split(scanned.Dialect, scanned.Text) {
+		if piece.Scan(scanned.Dialect, text); piece.Obstacle != "" {
+			return c.unreadable(scanned)
+		}
+		s := footprint.Analyze(parameterize.Analyze(piece.Dialect, string(piece.Key)).Tree(), c.dialect.Footprints)
+		if !standsInScript(s) {
+			return c.unreadable(scanned)
+		}
+		whole.Changes = max(whole.Changes, c.dialect.Sessions.Change(s, &piece))
+		whole.SetsNextTransaction = whole.SetsNextTransaction || s.SetsNextTransaction
+		if s.Ending != footprint.Keeps || piece.Kind == parameterize.Transaction {
+			whole.Ending = footprint.MayEnd // there is no telling how far a script that fails has got
+		}
+	}
+	return &shape{Statement: whole}
+}
+
+func standsInScript(s *footprint.Statement) bool {
+	mayWrite := s.Anything || s.Writes || s.WritesAnywhere || s.NeedsSchema()
+	return !mayWrite && !s.LocksTables && !s.AsksDiagnostics
+}

@@ -1,0 +1,38 @@
+package mysql
+
+import (
+	"github.com/cachingsql/cachingsql/internal/schema"
+	"github.com/cachingsql/cachingsql/internal/syntax"
+	"github.com/cachingsql/cachingsql/internal/words"
+)
+
+// plainSettings end no transaction, change no name's meaning, and take no write to a further table.
+var plainSettings = words.Set(`AUTO_INCREMENT_INCREMENT AUTO_INCREMENT_OFFSET CTE_MAX_RECURSION_DEPTH DEFAULT_WEEK_FORMAT
+	DIV_PRECISION_INCREMENT FOREIGN_KEY_CHECKS GROUP_CONCAT_MAX_LEN INNODB_LOCK_WAIT_TIMEOUT INTERACTIVE_TIMEOUT JOIN_BUFFER_SIZE
+	LC_MESSAGES LC_TIME_NAMES LOCK_WAIT_TIMEOUT LONG_QUERY_TIME MAX_EXECUTION_TIME MAX_HEAP_TABLE_SIZE MAX_JOIN_SIZE
+	MAX_RECURSIVE_ITERATIONS MAX_SORT_LENGTH MAX_STATEMENT_TIME NET_READ_TIMEOUT NET_WRITE_TIMEOUT OPTIMIZER_SEARCH_DEPTH
+	OPTIMIZER_SWITCH SORT_BUFFER_SIZE SQL_BIG_SELECTS SQL_NOTES SQL_SAFE_UPDATES TIME_ZONE TMP_TABLE_SIZE UNIQUE_CHECKS WAIT_TIMEOUT`)
+
+// changeOfSet returns the furthest change that a SET's assignments make.
+func changeOfSet(t syntax.Tokens) (change schema.SessionChange) {
+	for i, token := range t {
+		if i == 0 || token.Is(",") {
+			change = max(change, changeOfAssignment(t[i+1:]))
+		}
+	}
+	return change
+}
+
+func changeOfAssignment(t syntax.Tokens) schema.SessionChange {
+	if t.At(0).Is("@") && t.IsName(1) { // a user's variable, which no cached read uses
+		return schema.NoChange
+	}
+	name := 0
+	for t.At(name).Is("@") || t.At(name).Is("SESSION") || t.At(name).Is("LOCAL") || t.At(name).Is(".") {
+		name++
+	}
+	if plainSettings[t.At(name).Word] && !t.At(name+1).Is(".") {
+		return schema.SettingsChange
+	}
+	return schema.ScopeChange
+}
