@@ -38,6 +38,7 @@ type connection struct {
 	writes      writes
 	uncommitted uncommitted
 	lastHit     lastHit
+	returning   returning
 	backlog     backlog
 	detour      detour
 	suspect     *suspect // while its statement runs

@@ -30,6 +30,7 @@ type plan struct {
 	changes       footprint.Footprint
 	writes, shown freshness.Set
 	keys          footprint.Keys
+	returns       footprint.Returning
 	// sharedReads is reads, for the shared tier.
 	sharedReads []Table
 	wider       *wider.Plan
@@ -61,7 +62,7 @@ func (c *connection) planFor(ctx context.Context, sh *shape, now time.Duration, 
 	p := &plan{
 		scope: v.Session.ScopeID, generation: v.Generation(), refusal: Reason(resolved.Refusal),
 		reads: cache.changes.TrackReads(resolved.Reads, resolved.Uses), uses: resolved.Uses, expiries: resolved.Expiries,
-		changes: resolved.Writes, writes: cache.changes.Track(resolved.Writes), keys: resolved.Keys,
+		changes: resolved.Writes, writes: cache.changes.Track(resolved.Writes), keys: resolved.Keys, returns: resolved.Returning,
 	}
 	if p.shown = p.writes; resolved.Writes.All {
 		p.shown = cache.changes.Track(footprint.Footprint{Tables: resolved.Shown})

@@ -26,6 +26,9 @@ type request struct {
 	// inTime is set if the context had not ended when the call arrived.
 	inTime bool
 
+	// written holds the values of a write's keys.
+	written footprint.Values
+
 	hint Hint
 	text string // without its leading comments and its hints
 }
@@ -184,7 +187,8 @@ func (r *request) mayWrite() (freshness.Set, uint64) {
 		if r.plan.writes.Empty() {
 			return freshness.Set{}, r.plan.generation
 		}
-		return r.plan.writes.With(r.plan.keys.Bind(nil, r.call.Scanned, r.call.Args)), r.plan.generation
+		r.written = r.plan.keys.Bind(nil, r.call.Scanned, r.call.Args)
+		return r.plan.writes.With(r.written), r.plan.generation
 	case sh.Anything:
 		return freshness.Anything(), c.schema.Generation()
 	case !sh.NeedsSchema():
@@ -239,6 +243,8 @@ func (r *request) start() statement {
 	r.declare(&w)
 	r.mindDetour(st.Changes)
 	st.suspended = r.suspend(&w)
-	r.open(&st, &w)
+	if r.open(&st, &w); r.status.openRows == 0 {
+		r.returning.expect(r.plan, r.written)
+	}
 	return st
 }

@@ -53,8 +53,20 @@ func (r *scanningRows) NextRow() error {
 			}
 		}
 	}
+	if r.returning && err == nil {
+		values = r.returnedKeys()
+	}
 	r.record(values, err)
 	return err
+}
+
+// returnedKeys scans the columns that tell which rows a write has changed.
+func (r *scanningRows) returnedKeys() []driver.Value {
+	t, values := &r.conn.returning, make([]driver.Value, len(r.Columns()))
+	for i := 0; i < len(values) && t.reading; i++ {
+		t.reading = !t.holder.Needs(i) || r.scanner.ScanColumn(driver.ScanContext{}, i, (*any)(&values[i])) == nil
+	}
+	return values
 }
 
 func (r *scanningRows) ScanColumn(ctx driver.ScanContext, index int, dest any) error {

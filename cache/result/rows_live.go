@@ -18,7 +18,9 @@ type liveRows struct {
 	err       error // the first that the rows gave
 	// filling is set if the connection's fill, while it is active, is of these rows.
 	filling bool
-	closed  bool
+	// returning is the same for the connection's returning.
+	returning bool
+	closed    bool
 }
 
 // watch wraps the rows of a statement that has started.
@@ -32,7 +34,7 @@ func (c *connection) watch(inner driver.Rows, st statement, filling bool) driver
 		rows.Rows = c.withSources(inner)
 		c.fill.describe(rows)
 	}
-	return withScanner(liveRows{Rows: rows, conn: c, statement: st, filling: filling}, inner)
+	return withScanner(liveRows{Rows: rows, conn: c, statement: st, filling: filling, returning: c.returning.open(inner)}, inner)
 }
 
 // fill returns the fill of these rows, or nil.
@@ -55,6 +57,8 @@ func (r *liveRows) record(values []driver.Value, err error) {
 	switch {
 	case err != nil && err != io.EOF: //nolint:errorlint // database/sql compares it so
 		r.fail(err)
+	case r.returning:
+		r.conn.returning.add(values, err == nil)
 	case f == nil:
 	case err == nil:
 		f.add(r.Rows, values)
@@ -100,7 +104,10 @@ func (r *liveRows) Close() error {
 	if r.filling && c.fill.active() {
 		c.fill.finish()
 	}
-	r.filling = false
+	if r.returning && r.err == nil {
+		c.narrow()
+	}
+	r.filling, r.returning = false, false
 	c.finish(&r.statement, r.err)
 	if c.view.traits.InProcess && len(c.uncommitted.unresolved) > 0 && c.busy() == "" {
 		// Statements that only ever run nested in others are looked up now.

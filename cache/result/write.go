@@ -59,6 +59,7 @@ func (c *connection) beginWrite(w *freshness.Write, s freshness.Set, generation 
 // open blocks what a statement may change or commit.
 func (c *connection) open(st *statement, w *intent) {
 	c.lastHit.text = ""
+	c.returning.expect(nil, nil)
 	if w.writes.Empty() && w.declared.Empty() && w.unresolved.shape == nil && st.Ending == footprint.Keeps {
 		return
 	}

@@ -22,7 +22,7 @@ func (r *resolver) addChanges(s *scope, via origin) {
 		case syntax.Update:
 			w.event, w.before = schema.Update, o.keys
 			w.columns, w.after = s.assigned(o, o.block.Set, s.rows)
-			w.after = append(w.after, without(w.before, w.columns)...)
+			w.after, w.returned = append(w.after, without(w.before, w.columns)...), r.returned(s, o)
 			r.write(w)
 		case syntax.Delete:
 			w.event, w.before = schema.Delete, o.keys

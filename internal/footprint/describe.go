@@ -44,7 +44,9 @@ func (c Columns) String() string {
 func columnsOf(list []Confinement) string {
 	var names []string
 	for _, c := range list {
-		names = append(names, c.Column)
+		if !slices.Contains(names, c.Column) {
+			names = append(names, c.Column)
+		}
 	}
 	return strings.Join(names, ", ")
 }

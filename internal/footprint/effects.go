@@ -23,6 +23,8 @@ type rowWrite struct {
 	event         schema.Events
 	columns       Columns
 	before, after []Confinement
+	// returned confines the stored rows too, once the statement has given them.
+	returned []Confinement
 	// replaces is set under OR REPLACE, which also holds for the statements of its triggers.
 	replaces bool
 	cause    string
@@ -61,10 +63,13 @@ func (r *resolver) write(w rowWrite) (stored []Confinement) {
 		return w.after
 	}
 	r.rowWrites = append(r.rowWrites, given)
-	moves := w.moves(Columns{})
+	moves, before, after := w.moves(Columns{}), w.before, w.after
+	if !slices.ContainsFunc(bodies, maySkipOutput) {
+		before, after = slices.Concat(before, without(w.returned, w.columns)), slices.Concat(after, w.returned)
+	}
 	for _, table := range effects.Tables {
 		r.list(&r.Writes, table)
-		r.Writes.Changes = append(r.Writes.Changes, Change{table, w.event, w.columns, w.before, w.after, w.cause})
+		r.Writes.Changes = append(r.Writes.Changes, Change{table, w.event, w.columns, before, after, w.cause})
 		if moves && table != w.rel.Table {
 			const cause = "a move between partitions"
 			r.Writes.Changes = append(r.Writes.Changes, Change{Table: table, Event: schema.Delete, Before: w.before, Cause: cause},
@@ -85,6 +90,11 @@ func (r *resolver) write(w rowWrite) (stored []Confinement) {
 		r.cascade(&w, &key)
 	}
 	return w.after
+}
+
+// maySkipOutput finds RAISE(IGNORE), which may leave a row changed but not returned.
+func maySkipOutput(body *schema.Body) bool {
+	return slices.ContainsFunc(body.Statements, func(tree *syntax.Tree) bool { return tree.Tokens.Has("IGNORE") })
 }
 
 // writeWhole takes in a write of which only the target is known.

@@ -21,6 +21,7 @@ const (
 	maxKeyBytes = 256
 	// maxExact bounds the integers that survive a way through a float, or a float's text.
 	maxExact = 1e15
+	nullHash = math.MaxUint64
 )
 
 // hasher appends the hashes of a column's values, so that values which the server may take
@@ -119,12 +120,15 @@ func (h *hasher) reflected(v reflect.Value) bool {
 	return false
 }
 
-// cell takes a value of a result, where bytes are a text and NULL is no row's key.
+// cell takes a value of a result, where bytes are a text.
 func (h *hasher) cell(value driver.Value) bool {
 	if text, isBytes := value.([]byte); isBytes {
 		return len(text) <= maxKeyBytes && h.text(string(text))
 	}
-	return value == nil || h.value(value)
+	if value == nil {
+		return h.add(nullHash)
+	}
+	return h.value(value)
 }
 
 func (h *hasher) array(value driver.Value) bool {
@@ -164,8 +168,8 @@ func (h *hasher) arrayText(text string) bool {
 	return true
 }
 
-// null adds nothing, as no key equals it. In a filter, a setting can make "= NULL" find rows.
-func (h *hasher) null() bool { return h.stored && !h.ReplacesNull }
+// null is not known in a filter, where a setting can make "= NULL" find rows.
+func (h *hasher) null() bool { return h.stored && !h.ReplacesNull && h.add(nullHash) }
 
 func (h *hasher) integer(n int64) bool {
 	bounded := h.Min != 0 || h.Max != 0

@@ -37,8 +37,9 @@ type Plan struct {
 
 	Writes Footprint
 	// WhyAll says why Writes has every table. Shown holds those that it is known to have.
-	WhyAll string
-	Shown  []schema.Table
+	WhyAll    string
+	Shown     []schema.Table
+	Returning Returning
 
 	Keys Keys
 }

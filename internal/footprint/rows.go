@@ -11,8 +11,8 @@ import (
 // This file finds what a result's own rows can show: which rows of a table it was made
 // from, and that no further one can enter it.
 
-// maxHeldColumns bounds the columns of a primary key whose values a result keeps.
-const maxHeldColumns = 2
+// maxHeldColumns bounds the columns of one table whose values a result keeps.
+const maxHeldColumns = 4
 
 // rowFunctions give one value for each row, on every engine that has them. Any other
 // may be an aggregate, or return a set.
@@ -80,11 +80,19 @@ func (s *scope) mayAggregate(e *syntax.Expr, block *syntax.Statement) bool {
 // isNullable reports whether an outer join may put NULLs in an occurrence's place.
 func (o *occurrence) isNullable() bool { return o.Join != syntax.Inner || !hasPlainJoins(o.block) }
 
-// held returns the columns of an occurrence's primary key that the result shows.
+// held returns the columns that the result shows, of those by which a write is likely to name
+// an occurrence's rows: the primary key, and the first of each index.
 func (s *scope) held(o *occurrence) (held []Confinement) {
-	for _, name := range slices.Backward(o.rel.PrimaryKey) {
+	names := slices.Clone(o.rel.PrimaryKey)
+	for _, index := range o.rel.Indexes {
+		if len(index.Columns) > 0 && !slices.Contains(names, index.Columns[0]) {
+			names = append(names, index.Columns[0])
+		}
+	}
+	for i, name := range names {
 		column := columnNamed(o.rel, name)
-		if column == nil || column.Key.Form == schema.NoKey || len(held) == maxHeldColumns {
+		_, isConfined := keyOf(o.keys, name)
+		if column == nil || column.Key.Form == schema.NoKey || len(held) == maxHeldColumns || (isConfined && i >= len(o.rel.PrimaryKey)) {
 			continue
 		}
 		output := s.output(reference{o, column})

@@ -31,7 +31,7 @@ func (r *resolver) addUses(s *scope) {
 			use.Deciding, use.Pins, use.Joined = *usage.deciding[o], pins[o], len(o.block.From) > 1
 			use.Removable = !o.isNullable() && o.block.Offset == nil
 			if use.Held = s.held(o); use.Held == nil {
-				use.NoRows = "the result has no primary key of a type that can be compared"
+				use.NoRows = "the result has no indexed column of a comparable type"
 			}
 		}
 		r.Uses = append(r.Uses, use)

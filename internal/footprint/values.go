@@ -153,6 +153,11 @@ func (o *Output) In(names []string) int {
 	return first
 }
 
+// Needs reports whether Add looks at a column.
+func (h *Holder) Needs(index int) bool {
+	return slices.ContainsFunc(h.columns, func(c heldColumn) bool { return c.index == index })
+}
+
 // Add takes in a row.
 func (h *Holder) Add(row []driver.Value) {
 	h.rows++

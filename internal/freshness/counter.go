@@ -34,8 +34,9 @@ type counter struct {
 	activity
 	// unshared is the Unix time, in nanoseconds, of the last change that the Remote
 	// may not know of.
-	unshared atomic.Int64
-	classes  atomic.Pointer[[]*class] // a list is never changed
+	unshared   atomic.Int64
+	classes    atomic.Pointer[[]*class] // a list is never changed
+	narrowings atomic.Uint32
 
 	// These give columns their numbers. They only grow, under the tracker's lock.
 	columns, keyColumns []uint64

@@ -97,16 +97,26 @@ func (c *checker) check(t *Tracker, reads *Reads) State {
 	state := t.all.since(c.version)
 	for i := range reads.uses {
 		u := &reads.uses[i]
-		if u.since(c.version) == Fresh {
-			continue
+		if u.since(c.version) != Fresh {
+			state = c.checkClasses(u, state)
 		}
+	}
+	return state
+}
+
+func (c *checker) checkClasses(u *use, state State) State {
+	// A write that is narrowed moves to another class, which may have been passed already.
+	for {
+		narrowings := u.narrowings.Load()
 		for _, class := range u.classList() {
 			if worst := class.since(c.version); worst > state && class.event&u.events != 0 {
 				state = max(state, min(worst, c.overlap(u, class)))
 			}
 		}
+		if state != Fresh || u.narrowings.Load() == narrowings {
+			return state
+		}
 	}
-	return state
 }
 
 // overlap applies each test to the writes of a class. A test that passes gives Fresh, so min

@@ -8,6 +8,8 @@ type Write struct {
 	// Set is what it may change. Only [Tracker.Begin] may widen it.
 	Set
 	marked
+	// outdated is what it counted for before it was narrowed. That invalidates nothing.
+	outdated marked
 	// blocksAll is set while it counts as writing on all tables. Without Set.all that
 	// invalidates nothing: it gives time to find out what was written.
 	blocksAll bool
@@ -104,6 +106,7 @@ func (t *Tracker) End(w *Write) bool {
 	invalidated := !w.Empty()
 	t.apply(w)
 	t.countWriting(w.marked, -1)
+	t.countWriting(w.outdated, -1)
 	for _, table := range w.tables {
 		table.writing.Add(-1)
 	}

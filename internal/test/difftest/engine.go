@@ -5,6 +5,7 @@ import (
 	"database/sql"
 	"errors"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	// Each registers its wrapped driver and, by importing it, the bare one.
@@ -37,7 +38,8 @@ var (
 	SQLite = Engine{
 		Name: "sqlite", Bare: "sqlite", Wrapped: "cachingsqlite",
 		NewDSN: func(tb testing.TB) string {
-			return "file:" + filepath.Join(tb.TempDir(), "twin.db") + "?_pragma=journal_mode(wal)&_pragma=synchronous(off)"
+			// A subtest's name may end in #01, and is part of the folder's.
+			return "file:" + strings.ReplaceAll(filepath.Join(tb.TempDir(), "twin.db"), "#", "%23") + "?_pragma=journal_mode(wal)&_pragma=synchronous(off)"
 		},
 	}
 	MySQL = Engine{

@@ -78,7 +78,7 @@ func (r *run) play() {
 // step returns the text of a lone write that has changed rows.
 func (r *run) step() (changed string) {
 	if !r.sometimes(4) {
-		c := r.write()
+		c := r.generator.write()
 		if r.sometimes(20) {
 			c = r.instance("INSERT INTO log VALUES ({id}, {n})")
 		}
@@ -90,7 +90,7 @@ func (r *run) step() (changed string) {
 	tx := dbtest.Begin(r.T, r.db)
 	r.history = append(r.history, "BEGIN")
 	for range 1 + r.IntN(3) {
-		r.try(tx, r.write())
+		r.try(tx, r.generator.write())
 	}
 	r.history = append(r.history, fmt.Sprint("COMMIT: ", tx.Commit()))
 	return ""
@@ -98,6 +98,9 @@ func (r *run) step() (changed string) {
 
 // try reports whether a write has changed rows. Many break a constraint.
 func (r *run) try(q dbtest.Querier, c call) bool {
+	if strings.HasPrefix(c.text, "UPDATE") && !r.generator.is(mysql) && r.sometimes(2) {
+		return r.tryReturning(q, c)
+	}
 	result, err := q.ExecContext(r.ctx, r.sql(c.text), c.args...)
 	if err != nil {
 		return false
@@ -105,6 +108,21 @@ func (r *run) try(q dbtest.Querier, c call) bool {
 	r.history = append(r.history, fmt.Sprintf("%s %#v", c.text, c.args))
 	rows, err := result.RowsAffected()
 	return err == nil && rows > 0
+}
+
+func (r *run) tryReturning(q dbtest.Querier, c call) bool {
+	c.text += r.pick(" RETURNING *", " RETURNING id, s", " RETURNING k + 1 AS pid, v AS k, id")
+	rows, err := q.QueryContext(r.ctx, r.sql(c.text), c.args...)
+	if err != nil {
+		return false
+	}
+	defer rows.Close()
+	r.history = append(r.history, fmt.Sprintf("%s %#v", c.text, c.args))
+	changed := rows.Next()
+	for stopsEarly := r.sometimes(2); !stopsEarly && rows.Next(); {
+		continue
+	}
+	return changed && rows.Err() == nil
 }
 
 // check reports whether a read was a hit.

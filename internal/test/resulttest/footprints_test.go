@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"fmt"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -34,6 +35,11 @@ func TestAResultSurvivesAWriteThatCannotChangeIt(t *testing.T) {
 		{name: "another text", read: "SELECT count(*) FROM users WHERE email = 'a@x'", write: "DELETE FROM users WHERE email = 'c@x'"},
 		{name: "another UUID", on: "p", setUp: uuids, read: "SELECT * FROM t", write: "DELETE FROM t WHERE id = ?::uuid", writeArgs: args("b" + someUUID[1:])},
 		{name: "another row", read: byEmail, write: seen},
+		{
+			name: "another row, by an index", setUp: ddl("CREATE INDEX by_team ON users (team)"),
+			read: byID, write: "UPDATE users SET name = 'x' WHERE team = 2",
+		},
+		{name: "an alias named User", on: "p", read: `SELECT "User".id FROM users "User" WHERE id = 1`, write: seen},
 		{name: "a row past the LIMIT", read: "SELECT * FROM users ORDER BY id LIMIT 2", write: "DELETE FROM users WHERE id = 4"},
 		{name: "a returned column under OFFSET", read: "SELECT * FROM users ORDER BY id LIMIT 1 OFFSET 1", write: seen},
 		{name: "an insert beside a unique key", read: byEmail, write: "INSERT INTO users (id) SELECT max(id) + 1 FROM posts"},
@@ -156,6 +162,47 @@ func TestExplainShowsFootprintsWithoutValues(t *testing.T) {
 		if first, _, _ := strings.Cut(want, "\n"); !strings.Contains(dbtest.Text(t, f.db, "EXPLAIN CACHE "+text), first) {
 			t.Errorf("EXPLAIN CACHE %s has no row %q", text, first)
 		}
+	}
+}
+
+func TestAnUpdateIsNarrowedByTheRowsThatItReturns(t *testing.T) {
+	const open = "SELECT count(*) FROM posts WHERE author = ? AND gone IS NULL"
+	for _, engine := range []difftest.Engine{postgres, sqlite} {
+		f := openDSN(t, engine, newDSN(t, engine))
+		f.exec(shop...)
+		f.exec("CREATE INDEX by_author ON posts (author)")
+		sibling := openDSN(t, engine, f.dsn)
+		// firstRow leaves the rest unread, as QueryRow does.
+		firstRow := func(q dbtest.Querier, update string) {
+			rows, err := q.QueryContext(f.ctx, "UPDATE posts SET "+update+" RETURNING author")
+			dbtest.Check(t, err)
+			defer rows.Close()
+			dbtest.Equal(t, "a first row", rows.Next(), true)
+			dbtest.Check(t, rows.Err())
+		}
+		check := func(write func(), changed ...int) {
+			t.Helper()
+			for _, pool := range []*fixture{f, sibling} {
+				for author := range 4 {
+					pool.warm(open, author)
+				}
+			}
+			write()
+			for _, pool := range []*fixture{f, sibling} {
+				for author := range 4 {
+					dbtest.Equal(t, fmt.Sprint("a miss for author ", author), pool.read(open, author) != hit, slices.Contains(changed, author))
+				}
+			}
+		}
+		check(func() { firstRow(f.db, "gone = 1 WHERE id = 3") }, 2)
+		check(func() {
+			tx := dbtest.Begin(t, f.db)
+			firstRow(tx, "gone = 1 WHERE id = 4")
+			dbtest.Check(t, tx.Commit())
+		}, 3)
+		check(func() { f.outcome("UPDATE posts SET gone = NULL WHERE gone = 1 RETURNING *") }, 2, 3)
+		check(func() { firstRow(f.db, "gone = 1 WHERE id > 2") }, 0, 1, 2, 3)
+		check(func() { firstRow(f.db, "author = author + 1 WHERE id = 1") }, 0, 1, 2, 3) // the old value is not returned
 	}
 }
 

@@ -52,6 +52,9 @@ func (g generator) schema() (ddl []string) {
 	ddl = append(ddl, fmt.Sprintf("CREATE TABLE p (id integer PRIMARY KEY, %s%s)", columns, unique),
 		fmt.Sprintf("CREATE TABLE c (id integer PRIMARY KEY, pid integer DEFAULT 1, %s, %s)%s", columns, key, partitions),
 		"CREATE TABLE log (id integer, k integer)", "CREATE VIEW seen AS SELECT id, k, v FROM c WHERE w >= 0")
+	if g.sometimes(2) {
+		ddl = append(ddl, "CREATE INDEX p_k ON p (k, s)", "CREATE INDEX c_k ON c (pid, k, s)")
+	}
 	if partitions != "" {
 		ddl = append(ddl, "CREATE TABLE c_low PARTITION OF c FOR VALUES FROM (0) TO (5)", "CREATE TABLE c_high PARTITION OF c DEFAULT")
 	} else {

@@ -236,6 +236,11 @@ func TestCodeThatIsNotSimpleStillInvalidates(t *testing.T) {
 		audited("a message", "p", append(ddl(note), pgTrigger(after, "BEGIN RAISE DEBUG '%', note(); RETURN NULL; END")...)),
 		audited("a WHEN clause", "p", append(ddl(note), pgTrigger(after+" WHEN (note() > 0)", "BEGIN RETURN NULL; END")...)),
 		audited("a statement's trigger", "p", pgTrigger("AFTER UPDATE ON users", "BEGIN "+insert+"; RETURN NULL; END")),
+		{
+			name: "an event trigger", on: "p", read: "SELECT count(*) FROM audit", write: "REFRESH MATERIALIZED VIEW m",
+			setUp: ddl("CREATE MATERIALIZED VIEW m AS TABLE users", "CREATE FUNCTION f() RETURNS event_trigger LANGUAGE plpgsql AS 'BEGIN "+insert+"; END'",
+				"CREATE EVENT TRIGGER e ON ddl_command_end EXECUTE FUNCTION f()"),
+		},
 		audited("a rule", "p", ddl("CREATE RULE r AS ON UPDATE TO users DO ALSO "+insert)),
 		audited("a search path of its own", "p", append(ddl("CREATE SCHEMA other", "CREATE VIEW other.users AS TABLE audit"),
 			append(pgTrigger(after, "BEGIN INSERT INTO users (id) VALUES (1); RETURN NULL; END"), "ALTER FUNCTION fired SET search_path = other")...)),

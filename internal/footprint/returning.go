@@ -1,0 +1,48 @@
+package footprint
+
+import (
+	"slices"
+
+	"github.com/cachingsql/cachingsql/internal/schema"
+	"github.com/cachingsql/cachingsql/internal/syntax"
+)
+
+// Returning says what an UPDATE's own rows tell of the rows that it has written.
+type Returning struct {
+	// Keys is set if some of the plan's keys take their values from them.
+	Keys bool
+	// pins, if set, are the keys that select its rows by a unique key.
+	pins []int
+}
+
+// AtMostOne reports whether a call can return no second row, which QueryRow would never ask for.
+func (r *Returning) AtMostOne(v Values) bool {
+	return (&Use{Pins: r.pins, Joined: true}).foundAll(v, 1)
+}
+
+// returned confines the rows that an UPDATE stores, by the columns that it returns.
+func (r *resolver) returned(s *scope, o *occurrence) (keys []Confinement) {
+	root := s.tree.Root
+	if !s.ownValues || o.block != root || len(root.From) > 1 || len(root.Output) == 0 || root.Verb != syntax.Update {
+		return nil
+	}
+	for i := range o.rel.Columns {
+		column := &o.rel.Columns[i]
+		if column.Key.Form == schema.NoKey || len(keys) == maxConfinements || !isIndexed(o.rel, column.Name) {
+			continue
+		}
+		if output := s.output(reference{o, column}); output != nil {
+			if key, ok := s.keys.add(Key{Of: column.Key, Output: output}); ok {
+				keys = append(keys, Confinement{column.Name, key})
+			}
+		}
+	}
+	r.Returning = Returning{Keys: keys != nil, pins: s.pins()[o]}
+	return keys
+}
+
+// isIndexed picks out the columns that rows are likely to be looked up by.
+func isIndexed(rel *schema.Relation, column string) bool {
+	return slices.Contains(rel.PrimaryKey, column) ||
+		slices.ContainsFunc(rel.Indexes, func(index schema.Index) bool { return slices.Contains(index.Columns, column) })
+}

@@ -1,0 +1,36 @@
+package freshness
+
+import "github.com/cachingsql/cachingsql/internal/footprint"
+
+// Narrow gives the parts that [Set.With] made from some values others, in which more keys
+// are known. No other call may have been added since. It reports whether there were any.
+func (s *Set) Narrow(old, known footprint.Values) (found bool) {
+	for i := range s.parts {
+		if p := &s.parts[i]; len(p.values) > 0 && &p.values[0] == &old[0] && s.values+len(known) <= maxSetValues {
+			p.values, s.values, found = known, s.values+len(known)-len(old), true
+		}
+	}
+	return found
+}
+
+// Narrow is [Set.Narrow] for a write that is under way.
+func (t *Tracker) Narrow(w *Write, old, known footprint.Values) {
+	for i := range w.siblings {
+		w.siblings[i].tracker.Narrow(&w.siblings[i].write, old, known)
+	}
+	if !w.Set.Narrow(old, known) {
+		return
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	var narrow marked
+	for _, p := range w.parts {
+		t.mark(&narrow, p)
+	}
+	t.countWriting(narrow, 1)
+	for _, table := range w.tables {
+		table.narrowings.Add(1)
+	}
+	w.outdated = marked{append(w.outdated.classes, w.classes...), append(w.outdated.marks, w.marks...)}
+	w.marked = narrow
+}
