@@ -28,6 +28,8 @@ fuzz:
 	go test -run '^$$' -fuzz '^FuzzScan$$' -fuzztime $(FUZZTIME) ./parameterize
 	go test -run '^$$' -fuzz '^FuzzOutline$$' -fuzztime $(FUZZTIME) ./parameterize
 	go test -run '^$$' -fuzz '^FuzzParse$$' -fuzztime $(FUZZTIME) ./internal/syntax
+	go test -run '^$$' -fuzz '^FuzzRoutine$$' -fuzztime $(FUZZTIME) ./internal/syntax
+	go test -run '^$$' -fuzz '^FuzzResolve$$' -fuzztime $(FUZZTIME) ./internal/footprint
 
 soak:
 	go run -race ./internal/test/soak -duration $(SOAKTIME)
