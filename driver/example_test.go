@@ -152,3 +152,26 @@ func Example_unwrap() {
 	}
 	// Output: *sqlite.conn
 }
+
+func ExampleWrites() {
+	ctx := context.Background()
+	db, err := sql.Open("cachingsqlite", ":memory:?cache_results=all")
+	if err != nil {
+		log.Print(err)
+		return
+	}
+	defer db.Close()
+	// The cache does not follow a temporary trigger.
+	if _, err := db.ExecContext(ctx, `CREATE TABLE orders (id INTEGER PRIMARY KEY); CREATE TABLE audit (id INTEGER);
+		CREATE TEMP TRIGGER note AFTER DELETE ON orders BEGIN INSERT INTO audit VALUES (OLD.id); END`); err != nil {
+		log.Print(err)
+		return
+	}
+	for _, ctx := range []context.Context{ctx, driver.Writes(ctx, "audit")} {
+		explanation, err := driver.Explain(ctx, db, "DELETE FROM orders WHERE id = ?")
+		fmt.Println(explanation.Invalidates, err)
+	}
+	// Output:
+	// [*] <nil>
+	// [orders audit] <nil>
+}

@@ -26,7 +26,11 @@ var witnesses = []struct{ level, read, write string }{
 func TestEveryReadAmongRandomWritesGivesTheBareAnswer(t *testing.T) {
 	onEachEngine(t, func(t *testing.T, engine difftest.Engine) {
 		saved := map[string]int{}
-		for seed := range *schemas {
+		count := *schemas
+		if engine.Name == sqlite.Name && !raceDetector { // where they are cheap
+			count *= 3
+		}
+		for seed := range count {
 			t.Run(fmt.Sprint(seed), func(t *testing.T) {
 				r := run{fixture: openDSN(t, engine, newDSN(t, engine)), generator: generator{rand.New(rand.NewPCG(uint64(seed), 13)), engine}, saved: saved}
 				r.play()
@@ -49,7 +53,7 @@ type run struct {
 }
 
 func (r *run) play() {
-	const steps, distinctReads = 60, 70
+	const steps = 60
 	r.history = r.schema()
 	r.exec(r.history...)
 	for range 2 * ids {
@@ -57,8 +61,8 @@ func (r *run) play() {
 		r.try(r.db, r.instance(insertC))
 	}
 	var calls []call
-	for range distinctReads {
-		calls = append(calls, r.generator.read())
+	for _, template := range reads {
+		calls = append(calls, r.instance(template), r.instance(template))
 	}
 	for range steps {
 		changed := r.step()

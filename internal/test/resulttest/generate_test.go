@@ -115,7 +115,7 @@ func (g generator) value(kind string, args *[]any) string {
 		return "?"
 	}
 	if kind == "s" {
-		s := g.pick("a", "b", "c", "d", "a", "b", "A", "a ", "á", "ab", "1", "01")
+		s := g.pick("a", "b", "c", "a", "b", "A", "A", "B", "a ", "á", "ab", "1", "01")
 		if g.sometimes(2) {
 			return argument(s)
 		}
@@ -145,6 +145,8 @@ var reads = []string{
 	"SELECT * FROM {t} WHERE id = {id}",
 	"SELECT id, v FROM {t} WHERE id IN ({id}, {id}) ORDER BY id",
 	"SELECT * FROM {t} WHERE s = {s} ORDER BY id",
+	"SELECT count(*), sum(w) FROM {t} WHERE s = {s}",
+	"SELECT count(*), sum(p.w) FROM p LEFT JOIN c ON c.pid = p.id AND p.id = {id}",
 	"SELECT id, w FROM p WHERE s = {s} ORDER BY id LIMIT 1",
 	"SELECT id, w FROM p WHERE k = {n} AND v IN ({n}, {n}) ORDER BY id",
 	"SELECT id, g, w FROM {t} WHERE k = {n} ORDER BY id",
@@ -182,8 +184,6 @@ var reads = []string{
 	"SELECT count(*), sum(k) FROM log WHERE id = {id}",
 }
 
-func (g generator) read() call { return g.instance(g.pick(reads...)) }
-
 const (
 	insertP = "INSERT INTO p (id, k, s, v) VALUES ({id}, {n}, {s}, {n})"
 	insertC = "INSERT INTO c (id, pid, k, s, v) VALUES ({id}, {id}, {n}, {s}, {n})"
@@ -208,6 +208,8 @@ func (g generator) write() call {
 		"UPDATE c_low SET k = {n} WHERE id = {id}",
 		"DELETE FROM {t} WHERE id = {id}",
 		"DELETE FROM c WHERE id = {id}",
+		"DELETE FROM p WHERE id = {id}",
+		"UPDATE {t} SET w = (w + 1) % 4 WHERE s = {s}",
 		"DELETE FROM {t} WHERE k = {n} AND s = {s}",
 		g.by("UPDATE c SET w = p.v FROM p WHERE p.id = c.pid AND p.id = {id}", "UPDATE c SET w = p.v FROM p WHERE p.id = c.pid AND p.id = {id}",
 			"UPDATE c JOIN p ON p.id = c.pid SET c.w = p.v, p.k = {n} WHERE p.id = {id}"),
