@@ -154,24 +154,19 @@ func Example_unwrap() {
 }
 
 func ExampleWrites() {
-	ctx := context.Background()
-	db, err := sql.Open("cachingsqlite", ":memory:?cache_results=all")
-	if err != nil {
-		log.Print(err)
-		return
-	}
+	db, ctx := openUsers("cachingsqlite", "?cache_results=all"), context.Background()
 	defer db.Close()
+	db.SetMaxOpenConns(1)
 	// The cache does not follow a temporary trigger.
-	if _, err := db.ExecContext(ctx, `CREATE TABLE orders (id INTEGER PRIMARY KEY); CREATE TABLE audit (id INTEGER);
-		CREATE TEMP TRIGGER note AFTER DELETE ON orders BEGIN INSERT INTO audit VALUES (OLD.id); END`); err != nil {
-		log.Print(err)
-		return
+	if _, err := db.ExecContext(ctx, `CREATE TABLE audit (id INTEGER);
+		CREATE TEMP TRIGGER note AFTER DELETE ON users BEGIN INSERT INTO audit VALUES (OLD.id); END`); err != nil {
+		fmt.Println(err)
 	}
 	for _, ctx := range []context.Context{ctx, driver.Writes(ctx, "audit")} {
-		explanation, err := driver.Explain(ctx, db, "DELETE FROM orders WHERE id = ?")
+		explanation, err := driver.Explain(ctx, db, "DELETE FROM users WHERE id = ?")
 		fmt.Println(explanation.Invalidates, err)
 	}
 	// Output:
 	// [*] <nil>
-	// [orders audit] <nil>
+	// [users audit] <nil>
 }

@@ -33,10 +33,10 @@ type hasher struct {
 }
 
 func (h *hasher) operand(o *Operand, literals []parameterize.Literal, args []driver.NamedValue) bool {
-	switch {
-	case o.From == FromNull:
+	switch o.From {
+	case FromNull:
 		return h.null()
-	case o.From == FromLiteral:
+	case FromLiteral:
 		return o.Index < len(literals) && h.literal(&literals[o.Index], o.Array)
 	}
 	value, found := argument(args, o)

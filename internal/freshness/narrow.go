@@ -18,7 +18,7 @@ func (t *Tracker) Narrow(w *Write, old, known footprint.Values) {
 	for i := range w.siblings {
 		w.siblings[i].tracker.Narrow(&w.siblings[i].write, old, known)
 	}
-	if !w.Set.Narrow(old, known) {
+	if !w.Narrow(old, known) {
 		return
 	}
 	t.mu.Lock()

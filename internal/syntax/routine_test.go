@@ -43,7 +43,7 @@ func TestARoutineIsReadOnlyIfItIsSimple(t *testing.T) {
 	for text, want := range routines {
 		var got string
 		if r := parseRoutine(syntax.PostgreSQL, text); r != nil {
-			got = fmt.Sprint(len(r.Statements), r.Assigns, r.Returns)
+			got = fmt.Sprintf("%d %v %d", len(r.Statements), r.Assigns, r.Returns)
 		}
 		if got != want {
 			t.Errorf("%s: got %q, want %q", text, got, want)

@@ -156,11 +156,12 @@ func collations(definition string) (names []string, known bool) {
 	return names, !slices.ContainsFunc(names, func(name string) bool { return !knownCollation[name] })
 }
 
+var realAffinity = regexp.MustCompile(`(?i)real|floa|doub`) //nolint:misspell // SQLite looks for just these letters
+
 // keyOf is for a column in a table whose collations are SQLite's own.
 func keyOf(declared string, notNull bool) schema.Key {
 	key := schema.Key{Form: schema.DynamicKey, TakesBytes: true, ReplacesNull: notNull, Times: true}
-	declared = syntax.LowerASCII(declared)
-	if strings.Contains(declared, "real") || strings.Contains(declared, "floa") || strings.Contains(declared, "doub") {
+	if realAffinity.MatchString(declared) {
 		key.Form = schema.NoKey // it rounds large integers
 	}
 	return key
