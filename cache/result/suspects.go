@@ -9,7 +9,6 @@ import (
 
 	"github.com/cachingsql/cachingsql/internal/footprint"
 	"github.com/cachingsql/cachingsql/internal/freshness"
-	"github.com/cachingsql/cachingsql/internal/schema"
 )
 
 // A call that had no time for a look-up may have changed anything. If each took the schema with
@@ -117,7 +116,7 @@ func (r *request) suspend(w *intent) bool {
 		return false
 	}
 	s := &suspect{shape: r.shape, worst: w.writes, generation: w.generation, reach: r.location.reach, owner: v, moves: v.moves}
-	if s.late = v.Changed == schema.ScopeChange; !s.late {
+	if s.late = !v.KnowsScope(); !s.late {
 		s.scope = v.scope
 	}
 	c.changes.BeginUnknown(&s.write, s.reach)

@@ -221,7 +221,13 @@ func (c *connection) resolve(may bool) bool {
 			default: // its values are gone
 				c.beginWrite(&c.writes.running, p.writes, p.generation)
 			}
-			if p.writes.HasAll() {
+			if statement.declared && p.writes.HasSchema() {
+				// Its code may have set the search path for the statements after it.
+				v.note(schema.ScopeChange)
+				if c.writes.count > 0 {
+					c.beginWrite(&c.writes.running, freshness.Everything(), p.generation)
+				}
+			} else if p.writes.HasAll() {
 				v.Changed = max(v.Changed, schema.SettingsChange)
 			}
 		}

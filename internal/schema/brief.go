@@ -38,7 +38,12 @@ func (r *Reader) Briefly(spare time.Duration, lookUps func(context.Context)) {
 	ctx, cancel := context.WithTimeout(withPatience(context.Background(), spare/8), spare+maxQueryTime)
 	defer cancel()
 
-	if lookUps(ctx); b.cutShort {
+	if server, ok := r.cache.opts.Server.(Impatient); ok {
+		server.WithoutWaiting(ctx, r.conn.Querier, func() { lookUps(ctx) })
+	} else {
+		lookUps(ctx)
+	}
+	if b.cutShort {
 		b.pause = min(max(2*b.pause, minBriefPause), maxBriefPause)
 		b.resumeAt = clock.Now() + b.pause
 	} else {

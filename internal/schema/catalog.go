@@ -56,6 +56,12 @@ type Server interface {
 	Aside(ctx context.Context, q Querier, lookUp func())
 }
 
+// Impatient is a [Server] that has no time limit for a query, but can be kept from waiting for a lock.
+type Impatient interface {
+	// WithoutWaiting calls lookUps, whose queries then fail where they would wait.
+	WithoutWaiting(ctx context.Context, q Querier, lookUps func())
+}
+
 // Errors tells a driver's errors apart.
 type Errors interface {
 	// IsReply reports whether err came over the connection, from the server or a pooler,

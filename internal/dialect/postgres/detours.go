@@ -131,5 +131,8 @@ func (sessions) Try(ctx context.Context, q schema.Querier, steps []string, lookU
 	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), undoTime)
 	defer cancel()
-	return run(ctx, "ROLLBACK")
+	if run(ctx, "ROLLBACK") {
+		return true
+	}
+	return run(ctx, "ROLLBACK") // the first may have met the time limit, which its failure has lifted
 }

@@ -27,10 +27,11 @@ func (sessions) Change(s *footprint.Statement, scan *parameterize.Scanned) schem
 	return s.Changes
 }
 
+// dottedName must stay out of a pattern that ignores case: folding its range takes milliseconds at start-up.
 const dottedName = `([\w$"\x{80}-\x{10ffff}]+(?:\s*\.\s*[\w$"\x{80}-\x{10ffff}]+)+)`
 
 var (
-	settingInText     = regexp.MustCompile(`(?i)\b(?:set|session|set_config"?\s*\()(?:\s|/\*.*?\*/|e?'|\$\w*\$)*` + dottedName)
+	settingInText     = regexp.MustCompile(`\b(?i:(?:set|session|set_config"?\s*\()(?:\s|/\*.*?\*/|e?'|\$\w*\$)*)` + dottedName)
 	settingInArgument = regexp.MustCompile(`(?i)set_config"?\s*\(\s*\$(\d+)`)
 	notInNames        = strings.NewReplacer(`"`, "", " ", "", "\t", "", "\n", "", "\r", "")
 )

@@ -87,3 +87,20 @@ func (server) Fate(context.Context, schema.Querier, schema.LostWrite) (schema.Ac
 
 // Aside implements [schema.Server].
 func (server) Aside(_ context.Context, _ schema.Querier, lookUp func()) { lookUp() }
+
+// WithoutWaiting implements [schema.Impatient].
+func (server) WithoutWaiting(ctx context.Context, q schema.Querier, lookUps func()) {
+	ctx = context.WithoutCancel(ctx) // or the setting might be left changed
+	patience, err := schema.Value(ctx, q, "PRAGMA busy_timeout")
+	if err != nil {
+		return
+	}
+	// At 0 the application may have a handler of its own, which any setting would remove.
+	if patience != "0" {
+		if _, err := schema.Query(ctx, q, 0, "PRAGMA busy_timeout = 0"); err != nil {
+			return
+		}
+		defer func() { _, _ = schema.Query(ctx, q, 0, "PRAGMA busy_timeout = "+patience) }() // it takes no lock, and cannot fail
+	}
+	lookUps()
+}

@@ -44,3 +44,40 @@ func TestNoReadIsStaleWhileShortCallsLearnAndForget(t *testing.T) {
 		}
 	})
 }
+
+func TestAShortWriteIsNotJudgedInAScopeThatItsConnectionHasLeft(t *testing.T) {
+	tenant := []string{"CREATE SCHEMA one", "CREATE TABLE one.a AS SELECT 1 AS id, 1 AS v"}
+	for name, move := range map[string]func(own, hurried, other *fixture){
+		"by a function": func(own, hurried, other *fixture) {
+			other.exec(append(tenant, setTenant)...)
+			own.read(readB)
+			hurried.write("SELECT set_tenant('one', false)")
+		},
+		"by a new schema on its path": func(own, _, other *fixture) {
+			own.exec("SET search_path = one, public")
+			own.read(readB)
+			other.exec(tenant...)
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			f := open(t, postgres)
+			own, other := f.session(), f.session()
+			hurried := own.with(alwaysLeft{f.ctx, 50 * time.Millisecond})
+			move(own, hurried, other)
+			other.changes(readOne, func() { hurried.write(bumpA) })
+		})
+	}
+}
+
+func TestALookUpAfterAShortCallWaitsForNoLockOnSQLite(t *testing.T) {
+	f := openDSN(t, sqlite, "file:"+t.TempDir()+"/journal.db?_pragma=busy_timeout(5000)")
+	f.exec("CREATE TABLE a (id integer)")
+	writer := f.conn(f.db)
+	f.exec("DELETE FROM a") // on a second connection
+	dbtest.Exec(t, writer, "BEGIN EXCLUSIVE")
+	_, err := ask(alwaysLeft{f.ctx, 50 * time.Millisecond}, f.db, "SELECT datetime('now')")
+	dbtest.Check(t, err)
+	dbtest.Equal(t, "connections", f.db.Stats().OpenConnections, 2)
+	dbtest.Exec(t, writer, "ROLLBACK")
+	dbtest.Equal(t, "busy_timeout", dbtest.Text(t, f.db, "PRAGMA busy_timeout"), dbtest.Text(t, f.bare, "PRAGMA busy_timeout"))
+}
