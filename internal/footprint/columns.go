@@ -28,7 +28,30 @@ func (s *scope) usage() *usage {
 			u.expr(e, block, !returned[e])
 		}
 	}
+	u.keywords()
 	return u
+}
+
+// keywords takes in the words that the parser has read as keywords. An engine may allow a column of that name.
+func (u *usage) keywords() {
+	tokens := u.tree.Tokens
+	isName := make([]bool, len(tokens))
+	for e := range u.tree.Nodes {
+		if e.Kind == syntax.Column {
+			isName[e.End-1] = true
+		}
+	}
+	for _, table := range u.tree.Tables {
+		isName[table.End-1] = true
+	}
+	for i, token := range tokens {
+		isKeyword := token.Type == syntax.Word && !isName[i] && !tokens.At(i-1).Is("AS") && !tokens.At(i+1).Is("(") && !tokens.At(i+1).Is(".")
+		for j := 0; isKeyword && j < len(u.occurrences); j++ {
+			if column := u.columnIn(u.occurrences[j], tokens.Identifier(i)); column != nil {
+				u.add(u.occurrences[j], column.Name, true)
+			}
+		}
+	}
 }
 
 // onlyReturned lists the select items that are plain columns, and that nothing else refers to.

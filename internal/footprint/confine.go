@@ -101,8 +101,13 @@ func (s *scope) condition(c condition) {
 func (s *scope) target(c condition, e *syntax.Expr) (reference, bool) {
 	to, ok := s.resolve(e, c.block)
 	// In a subquery, a bare name in ON may be an outer table's, though a later join has it too.
-	maybeOuter := c.Expr != c.block.Where && c.block.Parent != nil && e.End-e.Start == 1
+	maybeOuter := c.Expr != c.block.Where && c.block.Parent != nil && isBare(e)
 	return to, ok && c.confines(to.occurrence) && to.column.Key.Form != schema.NoKey && !maybeOuter
+}
+
+func isBare(column *syntax.Expr) bool {
+	column = column.Unwrapped()
+	return column.End-column.Start == 1
 }
 
 func (s *scope) equals(c condition, column, value *syntax.Expr) {
@@ -113,7 +118,7 @@ func (s *scope) equals(c condition, column, value *syntax.Expr) {
 	if key, of, ok := s.rowKey(value, s.rows); ok && of.Matches(to.column.Key) {
 		to.confineTo(key)
 	} else if from, ok := s.resolve(value, c.block); ok {
-		if isQualified := value.End-value.Start > 1; isQualified || c.block.Parent == nil {
+		if !isBare(value) || c.block.Parent == nil {
 			s.join(c, from, to)
 		}
 	} else if items, array, isAny := s.anyOf(value); !isAny {

@@ -30,9 +30,15 @@ type rowWrite struct {
 	cause    string
 }
 
+// repeats reports whether another change says all that this one does. One that is narrowed to its own rows does not.
 func (w *rowWrite) repeats(other rowWrite) bool {
-	return w.rel == other.rel && w.event == other.event && w.replaces == other.replaces && reflect.DeepEqual(w.columns, other.columns) &&
+	return other.returned == nil && w.rel == other.rel && w.event == other.event && w.replaces == other.replaces && reflect.DeepEqual(w.columns, other.columns) &&
 		slices.Equal(w.before, other.before) && slices.Equal(w.after, other.after)
+}
+
+// overtakes reports whether it may take rows out of an earlier change's keys, before that has come to them.
+func (w *rowWrite) overtakes(earlier rowWrite) bool {
+	return w.event == schema.Update && w.rel.Table == earlier.rel.Table && len(without(earlier.before, w.columns)) < len(earlier.before)
 }
 
 // moves reports whether it may move rows between partitions, if it also changes some further columns.
@@ -62,6 +68,7 @@ func (r *resolver) write(w rowWrite) (stored []Confinement) {
 	if slices.ContainsFunc(r.rowWrites, given.repeats) {
 		return w.after
 	}
+	r.overtakes = r.overtakes || slices.ContainsFunc(r.rowWrites, w.overtakes)
 	r.rowWrites = append(r.rowWrites, given)
 	moves, before, after := w.moves(Columns{}), w.before, w.after
 	if !slices.ContainsFunc(bodies, maySkipOutput) {
@@ -223,7 +230,7 @@ func (r *resolver) reachChild(parent *rowWrite, key *schema.Cascade, action sche
 	switch {
 	case deletes:
 		w.event = schema.Delete
-	case action == schema.SetsNull:
+	case action == schema.SetsNull && len(child.Effects.Triggers) == 0: // whose statements could select by the NULL
 		w.after = w.before
 	case action == schema.Cascades:
 		w.after = carried(parent.after)
@@ -250,6 +257,12 @@ func (r *resolver) command(tree *syntax.Tree, rel *schema.Relation) {
 func (r *resolver) finishWrites() {
 	r.Shown = r.Writes.Tables
 	r.Writes.Changes = slices.DeleteFunc(r.Writes.Changes, func(c Change) bool { return r.whole[c.Table] })
+	for i := range r.Writes.Changes {
+		// The keys that were handed on to triggers and cascades are then not those of the rows.
+		if c := &r.Writes.Changes[i]; r.overtakes && c.Cause != "" {
+			c.Before, c.After = nil, nil
+		}
+	}
 	if r.Writes.All {
 		r.Writes.Tables, r.Writes.Changes = nil, nil
 	}

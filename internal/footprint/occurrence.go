@@ -121,7 +121,7 @@ func (s *scope) resolve(e *syntax.Expr, block *syntax.Statement) (found referenc
 	switch name := s.tree.Name(e); {
 	case len(name) == 1:
 		return s.resolveBare(name.Last(), block)
-	case s.bySource[e.Source] == nil || s.isAmbiguous(name.Qualifier(), e.Source, block):
+	case s.bySource[e.Source] == nil || s.isAmbiguous(name, e.Source, block):
 		return found, false
 	default:
 		found.occurrence = s.bySource[e.Source]
@@ -157,11 +157,12 @@ func (s *scope) resolveBare(name syntax.Identifier, block *syntax.Statement) (fo
 	return found, ok
 }
 
-// isAmbiguous reports whether a qualifier may stand for another source than the parser chose.
+// isAmbiguous reports whether a column's qualifier may stand for another source than the parser chose.
 // Which sources a join or a common table can see differs between engines.
-func (s *scope) isAmbiguous(qualifier syntax.Identifier, chosen *syntax.Source, block *syntax.Statement) bool {
-	isOwn := s.bySource[chosen].block == block
-	if isOwn && (block.Parent == nil || len(block.From) == 1) && len(s.rows) == 0 {
+func (s *scope) isAmbiguous(column syntax.Name, chosen *syntax.Source, block *syntax.Statement) bool {
+	isOwn, qualifier := s.bySource[chosen].block == block, column.Qualifier()
+	hidesOthers := len(block.From) == 1 && len(column) == 2 // a schema may point past it
+	if isOwn && (block.Parent == nil || hidesOthers) && len(s.rows) == 0 {
 		return false
 	}
 	for _, other := range s.tree.Statements {

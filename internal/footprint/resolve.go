@@ -78,6 +78,7 @@ type resolver struct {
 	// whole holds the tables that are written in ways that are not followed.
 	whole     map[schema.Table]bool
 	rowWrites []rowWrite
+	overtakes bool // one of them overtakes another
 	called    []schema.Name
 	// These are set once the statement is seen to compute with such a value.
 	timeOfDay, date bool

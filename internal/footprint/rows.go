@@ -133,6 +133,9 @@ func (s *scope) output(want reference) *Output {
 			}
 			continue
 		}
+		if s.mayExpand(item.Expr) {
+			return nil
+		}
 		ref, ok := s.resolve(item.Expr, root)
 		if ok = ok && ref == want; ok && !afterStar {
 			return &Output{Index: i}
@@ -145,6 +148,15 @@ func (s *scope) output(want reference) *Output {
 		return nil
 	}
 	return &Output{Name: want.column.Name}
+}
+
+// mayExpand reports whether a select item that is no plain star may still stand for several columns.
+func (s *scope) mayExpand(item *syntax.Expr) bool {
+	item = item.Unwrapped()
+	isStar := func(e *syntax.Expr) bool {
+		return e.Unwrapped().Kind == syntax.Star || (s.tree.Token(e).Is("*") && s.tree.Tokens.At(e.Start-1).Is("."))
+	}
+	return isStar(item) || (item.Kind == syntax.Phrase && slices.ContainsFunc(item.Args, isStar))
 }
 
 // pins returns, for each occurrence of which one row at most has each of some values, those values' keys.
@@ -185,6 +197,8 @@ func (s *scope) pinsBy(o *occurrence, unique schema.UniqueKey, known map[*occurr
 		}
 		keys = append(keys, known[s.joins[i].from.occurrence]...)
 	}
-	slices.Sort(keys)
-	return slices.Compact(keys)
+	if len(keys) > maxConfinements {
+		return nil
+	}
+	return keys
 }

@@ -79,7 +79,7 @@ func (p *parser) clauseAt(i int, current clause) (next clause, width int) {
 	case "LIMIT":
 		return limitClause, 1
 	case "OFFSET":
-		return when(p.Dialect == PostgreSQL || current == limitClause, offsetClause, 1)
+		return when(p.Dialect == PostgreSQL || current == limitClause || p.at(i+2).Is("ROW") || p.at(i+2).Is("ROWS"), offsetClause, 1)
 	case "FETCH":
 		return when(following.Is("FIRST") || following.Is("NEXT"), otherClause, 2)
 	case "FOR":

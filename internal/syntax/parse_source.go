@@ -97,6 +97,7 @@ func (p *parser) afterSource(source *Source, s Span) {
 		case t.Is("USING") && p.at(i+1).Is("(") && !p.holdsQuery(i+1):
 			i++
 			for column := range p.items(p.inside(i)) {
+				p.Complete = p.Complete && p.Tokens.IsName(column.Start) // SQLite takes a string too
 				source.Using = append(source.Using, p.Tokens.Identifier(column.Start))
 			}
 			continue

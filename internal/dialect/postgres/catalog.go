@@ -128,6 +128,12 @@ func (catalog) Relation(ctx context.Context, q schema.Querier, s *schema.Session
 		}
 	}
 	slices.SortStableFunc(rel.Indexes, func(a, b schema.Index) int { return slices.Compare(a.Columns, b.Columns) })
+	for i, unique := range rel.Unique {
+		// An index on citext may have text's operators.
+		rel.Unique[i].Exact = unique.Exact && !slices.ContainsFunc(rel.Columns, func(c schema.Column) bool {
+			return c.Key.Form == schema.ASCIIKey && slices.Contains(unique.Columns, c.Name)
+		})
+	}
 	slices.SortFunc(rel.Unique, func(a, b schema.UniqueKey) int { return slices.Compare(a.Columns, b.Columns) })
 	if rel.OnRead, err = onRead.grade(ctx, q); err != nil {
 		return schema.Relation{}, err

@@ -21,6 +21,15 @@ type pair struct {
 	readArgs, writeArgs []any
 }
 
+// send makes the write, and reads any rows that it returns.
+func (p *pair) send(f *fixture, q dbtest.Querier) {
+	if strings.Contains(p.write, "RETURNING") {
+		dbtest.Text(f.T, q, f.sql(p.write), p.writeArgs...)
+	} else {
+		dbtest.Exec(f.T, q, f.sql(p.write), p.writeArgs...)
+	}
+}
+
 // shop is what each pair starts from.
 var shop = []string{
 	"CREATE TABLE users (id integer PRIMARY KEY, email varchar(20) UNIQUE, team integer, name varchar(20), seen integer)",
@@ -50,10 +59,10 @@ func eachPair(t *testing.T, pairs []pair, check func(t *testing.T, changed bool,
 				before, _ := f.outcome(p.read, p.readArgs...)
 				if inTransaction := i%2 == 1; inTransaction {
 					tx := dbtest.Begin(t, f.db)
-					dbtest.Exec(t, tx, f.sql(p.write), p.writeArgs...)
+					p.send(f, tx)
 					dbtest.Check(t, tx.Commit())
 				} else {
-					dbtest.Exec(t, f.db, f.sql(p.write), p.writeArgs...)
+					p.send(f, f.db)
 				}
 				outcome := f.read(p.read, p.readArgs...)
 				after, _ := f.outcome(p.read, p.readArgs...)

@@ -127,6 +127,15 @@ func TestAnInsertCanUpdateOrDelete(t *testing.T) {
 			name: "a key that a child does not share", on: "p", setUp: ddl("CREATE TABLE heirs () INHERITS (users)"),
 			read: first, write: "INSERT INTO heirs (id) VALUES (1)",
 		},
+		{
+			name: "a key that is finer than citext", on: "p",
+			setUp: append(ddl("CREATE EXTENSION citext"), append(keyed("citext", "'a'"), "CREATE UNIQUE INDEX ON t (k text_pattern_ops)")...),
+			read:  "SELECT k::text, v FROM t WHERE k = 'a' ORDER BY v", write: "INSERT INTO t VALUES ('A', 1)",
+		},
+		{
+			name: "one list for two columns of a key", on: "ps", setUp: ddl("CREATE TABLE t (a integer, b integer, PRIMARY KEY (a, b))", "INSERT INTO t VALUES (1, 2), (2, 1)"),
+			read: "SELECT a, b FROM t WHERE a IN ($1, $2) AND b IN ($1, $2) ORDER BY a, b", readArgs: args(1, 2), write: "INSERT INTO t VALUES (1, 1)",
+		},
 		{name: "a key that was not found", read: "SELECT id FROM users WHERE id IN (1, 9) ORDER BY id", write: "INSERT INTO users (id) VALUES (9)"},
 	})
 }
@@ -150,6 +159,12 @@ func TestRowsMove(t *testing.T) {
 		{name: "into a LIMIT, by alias", read: "SELECT id, name AS n FROM users ORDER BY n LIMIT 1", write: "UPDATE users SET name = 'a' WHERE id = 4"},
 		{name: "into a LIMIT, by a string alias", on: "sm", read: "SELECT id, name AS 'n' FROM users ORDER BY n LIMIT 1", write: "UPDATE users SET name = 'a' WHERE id = 4"},
 		{name: "past an OFFSET", read: "SELECT id FROM users ORDER BY id LIMIT 1 OFFSET 1", write: "DELETE FROM users WHERE id = 1"},
+		{name: "past an OFFSET with no LIMIT", on: "pm", read: "SELECT id FROM users ORDER BY id OFFSET 1 ROWS", write: "DELETE FROM users WHERE id = 1"},
+		{
+			name: "ahead of the statement, by its trigger", on: "s",
+			setUp: ddl("CREATE TRIGGER t AFTER UPDATE OF seen ON users BEGIN UPDATE users SET team = 7 WHERE id > NEW.id; INSERT INTO audit VALUES (NEW.team); END"),
+			read:  "SELECT count(*) FROM audit WHERE id = 7", write: "UPDATE users SET seen = 1 WHERE team = 1",
+		},
 		{name: "into a join", read: "SELECT p.id FROM users u JOIN posts p ON p.author = u.id WHERE u.id = 4", write: "UPDATE posts SET author = 4 WHERE id = 1"},
 		{name: "out of an outer join", read: "SELECT u.id, p.id FROM users u LEFT JOIN posts p ON p.author = u.id WHERE p.id IS NULL ORDER BY 1", write: "DELETE FROM posts WHERE id = 4"},
 		{name: "out of a window", read: "SELECT id, count(*) OVER () FROM users ORDER BY id LIMIT 1", write: "DELETE FROM users WHERE id = 4"},
@@ -158,6 +173,32 @@ func TestRowsMove(t *testing.T) {
 		{name: "by rowid", on: "s", read: "SELECT name FROM users WHERE id = 9", write: "UPDATE users SET rowid = 9 WHERE id = 4"},
 		{name: "to a rowid", on: "s", read: "SELECT name FROM users WHERE oid = 9", write: "UPDATE users SET id = 9 WHERE id = 4"},
 		{name: "to a _rowid", on: "m", read: "SELECT name FROM users WHERE _rowid = 9", write: "UPDATE users SET id = 9 WHERE id = 4"},
+	})
+}
+
+func TestAStringInUsingIsNotUnderstood(t *testing.T) {
+	open(t, sqlite).refused("not_understood", "SELECT count(*) FROM a JOIN b USING ('v')")
+}
+
+func TestAStarMovesTheColumnsAfterIt(t *testing.T) {
+	after := func(on, star string) pair {
+		return pair{name: star, on: on, setUp: keyed("integer", "70"), read: "SELECT " + star + ", u.id FROM t, users u ORDER BY u.id", write: "DELETE FROM users WHERE id = 4"}
+	}
+	eachChanges(t, []pair{after("", "t.*"), after("", "ALL t.*"), after("m", "STRAIGHT_JOIN t.*"), after("p", "(t).*"), after("p", "(t).* x"), after("p", "(t.*)")})
+}
+
+func TestReturnedRowsSayNothingOfAnotherUpdate(t *testing.T) {
+	const second = "SELECT id, seen FROM users WHERE id = 2"
+	eachChanges(t, []pair{
+		{
+			name: "a trigger's", on: "p",
+			setUp: pgTrigger("AFTER UPDATE ON users FOR EACH ROW WHEN (NEW.seen > 0)", "BEGIN UPDATE users SET seen = -1 WHERE team = NEW.team AND id <> NEW.id; RETURN NULL; END"),
+			read:  second, write: "UPDATE users SET seen = seen + 1 WHERE team = 1 AND name LIKE 'a%' RETURNING id",
+		},
+		{
+			name: "a common table's", on: "p", read: second,
+			write: "WITH d AS (UPDATE users SET seen = seen - 1 WHERE name LIKE 'b%') UPDATE users SET seen = seen + 1 WHERE name LIKE 'a%' RETURNING id",
+		},
 	})
 }
 
@@ -215,6 +256,15 @@ func TestEachOccurrenceOfATableCounts(t *testing.T) {
 		on("p", twice("a whole row", "SELECT u::text FROM users u WHERE id = 2")),
 		on("p", twice("a function of the whole row", "SELECT u.to_json::text FROM users u WHERE id = 2")),
 		on("p", twice("renamed columns", "SELECT team FROM users u (id, email, name, team) WHERE id = 2")),
+		{
+			name: "a table of the same name in another schema", on: "p", setUp: ddl("CREATE SCHEMA o", "CREATE TABLE o.users AS TABLE users"),
+			read: "SELECT (SELECT count(*) FROM o.users WHERE public.users.id = 1) FROM public.users ORDER BY 1", write: "DELETE FROM o.users WHERE id = 2",
+		},
+		{
+			name: "a column named full", on: "m", setUp: ddl("CREATE TABLE t (full integer)", "INSERT INTO t VALUES (1)"),
+			read: "SELECT count(*) FROM t JOIN users u ON u.team = full JOIN posts p ON p.author = u.id", write: "UPDATE t SET full = 2",
+		},
+		{name: "a column named true", on: "s", setUp: ddl(`CREATE TABLE t AS SELECT 1 AS k`, `ALTER TABLE t ADD "true" integer`), read: "SELECT true FROM t", write: `UPDATE t SET "true" = 2`},
 		{
 			name: "a column named end", on: "s", setUp: ddl("CREATE TABLE t (k integer, end integer)"),
 			read: "SELECT count(*) FROM t WHERE CASE WHEN end AND k = 1 AND end THEN 0 ELSE 1 END", write: "INSERT INTO t VALUES (2, 1)",
