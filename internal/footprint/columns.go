@@ -13,7 +13,8 @@ type usage struct {
 	used, deciding map[*occurrence]*Columns
 }
 
-func (s *scope) usage() *usage {
+// usage counts the outermost ORDER BY as deciding only if byOrder is set.
+func (s *scope) usage(byOrder bool) *usage {
 	u := &usage{s, map[*occurrence]*Columns{}, map[*occurrence]*Columns{}}
 	for _, o := range s.occurrences {
 		u.used[o], u.deciding[o] = &Columns{}, &Columns{}
@@ -24,8 +25,9 @@ func (s *scope) usage() *usage {
 	returned := s.onlyReturned()
 	for _, block := range s.tree.Statements {
 		u.joinColumns(block)
-		for _, e := range block.Exprs {
-			u.expr(e, block, !returned[e])
+		for place, e := range block.Exprs {
+			onlySorts := !byOrder && block == s.tree.Root && place == syntax.InOrdering
+			u.expr(e, block, !returned[e] && !onlySorts)
 		}
 	}
 	u.keywords()
@@ -113,7 +115,7 @@ func (u *usage) expr(e *syntax.Expr, block *syntax.Statement, decides bool) {
 		u.column(e, block, decides)
 	}
 	for _, arg := range e.Args {
-		u.expr(arg, block, true)
+		u.expr(arg, block, decides)
 	}
 }
 

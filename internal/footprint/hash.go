@@ -48,7 +48,10 @@ func (h *hasher) operand(o *Operand, literals []parameterize.Literal, args []dri
 
 func argument(args []driver.NamedValue, o *Operand) (value driver.Value, found bool) {
 	if o.Name == "" {
-		return args[o.Index].Value, args[o.Index].Name == ""
+		if args[o.Index].Name != "" { // it goes to another placeholder
+			return nil, false
+		}
+		return args[o.Index].Value, true
 	}
 	for i := range args {
 		if args[i].Name == o.Name {

@@ -36,6 +36,8 @@ type Use struct {
 	// Deciding is the part of Columns that may decide which rows are held. Changing the others
 	// in a row that is not held has no effect.
 	Deciding Columns
+	// Filtering takes its place in a result that no LIMIT has cut short, where the order decides nothing.
+	Filtering Columns
 	// Removable is set if removing a row that is not held has no effect either.
 	Removable bool
 	// Pins, if set, are the keys that select the rows by a unique key. Once the result has a

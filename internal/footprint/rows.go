@@ -1,11 +1,15 @@
 package footprint
 
 import (
+	"database/sql/driver"
+	"math"
+	"reflect"
 	"slices"
 
 	"github.com/cachingsql/cachingsql/internal/schema"
 	"github.com/cachingsql/cachingsql/internal/syntax"
 	"github.com/cachingsql/cachingsql/internal/words"
+	"github.com/cachingsql/cachingsql/parameterize"
 )
 
 // This file finds what a result's own rows can show: which rows of a table it was made
@@ -75,6 +79,40 @@ func (s *scope) mayAggregate(e *syntax.Expr, block *syntax.Statement) bool {
 		}
 	}
 	return false
+}
+
+// limit says where a call has the count of its LIMIT. The zero value is one that is not known.
+type limit struct {
+	none  bool
+	count *Operand
+}
+
+func (s *scope) limit() limit {
+	if s.tree.Root.Limit == nil {
+		return limit{none: true}
+	}
+	if count, ok := s.operand(s.tree.Root.Limit, schema.IntegerKey); ok {
+		return limit{count: &count}
+	}
+	return limit{}
+}
+
+// of returns a call's limit, or 0 if that is not known.
+func (l limit) of(literals []parameterize.Literal, args []driver.NamedValue) uint32 {
+	var n int64
+	switch {
+	case l.none:
+		return math.MaxUint32
+	case l.count == nil:
+	case l.count.From == FromLiteral:
+		n, _ = literals[l.count.Index].Value().(int64)
+	case l.count.From == FromArgument:
+		value, _ := argument(args, l.count)
+		if v := reflect.ValueOf(value); v.CanInt() && v.Type().NumMethod() == 0 {
+			n = v.Int()
+		}
+	}
+	return uint32(min(max(n, 0), math.MaxUint32))
 }
 
 // isNullable reports whether an outer join may put NULLs in an occurrence's place.

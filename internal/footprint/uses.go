@@ -9,11 +9,15 @@ import (
 
 // addUses takes in the occurrences of a read, or of the query of a view that it uses.
 func (r *resolver) addUses(s *scope) {
-	usage, noRows := s.usage(), "it is read through a view"
+	usage, noRows := s.usage(true), "it is read through a view"
 	if s.ownValues {
 		noRows = s.whyNotByRow()
 	}
 	var pins map[*occurrence][]int
+	unordered := usage
+	if root := s.tree.Root; noRows == "" && len(root.OrderBy) > 0 && root.Offset == nil {
+		unordered, r.Keys.limit = s.usage(false), s.limit()
+	}
 	if noRows == "" {
 		pins, r.Expiries = s.pins(), s.expiries()
 	}
@@ -29,6 +33,7 @@ func (r *resolver) addUses(s *scope) {
 			use.NoRows = "it is read in a subquery"
 		default:
 			use.Deciding, use.Pins, use.Joined = *usage.deciding[o], pins[o], len(o.block.From) > 1
+			use.Filtering = *unordered.deciding[o]
 			use.Removable = !o.isNullable() && o.block.Offset == nil
 			if use.Held = s.held(o); use.Held == nil {
 				use.NoRows = "the result has no indexed column of a comparable type"

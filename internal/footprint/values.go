@@ -24,6 +24,7 @@ type Keys struct {
 	List []Key
 	// Arguments is how many a call must have. With any other number, some are the driver's own options.
 	Arguments int
+	limit     limit
 	// layout tells the values of one plan from those of another.
 	layout uint32
 }
@@ -58,15 +59,19 @@ func (k *Keys) seal(uses []Use) {
 
 // Values holds the hashed values of each key, for one call. Nil says that none is known.
 //
-// Its first words are the plan's layout, a bit for each use whose pinned rows were all found,
-// and for each key the start and the end of its hashes. The hashes follow.
+// Its first words are the plan's layout, the call's limit, a bit for each use whose pinned rows were all
+// found, and for each key the start and the end of its hashes. The hashes follow.
 type Values []uint32
 
 const (
 	layoutWord = iota
+	limitWord
 	foundWord
 	firstKeyWord
 )
+
+// uncutBit is the one bit of the found word that is no use's.
+const uncutBit = 31
 
 // Of returns a key's values, and reports whether they are known.
 func (v Values) Of(key int) ([]uint32, bool) {
@@ -78,7 +83,12 @@ func (v Values) Of(key int) ([]uint32, bool) {
 }
 
 // Found reports whether no further row can enter the result through a use.
-func (v Values) Found(use int) bool { return len(v) > foundWord && v[foundWord]>>use&1 != 0 }
+func (v Values) Found(use int) bool { return use < uncutBit && v.has(use) }
+
+// Uncut reports whether the result has every row that its filter lets through.
+func (v Values) Uncut() bool { return v.has(uncutBit) }
+
+func (v Values) has(bit int) bool { return len(v) > foundWord && v[foundWord]>>bit&1 != 0 }
 
 // Own returns v if it was made for these keys, or else nil. Outside DDL can make the difference.
 func (k *Keys) Own(v Values) Values {
@@ -103,7 +113,7 @@ func (k *Keys) Bind(buffer Values, scan *parameterize.Scanned, args []driver.Nam
 		return buffer[:0]
 	}
 	v := append(buffer[:0], make(Values, firstKeyWord+len(k.List))...)
-	v[layoutWord] = k.layout
+	v[layoutWord], v[limitWord] = k.layout, k.limit.of(scan.Literals, args)
 	for i := range k.List {
 		key, start := &k.List[i], len(v)
 		h := hasher{Key: &key.Of, stored: key.Stored, hashes: v}
@@ -191,10 +201,13 @@ func (h *Holder) Finish(call Values, uses []Use) Values {
 			v = append(v, c.hashes...).endKey(c.key, len(v), true)
 		}
 	}
-	for i := range uses {
+	for i := range min(len(uses), uncutBit) {
 		if uses[i].foundAll(v, h.rows) {
-			v[foundWord] |= 1 << i // a use past the word's width is left out
+			v[foundWord] |= 1 << i
 		}
+	}
+	if int64(h.rows) < int64(v[limitWord]) {
+		v[foundWord] |= 1 << uncutBit
 	}
 	return v
 }

@@ -14,7 +14,7 @@ func TestMoreKindsOfWriteThanClassesStillInvalidate(t *testing.T) {
 	for i := range 4 * columnBits {
 		column := footprint.Columns{Names: []string{fmt.Sprint("c", i)}}
 		use := func(columns footprint.Columns) Reads {
-			return tracker.TrackReads(f, []footprint.Use{{Tables: f.Tables, Events: schema.AnyEvent, Columns: columns, Deciding: columns}})
+			return tracker.TrackReads(f, []footprint.Use{{Tables: f.Tables, Events: schema.AnyEvent, Columns: columns, Deciding: columns, Filtering: columns}})
 		}
 		same, other, version := use(column), use(footprint.Columns{Names: []string{"other"}}), tracker.Version()
 		var w Write

@@ -17,11 +17,11 @@ type Reads struct {
 // use is a [footprint.Use], under one of its table's names.
 type use struct {
 	*counter
-	index             int
-	events            schema.Events
-	columns, deciding uint64
-	keys, held        []key
-	removable, pinned bool
+	index                        int
+	events                       schema.Events
+	columns, deciding, filtering uint64
+	keys, held                   []key
+	removable, pinned            bool
 }
 
 // key is a key column's number, and the index of its values.
@@ -41,7 +41,8 @@ func (t *Tracker) TrackReads(f footprint.Footprint, uses []footprint.Use) Reads 
 			c := t.counterOf(table)
 			r.uses = append(r.uses, use{
 				counter: c, index: i, events: u.Events, columns: c.columnMask(u.Columns), deciding: c.columnMask(u.Deciding),
-				keys: c.keysOf(u.Keys), held: c.keysOf(u.Held), removable: u.Removable, pinned: len(u.Pins) > 0,
+				filtering: c.columnMask(u.Filtering),
+				keys:      c.keysOf(u.Keys), held: c.keysOf(u.Held), removable: u.Removable, pinned: len(u.Pins) > 0,
 			})
 		}
 	}
@@ -131,8 +132,11 @@ func (c *checker) overlap(u *use, class *class) State {
 		if class.columns&u.columns == 0 {
 			return Fresh
 		}
-		state := Stale
-		if class.columns&u.deciding == 0 {
+		state, deciding := Stale, u.deciding
+		if c.hopeful || c.values.Uncut() {
+			deciding = u.filtering
+		}
+		if class.columns&deciding == 0 {
 			state = c.held(u, class)
 		}
 		if state != Fresh {

@@ -41,6 +41,8 @@ func TestAResultSurvivesAWriteThatCannotChangeIt(t *testing.T) {
 		},
 		{name: "an alias named User", on: "p", read: `SELECT "User".id FROM users "User" WHERE id = 1`, write: seen},
 		{name: "a row past the LIMIT", read: "SELECT * FROM users ORDER BY id LIMIT 2", write: "DELETE FROM users WHERE id = 4"},
+		{name: "the order of other rows", read: inTeam, readArgs: args(1), write: "UPDATE users SET name = 'a' WHERE id = 3"},
+		{name: "the order of other rows, short of a LIMIT", read: inTeam + " LIMIT ?", readArgs: args(1, int32(3)), write: "UPDATE users SET name = 'a' WHERE id = 3"},
 		{name: "a returned column under OFFSET", read: "SELECT * FROM users ORDER BY id LIMIT 1 OFFSET 1", write: seen},
 		{name: "an insert beside a unique key", read: byEmail, write: "INSERT INTO users (id) SELECT max(id) + 1 FROM posts"},
 		{name: "an insert beside a preload", read: "SELECT * FROM users WHERE id IN (?, ?) ORDER BY id", readArgs: args(1, 2), write: "INSERT INTO users (id) VALUES (4 + 1)"},

@@ -153,6 +153,8 @@ var reads = []string{
 	"SELECT * FROM c WHERE pid = {id} AND v > 0 ORDER BY id",
 	"SELECT * FROM c WHERE pid IS NULL ORDER BY id",
 	"SELECT id, s FROM {t} ORDER BY v, id LIMIT 3",
+	"SELECT id, v FROM {t} WHERE k > 1 ORDER BY v + w, id LIMIT {n}",
+	"SELECT id, w FROM {t} WHERE k < 2 ORDER BY v, k, id",
 	"SELECT id, v AS x FROM {t} ORDER BY x DESC, id LIMIT 2",
 	"SELECT id, v FROM {t} ORDER BY 2, 1 LIMIT 2",
 	"SELECT id, v, w FROM {t} ORDER BY id LIMIT 2 OFFSET 2",

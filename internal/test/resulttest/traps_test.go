@@ -158,6 +158,7 @@ func TestRowsMove(t *testing.T) {
 		{name: "into a LIMIT, by number", read: "SELECT id, name FROM users ORDER BY 2 LIMIT 1", write: "UPDATE users SET name = 'a' WHERE id = 4"},
 		{name: "into a LIMIT, by alias", read: "SELECT id, name AS n FROM users ORDER BY n LIMIT 1", write: "UPDATE users SET name = 'a' WHERE id = 4"},
 		{name: "into a LIMIT, by a string alias", on: "sm", read: "SELECT id, name AS 'n' FROM users ORDER BY n LIMIT 1", write: "UPDATE users SET name = 'a' WHERE id = 4"},
+		{name: "ahead of an OFFSET", read: "SELECT id FROM users ORDER BY name LIMIT 9 OFFSET 3", write: "UPDATE users SET name = 'z' WHERE id = 1"},
 		{name: "past an OFFSET", read: "SELECT id FROM users ORDER BY id LIMIT 1 OFFSET 1", write: "DELETE FROM users WHERE id = 1"},
 		{name: "past an OFFSET with no LIMIT", on: "pm", read: "SELECT id FROM users ORDER BY id OFFSET 1 ROWS", write: "DELETE FROM users WHERE id = 1"},
 		{
