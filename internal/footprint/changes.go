@@ -55,7 +55,7 @@ func (r *resolver) insert(s *scope, o *occurrence, w rowWrite) {
 			continue
 		}
 		w.event = schema.Update
-		columns, set := s.assigned(o, upsert.Set, append(slices.Clip(s.rows), namedRow{"excluded", o.rel, inserted}))
+		columns, set := s.assigned(o, upsert.Set, append(slices.Clip(s.rows), namedRow{name: "excluded", rel: o.rel, keys: inserted}))
 		for _, w.before = range conflicts(o.rel, s.conflictTarget(o, upsert.Target), named, inserted) {
 			w.columns, w.after = columns, append(without(w.before, columns), set...)
 			r.write(w)

@@ -105,6 +105,12 @@ func (s *scope) target(c condition, e *syntax.Expr) (reference, bool) {
 	return to, ok && c.confines(to.occurrence) && to.column.Key.Form != schema.NoKey && !maybeOuter
 }
 
+// isIdentity reports whether a column's value finds one row at most.
+func isIdentity(rel *schema.Relation, column string) bool {
+	return slices.Equal(rel.PrimaryKey, []string{column}) &&
+		slices.ContainsFunc(rel.Unique, func(u schema.UniqueKey) bool { return u.Exact && u.Total && slices.Equal(u.Columns, rel.PrimaryKey) })
+}
+
 func isBare(column *syntax.Expr) bool {
 	column = column.Unwrapped()
 	return column.End-column.Start == 1
@@ -114,6 +120,14 @@ func (s *scope) equals(c condition, column, value *syntax.Expr) {
 	to, ok := s.target(c, column)
 	if !ok {
 		return
+	}
+	// A trigger that updates its own row, as one on SQLite must to set a column, stays within that row's keys.
+	if row, own := s.rowColumn(value, s.rows); row != nil && row.rel.Same(to.rel) && *own == *to.column && isIdentity(to.rel, own.Name) {
+		for _, known := range row.lasting {
+			if column := columnNamed(to.rel, known.Column); column != nil {
+				reference{to.occurrence, column}.confineTo(known.Key)
+			}
+		}
 	}
 	if key, of, ok := s.rowKey(value, s.rows); ok && of.Matches(to.column.Key) {
 		to.confineTo(key)

@@ -38,7 +38,12 @@ func (w *rowWrite) repeats(other rowWrite) bool {
 
 // overtakes reports whether it may take rows out of an earlier change's keys, before that has come to them.
 func (w *rowWrite) overtakes(earlier rowWrite) bool {
-	return w.event == schema.Update && w.rel.Table == earlier.rel.Table && len(without(earlier.before, w.columns)) < len(earlier.before)
+	changesKeys := len(without(earlier.before, w.columns)) < len(earlier.before)
+	return w.event == schema.Update && w.rel.Table == earlier.rel.Table && (changesKeys || w.changesIdentity())
+}
+
+func (w *rowWrite) changesIdentity() bool {
+	return slices.ContainsFunc(w.rel.PrimaryKey, w.columns.has)
 }
 
 // moves reports whether it may move rows between partitions, if it also changes some further columns.
@@ -86,7 +91,11 @@ func (r *resolver) write(w rowWrite) (stored []Confinement) {
 	if w.event == schema.Update && (w.replaces || effects.Replaces) {
 		r.write(rowWrite{rel: w.rel, event: schema.Delete, replaces: true, cause: "the rows that it replaces"})
 	}
-	rows := []namedRow{{"new", w.rel, w.after}, {"old", w.rel, w.before}}
+	var lasting []Confinement
+	if w.event == schema.Update && !w.changesIdentity() {
+		lasting = without(w.before, w.columns)
+	}
+	rows := []namedRow{{"new", w.rel, w.after, lasting}, {"old", w.rel, w.before, lasting}}
 	if moves {
 		rows = nil
 	}

@@ -43,6 +43,9 @@ type namedRow struct {
 	name string
 	rel  *schema.Relation
 	keys []Confinement
+	// lasting is set for an update that keeps its rows' primary key. It is the part of keys that
+	// holds before and after, and so for the table's row with that key.
+	lasting []Confinement
 }
 
 // newScope returns nil for a tree whose tables must count as a whole.
@@ -182,24 +185,33 @@ func (s *scope) rangeName(source *syntax.Source) syntax.Identifier {
 	return s.tree.Tokens.Name(source.Start).Last()
 }
 
-// rowKey returns the key that confines NEW.column or the like, and that column.
-func (s *scope) rowKey(e *syntax.Expr, rows []namedRow) (key int, of schema.Key, ok bool) {
-	if e = e.Unwrapped(); e.Kind != syntax.Column || e.Source != nil || len(s.tree.Name(e)) != 2 {
-		return 0, of, false
+// rowColumn returns the row and the column that NEW.column or the like stands for, or nil.
+func (s *scope) rowColumn(e *syntax.Expr, rows []namedRow) (*namedRow, *schema.Column) {
+	if e = e.Unwrapped(); len(rows) == 0 || e.Kind != syntax.Column || e.Source != nil || len(s.tree.Name(e)) != 2 {
+		return nil, nil
 	}
 	name := s.tree.Name(e)
 	for _, block := range s.tree.Statements {
 		for source := range block.Sources {
 			if mayBe(s.rangeName(source), name[0]) {
-				return 0, of, false
+				return nil, nil
 			}
 		}
 	}
-	for _, row := range rows {
+	for i, row := range rows {
 		if column := columnOf(s.tree.Dialect, row.rel, name[1]); column != nil && strings.EqualFold(row.name, name[0].Text) {
-			key, ok = keyOf(row.keys, column.Name)
-			return key, column.Key, ok
+			return &rows[i], column
 		}
 	}
-	return 0, of, false
+	return nil, nil
+}
+
+// rowKey returns the key that confines such a column, and how its values compare.
+func (s *scope) rowKey(e *syntax.Expr, rows []namedRow) (key int, of schema.Key, ok bool) {
+	row, column := s.rowColumn(e, rows)
+	if row == nil {
+		return 0, of, false
+	}
+	key, ok = keyOf(row.keys, column.Name)
+	return key, column.Key, ok
 }

@@ -97,6 +97,7 @@ func TestASimpleTriggerChangesOnlyWhatItSays(t *testing.T) {
 		survivors = append(survivors,
 			pair{name: "another column", on: on, setUp: touching[on], read: "SELECT sum(team) FROM users", write: rename},
 			pair{name: "another row", on: on, setUp: touching[on], read: "SELECT * FROM users WHERE team = 1 ORDER BY id", write: rename},
+			pair{name: "another key", on: on, setUp: touching[on], read: "SELECT sum(seen) FROM users WHERE team = 1", write: "UPDATE users SET name = 'x' WHERE team = 2"},
 			pair{name: "another table", on: on, setUp: auditing[on], read: "SELECT count(*) FROM posts", write: rename},
 			pair{name: "another event", on: on, setUp: auditing[on], read: "SELECT count(*) FROM audit", write: "INSERT INTO users (id) VALUES (9)"})
 		changed = append(changed,
