@@ -81,6 +81,7 @@ func TestShowCacheStatsAgreesWithStats(t *testing.T) {
 	for i := range 300 {
 		dbtest.Text(t, db, fmt.Sprintf("SELECT name AS n%d FROM users WHERE id = %d", i/10, i%4))
 		dbtest.Text(t, db, fmt.Sprintf("SELECT random() FROM users WHERE id = %d", i))
+		dbtest.Text(t, db, fmt.Sprintf("SELECT random() AS r%d", i/50)) // reaches a statement, however soon results are stored
 		if i%50 == 7 {
 			dbtest.Exec(t, db, fmt.Sprintf("UPDATE users SET name = 'n%d' WHERE id = 1", i))
 		}
