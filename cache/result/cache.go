@@ -41,6 +41,8 @@ type Cache struct {
 	flights  flights
 	profiles profiles
 	suspects suspects
+	// usualLocation is where a connection was last found to be, if its session says so too.
+	usualLocation atomic.Pointer[location]
 
 	closed   atomic.Bool
 	counters counters

@@ -136,7 +136,7 @@ func (c *connection) refresh(ctx context.Context, now time.Duration, tolerated s
 			cache.changes.ObserveRemoteSchema(stamp.Schema)
 		}
 	}
-	if c.locate(ctx, now); c.location.known() && v.Read(ctx, now) {
+	if c.locateAndRead(ctx, now) {
 		v.identify(cache, c.location.server)
 		c.exploreDetour(ctx, now)
 	}

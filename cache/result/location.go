@@ -56,6 +56,37 @@ func (c *connection) locate(ctx context.Context, now time.Duration) {
 	l.reach = c.cache.changes.Join(databases)
 }
 
+// locateAndRead reports whether it has read the session of a connection whose location is known.
+// A new connection is most likely where the last one was, and its session may prove that.
+func (c *connection) locateAndRead(ctx context.Context, now time.Duration) bool {
+	v := &c.view
+	if usual := c.guessLocation(); usual != nil {
+		read := v.Read(ctx, now)
+		if read && v.Session.Server == usual.server {
+			c.location = *usual
+			return true
+		}
+		if v.Changed = schema.ScopeChange; !read {
+			return false
+		}
+	}
+	if c.locate(ctx, now); !c.location.known() || !v.Read(ctx, now) {
+		return false
+	}
+	if v.Session.Server != "" && v.Session.Server == c.location.server {
+		c.cache.usualLocation.Store(&location{reach: c.location.reach, server: c.location.server})
+	}
+	return true
+}
+
+// guessLocation returns nil unless the connection has yet to be located.
+func (c *connection) guessLocation() *location {
+	if c.location.reach != nil {
+		return nil
+	}
+	return c.cache.usualLocation.Load()
+}
+
 // locateIfOverdue is for a moment between calls, when no deadline is being spent.
 func (c *connection) locateIfOverdue() {
 	if c.location.overdue {

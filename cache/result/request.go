@@ -95,6 +95,9 @@ func (r *request) prepare(returnsRows bool) {
 	if r.mindDeadline(mayAsk && needsSchema); mayAsk && needsSchema {
 		r.askTransaction(r.ctx)
 	}
+	if mayAsk && needsSchema && r.guessLocation() != nil && r.busy() == "" {
+		r.refresh(r.ctx, r.now, schema.NoChange) // one round trip for both
+	}
 	if mayAsk && (needsSchema || r.shape.Anything) {
 		r.locate(r.ctx, r.now)
 	}

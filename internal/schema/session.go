@@ -26,6 +26,8 @@ type Session struct {
 	Manual bool
 	// Backend is the server's number for the connection.
 	Backend int64
+	// Server is the [Database.Server] of the one database that it can reach, or "".
+	Server string
 	// User is the account that it logged in with.
 	User string
 	// Extensions names the settings of the extensions that it has loaded.

@@ -45,27 +45,30 @@ SELECT pg_catalog.current_database()::text, pg_catalog.array_remove(pg_catalog.c
 	(TABLE own)::text, pg_catalog.pg_backend_pid()::text,
 	session_user::text, current_user::text,
 	(SELECT pg_catalog.array_agg(name || '=' || setting ORDER BY name)::text FROM changed),
-	(SELECT pg_catalog.string_agg(name, ' ') FROM listed WHERE context = 'user' AND name LIKE '%%.%%' AND name NOT LIKE 'plpgsql.%%')`
+	(SELECT pg_catalog.string_agg(name, ' ') FROM listed WHERE context = 'user' AND name LIKE '%%.%%' AND name NOT LIKE 'plpgsql.%%'),
+	` + pgServer
+
+// pgServer tells databases apart. Copies of a cluster share its identifier, but not the time at which they were started.
+const pgServer = `pg_catalog.date_part('epoch', pg_catalog.pg_postmaster_start_time())::numeric::text,
+	pg_catalog.current_setting('port'),
+	(SELECT oid::text FROM pg_catalog.pg_database WHERE datname = pg_catalog.current_database())`
 
 // Session implements [schema.Server].
 func (server) Session(ctx context.Context, q schema.Querier, settings ...string) (schema.Session, error) {
-	r, err := schema.QueryRow(ctx, q, 12, fmt.Sprintf(pgSession, pgText(strings.Join(settings, ","))))
+	r, err := schema.QueryRow(ctx, q, 15, fmt.Sprintf(pgSession, pgText(strings.Join(settings, ","))))
 	if err != nil {
 		return schema.Session{}, err
 	}
 	return schema.Session{
 		Database: r[0], Scope: schema.Join(r[:6]...), Settings: schema.Join(r[8:11]...),
 		Private: r.Flag(6), OddEscapes: r[5] != "on", Backend: r.Number(7), User: r[8], Extensions: strings.Fields(strings.ToLower(r[11])),
-		ExactText: r[2] == "UTF8" && r[3] == "UTF8", ExactFloats: r.Flag(4),
+		ExactText: r[2] == "UTF8" && r[3] == "UTF8", ExactFloats: r.Flag(4), Server: schema.Join(r[12:]...),
 	}, nil
 }
 
-// Databases implements [schema.Server]. Copies of a cluster share its identifier, but not
-// the time at which they were started.
+// Databases implements [schema.Server].
 func (server) Databases(ctx context.Context, q schema.Querier) ([]schema.Database, error) {
-	const server = `SELECT pg_catalog.date_part('epoch', pg_catalog.pg_postmaster_start_time())::numeric::text,
-		pg_catalog.current_setting('port'),
-		(SELECT oid::text FROM pg_catalog.pg_database WHERE datname = pg_catalog.current_database())`
+	const server = "SELECT " + pgServer
 	r, err := schema.QueryRow(ctx, q, 4, server+", system_identifier::text FROM pg_catalog.pg_control_system()")
 	if err == nil {
 		return []schema.Database{{Server: schema.Join(r[:3]...), Lineage: schema.Join(r[2:]...)}}, nil
