@@ -12,7 +12,13 @@ import (
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
-type shape = cache.Shape[result.Slot]
+type shape = cache.Shape[memo]
+
+// memo is what the other tiers have worked out about a shape.
+type memo struct {
+	results     result.Slot
+	description dialect.Description
+}
 
 // call is one Query or Exec, until the driver returns from it.
 type call struct {
@@ -56,6 +62,9 @@ func (c *conn) do(ctx context.Context, text string, request dialect.Call, prepar
 	}
 	x.findShape()
 	reply, err := x.throughResults(ctx)
+	if err != nil && c.isLost() {
+		reply, err = x.onNewConnection(ctx)
+	}
 	switch {
 	case isSkip(err):
 		// Nothing ran. database/sql prepares the text now, and calls again.
@@ -88,6 +97,9 @@ func (c *conn) newCall(ctx context.Context, text string, request dialect.Call, p
 func (x *call) clear() {
 	c := x.conn
 	c.scan.Forget()
+	if len(c.resolved.plain) > 0 {
+		c.resolved.forget()
+	}
 	clear(c.bound)
 	c.bound = c.bound[:0]
 	*x = call{}
@@ -108,17 +120,15 @@ func (x *call) findShape() {
 	}
 	var known bool
 	x.shape, known = x.conn.pool.shapes.Find(x.Scan)
-	if x.newShape = !known; x.shape != nil && !x.observed {
+	if x.newShape = !known; x.shape == nil {
+		return
+	}
+	if x.Facts = x.shape.Facts; !x.hints.bypass {
+		x.Description = &x.shape.Memo.description
+	}
+	if !x.observed {
 		x.start = clock()
 	}
-}
-
-// facts returns nil if the text has no shape.
-func (x *call) facts() *parameterize.Facts {
-	if x.shape == nil {
-		return nil
-	}
-	return x.shape.Facts
 }
 
 // run makes the call on the database, with a cached statement if it can.

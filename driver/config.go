@@ -30,6 +30,8 @@ type Config struct {
 	PrepareAfter int
 	// Comments says whether cached statements keep their comments (cache_comments).
 	Comments Comments
+	// Pipeline says whether cachingpg may put off waiting for the server (cache_pipeline).
+	Pipeline Pipeline
 
 	// Results chooses which reads' rows are cached (cache_results).
 	Results Results
@@ -97,6 +99,15 @@ const (
 	CommentsStrip Comments = "strip" // texts that differ only in comments share a statement
 )
 
+// Pipeline is the value of cache_pipeline.
+type Pipeline string
+
+// When to wait for the replies to BEGIN and to the ping of an idle connection.
+const (
+	PipelineOn  Pipeline = "on"  // with the first call that needs the server; the default
+	PipelineOff Pipeline = "off" // at once, as pgx does
+)
+
 // Results is the value of cache_results.
 type Results string
 
@@ -125,6 +136,7 @@ func (c Config) withDefaults() Config {
 	c.Parameterize = cmp.Or(cleanChoice(c.Parameterize), ParameterizeAdaptive)
 	c.PrepareAfter = cmp.Or(c.PrepareAfter, 2)
 	c.Comments = cmp.Or(cleanChoice(c.Comments), CommentsKeep)
+	c.Pipeline = cmp.Or(cleanSwitch(c.Pipeline), PipelineOn)
 	c.Results = cmp.Or(cleanChoice(c.Results), ResultsOff)
 	c.TTL = cmp.Or(c.TTL, result.DefaultTTL)
 	c.Memory = cmp.Or(c.Memory, result.DefaultMemory)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql/driver"
 	"sync"
+	"time"
 
 	"github.com/cachingsql/cachingsql/cache"
 	"github.com/cachingsql/cachingsql/cache/result"
@@ -15,11 +16,13 @@ import (
 // conn wraps one connection. database/sql never uses it, its statements or its
 // rows from two goroutines at once, so most of it needs no lock.
 type conn struct {
+	connector  *Connector
 	pool       *Pool
 	bare       driver.Conn
 	session    dialect.Session
-	results    *result.Session // nil when off
-	pgx        *pgxtypes.Conn  // nil when results are off, or for another driver
+	pipeline   dialect.Pipeliner // nil when off, or for a driver that has none
+	results    *result.Session   // nil when off
+	pgx        *pgxtypes.Conn    // nil when results are off, or for another driver
 	statements *cache.Statements[dialect.Statement]
 	afterClose func()
 
@@ -56,10 +59,11 @@ var (
 	_ driver.Validator          = validatingConn{}
 )
 
-func newConn(pool *Pool, bare driver.Conn, session dialect.Session) *conn {
+func newConn(connector *Connector, bare driver.Conn, session dialect.Session) *conn {
+	pool := connector.Pool()
 	capacity := max(0, pool.config.Statements)
 	c := &conn{
-		pool: pool, bare: bare, session: session, epoch: pool.epoch.Load(),
+		connector: connector, pool: pool, epoch: pool.epoch.Load(),
 		statements: cache.NewStatements[dialect.Statement](cache.StatementOptions{
 			Capacity:    capacity,
 			MaxBytes:    max(minStatementBytes, bytesPerStatement*int64(capacity)),
@@ -67,12 +71,35 @@ func newConn(pool *Pool, bare driver.Conn, session dialect.Session) *conn {
 		}),
 	}
 	c.scan.StripComments = pool.config.Comments == CommentsStrip
-	if pool.results != nil {
-		c.pgx = pgxtypes.Of(bare)
-		c.results = pool.results.NewSession(catalogConn{c})
-	}
+	c.attach(bare, session)
 	pool.register(c)
 	return c
+}
+
+func (c *conn) attach(bare driver.Conn, session dialect.Session) {
+	c.bare, c.session = bare, session
+	if c.pool.config.Pipeline == PipelineOn {
+		c.pipeline, _ = session.(dialect.Pipeliner)
+	}
+	if c.pool.results == nil {
+		return
+	}
+	c.pgx = pgxtypes.Of(bare)
+	c.results = c.pool.results.NewSession(catalogConn{c})
+	if c.pipeline != nil { // without results, every call needs the server
+		c.pipeline.PutOffPings()
+	}
+}
+
+// detach closes the bare connection.
+func (c *conn) detach() error {
+	c.dropStatements()
+	c.session.Close()
+	err := c.bare.Close()
+	if c.results != nil {
+		c.results.Close()
+	}
+	return err
 }
 
 // exposed returns the connection as database/sql is to see it. That treats a
@@ -127,6 +154,9 @@ func (c *conn) checkBare(arg *driver.NamedValue) error {
 
 func (c *conn) Ping(ctx context.Context) error {
 	c.idle.wake()
+	if c.pipeline != nil {
+		return c.withLiveConnection(ctx, func() error { return c.pipeline.Ping(ctx) })
+	}
 	if pinger, ok := c.bare.(driver.Pinger); ok {
 		return pinger.Ping(ctx)
 	}
@@ -145,10 +175,19 @@ func (c *conn) ResetSession(ctx context.Context) error {
 	return err
 }
 
+// settleTime limits the waiting in Unwrap, which has no context.
+const settleTime = 30 * time.Second
+
 // Unwrap returns the bare driver's connection. Like the wrapper, it must not be
 // used outside the function given to sql.Conn.Raw.
 func (c *conn) Unwrap() driver.Conn {
 	c.idle.wake()
+	if c.pipeline != nil {
+		ctx, cancel := context.WithTimeout(context.Background(), settleTime)
+		defer cancel()
+		// A failure leaves the bare connection closed, which its user will find.
+		_ = c.withLiveConnection(ctx, func() error { c.pipeline.Settle(ctx); return nil })
+	}
 	c.apply(c.session.Unwrapped())
 	if c.results != nil {
 		c.results.Unwrapped()
@@ -161,12 +200,7 @@ func (c *conn) Unwrap() driver.Conn {
 
 func (c *conn) Close() error {
 	c.idle.wake()
-	c.dropStatements()
-	c.session.Close()
-	err := c.bare.Close()
-	if c.results != nil {
-		c.results.Close()
-	}
+	err := c.detach()
 	c.pool.unregister(c)
 	if release := c.afterClose; release != nil {
 		c.afterClose = nil

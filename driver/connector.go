@@ -5,6 +5,8 @@ import (
 	"database/sql/driver"
 	"errors"
 	"io"
+
+	"github.com/cachingsql/cachingsql/internal/dialect"
 )
 
 // Connector makes the connections of one sql.DB, and owns their [Pool].
@@ -44,16 +46,24 @@ func (c *Connector) Connect(ctx context.Context) (driver.Conn, error) {
 }
 
 func (c *Connector) connect(ctx context.Context) (*conn, error) {
-	bare, err := c.bare.Connect(ctx)
+	bare, session, err := c.open(ctx)
 	if err != nil {
 		return nil, err
+	}
+	return newConn(c, bare, session), nil
+}
+
+func (c *Connector) open(ctx context.Context) (driver.Conn, dialect.Session, error) {
+	bare, err := c.bare.Connect(ctx)
+	if err != nil {
+		return nil, nil, err
 	}
 	session, err := c.Pool().engine.NewSession(ctx, bare)
 	if err != nil {
 		_ = bare.Close()
-		return nil, err
+		return nil, nil, err
 	}
-	return newConn(c.Pool(), bare, session), nil
+	return bare, session, nil
 }
 
 // Driver implements driver.Connector.

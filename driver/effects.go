@@ -19,7 +19,7 @@ func (x *call) noteSent(failed bool) {
 	case scan.Obstacle != "":
 		c.noteScript(scan.Text, x.Args, failed)
 	case mayMakeTable || !scan.Kind.Preparable() || scan.CallsSetConfig:
-		sent := dialect.NewSent(scan, x.facts())
+		sent := dialect.NewSent(scan, x.Facts)
 		if sent.Args, sent.Failed = x.Args, failed; mayMakeTable && sent.MakesTable() {
 			sent.Kind = parameterize.Schema
 		}

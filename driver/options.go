@@ -36,6 +36,7 @@ func (c *Config) options() []option {
 		choice("cache_parameterize", &c.Parameterize, ParameterizeAdaptive, ParameterizeAlways, ParameterizeOff),
 		count("cache_prepare_after", &c.PrepareAfter, cache.MaxPrepareAfter),
 		choice("cache_comments", &c.Comments, CommentsKeep, CommentsStrip),
+		pipelineOption("cache_pipeline", &c.Pipeline),
 		choice("cache_results", &c.Results, ResultsOff, ResultsHinted, ResultsAll),
 		duration("cache_ttl", &c.TTL),
 		size("cache_memory", &c.Memory),
@@ -120,6 +121,20 @@ func cleanChoice[T ~string](value T) T {
 		return "off"
 	}
 	return T(typed.Word(string(value)))
+}
+
+func pipelineOption(key string, field *Pipeline) option {
+	o := choice(key, field, PipelineOn, PipelineOff)
+	o.parse = func(value string) bool { *field = cleanSwitch(Pipeline(value)); return true }
+	return o
+}
+
+// cleanSwitch knows the words for on too.
+func cleanSwitch(value Pipeline) Pipeline {
+	if on, ok := typed.Bool(string(value)); ok && on {
+		return PipelineOn
+	}
+	return cleanChoice(value)
 }
 
 func count(key string, field *int, most int) option {

@@ -24,7 +24,7 @@ type Pool struct {
 	database string
 	// memoryName tells which other pools may share a SQLite database in memory.
 	memoryName string
-	shapes     *cache.Shapes[result.Slot]
+	shapes     *cache.Shapes[memo]
 	results    *result.Cache // nil when off
 
 	// epoch counts changes after which every connection drops its statements.
@@ -66,7 +66,7 @@ func newPool(bare driver.Driver, connector driver.Connector, config Config, dsn 
 	if config.Parameterize != ParameterizeOff {
 		shapes.Lifts = p.engine.Lifts
 	}
-	p.shapes = cache.NewShapes[result.Slot](shapes)
+	p.shapes = cache.NewShapes[memo](shapes)
 	var err error
 	p.results, err = openResults(config, p.dialect, connector, dsn)
 	return p, err

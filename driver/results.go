@@ -39,23 +39,26 @@ func openResults(config Config, sql parameterize.Dialect, bare driver.Connector,
 }
 
 // throughResults answers the call from the result cache, or has that run it.
-func (x *call) throughResults(ctx context.Context) (reply dialect.Reply, err error) {
-	results := x.conn.results
-	if results == nil {
+func (x *call) throughResults(ctx context.Context) (dialect.Reply, error) {
+	if x.conn.results == nil {
 		return x.run(ctx)
 	}
 	x.forResults = result.Call{Scanned: x.Scan, Args: x.Args, Prepared: x.Prepared, Hint: x.hints.result}
 	if x.conn.pgx != nil && slices.ContainsFunc(x.Args, needsResolving) {
-		defer x.conn.resolved.forget()
 		x.resolveArguments(ctx)
 	}
 	if x.stmt != nil {
 		x.forResults.Binding = x.stmt.binding
 	}
 	if x.shape != nil {
-		x.forResults.Facts, x.forResults.Slot = x.shape.Facts, &x.shape.Memo
+		x.forResults.Facts, x.forResults.Slot = x.shape.Facts, &x.shape.Memo.results
 		x.forResults.Start = clockStart.Add(x.start)
 	}
+	return x.askResults(ctx)
+}
+
+func (x *call) askResults(ctx context.Context) (reply dialect.Reply, err error) {
+	results := x.conn.results
 	var outcome result.Outcome
 	if x.Exec {
 		reply.Result, outcome, err = results.Exec(ctx, &x.forResults, (*runner)(x))

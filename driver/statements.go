@@ -70,7 +70,7 @@ func (c *conn) decline(request *dialect.Call, facts *parameterize.Facts, h hints
 // chooseVariant returns nil if the original text is to run.
 func (x *call) chooseVariant() *cache.Variant {
 	c, outcome := x.conn, &x.outcome.statement
-	*outcome = Outcome{Bypassed, c.decline(&x.Call, x.facts(), x.hints)}
+	*outcome = Outcome{Bypassed, c.decline(&x.Call, x.Facts, x.hints)}
 	if outcome.Reason != "" {
 		return nil
 	}
@@ -97,9 +97,9 @@ func (x *call) chooseVariant() *cache.Variant {
 }
 
 var (
-	refusedArguments = &dialect.Refusal{Reason: dialect.ReasonArguments}
-	refusedBusy      = &dialect.Refusal{Reason: reasonBusy}
-	refusedNoRoom    = &dialect.Refusal{Reason: reasonNoRoom}
+	refusedArguments = &dialect.Refusal{Reason: dialect.ReasonArguments, Routine: true}
+	refusedBusy      = &dialect.Refusal{Reason: reasonBusy, Routine: true}
+	refusedNoRoom    = &dialect.Refusal{Reason: reasonNoRoom, Routine: true}
 )
 
 func (x *call) runVariant(ctx context.Context, variant *cache.Variant) (dialect.Reply, error) {
@@ -139,7 +139,7 @@ func (x *call) acquire(ctx context.Context, variant *cache.Variant) (*cache.Entr
 		return nil, refusedNoRoom
 	}
 	x.outcome.statement = Outcome{Miss, reasonPrepared}
-	statement, err := c.session.Compile(ctx, x.shape.Facts, variant.Rewrite, variant.Accepted(c.epoch))
+	statement, err := c.session.Compile(ctx, &x.Call, variant.Rewrite, variant.Accepted(c.epoch))
 	if err != nil {
 		return nil, err
 	}
@@ -158,7 +158,7 @@ func (c *conn) release(entry *cache.Entry[dialect.Statement]) {
 func (x *call) noteRefusal(refusal *dialect.Refusal) {
 	x.variant = nil // the time will say nothing about its plan
 	x.outcome.statement = Outcome{Bypassed, refusal.Reason}
-	x.outcome.retried = refusal != refusedArguments && refusal != refusedBusy && refusal != refusedNoRoom
+	x.outcome.retried = !refusal.Routine
 	x.conn.recoverFrom(refusal)
 }
 

@@ -63,7 +63,7 @@ func (c *conn) PrepareContext(ctx context.Context, text string) (driver.Stmt, er
 	}
 	if !s.take(ctx) {
 		start := clock()
-		if err := s.prepare(ctx); err != nil {
+		if err := c.withLiveConnection(ctx, func() error { return s.prepare(ctx) }); err != nil {
 			// No execution will follow to tell the observers of it.
 			c.pool.emit(&record{ctx: ctx, text: text, outcome: outcome{statement: s.outcome}}, clock()-start, err)
 			return nil, err

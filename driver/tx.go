@@ -22,7 +22,12 @@ func (c *conn) BeginTx(ctx context.Context, opts driver.TxOptions) (driver.Tx, e
 	}
 	t := &tx{conn: c, ctx: ctx}
 	begin := func() (err error) {
-		if t.bare, err = dialect.Begin(ctx, c.bare, opts); err == nil {
+		if c.pipeline != nil {
+			t.bare, err = c.pipeline.Begin(ctx, opts)
+		} else {
+			t.bare, err = dialect.Begin(ctx, c.bare, opts)
+		}
+		if err == nil {
 			c.session.SetTransaction(true)
 		}
 		return err
@@ -31,7 +36,7 @@ func (c *conn) BeginTx(ctx context.Context, opts driver.TxOptions) (driver.Tx, e
 		if c.results == nil {
 			return false, begin()
 		}
-		return false, c.results.Begin(ctx, begin)
+		return false, c.withLiveConnection(ctx, func() error { return c.results.Begin(ctx, begin) })
 	})
 	if err != nil {
 		return nil, err

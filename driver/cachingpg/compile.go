@@ -11,15 +11,38 @@ import (
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
-func (s *session) Compile(ctx context.Context, facts *parameterize.Facts, rewrite *parameterize.Rewrite, screened bool) (dialect.Statement, error) {
+// shortLife is how many calls a connection makes before it prepares what the pool knows
+// already. Where connections churn, most are closed by then.
+const shortLife = 3
+
+var refusedNew = &dialect.Refusal{Reason: "new_connection", Routine: true}
+
+func (s *session) Compile(ctx context.Context, call *dialect.Call, rewrite *parameterize.Rewrite, screened bool) (dialect.Statement, error) {
+	switch {
+	case s.engine.pooled.Load() && s.mayTrack(call, call.Facts):
+		return s.newTracked(rewrite)
+	case !screened || !call.Facts.Complete || s.preparesAlone || !s.mayCheck() || !checkable(call.Facts):
+	case !s.probed && s.uncachedCalls < shortLife:
+		return nil, refusedNew
+	default:
+		return s.newDraft(call.Facts, rewrite), nil
+	}
+	st, err := s.compile(ctx, call, call.Facts, rewrite, screened)
+	if err != nil {
+		return nil, err
+	}
+	return st, nil
+}
+
+// compile waits for each of its steps. facts need not be the call's: two shapes may have one rewrite.
+func (s *session) compile(ctx context.Context, call *dialect.Call, facts *parameterize.Facts, rewrite *parameterize.Rewrite, screened bool) (*statement, error) {
 	if err := s.probe(ctx); err != nil {
 		return nil, err
 	}
-	typed := needsTypeGuard(facts, rewrite)
 	switch {
 	case rewrite.InlineClock:
 		return nil, unfit(dialect.ReasonClock)
-	case !facts.Complete && (typed || s.layered):
+	case !facts.Complete && (needsTypeGuard(facts, rewrite) || s.layered):
 		return nil, unfit("tables_not_understood")
 	case !screened:
 		if err := s.screen(ctx, facts, rewrite); err != nil {
@@ -38,11 +61,7 @@ func (s *session) Compile(ctx context.Context, facts *parameterize.Facts, rewrit
 		return nil, unfit("procedure")
 	}
 
-	var types string
-	if typed && len(facts.Tables) > 0 {
-		types = typeGuard(facts, "*")
-	}
-	st, columns, err := s.newStatement(ctx, rewrite.Text, types, tests)
+	st, columns, err := s.newStatement(ctx, rewrite.Text, wideTypeGuard(facts, rewrite), tests)
 	if list, narrower := namedColumns(facts, columns); narrower {
 		_ = st.Close()
 		st, columns, err = s.newStatement(ctx, rewrite.Text, typeGuard(facts, list), tests)
@@ -50,15 +69,11 @@ func (s *session) Compile(ctx context.Context, facts *parameterize.Facts, rewrit
 	if err != nil {
 		return nil, err
 	}
-	var known bool
-	if st.limits, known = s.storedLimits(facts, rewrite, columns); !known {
+	if !st.complete(facts, rewrite, columns, len(tests) > 0) {
 		_ = st.Close()
 		return nil, unfit("column_type")
 	}
-	st.qualified, st.dated, st.settings = hasQualifiedNames(facts), rewrite.InlineDated, s.dateSettings()
-	if len(tests) == 0 { // what they test can change without a lock
-		st.repeats = newRepeats(facts, rewrite)
-	}
+	call.Description.Learn(typesOf(&st.description, len(call.Args)))
 	return st, nil
 }
 
@@ -66,11 +81,29 @@ func unfit(reason string) *dialect.Refusal {
 	return &dialect.Refusal{Reason: reason, Scope: dialect.ThisRewrite}
 }
 
+// wideTypeGuard returns "" if the statement needs none.
+func wideTypeGuard(facts *parameterize.Facts, rewrite *parameterize.Rewrite) string {
+	if !needsTypeGuard(facts, rewrite) || len(facts.Tables) == 0 {
+		return ""
+	}
+	return typeGuard(facts, "*")
+}
+
 // newStatement prepares a text and its guards in one transaction, so that all of
 // them see one schema. It also returns the type guard's columns, if there is one.
 func (s *session) newStatement(ctx context.Context, text, typeGuard string, tests []string) (*statement, []pgconn.FieldDescription, error) {
-	st := &statement{session: s, text: text}
-	var texts []string
+	st, texts := s.outline(text, typeGuard, tests)
+	described, err := s.prepareAll(ctx, st.names, texts)
+	if err != nil {
+		_ = st.Close()
+		return nil, nil, err
+	}
+	return st, st.describe(described, typeGuard != ""), nil
+}
+
+// outline returns a statement that has yet to be prepared, and the text for each of its names.
+func (s *session) outline(text, typeGuard string, tests []string) (st *statement, texts []string) {
+	st = &statement{session: s, text: text, settings: s.dateSettings()}
 	include := func(text string) (name string) {
 		name = s.newName()
 		st.names, texts = append(st.names, name), append(texts, text)
@@ -83,16 +116,26 @@ func (s *session) newStatement(ctx context.Context, text, typeGuard string, test
 	if len(tests) > 0 {
 		st.guards.execute(include(nameGuard(tests)), 1)
 	}
-	described, err := s.prepareAll(ctx, st.names, texts)
-	if err != nil {
-		_ = st.Close()
-		return nil, nil, err
-	}
+	return st, texts
+}
+
+// describe takes what the server said of each name, and returns the type guard's columns.
+func (st *statement) describe(described []*pgconn.StatementDescription, hasTypeGuard bool) []pgconn.FieldDescription {
 	st.description = pgconn.StatementDescription{Name: st.names[0], ParamOIDs: described[0].ParamOIDs, Fields: described[0].Fields}
-	if typeGuard == "" {
-		return st, nil, nil
+	if !hasTypeGuard {
+		return nil
 	}
-	return st, described[1].Fields, nil
+	return described[1].Fields
+}
+
+// complete works out the tests that need no server. It reports false if one cannot be known.
+func (st *statement) complete(facts *parameterize.Facts, rewrite *parameterize.Rewrite, columns []pgconn.FieldDescription, tested bool) (known bool) {
+	st.limits, known = st.session.storedLimits(facts, rewrite, columns)
+	st.qualified, st.dated, st.lifted = hasQualifiedNames(facts), rewrite.InlineDated, rewrite.Lifted
+	if !tested { // what a name guard tests can change without a lock
+		st.repeats = newRepeats(facts, rewrite)
+	}
+	return known
 }
 
 func (s *session) prepareAll(ctx context.Context, names, texts []string) (described []*pgconn.StatementDescription, err error) {
@@ -113,6 +156,9 @@ func (s *session) prepareAll(ctx context.Context, names, texts []string) (descri
 func (s *session) protected(ctx context.Context, queue func(*pgconn.Pipeline), see func(reply any)) error {
 	if ctx.Err() != nil {
 		return refusedUnsent
+	}
+	if err := s.pingIfDue(ctx); err != nil {
+		return err
 	}
 	inTransaction, noWait := s.InTransaction(), s.noWait
 	pipeline := s.pg.StartPipeline(ctx)

@@ -38,8 +38,13 @@ func (c *connector) Driver() sqldriver.Driver { return pgxDriver{} }
 
 func (c *connector) Database() string { return c.database }
 
-// wireKey is where a connection's wire waits for its session, in PgConn.CustomData.
-const wireKey = "github.com/cachingsql/cachingsql.wire"
+// handover waits for a connection's session, in PgConn.CustomData.
+type handover struct {
+	wire *wire
+	ping *idlePing
+}
+
+const handoverKey = "github.com/cachingsql/cachingsql.wire"
 
 func (c *connector) Connect(ctx context.Context) (sqldriver.Conn, error) {
 	config, err := c.config(ctx)
@@ -47,8 +52,14 @@ func (c *connector) Connect(ctx context.Context) (sqldriver.Conn, error) {
 		return nil, err
 	}
 	var wires wiring
-	opts := c.opts
-	if hook := beforeConnectOf(stdlib.GetConnector(*config, opts...)); hook != nil {
+	opts, ping := c.opts, &idlePing{}
+	// The options are opaque, and a later one replaces an earlier one.
+	configured := stdlib.GetConnector(*config, slices.Insert(slices.Clone(opts), 0, stdlib.OptionResetSession(nil))...)
+	if hook, known := hookOf[resetHook](configured, "ResetSession"); known && hook == nil {
+		// An application's own ShouldPing comes later. Its reset hook would expect the ping ahead of it.
+		opts = slices.Insert(slices.Clone(opts), 0, stdlib.OptionShouldPing(ping.shouldPing))
+	}
+	if hook, _ := hookOf[connectHook](configured, "BeforeConnect"); hook != nil {
 		// The application's hook goes first, since it may replace the whole config.
 		opts = append(slices.Clip(opts), stdlib.OptionBeforeConnect(func(ctx context.Context, config *pgx.ConnConfig) error {
 			err := hook(ctx, config)
@@ -63,25 +74,27 @@ func (c *connector) Connect(ctx context.Context) (sqldriver.Conn, error) {
 		return nil, err
 	}
 	pg := conn.(*stdlib.Conn).Conn().PgConn()
-	pg.CustomData()[wireKey] = wires.claim(pg.Frontend())
+	ping.wire = wires.claim(pg.Frontend())
+	pg.CustomData()[handoverKey] = handover{ping.wire, ping}
 	return conn, nil
 }
 
-type connectHook = func(context.Context, *pgx.ConnConfig) error
+type (
+	connectHook = func(context.Context, *pgx.ConnConfig) error
+	resetHook   = func(context.Context, *pgx.Conn) error
+)
 
-// beforeConnectOf returns the hook that stdlib's options have set, or nil. The
-// options are opaque, and a later one replaces an earlier one.
-func beforeConnectOf(bare sqldriver.Connector) connectHook {
+// hookOf returns a hook that stdlib's options have set.
+func hookOf[Hook connectHook | resetHook](bare sqldriver.Connector, name string) (hook Hook, known bool) {
 	value := reflect.Indirect(reflect.ValueOf(bare))
 	if value.Kind() != reflect.Struct {
-		return nil
+		return nil, false
 	}
-	field := value.FieldByName("BeforeConnect")
+	field := value.FieldByName(name)
 	if !field.IsValid() {
-		return nil
+		return nil, false
 	}
-	hook, _ := reflect.TypeAssert[connectHook](field)
-	return hook
+	return reflect.TypeAssert[Hook](field)
 }
 
 // wiring makes the wires of one attempt to connect.

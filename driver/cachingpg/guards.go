@@ -149,24 +149,33 @@ WHERE enumlabel = ANY ($1::name[])`
 const maxCatalogTests = 64
 
 func (s *session) catalogTests(ctx context.Context, facts *parameterize.Facts, rewrite *parameterize.Rewrite) ([]string, error) {
-	labels := possibleLabels(rewrite.Text)
-	var called []string
-	if facts.Placeholders > 0 {
-		called = calledNames(facts)
-	}
-	if len(labels)+len(called) == 0 {
+	args := catalogTestsArguments(facts, rewrite)
+	if args == nil {
 		return nil, nil
 	}
-	tests, err := s.lookUp(ctx, catalogTestsSQL, textArray(labels), textArray(tableNames(facts)), textArray(called))
+	tests, err := s.lookUp(ctx, catalogTestsSQL, args...)
 	if i := slices.Index(tests, askFurther); err == nil && i >= 0 {
 		var more []string
-		more, err = s.lookUp(ctx, labelTestsSQL, textArray(labels), textArray(tableNames(facts)), textArray(namesAndOperators(facts)))
+		more, err = s.lookUp(ctx, labelTestsSQL, args[0], args[1], textArray(namesAndOperators(facts)))
 		tests = slices.Replace(tests, i, i+1, more...)
 	}
 	if err == nil && len(tests) > maxCatalogTests {
 		return nil, unfit("too_many_guards")
 	}
 	return tests, err
+}
+
+// catalogTestsArguments returns nil if the statement can need no such test.
+func catalogTestsArguments(facts *parameterize.Facts, rewrite *parameterize.Rewrite) [][]byte {
+	labels := possibleLabels(rewrite.Text)
+	var called []string
+	if facts.Placeholders > 0 {
+		called = calledNames(facts)
+	}
+	if len(labels)+len(called) == 0 {
+		return nil
+	}
+	return [][]byte{textArray(labels), textArray(tableNames(facts)), textArray(called)}
 }
 
 func namesAndOperators(facts *parameterize.Facts) (words []string) {

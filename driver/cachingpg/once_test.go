@@ -125,10 +125,17 @@ type ledger struct {
 	succeeded []string
 }
 
-func newLedger(t *testing.T) (l *ledger, dsn string) {
+// newLedger puts its proxy in front of the pooler, if there is one.
+func newLedger(t *testing.T, pooler func(*testing.T) *testserver.PgBouncer) (l *ledger, dsn string) {
 	dsn = testserver.PostgresDSN(t)
-	l = &ledger{T: t, outside: dbtest.Open(t, "pgx", dsn), proxy: testserver.NewProxy(t, testserver.SharedPostgres(t))}
+	l = &ledger{T: t, outside: dbtest.Open(t, "pgx", dsn)}
 	dbtest.Exec(t, l.outside, numberedWrites)
+	var server testserver.Server = testserver.SharedPostgres(t)
+	if pooler != nil {
+		bouncer := pooler(t)
+		server, dsn = bouncer, rotating(t, bouncer, dsn)
+	}
+	l.proxy = testserver.NewProxy(t, server)
 	return l, l.proxy.DSN(dsn)
 }
 
@@ -215,33 +222,51 @@ var faultKinds = []testserver.Fault{
 }
 
 func TestACutAtEveryMessageOfACachedWriteRunsItAtMostOnce(t *testing.T) {
-	l, dsn := newLedger(t)
-	db := hook{}.open(t, dsn, driver.Config{PrepareAfter: 1})
-	strikes := 0
-	for _, m := range []manner{{}, {inTransaction: true, returning: true}} {
-		for _, fault := range faultKinds {
-			for fault.Postgres, fault.Message = true, 1; ; fault.Message++ {
-				l.write(db, m, nil)
-				if !l.write(db, m, &fault) {
-					break
+	for name, r := range map[string]route{
+		"cached":                {calls: 6},
+		"preparing on the side": {calls: 4},
+		"unprepared":            {calls: 2, options: "&cache_statements=0"},
+		"tracking pooler":       {calls: 2, pooler: trackingPooler},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			l, dsn := newLedger(t, r.pooler)
+			db := dbtest.Open(t, "cachingpg", dsn+r.options+"&cache_prepare_after=1")
+			strikes := 0
+			for _, m := range []manner{{}, {inTransaction: true, returning: true}} {
+				for _, fault := range faultKinds {
+					for fault.Postgres, fault.Message = true, 1; ; fault.Message++ {
+						db.SetMaxIdleConns(0)
+						db.SetMaxIdleConns(1)
+						for range r.calls - 1 {
+							l.write(db, m, nil)
+						}
+						if !l.write(db, m, &fault) {
+							break
+						}
+						strikes++
+					}
 				}
-				strikes++
 			}
-		}
-	}
-	l.check()
-	if hits := dbtest.Stats(t, db).StatementHits; strikes < 80 || hits < uint64(strikes) {
-		t.Errorf("%d faults struck, with %d hits", strikes, hits)
+			l.check()
+			if hits := dbtest.Stats(t, db).StatementHits; strikes < 80 || (name == "cached" && hits < uint64(strikes)) {
+				t.Errorf("%d faults struck, with %d hits", strikes, hits)
+			}
+		})
 	}
 }
 
 func TestNoWriteRunsMoreOftenThanItWasCalled(t *testing.T) {
-	for seed, h := range hooks {
-		t.Run(h.name, func(t *testing.T) {
+	for seed := range 2 * len(hooks) {
+		h, unprepared := hooks[seed%len(hooks)], seed >= len(hooks)
+		t.Run(fmt.Sprint(h.name, ", unprepared ", unprepared), func(t *testing.T) {
 			random := rand.New(rand.NewPCG(1, uint64(seed)))
 			chance := func(oneIn int) bool { return random.IntN(oneIn) == 0 }
-			l, dsn := newLedger(t)
+			l, dsn := newLedger(t, nil)
 			cache := driver.Config{Parameterize: driver.ParameterizeAlways}
+			if unprepared {
+				cache.Statements = driver.NoStatements
+			}
 			if seed%2 == 1 {
 				cache.Results, dsn = driver.ResultsAll, dsn+"&statement_timeout=60s"
 			}
@@ -254,14 +279,15 @@ func TestNoWriteRunsMoreOftenThanItWasCalled(t *testing.T) {
 					fault.Postgres, fault.Message = true, 1+random.IntN(12)
 				}
 				if chance(10) { // the next guard fails
-					dbtest.Exec(t, l.outside, fmt.Sprintf("ALTER TABLE calls ADD c%d int", step))
+					dbtest.Exec(t, l.outside, "ALTER TABLE calls ALTER run TYPE "+[]string{"int", "bigint"}[step%2]+
+						", ALTER number TYPE "+[]string{"text", "varchar"}[step%2])
 				}
 				if l.write(db, manner{inTransaction: chance(3), returning: chance(2), literal: chance(2), ended: chance(10)}, fault) {
 					strikes++
 				}
 			}
 			l.check()
-			if prepares := dbtest.Stats(t, db).Prepares; strikes < 5 || len(l.succeeded) < 60 || prepares == 0 {
+			if prepares := dbtest.Stats(t, db).Prepares; strikes < 5 || len(l.succeeded) < 60 || (prepares == 0) != unprepared {
 				t.Errorf("%d faults struck, %d writes succeeded, %d statements were prepared", strikes, len(l.succeeded), prepares)
 			}
 		})

@@ -20,6 +20,27 @@ import (
 	"github.com/cachingsql/cachingsql/internal/test/testserver"
 )
 
+const poolerServers = 3
+
+// plainPooler is in transaction mode, and tracks no statement.
+func plainPooler(t *testing.T) *testserver.PgBouncer {
+	return testserver.NewPlainPgBouncer(t, poolerServers, "server_round_robin = 1")
+}
+
+func trackingPooler(t *testing.T) *testserver.PgBouncer {
+	return testserver.NewTrackingPgBouncer(t, poolerServers, "server_round_robin = 1")
+}
+
+// rotating has the pooler open all its servers, so that a lone client meets each in turn. It returns the DSN.
+func rotating(t *testing.T, pooler *testserver.PgBouncer, direct string) string {
+	db := dbtest.Open(t, "pgx", pooler.DSN(direct))
+	db.SetMaxOpenConns(poolerServers)
+	for range poolerServers {
+		defer dbtest.Begin(t, db).Rollback() //nolint:errcheck // it only holds a server
+	}
+	return pooler.DSN(direct)
+}
+
 // converse has each client ask for its own number in every way, and checks the answers.
 func converse(t *testing.T, db *sql.DB, client int) {
 	want := fmt.Sprint(client)
@@ -106,9 +127,12 @@ func TestEveryConnectionProbesWithTheSameText(t *testing.T) {
 	connector, err := cachingpg.NewConnector(*config, driver.Config{PrepareAfter: 1})
 	dbtest.Check(t, err)
 	db := dbtest.Single(t, sql.OpenDB(connector))
-	db.SetMaxIdleConns(0)
 	for range 3 {
-		dbtest.Text(t, db, "SELECT $1::int", 1)
+		conn := newConnection(t, db)
+		for range 8 {
+			dbtest.Text(t, conn, "SELECT $1::int", 1)
+		}
+		dbtest.Check(t, conn.Close())
 	}
 	probes := regexp.MustCompile(`[^\x00]*pg_prepared_statements[^\x00]*`).FindAllString(sent.String(), -1)
 	if len(probes) != 3 || len(slices.Compact(slices.Clone(probes))) != 1 {
@@ -117,14 +141,7 @@ func TestEveryConnectionProbesWithTheSameText(t *testing.T) {
 }
 
 func TestAClosedClientLeavesNoStatementOnAPoolersServer(t *testing.T) {
-	// A newer pooler manages statements unless told not to, and an older one does not know the setting.
-	pooler, err := testserver.StartPgBouncer(testserver.SharedPostgres(t), testserver.TransactionMode, 1, "max_prepared_statements = 0")
-	if err == nil {
-		t.Cleanup(func() { dbtest.Check(t, pooler.Close()) })
-	} else {
-		pooler = testserver.NewPgBouncer(t, testserver.TransactionMode, 1)
-	}
-	dsn := pooler.DSN(testserver.PostgresDSN(t))
+	dsn := testserver.NewPlainPgBouncer(t, 1).DSN(testserver.PostgresDSN(t))
 	db := dbtest.Open(t, "cachingpg", dsn)
 	dbtest.Exec(t, db, oneRow)
 	dbtest.Warm(t, db, db, "SELECT v FROM m WHERE id = '%d'")

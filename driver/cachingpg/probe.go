@@ -5,6 +5,7 @@ import (
 	"strconv"
 
 	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgproto3"
 
 	"github.com/cachingsql/cachingsql/internal/dialect"
 )
@@ -43,17 +44,49 @@ func (s *session) probe(ctx context.Context) error {
 		s.unclosed = append(s.unclosed, name)
 		return err
 	}
+	if err != nil {
+		found = nil
+	}
+	return s.noteProbe(found)
+}
+
+// addProbe is probe, for a request that has other work too.
+func (m *messages) addProbe(name string) {
+	m.add(5,
+		&pgproto3.Parse{Name: name, Query: probeSQL},
+		&pgproto3.Bind{DestinationPortal: portal, PreparedStatement: name, Parameters: [][]byte{[]byte(name)}},
+		&pgproto3.Execute{Portal: portal},
+		&pgproto3.Close{ObjectType: 'P', Name: portal},
+		&pgproto3.Close{ObjectType: 'S', Name: name})
+}
+
+// noteProbe returns a refusal if the connection's statements cannot have guards of their own.
+func (s *session) noteProbe(found [][]byte) error {
 	s.probed = true
-	switch {
-	case err != nil || len(found) != 4:
+	if len(found) != 4 {
 		s.unsupported = reasonNotPostgreSQL
 		return &dialect.Refusal{Reason: s.unsupported}
-	case string(found[0]) != "t":
-		s.engine.pooled.Store(true)
+	}
+	e := s.engine
+	s.proxied = string(found[1]) != strconv.FormatUint(uint64(s.pg.PID()), 10)
+	if string(found[2]) == "t" {
+		s.layered = true
+		e.layered.Store(true)
+	}
+	if string(found[3]) == "t" {
+		s.noWait = true
+		e.noWait.Store(true)
+	}
+	defer e.probed.Store(true)
+	if string(found[0]) != "t" {
+		e.tracked.Store(true)
+		e.pooled.Store(true)
 		return &dialect.Refusal{Reason: reasonPooler}
 	}
-	s.proxied = string(found[1]) != strconv.FormatUint(uint64(s.pg.PID()), 10)
-	s.layered = s.layered || string(found[2]) == "t"
-	s.noWait = s.noWait || string(found[3]) == "t"
 	return nil
+}
+
+// mustNotWait is noWait, for a connection that may go by what the pool's others found.
+func (s *session) mustNotWait() bool {
+	return s.noWait || (!s.probed && (s.engine.noWait.Load() || s.pg.ParameterStatus("in_hot_standby") == "on"))
 }

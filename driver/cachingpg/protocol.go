@@ -24,6 +24,13 @@ func (m *messages) add(replies int, list ...pgproto3.FrontendMessage) {
 	m.replies += replies
 }
 
+func encode(list ...pgproto3.Message) (encoded []byte) {
+	for _, message := range list {
+		encoded, _ = message.Encode(encoded) // fails only past a gigabyte
+	}
+	return encoded
+}
+
 func (m *messages) append(more messages) {
 	m.bytes, m.replies = append(m.bytes, more.bytes...), m.replies+more.replies
 }
@@ -34,15 +41,27 @@ const portal = "cachingsql"
 // execute runs a statement that returns the given number of rows. It stops at the
 // last of them: a statement that ran to its end would restart statement_timeout.
 func (m *messages) execute(name string, rows int) {
-	m.add(3+rows,
+	m.add(3,
 		&pgproto3.Bind{DestinationPortal: portal, PreparedStatement: name},
 		&pgproto3.Execute{Portal: portal, MaxRows: uint32(rows)},
+		&pgproto3.Close{ObjectType: 'P', Name: portal})
+}
+
+// runUnnamed runs a text to its end, and leaves nothing on the server.
+func (m *messages) runUnnamed(text string, args ...[]byte) {
+	m.add(1, &pgproto3.Parse{Query: text})
+	m.add(3,
+		&pgproto3.Bind{DestinationPortal: portal, Parameters: args},
+		&pgproto3.Execute{Portal: portal},
 		&pgproto3.Close{ObjectType: 'P', Name: portal})
 }
 
 // newSplice returns a splice that closes the statements due to be closed. They go
 // first, so that no error can make the server skip them.
 func (s *session) newSplice(kind byte, statement string) *splice {
+	if cap(s.splice.before) > maxKeptBuffer {
+		s.splice.before = nil
+	}
 	closes := messages{bytes: s.splice.before[:0]}
 	for _, name := range s.unclosed {
 		closes.add(1, &pgproto3.Close{ObjectType: 'S', Name: name})
@@ -55,8 +74,11 @@ func (s *session) newSplice(kind byte, statement string) *splice {
 func (s *session) sendSpliced(splice *splice, send func() (dialect.Reply, error)) (_ dialect.Reply, sent delivery, _ error) {
 	s.wire.arm(splice)
 	defer func() { // also if an argument's Value method panics
-		if sent = s.wire.disarm(splice); sent == spliced {
+		switch sent = s.wire.disarm(splice); sent {
+		case spliced:
 			s.unclosed = s.unclosed[:0]
+		case uncertain:
+			s.engine.oddRequests.Store(true)
 		}
 	}()
 	reply, err := send()

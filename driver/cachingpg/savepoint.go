@@ -91,13 +91,27 @@ func (s *savepoint) forget() {
 	s.parsed, s.release.prepared, s.noWait.prepared, s.waitAgain.prepared = false, false, false, false
 }
 
+// openSavepoint and releaseSavepoint are enclose for a server that may have none of our statements.
+func (m *messages) openSavepoint(noWait bool) {
+	if m.runUnnamed(savepointSQL); noWait {
+		m.runUnnamed(noWaitSQL)
+	}
+}
+
+func (m *messages) releaseSavepoint(noWait bool) {
+	if noWait {
+		m.runUnnamed(waitAgainSQL)
+	}
+	m.runUnnamed(releaseSQL)
+}
+
 // recoverFrom deals with an error from before the caller's statement ran. If the
 // original text is to run next, it undoes the savepoint and returns the cause.
 // Otherwise it returns the error for the caller, and the transaction has failed.
 // noWait says that the request had noWaitSQL in it.
 func (s *session) recoverFrom(ctx context.Context, failure error, inTransaction, noWait bool) (cause *pgconn.PgError, err error) {
 	cause, _ = errors.AsType[*pgconn.PgError](failure)
-	if cause == nil {
+	if cause == nil || s.wire.begin.failed.Load() {
 		return nil, failure
 	}
 	ours := !isMomentary(cause) || (noWait && cause.Code == lockNotAvailable)

@@ -254,6 +254,18 @@ func TestAValueThatDoesNotFitFailsAsItsLiteralWould(t *testing.T) {
 	dbtest.Equal(t, "interval", dbtest.Text(t, db, "SELECT DISTINCT d FROM m"), "19 days")
 }
 
+func TestALiteralIsNotLiftedIntoAStatementThatWasMadeForArguments(t *testing.T) {
+	db, _ := open(t, "&cache_parameterize=always", "CREATE TABLE m (d interval day); INSERT INTO m VALUES ('0')")
+	for range 8 {
+		dbtest.Exec(t, db, "UPDATE m SET d = $1", "2 days")
+	}
+	dbtest.Equal(t, "hits", dbtest.Stats(t, db).StatementHits, 6)
+	for range 8 {
+		dbtest.Exec(t, db, "UPDATE m SET d = '1'")
+		dbtest.Equal(t, "interval", dbtest.Text(t, db, "SELECT d FROM m"), "1 day")
+	}
+}
+
 func TestErrorsAreTheBareDriversOwn(t *testing.T) {
 	dsn := testserver.PostgresDSN(t)
 	bare, db := dbtest.Open(t, "pgx", dsn), dbtest.Open(t, "cachingpg", dsn)

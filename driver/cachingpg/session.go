@@ -2,57 +2,17 @@ package cachingpg
 
 import (
 	"context"
-	"crypto/rand"
 	sqldriver "database/sql/driver"
 	"errors"
-	"slices"
-	"strconv"
-	"strings"
-	"sync/atomic"
-	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
-	"github.com/jackc/pgx/v5/pgproto3"
 	"github.com/jackc/pgx/v5/stdlib"
 
 	"github.com/cachingsql/cachingsql/internal/dialect"
 	"github.com/cachingsql/cachingsql/internal/dialect/postgres"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
-
-type pgEngine struct {
-	// pooled is set once a pooler has been seen to change the server connection
-	// under a client. Named statements are of no use then.
-	pooled atomic.Bool
-}
-
-func (*pgEngine) Dialect() parameterize.Dialect { return parameterize.PostgreSQL }
-
-func (*pgEngine) Lifts(parameterize.Slot) bool { return true }
-
-func (e *pgEngine) NewSession(_ context.Context, bare sqldriver.Conn) (dialect.Session, error) {
-	s := &session{engine: e, std: bare.(*stdlib.Conn)}
-	s.conn = s.std.Conn()
-	s.pg = s.conn.PgConn()
-	s.wire = s.pg.CustomData()[wireKey].(*wire)
-	delete(s.pg.CustomData(), wireKey)
-	if s.wire == nil {
-		return nil, errors.New("cachingpg: the connection's Frontend was replaced; set BuildFrontend in the ConnConfig")
-	}
-	if s.pg.ParameterStatus("crdb_version") != "" {
-		// The guards rely on how PostgreSQL itself checks a cached plan.
-		s.unsupported = reasonNotPostgreSQL
-	}
-	config := s.conn.Config()
-	s.traced = config.Tracer != nil
-	s.plansEachCall = config.DefaultQueryExecMode != pgx.QueryExecModeCacheStatement
-	s.textMode = config.DefaultQueryExecMode == pgx.QueryExecModeExec || config.DefaultQueryExecMode == pgx.QueryExecModeSimpleProtocol
-	// No other client, of any pooler, can come upon a name with this prefix.
-	s.prefix = postgres.NamePrefix + strings.ToLower(rand.Text()) + "_"
-	s.savepoint = newSavepoint(s.newName)
-	return s, nil
-}
 
 // session is the engine's part of one connection.
 type session struct {
@@ -61,15 +21,22 @@ type session struct {
 	conn   *pgx.Conn
 	pg     *pgconn.PgConn
 	wire   *wire
+	ping   *idlePing
 
-	traced bool
+	// genuine is set if the server says that it is a PostgreSQL of recent years.
+	genuine bool
+	traced  bool
 	// plansEachCall is set if pgx is configured to reuse no plan.
 	plansEachCall bool
 	// textMode is set if pgx is configured to send arguments and fetch rows as text.
-	textMode bool
+	textMode, simpleProtocol bool
 	// unsupported is why the server, or a pooler before it, can have no cached statement.
 	unsupported string
 	probed      bool
+	// uncachedCalls tells a connection that is likely to last from one that is not.
+	uncachedCalls int
+	// preparesAlone is set once preparing could not ride with a call.
+	preparesAlone bool
 	// noWait is set if the wrapper's own requests must not wait for a lock, but leave that
 	// to the original text. RELEASE and Sync restart statement_timeout, and a standby ends
 	// the session that meets a recovery conflict inside a savepoint.
@@ -94,11 +61,16 @@ type session struct {
 
 	// These are reused from call to call.
 	splice splice
+	guess  pgconn.StatementDescription
 	args   []sqldriver.NamedValue
 }
 
+var _ dialect.Pipeliner = (*session)(nil)
+
 // ready reports whether a request can be spliced. Otherwise pgx has an error to give.
-func (s *session) ready() bool { return !s.pg.IsClosed() && !s.pg.IsBusy() }
+func (s *session) ready() bool {
+	return !s.pg.IsClosed() && !s.pg.IsBusy() && !s.wire.begin.failed.Load()
+}
 
 func (s *session) InTransaction() bool { return s.pg.TxStatus() != 'I' }
 
@@ -142,92 +114,10 @@ func hasOptions(args []sqldriver.NamedValue) bool {
 	return false
 }
 
-// send makes a call through pgx, with options ahead of the arguments.
-func (s *session) send(ctx context.Context, exec bool, text string, args []sqldriver.NamedValue, options ...sqldriver.NamedValue) (reply dialect.Reply, err error) {
-	if len(options) > 0 {
-		s.args = append(append(s.args[:0], options...), args...)
-		args = s.args
-		defer clear(args)
-	}
-	if exec {
-		reply.Result, err = s.std.ExecContext(ctx, text, args)
-	} else {
-		reply.Rows, err = s.std.QueryContext(ctx, text, args)
-	}
-	return reply, err
-}
-
-var describeFirst = sqldriver.NamedValue{Value: pgx.QueryExecModeDescribeExec}
-
-// Run uses the unnamed statement, so that nothing piles up. pgx describes it and
-// then runs it. With no Sync between the two, neither DDL nor a pooler can come
-// between them.
-func (s *session) Run(ctx context.Context, call *dialect.Call) (reply dialect.Reply, err error) {
-	oneTrip := (s.textMode && !call.Prepared) || (call.Exec && len(call.Args) == 0) || call.Scan.Text == ""
-	if oneTrip || !s.ready() || slices.ContainsFunc(call.Args, isExecMode) {
-		return s.send(ctx, call.Exec, call.Scan.Text, call.Args)
-	}
-	splice := s.newSplice(parseMessage, "")
-	splice.last, splice.readyStatus = flushMessage, s.pg.TxStatus()
-	reply, _, err = s.sendSpliced(splice, func() (dialect.Reply, error) {
-		return s.send(ctx, call.Exec, call.Scan.Text, call.Args, describeFirst)
-	})
-	if err == nil || !s.ready() {
-		return reply, err
-	}
-	if splice.awaitsSync {
-		// pgx may have given up after the description, on an argument or the context.
-		s.release(ctx)
-	}
-	if !call.Exec && ctx.Err() != nil && errors.Is(err, sqldriver.ErrBadConn) {
-		// pgx calls a connection bad if the context ends before a description. Bare pgx
-		// needs none for a text that it knows, and gives this error, which sends nothing.
-		_, err = s.pg.ExecParams(ctx, "", nil, nil, nil, nil).Close()
-	}
-	return reply, err
-}
-
-var withoutDescription = sqldriver.NamedValue{Value: pgx.QueryExecModeExec}
-
-// LookUp takes one round trip. The limit lasts until the request's Sync.
-func (s *session) LookUp(ctx context.Context, text string, args []sqldriver.NamedValue, limit time.Duration) (sqldriver.Rows, error) {
-	if limit == 0 || !s.ready() || s.InTransaction() {
-		var options []sqldriver.NamedValue
-		if !s.textMode { // under the simple protocol, the other end may know no other
-			options = append(options, withoutDescription)
-		}
-		reply, err := s.send(ctx, false, text, args, options...)
-		return reply.Rows, err
-	}
-	splice := s.newSplice(parseMessage, "")
-	before := messages{splice.before, splice.hide}
-	before.add(3,
-		&pgproto3.Parse{Query: "SELECT WHERE pg_catalog.set_config('statement_timeout', $1, true) IS NULL"},
-		&pgproto3.Bind{Parameters: [][]byte{strconv.AppendInt(nil, max(1, limit.Milliseconds()), 10)}},
-		&pgproto3.Execute{})
-	splice.before, splice.hide = before.bytes, before.replies
-	reply, _, err := s.sendSpliced(splice, func() (dialect.Reply, error) { return s.send(ctx, false, text, args, withoutDescription) })
-	return reply.Rows, err
-}
-
-func isExecMode(arg sqldriver.NamedValue) bool {
-	_, ok := arg.Value.(pgx.QueryExecMode)
-	return ok
-}
-
-// release ends the server's implicit transaction, or else the connection.
-func (s *session) release(ctx context.Context) {
-	ctx, cancel := cleanupContext(ctx)
-	defer cancel()
-	if err := s.pg.Deallocate(ctx, ""); err != nil {
-		_ = s.pg.Close(ctx)
-	}
-}
-
 // Prepare only checks the text. A statement of pgx's own would have no guard,
 // and a name that other clients of a pooler share.
 func (s *session) Prepare(ctx context.Context, text string) (dialect.Statement, int, error) {
-	if s.pg.IsClosed() {
+	if s.pingIfDue(ctx) != nil || s.pg.IsClosed() {
 		return nil, 0, sqldriver.ErrBadConn
 	}
 	description, err := s.conn.Prepare(ctx, "", text)
@@ -254,7 +144,7 @@ func (s *session) Decline(call *dialect.Call, facts *parameterize.Facts) string 
 	switch {
 	case s.unsupported != "":
 		return s.unsupported
-	case s.engine.pooled.Load():
+	case s.engine.pooled.Load() && !s.mayTrack(call, facts):
 		return reasonPooler
 	case !s.ready() || s.pg.TxStatus() == 'E':
 		return "connection_not_ready"

@@ -4,12 +4,10 @@ import (
 	"context"
 	sqldriver "database/sql/driver"
 
-	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgproto3"
 
 	"github.com/cachingsql/cachingsql/internal/dialect"
-	"github.com/cachingsql/cachingsql/internal/dialect/postgres"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -27,6 +25,7 @@ type statement struct {
 	description pgconn.StatementDescription
 	guards      messages
 	limits      []limit
+	lifted      int // parameters that stood for literals when it was prepared
 	repeats     repeats
 	qualified   bool // it names a schema
 	dated       bool // it holds a constant that was read under settings
@@ -44,6 +43,8 @@ func (s *session) dateSettings() dateSettings {
 
 var (
 	refusedUnsent   = &dialect.Refusal{Reason: "not_sent"}
+	refusedByPgx    = &dialect.Refusal{Reason: "not_sent"}
+	refusedLiterals = &dialect.Refusal{Reason: dialect.ReasonArguments, Routine: true}
 	refusedSettings = &dialect.Refusal{Reason: "date_settings"}
 	refusedLock     = &dialect.Refusal{Reason: "lock_not_free"}
 	refusedValue    = &dialect.Refusal{Reason: "value_may_not_fit"}
@@ -51,6 +52,14 @@ var (
 
 func (st *statement) Run(ctx context.Context, call *dialect.Call, args []sqldriver.NamedValue) (dialect.Reply, error) {
 	s := st.session
+	if err := s.pingIfDue(ctx); err != nil {
+		return dialect.Reply{}, err
+	}
+	if len(args)-len(call.Args) > st.lifted {
+		// It was prepared for a text with placeholders in their place, and has no limits for literals.
+		st.broken = true
+		return dialect.Reply{}, refusedLiterals
+	}
 	if refusal := st.check(args); refusal != nil {
 		return dialect.Reply{}, refusal
 	}
@@ -67,39 +76,21 @@ func (st *statement) Run(ctx context.Context, call *dialect.Call, args []sqldriv
 	if !repeat {
 		st.guard(splice, inTransaction)
 	}
-	s.previous = nil
-	reply, sent, err := s.sendSpliced(splice, func() (dialect.Reply, error) { return s.sendSlot(ctx, call, args) })
-	if err != nil || sent != spliced {
-		s.savepoint.forget()
-	}
+	reply, cause, err := s.sendGuarded(ctx, splice, call, args, inTransaction && s.noWait)
 	switch {
-	case sent == unsent && err != nil && ctx.Err() != nil:
-		return reply, err
-	case sent == unsent:
-		// pgx has forgotten the slot, and has at most sent its name, which is a comment. Or it
-		// cannot encode an argument, which may fit the column's new type.
-		s.slot, st.broken = nil, true
-		return dialect.Reply{}, refusedUnsent
-	case sent != spliced:
-		// It may have run, without its guards. Its outcome stands, and no other runs so.
-		s.unsupported = "request_not_understood"
-		return reply, err
+	case cause != nil:
+		st.broken = true
+		refusal := s.refusalFor(cause)
+		if refusal.Reason == dialect.ReasonStale {
+			call.Description.Forget()
+		}
+		return reply, refusal
+	case dialect.RefusalOf(err) == refusedByPgx:
+		st.broken = true
 	case err == nil && inTransaction:
 		s.previous = st
-		return reply, nil
-	case repeat || !splice.failed || !(postgres.Errors{}).IsVerdict(err):
-		// The server holds its replies back until Sync, so a pooler's error can overtake them all.
-		return reply, err
 	}
-	cause, err := s.recoverFrom(ctx, err, inTransaction, inTransaction && s.noWait)
-	switch {
-	case err != nil:
-		return dialect.Reply{}, err
-	case cause.Code == lockNotAvailable:
-		return dialect.Reply{}, refusedLock
-	}
-	st.broken = true
-	return dialect.Reply{}, s.refusalFor(cause)
+	return reply, err
 }
 
 // check makes the tests that need no server.
@@ -130,7 +121,9 @@ func (st *statement) guard(splice *splice, inTransaction bool) {
 		after.add(1, &pgproto3.Parse{Query: st.text})
 	}
 	if inTransaction {
-		s.savepoint.enclose(&before, &after, s.wire.plainWrite.Swap(false), s.noWait)
+		// A tracer may yet replace the unnamed statement with one of its own.
+		s.savepoint.enclose(&before, &after, s.wire.plainWrite.Swap(false) || s.traced, s.noWait)
+		splice.hasSavepoint = true
 	}
 	if reparse {
 		s.savepoint.parsed = false
@@ -162,56 +155,4 @@ func (st *statement) Close() error {
 	st.session.unclosed = append(st.session.unclosed, st.names...)
 	st.names = nil
 	return nil
-}
-
-// slotName is the one statement that pgx knows of. pgx keeps a pointer to its
-// description, which is pointed at each of ours in turn. Were ours registered
-// with pgx, each would cost a round trip of its own to prepare and to close.
-//
-// A hook may call pgx's DeallocateAll. pgx would then take the name for SQL, so it
-// is a comment, and comes with an exec mode that pgx refuses to use.
-const slotName = "/* cachingsql slot */"
-
-func (s *session) fillSlot(ctx context.Context, description *pgconn.StatementDescription) error {
-	if s.slot == nil {
-		// The server has no use for it, so it is closed in the same request.
-		var last messages
-		last.add(0, &pgproto3.Close{ObjectType: 'S', Name: slotName}, &pgproto3.Sync{})
-		splice := &splice{kind: parseMessage, statement: slotName, last: last.bytes}
-		s.wire.arm(splice)
-		slot, err := s.conn.Prepare(ctx, slotName, "")
-		s.wire.disarm(splice)
-		if pgconn.SafeToRetry(err) {
-			return refusedUnsent
-		}
-		if err != nil {
-			return err
-		}
-		s.slot = slot
-	}
-	*s.slot = *description
-	return nil
-}
-
-// toSlot lets a pgx.QueryTracer see the caller's text.
-type toSlot struct{}
-
-func (toSlot) RewriteQuery(_ context.Context, _ *pgx.Conn, _ string, args []any) (string, []any, error) {
-	return slotName, args, nil
-}
-
-var (
-	textRows   = sqldriver.NamedValue{Value: pgx.QueryResultFormatsByOID{}}
-	noExecMode = sqldriver.NamedValue{Value: pgx.QueryExecMode(0)}
-)
-
-func (s *session) sendSlot(ctx context.Context, call *dialect.Call, args []sqldriver.NamedValue) (dialect.Reply, error) {
-	text, options := slotName, append(make([]sqldriver.NamedValue, 0, 3), noExecMode)
-	if s.traced {
-		text, options = call.Scan.Text, append(options, sqldriver.NamedValue{Value: toSlot{}})
-	}
-	if s.textMode && !call.Prepared && !call.Exec {
-		options = append(options, textRows)
-	}
-	return s.send(ctx, call.Exec, text, args, options...)
 }

@@ -2,6 +2,7 @@ package cachingpg
 
 import (
 	"bufio"
+	"encoding/binary"
 	"io"
 	"sync/atomic"
 )
@@ -10,12 +11,14 @@ import (
 // writes, and takes their replies out again before pgx reads. So guards cost no
 // round trip, and the caller still gets pgx's own rows and errors.
 //
-// Whether a write may be run again rests on these invariants:
+// Whether a write may be run again rests on these invariants, and on those of pendingBegin:
 //
 //   - A wire belongs to one connection, and sees every byte that pgx sends on it.
 //   - A splice goes only into a whole request that names its statement.
 //   - A splice ends as unsent only if all that was written while it was armed was
 //     understood, and did not name its statement.
+//   - A splice has failed only if an error came in place of a reply that it hides. All
+//     of those are to messages ahead of the caller's Execute.
 //   - With no splice armed and no reply due, bytes pass untouched.
 type wire struct {
 	r *bufio.Reader
@@ -26,15 +29,19 @@ type wire struct {
 	suspect atomic.Bool
 	// requests counts those that pass untouched, apart from pings.
 	requests atomic.Uint64
-	// plainWrite is set by each request but a spliced Bind.
+	// plainWrite is set by each request but a spliced Bind of a named statement.
 	plainWrite atomic.Bool
-	out        []byte
+	// used is set by each request.
+	used  atomic.Bool
+	begin pendingBegin
+	out   []byte
 
 	// The rest belongs to whoever reads.
-	active  *splice // whose replies are due
-	passing int     // bytes left of a message that pgx is to have
-	hiding  int     // bytes left of one that it is not
-	made    []byte  // a message for pgx that the server did not send
+	active    *splice // whose replies are due
+	recording *splice // which keeps the present message
+	passing   int     // bytes left of a message that pgx is to have
+	hiding    int     // bytes left of one that it is not
+	made      []byte  // messages for pgx that the server did not send
 }
 
 // splice is a change to one request.
@@ -46,17 +53,28 @@ type splice struct {
 	before, after []byte
 	// last, if set, replaces the final Sync of a request that only describes.
 	last []byte
-	// hide is how many replies to take out, from the first to before on.
+	// answer, if set, is given to pgx in place of sending a request that starts with the message.
+	answer []byte
+	// hide is how many replies to take out, from the first to before on. Rows are not counted.
 	hide int
 	// readyStatus, with Flush as last, keeps the server in its implicit transaction after a
 	// Describe. pgx is told that the server is ready, with this status.
 	readyStatus byte
+	// hasSavepoint is set if before runs SAVEPOINT ahead of anything else.
+	hasSavepoint bool
+	// records has the descriptions and rows among its replies kept.
+	records bool
 
+	recorded   []byte
 	ahead      int  // replies still due to pgx's own messages ahead of before
 	hidden     int  // replies taken out so far
 	failed     bool // an error came before the last of them
 	awaitsSync bool // the server does
 }
+
+// unnamed is the name under which pgx binds the unnamed statement for the wrapper. The
+// wire takes it out. Without it, a tracer's query could be taken for the caller's.
+const unnamed = "cachingsql unnamed"
 
 // delivery says what became of the message that a splice was armed for.
 type delivery uint8
@@ -67,9 +85,15 @@ const (
 	uncertain                 // it may have left without
 )
 
-const pingRequest = "Q\x00\x00\x00\x0c-- ping\x00"
+const (
+	pingRequest      = "Q\x00\x00\x00\x0c-- ping\x00"
+	terminateRequest = "X\x00\x00\x00\x04"
+)
 
-func newWire(r io.Reader, w io.Writer) *wire { return &wire{r: bufio.NewReader(r), w: w} }
+func newWire(r io.Reader, w io.Writer) *wire {
+	const likePgx = 8 << 10
+	return &wire{r: bufio.NewReaderSize(r, likePgx), w: w}
+}
 
 func (w *wire) arm(s *splice) {
 	w.suspect.Store(false)
@@ -88,6 +112,13 @@ func (w *wire) disarm(s *splice) delivery {
 
 // Write takes one whole request.
 func (w *wire) Write(request []byte) (int, error) {
+	switch {
+	case string(request) == terminateRequest:
+		return w.w.Write(request)
+	case w.begin.failed.Load():
+		return 0, errBeginFailed
+	}
+	w.used.Store(true)
 	if s := w.armed.Load(); s != nil {
 		switch place, found := s.locate(request); {
 		case found == uncertain:
@@ -100,26 +131,54 @@ func (w *wire) Write(request []byte) (int, error) {
 	if string(request) != pingRequest {
 		w.requests.Add(1)
 	}
+	if fence := w.fenceIfDue(false); fence != nil {
+		return w.writeInstead(request, append(append(w.out[:0], fence...), request...))
+	}
+	if w.begin.isArmedFor(request) {
+		return w.writeBegin(request)
+	}
 	return w.w.Write(request)
 }
 
 func (w *wire) writeSpliced(request []byte, s *splice, at place) (int, error) {
-	if s.kind != bindMessage {
+	if s.answer != nil && at.start == 0 {
+		w.made = s.answer
+		return len(request), nil
+	}
+	if s.kind != bindMessage || s.statement == unnamed {
 		w.plainWrite.Store(true)
 	}
 	end := len(request)
 	if s.last != nil {
 		end -= len(syncMessage)
 	}
-	out := append(append(w.out[:0], request[:at.start]...), s.before...)
-	out = append(append(out, request[at.start:at.end]...), s.after...)
-	out = append(append(out, request[at.end:end]...), s.last...)
-	const maxKept = 16 << 10
-	if cap(out) <= maxKept {
-		w.out = out
+	out := append(w.out[:0], w.fenceIfDue(s.hasSavepoint)...)
+	out = append(append(out, request[:at.start]...), s.before...)
+	if message := request[at.start:at.end]; s.statement == unnamed {
+		out = appendUnnamedBind(out, message)
+	} else {
+		out = append(out, message...)
 	}
+	out = append(append(append(out, s.after...), request[at.end:end]...), s.last...)
 	if s.hide > 0 || s.readyStatus != 0 {
 		s.ahead, w.active = at.replies, s
+	}
+	return w.writeInstead(request, out)
+}
+
+// appendUnnamedBind copies a Bind, without its statement's name.
+func appendUnnamedBind(out, bind []byte) []byte {
+	name := headerSize + afterPortal(bind[headerSize:])
+	out = binary.BigEndian.AppendUint32(append(out, bindMessage), uint32(len(bind)-1-len(unnamed)))
+	return append(append(out, bind[headerSize:name]...), bind[name+len(unnamed):]...)
+}
+
+// maxKeptBuffer is the most memory that a connection keeps between calls, for each purpose.
+const maxKeptBuffer = 16 << 10
+
+func (w *wire) writeInstead(request, out []byte) (int, error) {
+	if cap(out) <= maxKeptBuffer {
+		w.out = out
 	}
 	n, err := w.w.Write(out)
 	if err != nil {
@@ -127,69 +186,4 @@ func (w *wire) writeSpliced(request []byte, s *splice, at place) (int, error) {
 		return min(n, len(request)), err
 	}
 	return len(request), nil
-}
-
-func (w *wire) Read(p []byte) (int, error) {
-	n := 0
-	// Once there is something to return, go on only as far as needs no waiting.
-	for n < len(p) && (n == 0 || w.r.Buffered() >= headerSize || (w.passing == 0 && len(w.made) > 0)) {
-		var err error
-		var step int
-		switch {
-		case w.passing > 0:
-			step, err = w.r.Read(p[n:min(len(p), n+w.passing)])
-			n, w.passing = n+step, w.passing-step
-		case len(w.made) > 0:
-			step = copy(p[n:], w.made)
-			n, w.made = n+step, w.made[step:]
-		case w.hiding > 0:
-			if n > 0 && w.hiding > w.r.Buffered() {
-				return n, nil
-			}
-			step, err = w.r.Discard(w.hiding)
-			w.hiding -= step
-		case w.active == nil:
-			step, err = w.r.Read(p[n:])
-			return n + step, err
-		default:
-			err = w.route()
-		}
-		if err != nil {
-			return n, err
-		}
-	}
-	return n, nil
-}
-
-// route decides what becomes of the next message.
-func (w *wire) route() error {
-	header, err := w.r.Peek(headerSize)
-	if err != nil {
-		return err
-	}
-	s, kind, size := w.active, header[0], messageSize(header)
-	switch {
-	case kind == 'N' || kind == 'A' || kind == 'S': // notices, notifications and settings come at any time
-		w.passing = size
-	case kind == 'E':
-		// The server now skips all up to a Sync, so no further reply is due.
-		w.passing, w.active, s.failed = size, nil, s.ahead == 0
-		if s.readyStatus != 0 {
-			_, err = w.w.Write(syncMessage)
-		}
-	case s.ahead > 0:
-		w.passing = size
-		s.ahead--
-	case s.hidden < s.hide:
-		w.hiding = size
-		if s.hidden++; s.hidden == s.hide && s.readyStatus == 0 {
-			w.active = nil
-		}
-	case kind == 'T' || kind == 'n': // the end of a description
-		w.passing, w.active, s.awaitsSync = size, nil, true
-		w.made = []byte{'Z', 0, 0, 0, 5, s.readyStatus}
-	default:
-		w.passing = size
-	}
-	return err
 }

@@ -59,11 +59,13 @@ func (s *splice) locate(request []byte) (place, delivery) {
 // isNamedIn reports whether the body of a Parse or a Bind is about the splice's statement.
 func (s *splice) isNamedIn(body []byte) bool {
 	if s.kind == bindMessage {
-		body = body[bytes.IndexByte(body, 0)+1:] // past the portal
+		body = body[afterPortal(body):]
 	}
 	n := len(s.statement)
 	return len(body) > n && body[n] == 0 && string(body[:n]) == s.statement
 }
+
+func afterPortal(bind []byte) int { return bytes.IndexByte(bind, 0) + 1 }
 
 // fitsBefore reports whether the rest of the request is what the splice expects.
 func (s *splice) fitsBefore(rest []byte) bool {

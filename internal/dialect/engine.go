@@ -43,6 +43,9 @@ type Call struct {
 	Exec bool
 	// Prepared is set if the caller prepared the text.
 	Prepared bool
+	// Facts and Description are those of the text's shape, or nil.
+	Facts       *parameterize.Facts
+	Description *Description
 }
 
 // Reply holds Rows or a Result, as the Call asked.
@@ -71,7 +74,7 @@ type Session interface {
 	// Compile prepares a rewrite without harm to an open transaction. Any error
 	// but a *Refusal is the call's own. screened is set if a connection of the pool
 	// has compiled it since the pool's last DDL.
-	Compile(ctx context.Context, facts *parameterize.Facts, rewrite *parameterize.Rewrite, screened bool) (Statement, error)
+	Compile(ctx context.Context, call *Call, rewrite *parameterize.Rewrite, screened bool) (Statement, error)
 
 	// Effect returns what one statement that was just sent may have done to cached statements.
 	Effect(statement Sent) Effect

@@ -7,6 +7,8 @@ type Refusal struct {
 	Scope  Scope
 	// Cause is the driver's error, if there was one.
 	Cause error
+	// Routine is set if nothing was tried, so that running the original text is no fallback.
+	Routine bool
 }
 
 // Scope is what a Refusal is about.

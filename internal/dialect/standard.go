@@ -71,7 +71,7 @@ func (s *standardSession) Decline(call *Call, facts *parameterize.Facts) string 
 	return s.rules.Decline(call, facts, s.InTransaction())
 }
 
-func (s *standardSession) Compile(ctx context.Context, _ *parameterize.Facts, rewrite *parameterize.Rewrite, _ bool) (Statement, error) {
+func (s *standardSession) Compile(ctx context.Context, _ *Call, rewrite *parameterize.Rewrite, _ bool) (Statement, error) {
 	if reason := s.rules.Reject(rewrite); reason != "" {
 		return nil, &Refusal{Reason: reason, Scope: ThisRewrite}
 	}

@@ -36,6 +36,9 @@ var (
 	Results  = Config{"results", "cache_parameterize=always&cache_prepare_after=1&cache_results=all"}
 )
 
+// Unprepared has cachingpg send every call by the pool's description of its shape.
+var Unprepared = Config{"unprepared", "cache_statements=0"}
+
 // CachesResults reports whether the wrapper serves results from its cache.
 func (c Config) CachesResults() bool { return strings.Contains(c.Options, "cache_results=all") }
 

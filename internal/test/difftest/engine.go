@@ -24,6 +24,8 @@ type Engine struct {
 
 	// NewDSN returns the DSN of an empty database, ending in a query.
 	NewDSN func(testing.TB) string
+	// Route, if set, gives the DSN by which the wrapper reaches it.
+	Route func(dsn string) string
 }
 
 // The engines that have a package of their own. Steps run one at a time, so one
@@ -57,6 +59,9 @@ func (e Engine) OpenBare(dsn string) (*sql.DB, error) {
 
 // OpenWrapped opens a database through the wrapper.
 func (e Engine) OpenWrapped(dsn string, config Config) (*sql.DB, error) {
+	if e.Route != nil {
+		dsn = e.Route(dsn)
+	}
 	return sql.Open(e.Wrapped, withOptions(dsn, config.Options))
 }
 

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"os/exec"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -73,6 +75,36 @@ func NewPgBouncer(tb testing.TB, mode PoolMode, poolSize int, settings ...string
 	Require(tb, err)
 	cleanUp(tb, s.Close)
 	return s
+}
+
+// NewPlainPgBouncer starts a pooler in transaction mode that tracks no prepared statement.
+func NewPlainPgBouncer(tb testing.TB, poolSize int, settings ...string) *PgBouncer {
+	tb.Helper()
+	if tracksStatements(tb) {
+		settings = append(slices.Clip(settings), "max_prepared_statements = 0")
+	}
+	return NewPgBouncer(tb, TransactionMode, poolSize, settings...)
+}
+
+// NewTrackingPgBouncer starts one that does. It skips the test if PgBouncer is too old for that.
+func NewTrackingPgBouncer(tb testing.TB, poolSize int, settings ...string) *PgBouncer {
+	tb.Helper()
+	if !tracksStatements(tb) {
+		tb.Skip("set CACHINGSQL_PGBOUNCER to PgBouncer 1.21 or later, which can track prepared statements")
+	}
+	return NewPgBouncer(tb, TransactionMode, poolSize, append(slices.Clip(settings), "max_prepared_statements = 200")...)
+}
+
+func tracksStatements(tb testing.TB) bool {
+	tb.Helper()
+	binary, err := pgBouncerProduct.choose("pgbouncer", "CACHINGSQL_PGBOUNCER")
+	Require(tb, err)
+	out, err := exec.CommandContext(tb.Context(), binary, "--version").Output()
+	Require(tb, err)
+	var major, minor int
+	_, err = fmt.Sscanf(string(out), "PgBouncer %d.%d", &major, &minor)
+	Require(tb, err)
+	return major > 1 || minor >= 21
 }
 
 // Addr returns the pooler's host and port.

@@ -1,0 +1,47 @@
+package cachingpg
+
+import (
+	"context"
+	"database/sql"
+	sqldriver "database/sql/driver"
+
+	"github.com/jackc/pgx/v5/pgproto3"
+)
+
+// beginRequests holds what pgx sends for the options that no server refuses. A standby refuses SERIALIZABLE.
+var beginRequests = func() map[sqldriver.TxOptions]*[]byte {
+	requests := map[sqldriver.TxOptions]*[]byte{}
+	for level, text := range map[sql.IsolationLevel]string{
+		sql.LevelDefault:         "begin",
+		sql.LevelReadUncommitted: "begin isolation level read uncommitted",
+		sql.LevelReadCommitted:   "begin isolation level read committed",
+		sql.LevelRepeatableRead:  "begin isolation level repeatable read",
+		sql.LevelSnapshot:        "begin isolation level repeatable read",
+	} {
+		isolation := sqldriver.IsolationLevel(level)
+		requests[sqldriver.TxOptions{Isolation: isolation}] = new(encode(&pgproto3.Query{String: text}))
+		requests[sqldriver.TxOptions{Isolation: isolation, ReadOnly: true}] = new(encode(&pgproto3.Query{String: text + " read only"}))
+	}
+	return requests
+}()
+
+// Begin sends BEGIN at once, so that the transaction's time is right, and leaves its
+// reply to the next request: see pendingBegin.
+func (s *session) Begin(ctx context.Context, opts sqldriver.TxOptions) (sqldriver.Tx, error) {
+	if err := s.pingIfDue(ctx); err != nil {
+		return nil, err
+	}
+	// Under the simple protocol, the other end may know no other.
+	if s.genuine && !s.simpleProtocol && s.ready() && !s.InTransaction() {
+		s.wire.begin.armed.Store(beginRequests[opts])
+		defer s.wire.begin.armed.Store(nil)
+	}
+	return s.std.BeginTx(ctx, opts)
+}
+
+// Settle leaves the connection as bare pgx would have it. A failure shows at its next use.
+func (s *session) Settle(ctx context.Context) {
+	if s.pingIfDue(ctx) == nil && s.wire.begin.unfenced.Load() {
+		_ = s.pg.Ping(ctx)
+	}
+}

@@ -1,0 +1,167 @@
+package cachingpg_test
+
+import (
+	"database/sql"
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/cachingsql/cachingsql/internal/test/dbtest"
+	"github.com/cachingsql/cachingsql/internal/test/testserver"
+)
+
+// route is a way for a call to go by the pool's description.
+type route struct {
+	options string
+	pooler  func(*testing.T) *testserver.PgBouncer
+	// calls, if positive, is how many a new connection makes ahead of the one that is tested, plus one.
+	calls int
+}
+
+var routes = map[string]route{
+	"unprepared":            {options: "&cache_statements=0"},
+	"new connection":        {calls: 1},
+	"preparing on the side": {calls: 4},
+	"plain pooler":          {pooler: plainPooler},
+	"tracking pooler":       {pooler: trackingPooler},
+}
+
+func TestThePoolsDescriptionIsNotTrustedAfterOutsideDDL(t *testing.T) {
+	for name, c := range map[string]struct {
+		column, text, ddl string
+		warm, next        any
+	}{
+		"int becomes text":       {"v int", "UPDATE m SET v = %s RETURNING v::text", "ALTER TABLE m ALTER v TYPE text", "1", "007"},
+		"int becomes bigint":     {"v int", "UPDATE m SET v = %s RETURNING v::text", "ALTER TABLE m ALTER v TYPE bigint", 1, 1 << 40},
+		"timestamp gains a zone": {"v timestamp", "UPDATE m SET v = %s RETURNING v::text", "ALTER TABLE m ALTER v TYPE timestamptz", "2024-01-01 00:00:00", "2024-01-01 10:00:00+05"},
+		"a column becomes inet":  {"v int", "SELECT v FROM m WHERE id = %s", "ALTER TABLE m ALTER v TYPE inet USING '10.0.0.1'", 1, 1},
+		"a column becomes array": {"v int", "SELECT v FROM m WHERE id = %s", "ALTER TABLE m ALTER v TYPE int[] USING '{7}'", 1, 1},
+		"a column is added":      {"v int", "SELECT * FROM m WHERE id = %s", "ALTER TABLE m ADD w int DEFAULT 5", 1, 1},
+		"a column is renamed":    {"v int", "SELECT * FROM m WHERE id = %s", "ALTER TABLE m RENAME v TO w", 1, 1},
+		"a column gets shorter":  {"v varchar(9)", "UPDATE m SET v = %s RETURNING v", "ALTER TABLE m ALTER v TYPE varchar(4)", "a", "abc"},
+		"a function is replaced": {"v int", "SELECT f(%s)", "DROP FUNCTION f; CREATE FUNCTION f(text) RETURNS text RETURN $1", "1", "007"},
+	} {
+		for routeName, r := range routes {
+			t.Run(name+"/"+routeName, func(t *testing.T) {
+				t.Parallel()
+				direct := testserver.PostgresDSN(t)
+				dsn, outside := direct, dbtest.Open(t, "pgx", direct+"&default_query_exec_mode=describe_exec")
+				if r.pooler != nil {
+					dsn = rotating(t, r.pooler(t), direct)
+				}
+				for _, m := range []manner{{}, {literal: true}, {inTransaction: true}, {inTransaction: true, literal: true}} {
+					dbtest.Exec(t, outside, "DROP TABLE IF EXISTS m, earlier; DROP FUNCTION IF EXISTS f; CREATE TABLE earlier ();"+
+						"CREATE FUNCTION f(int) RETURNS text RETURN $1::text; CREATE TABLE m (id int, "+c.column+"); INSERT INTO m VALUES (1)")
+					call := func(q dbtest.Querier, value any) string {
+						if m.literal {
+							return describeRows(t, q, fmt.Sprintf(c.text, fmt.Sprintf("'%v'", value)))
+						}
+						return describeRows(t, q, fmt.Sprintf(c.text, "$1"), value)
+					}
+					db := dbtest.Open(t, "cachingpg", dsn+r.options+"&cache_parameterize=always")
+					for range 10 {
+						call(db, c.warm)
+					}
+					if r.calls > 0 {
+						db.SetMaxIdleConns(0)
+						db.SetMaxIdleConns(1)
+					}
+					for range r.calls - 1 {
+						call(db, c.warm)
+					}
+					dbtest.Exec(t, outside, c.ddl)
+					var q dbtest.Querier = db
+					var tx *sql.Tx
+					if m.inTransaction {
+						tx = dbtest.Begin(t, db)
+						q = tx
+						dbtest.Exec(t, tx, "INSERT INTO earlier DEFAULT VALUES")
+					}
+					var got []string
+					for range 8 {
+						got = append(got, call(q, c.next))
+					}
+					if tx != nil {
+						dbtest.Check(t, tx.Commit())
+						dbtest.Equal(t, "earlier work", dbtest.Text(t, outside, "SELECT count(*) FROM earlier"), "1")
+					}
+					dbtest.Equal(t, fmt.Sprintf("%+v", m), strings.Join(got, ""), strings.Repeat(call(outside, c.next), 8))
+					dbtest.Check(t, db.Close())
+				}
+			})
+		}
+	}
+}
+
+// describeRows returns a query's rows, with its columns' names and types.
+func describeRows(t *testing.T, q dbtest.Querier, text string, args ...any) string {
+	t.Helper()
+	rows, err := q.QueryContext(t.Context(), text, args...)
+	dbtest.Check(t, err)
+	columns, err := rows.ColumnTypes()
+	dbtest.Check(t, err)
+	var head string
+	for _, column := range columns {
+		length, _ := column.Length()
+		head += fmt.Sprint(column.Name(), " ", column.DatabaseTypeName(), " ", length, ", ")
+	}
+	values, err := dbtest.Format(rows, nil)
+	dbtest.Check(t, err)
+	return head + values + "\n"
+}
+
+func TestTenantsWithOtherTypesDoNotFailTheCheckInTurn(t *testing.T) {
+	dsn := testserver.PostgresDSN(t)
+	dbtest.Exec(t, dbtest.Open(t, "pgx", dsn), `CREATE SCHEMA a; CREATE SCHEMA b;
+		CREATE TABLE a.m AS SELECT 1 id, 7 v; CREATE TABLE b.m AS SELECT 1 id, '007' v`)
+	db := openCounted(t, dsn, &unpreparedCache)
+	conn := newConnection(t, db.DB)
+	failed := 0
+	for i := range 200 {
+		dbtest.Exec(t, conn, "SET search_path = "+[]string{"a", "b"}[i%2])
+		if db.during(func(*sql.DB) { dbtest.Equal(t, "row", dbtest.Text(t, conn, pointRead, 1), []string{"7", "007"}[i%2]) }) > 2 {
+			failed++
+		}
+	}
+	if failed == 0 || failed > 6 {
+		t.Errorf("%d checks failed", failed)
+	}
+}
+
+func TestEveryKindOfParameterAndColumnPassesItsCheck(t *testing.T) {
+	dsn := testserver.PostgresDSN(t)
+	bare := dbtest.Open(t, "pgx", dsn)
+	dbtest.Exec(t, bare, `CREATE DOMAIN d AS int NOT NULL; CREATE TYPE e AS ENUM ('a'); CREATE TYPE pair AS (a int, b text);
+		CREATE TABLE m (id int PRIMARY KEY, d d, e e, p pair, a int[], j json, c text COLLATE "C", x xml);
+		INSERT INTO m VALUES (1, 1, 'a', '(1,a)', '{1}', '{}', 'c', '<a/>')`)
+	db := openCounted(t, dsn, &unpreparedCache)
+	conn := newConnection(t, db.DB)
+	for text, args := range map[string][]any{
+		"SELECT *, m, ROW(1, 2), NULL, 'a', pg_sleep(0) FROM m WHERE d = $1 FOR UPDATE": {1},
+		"UPDATE m SET d = $1, e = $2, p = $3, a = $4, j = $5 RETURNING id":              {1, "a", "(1,a)", []int{1}, "{}"},
+		"INSERT INTO m (id, d) VALUES ($1, $2) ON CONFLICT DO NOTHING":                  {1, 1},
+		"WITH RECURSIVE r AS (SELECT $1::int) DELETE FROM m WHERE id IN (TABLE r)":      {2},
+		"/* a; */ SELECT $1, ';' ; -- b;":                                               {"a"},
+		"VALUES (1, 'a') UNION SELECT id, c FROM m ORDER BY 2 -- c":                     nil,
+		"TABLE m":       nil,
+		"SELECT FROM m": nil,
+	} {
+		var trips int64
+		for range 8 {
+			trips = db.during(func(*sql.DB) {
+				dbtest.Equal(t, text, describeRows(t, conn, text, args...), describeRows(t, bare, text, args...))
+			})
+		}
+		dbtest.Equal(t, text, trips, 1)
+	}
+}
+
+func TestBehindATrackingPoolerAPlanIsReused(t *testing.T) {
+	direct := testserver.PostgresDSN(t)
+	dbtest.Exec(t, dbtest.Open(t, "pgx", direct), oneRow)
+	db := dbtest.Open(t, "cachingpg", rotating(t, trackingPooler(t), direct))
+	for range 40 {
+		dbtest.Equal(t, "row", dbtest.Text(t, db, pointRead, 1), "one")
+	}
+	dbtest.Equal(t, "reused", dbtest.Text(t, db, "SELECT sum(generic_plans) > 0 FROM pg_prepared_statements WHERE statement LIKE 'SELECT v%'"), "true")
+}

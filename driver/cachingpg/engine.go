@@ -1,0 +1,69 @@
+package cachingpg
+
+import (
+	"context"
+	"crypto/rand"
+	sqldriver "database/sql/driver"
+	"errors"
+	"strconv"
+	"strings"
+	"sync/atomic"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/stdlib"
+
+	"github.com/cachingsql/cachingsql/internal/dialect"
+	"github.com/cachingsql/cachingsql/internal/dialect/postgres"
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+// pgEngine holds what a pool's connections have found out for each other. No flag is ever cleared.
+type pgEngine struct {
+	// pooled is set once a pooler has been seen to change the server connection under a
+	// client, or to rename statements. tracked is set too for the latter.
+	pooled, tracked atomic.Bool
+	// generation counts the times that such a pooler's statements were found stale.
+	generation atomic.Uint64
+	// probed is set once a connection has been. layered and noWait are set if any had them.
+	probed, layered, noWait atomic.Bool
+	// oddRequests is set once a hook has made a request that the wire did not understand.
+	oddRequests atomic.Bool
+}
+
+func (*pgEngine) Dialect() parameterize.Dialect { return parameterize.PostgreSQL }
+
+func (*pgEngine) Lifts(parameterize.Slot) bool { return true }
+
+func (e *pgEngine) NewSession(_ context.Context, bare sqldriver.Conn) (dialect.Session, error) {
+	s := &session{engine: e, std: bare.(*stdlib.Conn)}
+	s.conn = s.std.Conn()
+	s.pg = s.conn.PgConn()
+	found := s.pg.CustomData()[handoverKey].(handover)
+	delete(s.pg.CustomData(), handoverKey)
+	if s.wire, s.ping = found.wire, found.ping; s.wire == nil {
+		return nil, errors.New("cachingpg: the connection's Frontend was replaced; set BuildFrontend in the ConnConfig")
+	}
+	if s.pg.ParameterStatus("crdb_version") != "" {
+		// The guards rely on how PostgreSQL itself checks a cached plan.
+		s.unsupported = reasonNotPostgreSQL
+	}
+	s.genuine = s.unsupported == "" && isRecent(s.pg)
+	config := s.conn.Config()
+	s.traced = config.Tracer != nil
+	s.plansEachCall = config.DefaultQueryExecMode != pgx.QueryExecModeCacheStatement
+	s.simpleProtocol = config.DefaultQueryExecMode == pgx.QueryExecModeSimpleProtocol
+	s.textMode = s.simpleProtocol || config.DefaultQueryExecMode == pgx.QueryExecModeExec
+	// No other client, of any pooler, can come upon a name with this prefix.
+	s.prefix = postgres.NamePrefix + strings.ToLower(rand.Text()) + "_"
+	s.savepoint = newSavepoint(s.newName)
+	return s, nil
+}
+
+// isRecent is false of Redshift and of a pooler's console, which give low numbers.
+func isRecent(pg *pgconn.PgConn) bool {
+	const oldest = 12
+	version := pg.ParameterStatus("server_version")
+	major, err := strconv.Atoi(strings.TrimSuffix(version, strings.TrimLeft(version, "0123456789")))
+	return err == nil && major >= oldest
+}

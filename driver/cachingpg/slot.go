@@ -1,0 +1,103 @@
+package cachingpg
+
+import (
+	"context"
+	sqldriver "database/sql/driver"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgproto3"
+
+	"github.com/cachingsql/cachingsql/internal/dialect"
+	"github.com/cachingsql/cachingsql/internal/dialect/postgres"
+)
+
+// slotName is the one statement that pgx knows of. pgx keeps a pointer to its
+// description, which is pointed at each of ours in turn. Were ours registered
+// with pgx, each would cost a round trip of its own to prepare and to close.
+//
+// A hook may call pgx's DeallocateAll. pgx would then take the name for SQL, so it
+// is a comment, and comes with an exec mode that pgx refuses to use.
+const slotName = "/* cachingsql slot */"
+
+func (s *session) fillSlot(ctx context.Context, description *pgconn.StatementDescription) error {
+	if s.slot == nil {
+		// The server has no use for it. If it must be sent, it is closed in the same request.
+		splice := &splice{
+			kind: parseMessage, statement: slotName,
+			last: encode(&pgproto3.Close{ObjectType: 'S', Name: slotName}, &pgproto3.Sync{}),
+			answer: encode(&pgproto3.ParseComplete{}, &pgproto3.ParameterDescription{}, &pgproto3.NoData{},
+				&pgproto3.ReadyForQuery{TxStatus: s.pg.TxStatus()}),
+		}
+		s.wire.arm(splice)
+		slot, err := s.conn.Prepare(ctx, slotName, "")
+		s.wire.disarm(splice)
+		if pgconn.SafeToRetry(err) {
+			return refusedUnsent
+		}
+		if err != nil {
+			return err
+		}
+		s.slot = slot
+	}
+	*s.slot = *description
+	return nil
+}
+
+// toSlot lets a pgx.QueryTracer see the caller's text.
+type toSlot struct{}
+
+func (toSlot) RewriteQuery(_ context.Context, _ *pgx.Conn, _ string, args []any) (string, []any, error) {
+	return slotName, args, nil
+}
+
+var (
+	textRows   = sqldriver.NamedValue{Value: pgx.QueryResultFormatsByOID{}}
+	noExecMode = sqldriver.NamedValue{Value: pgx.QueryExecMode(0)}
+)
+
+func (s *session) sendSlot(ctx context.Context, call *dialect.Call, args []sqldriver.NamedValue) (dialect.Reply, error) {
+	text, options := slotName, append(make([]sqldriver.NamedValue, 0, 3), noExecMode)
+	if s.traced {
+		text, options = call.Scan.Text, append(options, sqldriver.NamedValue{Value: toSlot{}})
+	}
+	if s.textMode && !call.Prepared && !call.Exec {
+		options = append(options, textRows)
+	}
+	return s.send(ctx, call.Exec, text, args, options...)
+}
+
+// sendGuarded runs the slot's statement behind the splice's guards. It is the one place that
+// decides whether a call provably did not run. It then returns a refusal, or else the cause:
+// the server's own error from a guard, whose savepoint has been undone.
+func (s *session) sendGuarded(ctx context.Context, splice *splice, call *dialect.Call, args []sqldriver.NamedValue, noWait bool) (
+	reply dialect.Reply, cause *pgconn.PgError, err error,
+) {
+	inTransaction := s.InTransaction()
+	s.previous = nil
+	reply, sent, err := s.sendSpliced(splice, func() (dialect.Reply, error) { return s.sendSlot(ctx, call, args) })
+	if err != nil || sent != spliced {
+		s.savepoint.forget()
+	}
+	switch {
+	case sent == unsent && err != nil && ctx.Err() != nil:
+		return reply, nil, err
+	case sent == unsent:
+		// pgx has forgotten the slot, and has at most sent its name, which is a comment. Or it
+		// cannot encode an argument, which may fit the column's new type.
+		s.slot = nil
+		call.Description.Forget()
+		return dialect.Reply{}, nil, refusedByPgx
+	case sent != spliced:
+		// It may have run, without its guards. Its outcome stands, and no other runs so.
+		s.unsupported = "request_not_understood"
+		return reply, nil, err
+	case !splice.failed || (inTransaction && !splice.hasSavepoint) || !(postgres.Errors{}).IsVerdict(err):
+		// The server holds its replies back until Sync, so a pooler's error can overtake them all.
+		return reply, nil, err
+	}
+	if cause, err = s.recoverFrom(ctx, err, inTransaction, noWait); cause != nil && cause.Code == lockNotAvailable {
+		return dialect.Reply{}, nil, refusedLock
+	}
+	return dialect.Reply{}, cause, err
+}

@@ -1,0 +1,70 @@
+package dialect
+
+import (
+	"slices"
+	"sync"
+	"sync/atomic"
+)
+
+// Types is what the server once said of a shape. It is immutable, and only a guess: whoever
+// sends a call by it must have the server check it.
+type Types struct {
+	Parameters, Columns []uint32
+}
+
+// Description holds a shape's Types for all of a pool's connections. It is safe for
+// concurrent use. The zero value holds none, and so does nil.
+type Description struct {
+	trusted atomic.Pointer[Types]
+
+	mu   sync.Mutex
+	last *Types
+	// wait is how many more times the server must describe the shape before it is trusted.
+	// It grows with each miss, since tenants may take turns with different types.
+	wait, lastWait int
+}
+
+const maxWait = 4096
+
+// Trusted returns the Types if they are likely to hold, or nil.
+func (d *Description) Trusted() *Types {
+	if d == nil {
+		return nil
+	}
+	return d.trusted.Load()
+}
+
+// Learn takes in what the server has just said.
+func (d *Description) Learn(types Types) {
+	if d == nil {
+		return
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.last == nil || !slices.Equal(d.last.Parameters, types.Parameters) || !slices.Equal(d.last.Columns, types.Columns) {
+		d.last = &types
+	}
+	if d.wait = max(0, d.wait-1); d.wait == 0 {
+		d.trusted.Store(d.last)
+	}
+}
+
+// Forget is for a schema that is known to have changed.
+func (d *Description) Forget() {
+	if d != nil {
+		d.trusted.Store(nil)
+	}
+}
+
+// Missed is for Types that failed their check, on a call that was sound.
+func (d *Description) Missed() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.wait > 0 { // connections that miss together count once
+		return
+	}
+	d.wait, d.lastWait = d.lastWait, min(maxWait, max(4, 4*d.lastWait))
+	if d.wait > 0 {
+		d.trusted.Store(nil)
+	}
+}
