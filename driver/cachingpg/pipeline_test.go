@@ -1,7 +1,6 @@
 package cachingpg_test
 
 import (
-	"context"
 	"database/sql"
 	sqldriver "database/sql/driver"
 	"errors"
@@ -52,11 +51,7 @@ func TestNothingRunsAfterABeginThatFailed(t *testing.T) {
 			config, err := pgx.ParseConfig(testserver.PostgresDSN(t))
 			dbtest.Check(t, err)
 			var spoil atomic.Bool
-			dial := config.DialFunc
-			config.DialFunc = func(ctx context.Context, network, address string) (net.Conn, error) {
-				conn, err := dial(ctx, network, address)
-				return spoilingConn{conn, &spoil}, err
-			}
+			wrapConns(config, func(conn net.Conn) net.Conn { return spoilingConn{conn, &spoil} })
 			connector, err := cachingpg.NewConnector(*config, c.cache)
 			dbtest.Check(t, err)
 			db := dbtest.Single(t, sql.OpenDB(connector))

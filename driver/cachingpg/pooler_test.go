@@ -6,13 +6,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"regexp"
 	"slices"
 	"sync"
 	"testing"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgproto3"
 
 	"github.com/cachingsql/cachingsql/driver"
 	"github.com/cachingsql/cachingsql/driver/cachingpg"
@@ -116,14 +116,19 @@ func TestAPoolersConsoleCanBeUsed(t *testing.T) {
 	}
 }
 
+type copyingConn struct {
+	net.Conn
+	sent io.Writer
+}
+
+func (c copyingConn) Write(p []byte) (int, error) { return io.MultiWriter(c.Conn, c.sent).Write(p) }
+
 // A pooler that manages statements keeps one for each distinct text.
 func TestEveryConnectionProbesWithTheSameText(t *testing.T) {
 	config, err := pgx.ParseConfig(testserver.PostgresDSN(t))
 	dbtest.Check(t, err)
 	var sent bytes.Buffer
-	config.BuildFrontend = func(r io.Reader, w io.Writer) *pgproto3.Frontend {
-		return pgproto3.NewFrontend(r, io.MultiWriter(w, &sent))
-	}
+	wrapConns(config, func(conn net.Conn) net.Conn { return copyingConn{conn, &sent} })
 	connector, err := cachingpg.NewConnector(*config, driver.Config{PrepareAfter: 1})
 	dbtest.Check(t, err)
 	db := dbtest.Single(t, sql.OpenDB(connector))

@@ -37,6 +37,17 @@ func (c *waitingConn) Read(p []byte) (int, error) {
 	return c.Conn.Read(p)
 }
 
+func wrapConns(config *pgx.ConnConfig, wrap func(net.Conn) net.Conn) {
+	dial := config.DialFunc
+	config.DialFunc = func(ctx context.Context, network, address string) (net.Conn, error) {
+		conn, err := dial(ctx, network, address)
+		if err != nil {
+			return nil, err
+		}
+		return wrap(conn), nil
+	}
+}
+
 // counted is a pool of one connection whose round trips are counted.
 type counted struct {
 	*sql.DB
@@ -47,14 +58,8 @@ type counted struct {
 func openCounted(t *testing.T, dsn string, cache *driver.Config) *counted {
 	config, err := pgx.ParseConfig(dsn)
 	dbtest.Check(t, err)
-	c, dial := &counted{}, config.DialFunc
-	config.DialFunc = func(ctx context.Context, network, address string) (net.Conn, error) {
-		conn, err := dial(ctx, network, address)
-		if err != nil {
-			return nil, err
-		}
-		return &waitingConn{Conn: conn, trips: &c.trips}, nil
-	}
+	c := &counted{}
+	wrapConns(config, func(conn net.Conn) net.Conn { return &waitingConn{Conn: conn, trips: &c.trips} })
 	connector := stdlib.GetConnector(*config)
 	if cache != nil {
 		connector, err = cachingpg.NewConnector(*config, *cache)

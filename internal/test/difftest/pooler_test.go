@@ -25,8 +25,11 @@ func TestScriptsGiveTheBareAnswersThroughAPooler(t *testing.T) {
 				t.Run(file.Name, func(t *testing.T) {
 					t.Parallel()
 					script := slices.DeleteFunc(slices.Clone(file.Script), func(s Step) bool { return s.Session != Main && s.Session != Outside })
-					engine := oracleFor(Postgres, file)
-					engine.NewDSN = func(tb testing.TB) string { return testserver.PostgresDSN(tb) }
+					engine := Postgres
+					if c.config != Unprepared {
+						engine = oracleFor(Postgres, file)
+					}
+					engine.NewDSN = testserver.PostgresDSN // a pooler refuses lock_timeout
 					oracle := Ask(t, engine, script)
 					oracle.engine.Route = pooler.DSN
 					if err := oracle.Check(t, c.config).Err(); err != nil {
