@@ -26,6 +26,7 @@ var sections = []section{
 	{"machine", (*suite).machine},
 	{"statements", (*suite).literalStatements},
 	{"little-to-gain", (*suite).littleToGain},
+	{"network", (*suite).network},
 	{"scanner", (*suite).scanner},
 	{"heap", (*suite).heap},
 	{"results", (*suite).results},
