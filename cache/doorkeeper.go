@@ -77,7 +77,7 @@ func (d *doorkeeper) count(hash uint64) int {
 		}
 	}
 	if victim < 0 {
-		victim = rand.IntN(ways)
+		victim = int(rand.Uint32() % ways)
 	}
 	bucket[victim].Store(hash&^maxCount | 1)
 	return 1

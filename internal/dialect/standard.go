@@ -26,13 +26,16 @@ func (e *standard) Dialect() parameterize.Dialect { return e.dialect.SQL }
 func (e *standard) Lifts(slot parameterize.Slot) bool { return e.lifts && e.dialect.Lifts(slot) }
 
 func (e *standard) NewSession(_ context.Context, conn driver.Conn) (Session, error) {
-	return &standardSession{dialect: e.dialect, rules: e.dialect.NewReuse(e.driverPath), conn: conn, skipsArguments: !HasDirectCalls(conn)}, nil
+	s := &standardSession{dialect: e.dialect, rules: e.dialect.NewReuse(e.driverPath), conn: conn, skipsArguments: !HasDirectCalls(conn)}
+	s.resetter, _ = conn.(driver.SessionResetter)
+	return s, nil
 }
 
 type standardSession struct {
-	dialect *Dialect
-	rules   Reuse
-	conn    driver.Conn
+	dialect  *Dialect
+	rules    Reuse
+	conn     driver.Conn
+	resetter driver.SessionResetter // conn, if it is one
 	// skipsArguments is set once the driver has asked for a text with arguments
 	// to be prepared. database/sql then converts them through the statement, so
 	// such calls must come by way of Prepare.
@@ -93,8 +96,8 @@ func (s *standardSession) Effect(statement Sent) Effect {
 func (s *standardSession) Unwrapped() Effect { return OnConnection }
 
 func (s *standardSession) Reset(ctx context.Context) (bool, error) {
-	if resetter, ok := s.conn.(driver.SessionResetter); ok {
-		return false, resetter.ResetSession(ctx)
+	if s.resetter != nil {
+		return false, s.resetter.ResetSession(ctx)
 	}
 	return false, nil
 }
