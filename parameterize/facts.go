@@ -50,6 +50,9 @@ type Facts struct {
 	tree *syntax.Tree
 	// fixedArguments is set if no parameter may be added to the caller's own.
 	fixedArguments bool
+	// leaders is nil, or has an entry for each slot; see Leader.
+	leaders  []int32
+	paddings []padding
 }
 
 // Name is a possibly qualified name.
@@ -184,5 +187,6 @@ func (f *Facts) Size() int {
 	return int(unsafe.Sizeof(*f)) + 2*len(f.Key) +
 		f.tree.Size() +
 		cap(f.Slots)*int(unsafe.Sizeof(Slot{})) +
+		4*cap(f.leaders) + cap(f.paddings)*int(unsafe.Sizeof(padding{})) +
 		names*int(unsafe.Sizeof(Table{})+2*unsafe.Sizeof(Part{}))
 }

@@ -46,7 +46,7 @@ func (l lifter) statement(s *syntax.Statement) {
 			l.condition(e)
 		case syntax.InRowCount:
 			if e.Kind == syntax.Literal {
-				l.lift(e, Slot{Position: RowCount})
+				l.lift(e.Span, Slot{Position: RowCount})
 			}
 		}
 		l.within(e)
@@ -96,29 +96,6 @@ func (l lifter) output(o syntax.Output) {
 	}
 }
 
-func (l lifter) condition(e *syntax.Expr) {
-	switch e = e.Unwrapped(); e.Kind {
-	case syntax.And, syntax.Or, syntax.Not:
-		for _, term := range e.Args {
-			l.condition(term)
-		}
-	case syntax.Comparison, syntax.In, syntax.Between:
-		operands := e.Args[1:]
-		switch left, right := e.Args[0], e.Args[1]; {
-		case l.tree.Tokens.IsLiteral(left.Start) && left.Start < left.End:
-			// 1 = 1 is for the planner to fold.
-			if operands = nil; e.Kind == syntax.Comparison && l.tree.Tokens.IsName(right.Start) {
-				operands = e.Args[:1]
-			}
-		case right.Kind == syntax.Group && e.Kind != syntax.Between:
-			operands = right.Args
-		}
-		for _, operand := range operands {
-			l.lift(operand, Slot{Position: Predicate})
-		}
-	}
-}
-
 func (l lifter) insertion(insertion *syntax.Insertion) {
 	if insertion.Query != nil {
 		l.statement(insertion.Query)
@@ -129,12 +106,13 @@ func (l lifter) insertion(insertion *syntax.Insertion) {
 		}
 		for ordinal, value := range row.Args {
 			if insertion.Columns == nil {
-				l.lift(value, Slot{Position: Stored, Ordinal: ordinal})
+				l.lift(value.Span, Slot{Position: Stored, Ordinal: ordinal})
 			} else if ordinal < len(insertion.Columns) {
 				l.store(insertion.Columns[ordinal], value)
 			}
 		}
 	}
+	l.tieColumns(insertion.Rows)
 }
 
 func (l lifter) assignment(set syntax.Assignment) {
@@ -144,7 +122,7 @@ func (l lifter) assignment(set syntax.Assignment) {
 	if terms := set.Value.Args; set.Value.Kind == syntax.Phrase && len(terms) == 3 && terms[0].Kind == syntax.Column {
 		sign, step := l.tree.Token(terms[1]), l.tree.Token(terms[2])
 		if (sign.Is("+") || sign.Is("-")) && (Class(step.Class).isInteger() || step.Class == syntax.Decimal) {
-			l.lift(terms[2], Slot{Position: Increment})
+			l.lift(terms[2].Span, Slot{Position: Increment})
 		}
 	}
 }
@@ -153,21 +131,40 @@ func (l lifter) assignment(set syntax.Assignment) {
 func (l lifter) store(target, value *syntax.Expr) bool {
 	whole := target.End == target.Start+1 && l.tree.Tokens.IsName(target.Start)
 	if whole {
-		l.lift(value, Slot{Position: Stored, Column: Part(l.tree.Tokens.Identifier(target.Start))})
+		l.lift(value.Span, Slot{Position: Stored, Column: Part(l.tree.Tokens.Identifier(target.Start))})
 	}
 	return whole
 }
 
-// plainCasts are the types for which '...'::type and $1::type mean the same.
-var plainCasts = words.Set("UUID DATE TIMESTAMP TIMESTAMPTZ TEXT JSON JSONB BYTEA INET")
+var (
+	// plainCasts are the types for which '...'::type and $1::type mean the same.
+	plainCasts = words.Set("UUID DATE TIMESTAMP TIMESTAMPTZ TEXT JSON JSONB BYTEA INET")
+	// plainElements are more such types, of which only arrays are cast in practice.
+	plainElements = words.Set("BIGINT INT INT2 INT4 INT8 INTEGER SMALLINT VARCHAR")
+)
 
-// lift marks an operand if it is a literal, alone or with a plain cast.
-func (l lifter) lift(operand *syntax.Expr, slot Slot) {
-	token := l.tree.Token(operand)
-	isPlainCast := operand.Kind == syntax.Cast && operand.End == operand.Start+3 && token.Class == syntax.String &&
-		l.Dialect == PostgreSQL && plainCasts[l.tree.Token(operand.Args[1]).Word]
-	if l.frozen == "" && (operand.Kind == syntax.Literal || isPlainCast) {
-		slot.Class = Class(token.Class)
-		l.Slots[token.Link] = slot
+// isConstant reports whether a span is a literal, alone or with a plain cast.
+func (l lifter) isConstant(s syntax.Span, at Position) bool {
+	t := l.tree.In(s)
+	if !t.IsLiteral(0) || len(t) == 1 {
+		return t.IsLiteral(0)
 	}
+	if l.Dialect != PostgreSQL || t[0].Class != syntax.String || !t[1].Is("::") {
+		return false
+	}
+	typ := t.At(2).Word
+	// A stored array may be converted, which for a parameter would fail later than for a literal.
+	isArray := at == Predicate && len(t) == 5 && t[3].Is("[") && t[4].Is("]")
+	return (len(t) == 3 && plainCasts[typ]) || (isArray && (plainCasts[typ] || plainElements[typ]))
+}
+
+// lift marks an operand if it is a constant, and reports whether it did.
+func (l lifter) lift(operand syntax.Span, slot Slot) bool {
+	if l.frozen != "" || !l.isConstant(operand, slot.Position) {
+		return false
+	}
+	token := l.tree.Tokens[operand.Start]
+	slot.Class = Class(token.Class)
+	l.Slots[token.Link] = slot
+	return true
 }

@@ -3,6 +3,7 @@ package parameterize
 import (
 	"database/sql/driver"
 	"encoding/hex"
+	"math/bits"
 	"strings"
 
 	"github.com/cachingsql/cachingsql/internal/syntax"
@@ -75,9 +76,7 @@ var unescaper = strings.NewReplacer(`''`, `'`, `\\`, `\`, `\n`, "\n", `\r`, "\r"
 // lifted. A list is padded to a power of two by repeating its last item, so
 // that lists of any length share few statements.
 func (l Literal) PaddedLen() int {
-	n := 1
-	for n < len(l.Items) {
-		n *= 2
-	}
-	return n
+	return paddedLen(len(l.Items))
 }
+
+func paddedLen(items int) int { return 1 << bits.Len(uint(max(items, 1)-1)) }

@@ -13,6 +13,17 @@ import (
 // Deprecated: Applications do not need it.
 func (f *Facts) Tree() *syntax.Tree { return f.tree }
 
+// Leader returns the first slot of the list, or of the column of rows, that a slot is in.
+// Such literals vary as one value. Any other slot is its own leader.
+//
+// Deprecated: Applications do not need it.
+func (f *Facts) Leader(slot int) int {
+	if f.leaders == nil {
+		return slot
+	}
+	return int(f.leaders[slot])
+}
+
 // Names returns every word and quoted name of the statement, keywords included.
 //
 // Deprecated: Applications do not need it.

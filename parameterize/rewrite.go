@@ -42,42 +42,29 @@ type source struct {
 func (f *Facts) Rewrite(s *Scanned, lift []bool) *Rewrite {
 	tokens, own := f.tree.Tokens, f.tree.Parameters
 	r := &Rewrite{args: own.Count, named: own.Named}
-	lifts := func(i int) bool { return i < len(lift) && lift[i] && f.Slots[i].Position != Unsafe }
-	renumber := false
-	for i := range f.Slots {
-		renumber = renumber || (lifts(i) && f.Dialect != PostgreSQL)
-	}
+	w := rewriter{Rewrite: r, facts: f, literals: s.Literals, lift: lift, placeholders: own.Uses}
+	w.renumber = f.Dialect != PostgreSQL && w.liftsIn(syntax.Span{End: len(tokens)})
 	if f.Dialect == PostgreSQL && !f.fixedArguments {
 		for i := range own.Count {
 			r.sources = append(r.sources, source{argument: i})
 		}
 	}
 
-	var text strings.Builder
-	copied, placeholders := 0, own.Uses
-	for i, t := range tokens {
-		if !tokens.IsLiteral(i) && (t.Type != syntax.Placeholder || !renumber) {
-			continue
-		}
-		start, end := tokens.Offsets(i)
-		writeUnmarked(&text, f.Key[copied:start])
-		copied = end
-		switch {
-		case t.Type == syntax.Placeholder:
-			text.WriteByte('?')
-			r.sources, placeholders = append(r.sources, source{name: placeholders[0].Name, argument: placeholders[0].Argument}), placeholders[1:]
-		case lifts(t.Link):
-			r.writeParameters(&text, f, t.Link, s.Literals[t.Link])
-			if syntax.WordByte[syntax.At(f.Key, end)] {
-				text.WriteByte(' ')
+	next := 0
+	for _, pad := range f.paddings {
+		if w.liftsIn(pad.Span) {
+			w.write(syntax.Span{Start: next, End: pad.End})
+			for range pad.copies {
+				w.write(pad.Span)
 			}
-		default:
-			r.writeInline(&text, s.Literals[t.Link])
+			next = pad.End
 		}
 	}
-	writeUnmarked(&text, f.tail(copied))
+	w.write(syntax.Span{Start: next, End: len(tokens)})
+	_, end := tokens.Offsets(len(tokens) - 1)
+	writeUnmarked(&w.text, f.tail(end))
 
-	r.Text = text.String()
+	r.Text = w.text.String()
 	if s.StripComments {
 		r.Text = strings.Trim(r.Text, syntax.Spaces)
 	}
@@ -85,6 +72,64 @@ func (f *Facts) Rewrite(s *Scanned, lift []bool) *Rewrite {
 		r.sources = nil
 	}
 	return r
+}
+
+// rewriter builds a Rewrite.
+type rewriter struct {
+	*Rewrite
+	facts    *Facts
+	literals []Literal
+	lift     []bool
+	// renumber is set if the caller's placeholders are written anew. Those to come are in placeholders.
+	renumber     bool
+	placeholders []syntax.ParameterUse
+	text         strings.Builder
+}
+
+// lifts reports whether the token at i is a literal to lift.
+func (w *rewriter) lifts(i int) bool {
+	tokens := w.facts.tree.Tokens
+	slot := tokens[i].Link
+	return tokens.IsLiteral(i) && slot < len(w.lift) && w.lift[slot] && w.facts.Slots[slot].Position != Unsafe
+}
+
+func (w *rewriter) liftsIn(s syntax.Span) bool {
+	for i := s.Start; i < s.End; i++ {
+		if w.lifts(i) {
+			return true
+		}
+	}
+	return false
+}
+
+// write adds a span's tokens, each with the white space and comments before it.
+func (w *rewriter) write(s syntax.Span) {
+	f, tokens := w.facts, w.facts.tree.Tokens
+	_, copied := tokens.Offsets(s.Start - 1)
+	for i := s.Start; i < s.End; i++ {
+		t := tokens[i]
+		if !tokens.IsLiteral(i) && (t.Type != syntax.Placeholder || !w.renumber) {
+			continue
+		}
+		start, end := tokens.Offsets(i)
+		writeUnmarked(&w.text, f.Key[copied:start])
+		copied = end
+		switch {
+		case t.Type == syntax.Placeholder:
+			w.text.WriteByte('?')
+			use := w.placeholders[0]
+			w.sources, w.placeholders = append(w.sources, source{name: use.Name, argument: use.Argument}), w.placeholders[1:]
+		case w.lifts(i):
+			w.writeParameters(&w.text, f, t.Link, w.literals[t.Link])
+			if syntax.WordByte[syntax.At(f.Key, end)] {
+				w.text.WriteByte(' ')
+			}
+		default:
+			w.writeInline(&w.text, w.literals[t.Link])
+		}
+	}
+	_, end := tokens.Offsets(s.End - 1)
+	writeUnmarked(&w.text, f.Key[copied:end])
 }
 
 // tail returns the key from i on. SQLite drivers take anything after a

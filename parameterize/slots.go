@@ -12,7 +12,7 @@ type Position uint8
 // The positions that a literal can be lifted from.
 const (
 	Unsafe    Position = iota
-	Predicate          // a comparison, IN or BETWEEN
+	Predicate          // a comparison, a containment test, IN or BETWEEN
 	Stored             // a whole value in VALUES or SET
 	Increment          // the 1 of SET n = n + 1
 	RowCount           // LIMIT or OFFSET
@@ -55,6 +55,7 @@ func (f *Facts) findSlots() {
 	if f.tree.Root != nil {
 		f.fixedArguments = f.tree.Parameters.Ambiguous
 		lifter{f, ""}.statement(f.tree.Root)
+		slices.SortFunc(f.paddings, func(a, b padding) int { return a.Start - b.Start })
 	}
 	f.restrict()
 }
