@@ -22,6 +22,9 @@ const (
 	Decimal = Class(syntax.Decimal) // has a point, or on PostgreSQL is too large for Int64
 	String  = Class(syntax.String)
 	Blob    = Class(syntax.Blob)
+	// Null is a NULL in a batch of rows. The key, and so its Slot, has the class
+	// of the first other literal in its column.
+	Null = Class(syntax.Null)
 )
 
 func (c Class) isInteger() bool { return c == Int32 || c == Int64 }
@@ -36,10 +39,12 @@ type Literal struct {
 }
 
 // Value returns the value to bind in the literal's place: an int64, a []byte
-// for a Blob, or else a string. A Decimal stays text, so that the engine rounds
-// it exactly as it would the literal. An Opaque literal gives its source text.
+// for a Blob, nil for Null, or else a string. A Decimal stays text, so that the engine
+// rounds it exactly as it would the literal. An Opaque literal gives its source text.
 func (l Literal) Value() driver.Value {
 	switch l.Class {
+	case Null:
+		return nil
 	case Int32, Int64:
 		n, _ := syntax.ParseInt(l.Raw) // the scanner checked the range
 		return n

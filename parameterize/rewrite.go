@@ -179,6 +179,7 @@ func (r *Rewrite) writeParameters(text *strings.Builder, f *Facts, index int, li
 	if syntax.WordByte[syntax.At(text.String(), text.Len()-1)] {
 		text.WriteByte(' ')
 	}
+	class := f.Slots[index].Class // a NULL has its column's
 	for item := range lit.PaddedLen() {
 		if item > 0 {
 			text.WriteString(", ")
@@ -187,8 +188,8 @@ func (r *Rewrite) writeParameters(text *strings.Builder, f *Facts, index int, li
 		r.Lifted++
 		switch {
 		case f.Dialect == PostgreSQL:
-			text.WriteString("$" + strconv.Itoa(len(r.sources)) + postgresCasts[lit.Class])
-		case f.Dialect == SQLite && lit.Class == Decimal:
+			text.WriteString("$" + strconv.Itoa(len(r.sources)) + postgresCasts[class])
+		case f.Dialect == SQLite && class == Decimal:
 			// The plus sheds the affinity that CAST has and a literal has not.
 			text.WriteString("+CAST(? AS REAL)")
 		case f.Dialect == SQLite && f.Slots[index].Position != Stored:

@@ -21,7 +21,8 @@ type Scanned struct {
 	// are whole for a Script too.
 	Obstacle Obstacle
 	// Key is the text with each literal replaced by its class. Texts with equal
-	// keys differ only in their literals' values and their IN lists' lengths.
+	// keys differ only in their literals' values, their IN lists' lengths and the
+	// places of NULL in a batch of rows.
 	Key      []byte
 	Literals []Literal
 	// Backslash is set if a plain string holds one. Its value then depends on a
@@ -33,6 +34,7 @@ type Scanned struct {
 	CallsSetConfig bool
 
 	items  []Literal
+	batch  batch
 	copied int // Text[:copied] is in Key
 	floor  int // end of the last element read, below which a look back must not go
 	// Text[commentsStart:commentsEnd] reaches from the first comment to the last.
@@ -62,7 +64,7 @@ func nextStop(text string, i int) int {
 func (s *Scanned) Scan(d Dialect, text string) {
 	*s = Scanned{
 		StripComments: s.StripComments, Dialect: d, Text: text,
-		Key: s.Key[:0], Literals: s.Literals[:0], items: s.items[:0],
+		Key: s.Key[:0], Literals: s.Literals[:0], items: s.items[:0], batch: s.batch,
 	}
 	s.Keyword, s.Kind = Classify(d, text)
 	switch {
@@ -87,6 +89,9 @@ func (s *Scanned) Scan(d Dialect, text string) {
 		s.Obstacle = Malformed
 	}
 	s.Key = append(s.Key, text[s.copied:]...)
+	if s.Kind == Insert && s.Obstacle == "" && (d == PostgreSQL || d == SQLite) {
+		s.takeNulls()
+	}
 }
 
 // Forget drops the references to the last text, so that it can be collected.

@@ -76,6 +76,8 @@ func FuzzScan(f *testing.F) {
 	for _, seed := range []string{
 		"WITH x AS (SELECT 1) SELECT a, 'b' FROM t JOIN u ON a = -1 WHERE c IN (1, 2, 3) AND d BETWEEN .5 AND 1e3 LIMIT 1",
 		"INSERT INTO t (a, b) VALUES (x'00', E'\\n'), ($$a$$, \"b\") ON CONFLICT DO UPDATE SET a = a + 1 RETURNING * -- c",
+		"INSERT INTO t VALUES (NULL, 'a', [1]), (1.5, null /* b */, f(NULL, 2 IN (3))), (NULL) RETURNING 4",
+		"DELETE FROM t WHERE (a, b) IN ((1, 'c'), (2, 'd'), (3, 'e'::text)) AND f @> '{}'::int[] AND g = ANY('{}')",
 		"UPDATE `t` SET a = ?, [b] = :c WHERE (d, e) > (1, 'f') /* g */;",
 	} {
 		for d := range MySQL + 1 {

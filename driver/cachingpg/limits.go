@@ -29,6 +29,9 @@ type limit struct {
 }
 
 func (l limit) holds(value sqldriver.Value) bool {
+	if value == nil {
+		return true
+	}
 	if n, ok := value.(int64); ok {
 		if l.characters == 0 {
 			return math.Abs(float64(n)) < l.magnitude

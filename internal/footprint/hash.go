@@ -73,6 +73,8 @@ func (h *hasher) literal(l *parameterize.Literal, isArray bool) bool {
 	switch {
 	case l.Items != nil:
 		return !isArray
+	case l.Class == parameterize.Null:
+		return h.null()
 	case l.Class == parameterize.Int32 || l.Class == parameterize.Int64:
 		n, _ := syntax.ParseInt(l.Raw) // the scanner checked the range
 		return !isArray && h.integer(n)

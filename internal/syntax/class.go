@@ -13,6 +13,7 @@ const (
 	Decimal
 	String
 	Blob
+	Null // never in a key
 )
 
 // plainEscapes are the backslash escapes whose value is certain. A string with any other is Opaque.

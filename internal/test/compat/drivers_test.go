@@ -73,7 +73,8 @@ var documented = map[string][]string{
 	// A new table shadows the old one.
 	"catalog": {"SELECT s FROM u WHERE id = 1"},
 	// An enum's label is renamed.
-	"schema": {"SELECT id FROM t WHERE m = 'm1'", "SELECT id FROM t WHERE m = 'm2' AND id > 0"},
+	"retyped": {"SELECT id FROM t WHERE m = ANY('{m12}') ORDER BY id"},
+	"schema":  {"SELECT id FROM t WHERE m = 'm1'", "SELECT id FROM t WHERE m = 'm2' AND id > 0"},
 }
 
 // expectDocumented takes the statements' differences out of the report. Each
