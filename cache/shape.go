@@ -15,17 +15,12 @@ import (
 )
 
 const (
-	// fewValues is how many distinct values a literal may take and stay in the text.
-	fewValues = 8
 	// maxVariants bounds a shape that can lift, and maxTexts one that cannot.
 	maxVariants = 64
 	maxTexts    = 1024
 	// A variant gives way to another only after this many of its shape's calls
 	// without a use. Otherwise many combinations would be prepared in turn, for ever.
 	idleCalls = 4096
-	// After this many misses, values that are only stored are lifted if they vary at
-	// all: the planner has no use for them, and a batch of flags never repeats.
-	patience = 2 * maxVariants
 )
 
 // Shape is what a pool knows about the texts with one key. It is safe for concurrent use.
@@ -51,15 +46,10 @@ type Shape[M any] struct {
 	values   []valueSet // nil if there is nothing to learn
 	variants map[string]*Variant
 	misses   int
-	// sighted is set until the first variant takes over the shape's first use.
+	noted    int // calls whose values were noted, up to trialCalls
+	// sighted is set until a variant takes over an earlier use: the shape's first, or the
+	// last before a change in what is lifted.
 	sighted bool
-}
-
-// valueSet holds the hashes of a literal's first distinct values.
-type valueSet struct {
-	hashes   [fewValues]uint32
-	n        uint8
-	liftable bool
 }
 
 func newShape[M any](owner *Shapes[M], id uint64, s *parameterize.Scanned) *Shape[M] {
@@ -86,7 +76,7 @@ func newShape[M any](owner *Shapes[M], id uint64, s *parameterize.Scanned) *Shap
 		}
 		shape.values[i].liftable = true
 	}
-	const overhead, perSlot = 512, 40
+	const overhead, perSlot = 512, 44
 	shape.size.Store(int64(overhead + facts.Size() + len(s.Key) + perSlot*len(facts.Slots)))
 	return shape
 }
@@ -128,9 +118,9 @@ func (sh *Shape[M]) Bypassed() string {
 // that is not ready to be prepared. scratch is reused between calls.
 func (sh *Shape[M]) Variant(s *parameterize.Scanned, scratch *[]byte) *Variant {
 	sh.mu.RLock()
-	v := sh.find(s, scratch)
+	v, onTrial := sh.find(s, scratch), sh.onTrial()
 	sh.mu.RUnlock()
-	if v == nil {
+	if v == nil || onTrial {
 		var resized bool
 		if v, resized = sh.learn(s, scratch); resized {
 			sh.owner.recharge(sh)
@@ -201,7 +191,7 @@ func (sh *Shape[M]) learn(s *parameterize.Scanned, scratch *[]byte) (v *Variant,
 		for key := range sh.variants {
 			sh.drop(key)
 		}
-		sh.misses, resized = 0, true
+		sh.misses, sh.sighted, resized = 0, true, true
 	}
 	if v = sh.find(s, scratch); v != nil {
 		return v, resized
@@ -222,28 +212,6 @@ func (sh *Shape[M]) learn(s *parameterize.Scanned, scratch *[]byte) (v *Variant,
 	sh.variants[string(*scratch)] = v
 	sh.size.Add(int64(len(*scratch) + v.size()))
 	return v, true
-}
-
-// noteValues records the text's values, and reports whether that lifted a literal.
-func (sh *Shape[M]) noteValues(s *parameterize.Scanned) (changed bool) {
-	for i := range sh.values {
-		set := &sh.values[i]
-		if !set.liftable || sh.lifted[i] {
-			continue
-		}
-		hash := uint32(xxh3.HashString(s.Literals[i].Raw))
-		isNew := !slices.Contains(set.hashes[:set.n], hash)
-		position := sh.Facts.Slots[i].Position
-		stored := position == parameterize.Stored || position == parameterize.Increment
-		switch {
-		case isNew && set.n == fewValues, stored && set.n > 1 && sh.misses > patience:
-			sh.lifted[i], changed = true, true
-		case isNew:
-			set.hashes[set.n] = hash
-			set.n++
-		}
-	}
-	return changed
 }
 
 func (sh *Shape[M]) makeRoom() bool {

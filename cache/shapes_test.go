@@ -62,7 +62,7 @@ func TestVariantsAreBoundedAndDoNotChurn(t *testing.T) {
 	}
 }
 
-func TestABatchOfFlagsIsLiftedInTheEnd(t *testing.T) {
+func TestARowOfFlagsIsLiftedInTheEnd(t *testing.T) {
 	c, random := newTestShapes(8, 1<<20), rand.New(rand.NewPCG(1, 1))
 	var got string
 	for range 2 * patience {
@@ -70,9 +70,9 @@ func TestABatchOfFlagsIsLiftedInTheEnd(t *testing.T) {
 		for i := range flags {
 			flags[i] = random.IntN(2)
 		}
-		got = c.use("INSERT INTO t VALUES (5)"+strings.Repeat(", (%d)", 40), flags...)
+		got = c.use("INSERT INTO t VALUES (5"+strings.Repeat(", %d", 40)+")", flags...)
 	}
-	if want := "INSERT INTO t VALUES (5)" + strings.Repeat(", (?)", 40); got != want {
+	if want := "INSERT INTO t VALUES (5" + strings.Repeat(", ?", 40) + ")"; got != want {
 		t.Errorf("got %q", got)
 	}
 }

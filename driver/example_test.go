@@ -57,7 +57,7 @@ func ExamplePoolOf() {
 	fmt.Println(stats.StatementHits, "hits,", stats.StatementMisses, "misses")
 	fmt.Println(pool.Statements()[0].Text)
 	// Output:
-	// 29 hits, 11 misses
+	// 36 hits, 4 misses
 	// SELECT count(*) FROM users WHERE id > ?
 }
 

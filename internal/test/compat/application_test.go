@@ -40,6 +40,8 @@ type app struct {
 	db         *sql.DB
 	postgres   bool
 	transcript []string
+	// minHitRate is the share of calls, in percent, that must find their statement prepared.
+	minHitRate float64
 }
 
 // saw records an answer, which must not be an error.
@@ -78,17 +80,18 @@ func runTwins(t *testing.T, workload func(*app)) {
 	t.Parallel()
 	for _, engine := range []difftest.Engine{difftest.Postgres, difftest.SQLite} {
 		t.Run(engine.Name, func(t *testing.T) {
-			run := func(t *testing.T, db *sql.DB) []string {
+			run := func(t *testing.T, db *sql.DB) *app {
 				t.Cleanup(func() { check(t, db.Close()) })
 				a := &app{T: t, db: db, postgres: engine.Name == difftest.Postgres.Name}
 				workload(a)
-				return a.transcript
+				return a
 			}
-			want := run(t, must(engine.OpenBare(engine.NewDSN(t)))(t))
+			want := run(t, must(engine.OpenBare(engine.NewDSN(t)))(t)).transcript
 			for _, config := range []difftest.Config{difftest.Adaptive, difftest.Always, difftest.Results} {
 				t.Run(config.Name, func(t *testing.T) {
 					db := must(engine.OpenWrapped(engine.NewDSN(t), config))(t)
-					got := run(t, db)
+					a := run(t, db)
+					got := a.transcript
 					if len(got) != len(want) {
 						t.Fatalf("%d answers, want %d", len(got), len(want))
 					}
@@ -101,8 +104,12 @@ func runTwins(t *testing.T, workload func(*app)) {
 					if usage.Hits == 0 || (config.CachesResults() && usage.ResultHits == 0) {
 						t.Fatalf("the cache went unused: %+v", usage)
 					}
+					hitRate := 100 * float64(usage.Hits) / float64(usage.Hits+usage.Misses)
+					if hitRate < a.minHitRate {
+						t.Errorf("the statement hit rate is below %v%%", a.minHitRate)
+					}
 					t.Logf("%d answers agree; statement hit rate %.1f%% (%d of %d), %d lifted, %d result hits", len(got),
-						100*float64(usage.Hits)/float64(usage.Hits+usage.Misses), usage.Hits, usage.Hits+usage.Misses, usage.Lifted, usage.ResultHits)
+						hitRate, usage.Hits, usage.Hits+usage.Misses, usage.Lifted, usage.ResultHits)
 				})
 			}
 		})

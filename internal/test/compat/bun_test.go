@@ -40,6 +40,7 @@ type bunBook struct {
 // bun writes every value into the text, so all its hits come from lifting.
 func TestBunGivesTheBareResults(t *testing.T) {
 	runTwins(t, func(a *app) {
+		a.minHitRate = 85
 		ctx := a.Context()
 		var db *bun.DB
 		if a.postgres {
