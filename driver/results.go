@@ -9,6 +9,7 @@ import (
 
 	"github.com/cachingsql/cachingsql/cache/result"
 	"github.com/cachingsql/cachingsql/internal/dialect"
+	"github.com/cachingsql/cachingsql/internal/schema"
 	"github.com/cachingsql/cachingsql/internal/wire"
 	"github.com/cachingsql/cachingsql/pagecache"
 	"github.com/cachingsql/cachingsql/parameterize"
@@ -100,6 +101,13 @@ func (c catalogConn) InTransaction() bool { return c.session.InTransaction() }
 func (c catalogConn) ReportsTransactions() bool { return c.session.ReportsTransactions() }
 
 func (c catalogConn) MemoryName() string { return c.pool.memoryName }
+
+func (c catalogConn) Birth() schema.Birth {
+	if newborn, ok := c.session.(schema.Newborn); ok {
+		return newborn.Birth()
+	}
+	return schema.Birth{}
+}
 
 func (c catalogConn) Decoder() wire.Decoder {
 	if c.pgx == nil {

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgproto3"
@@ -40,8 +41,9 @@ func (c *connector) Database() string { return c.database }
 
 // handover waits for a connection's session, in PgConn.CustomData.
 type handover struct {
-	wire *wire
-	ping *idlePing
+	wire    *wire
+	ping    *idlePing
+	dialled time.Time
 }
 
 const handoverKey = "github.com/cachingsql/cachingsql.wire"
@@ -69,13 +71,14 @@ func (c *connector) Connect(ctx context.Context) (sqldriver.Conn, error) {
 	} else {
 		wires.install(config)
 	}
+	dialled := time.Now()
 	conn, err := stdlib.GetConnector(*config, opts...).Connect(ctx)
 	if err != nil {
 		return nil, err
 	}
 	pg := conn.(*stdlib.Conn).Conn().PgConn()
 	ping.wire = wires.claim(pg.Frontend())
-	pg.CustomData()[handoverKey] = handover{ping.wire, ping}
+	pg.CustomData()[handoverKey] = handover{ping.wire, ping, dialled}
 	return conn, nil
 }
 

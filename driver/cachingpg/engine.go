@@ -41,7 +41,7 @@ func (e *pgEngine) NewSession(_ context.Context, bare sqldriver.Conn) (dialect.S
 	s.pg = s.conn.PgConn()
 	found := s.pg.CustomData()[handoverKey].(handover)
 	delete(s.pg.CustomData(), handoverKey)
-	if s.wire, s.ping = found.wire, found.ping; s.wire == nil {
+	if s.wire, s.ping, s.dialled = found.wire, found.ping, found.dialled; s.wire == nil {
 		return nil, errors.New("cachingpg: the connection's Frontend was replaced; set BuildFrontend in the ConnConfig")
 	}
 	if s.pg.ParameterStatus("crdb_version") != "" {

@@ -4,6 +4,7 @@ import (
 	"context"
 	sqldriver "database/sql/driver"
 	"errors"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
@@ -22,6 +23,8 @@ type session struct {
 	pg     *pgconn.PgConn
 	wire   *wire
 	ping   *idlePing
+	// dialled is a time before the server knew of the connection.
+	dialled time.Time
 
 	// genuine is set if the server says that it is a PostgreSQL of recent years.
 	genuine bool

@@ -31,10 +31,10 @@ type wire struct {
 	requests atomic.Uint64
 	// plainWrite is set by each request but a spliced Bind of a named statement.
 	plainWrite atomic.Bool
-	// used is set by each request.
-	used  atomic.Bool
-	begin pendingBegin
-	out   []byte
+	// used is set by each request, and queried for good by the first statement.
+	used, queried atomic.Bool
+	begin         pendingBegin
+	out           []byte
 
 	// The rest belongs to whoever reads.
 	active    *splice // whose replies are due
@@ -118,7 +118,9 @@ func (w *wire) Write(request []byte) (int, error) {
 	case w.begin.failed.Load():
 		return 0, errBeginFailed
 	}
-	w.used.Store(true)
+	if w.used.Store(true); !w.queried.Load() {
+		w.queried.Store(!isStartupOrPing(request))
+	}
 	if s := w.armed.Load(); s != nil {
 		switch place, found := s.locate(request); {
 		case found == uncertain:
@@ -138,6 +140,11 @@ func (w *wire) Write(request []byte) (int, error) {
 		return w.writeBegin(request)
 	}
 	return w.w.Write(request)
+}
+
+func isStartupOrPing(request []byte) bool {
+	const passwordMessage = 'p' // the start-up message has no type, and starts with its length
+	return len(request) == 0 || request[0] == 0 || request[0] == passwordMessage || string(request) == pingRequest
 }
 
 func (w *wire) writeSpliced(request []byte, s *splice, at place) (int, error) {

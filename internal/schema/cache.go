@@ -78,6 +78,7 @@ type Snapshot struct {
 	spent      atomic.Int64 // on look-ups, as a time.Duration
 	bytes      atomic.Int64
 	code       answers[string, Code] // by database
+	newborns   newborns
 
 	mu     sync.Mutex
 	scopes map[string]*scope

@@ -90,10 +90,11 @@ func (r *Reader) Databases(ctx context.Context) ([]Database, error) {
 func (r *Reader) Read(ctx context.Context, now time.Duration) bool {
 	c, snapshot := r.cache, r.cache.current.Load()
 	var session Session
+	var expires time.Duration
 	settings, whole := c.settings.list()
 	// Its queries are not resumed, as the state may change between two tries.
 	if !r.run(ctx, snapshot, func() (err error) {
-		session, err = c.opts.Server.Session(ctx, r, settings...)
+		session, expires, err = r.readSession(ctx, snapshot, now, settings)
 		return err
 	}) {
 		return false
@@ -110,7 +111,7 @@ func (r *Reader) Read(ctx context.Context, now time.Duration) bool {
 		r.scope = c.newScope()
 	}
 	session.ScopeID = r.scope.id
-	r.Session, r.Changed, r.snapshot, r.expires = session, NoChange, snapshot, now+c.age
+	r.Session, r.Changed, r.snapshot, r.expires = session, NoChange, snapshot, expires
 	return true
 }
 

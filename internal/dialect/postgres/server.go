@@ -55,15 +55,25 @@ const pgServer = `pg_catalog.date_part('epoch', pg_catalog.pg_postmaster_start_t
 
 // Session implements [schema.Server].
 func (server) Session(ctx context.Context, q schema.Querier, settings ...string) (schema.Session, error) {
-	r, err := schema.QueryRow(ctx, q, 15, fmt.Sprintf(pgSession, pgText(strings.Join(settings, ","))))
+	r, err := schema.QueryRow(ctx, q, sessionColumns, sessionSQL(settings))
 	if err != nil {
 		return schema.Session{}, err
 	}
+	return sessionOf(r), nil
+}
+
+const sessionColumns = 15
+
+func sessionSQL(settings []string) string {
+	return fmt.Sprintf(pgSession, pgText(strings.Join(settings, ",")))
+}
+
+func sessionOf(r schema.Row) schema.Session {
 	return schema.Session{
 		Database: r[0], Scope: schema.Join(r[:6]...), Settings: schema.Join(r[8:11]...),
 		Private: r.Flag(6), OddEscapes: r[5] != "on", Backend: r.Number(7), User: r[8], Extensions: strings.Fields(strings.ToLower(r[11])),
-		ExactText: r[2] == "UTF8" && r[3] == "UTF8", ExactFloats: r.Flag(4), Server: schema.Join(r[12:]...),
-	}, nil
+		ExactText: r[2] == "UTF8" && r[3] == "UTF8", ExactFloats: r.Flag(4), Server: schema.Join(r[12:15]...),
+	}
 }
 
 // Databases implements [schema.Server].
