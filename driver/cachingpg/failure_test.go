@@ -178,3 +178,17 @@ func TestOurStatementsHoldLittleOfTheServersMemory(t *testing.T) {
 		t.Errorf("the server holds %d bytes, after %d hits", held, hits)
 	}
 }
+
+func TestListsOfRowsHoldLittleOfTheServersMemory(t *testing.T) {
+	db, _ := open(t, "&cache_parameterize=always&plan_cache_mode=force_generic_plan", "CREATE TABLE m (id int, v int)")
+	for size := 100; size <= 260; size += 2 {
+		for range 3 {
+			dbtest.Exec(t, db, fmt.Sprintf("SELECT v AS v%d FROM m WHERE (id, v) IN (%s(0, 0))", size, strings.Repeat("(1, 2), ", size)))
+		}
+	}
+	var held int
+	dbtest.Check(t, db.QueryRow("SELECT sum(total_bytes) FROM pg_backend_memory_contexts").Scan(&held))
+	if hits := dbtest.Stats(t, db).StatementHits; held > 16<<20 || hits < 80 {
+		t.Errorf("the server holds %d bytes, after %d hits", held, hits)
+	}
+}
