@@ -158,10 +158,15 @@ func TestEveryKindOfParameterAndColumnPassesItsCheck(t *testing.T) {
 
 func TestBehindATrackingPoolerAPlanIsReused(t *testing.T) {
 	direct := testserver.PostgresDSN(t)
-	dbtest.Exec(t, dbtest.Open(t, "pgx", direct), oneRow)
+	outside := dbtest.Open(t, "pgx", direct)
+	dbtest.Exec(t, outside, oneRow)
 	db := dbtest.Open(t, "cachingpg", rotating(t, trackingPooler(t), direct))
-	for range 40 {
-		dbtest.Equal(t, "row", dbtest.Text(t, db, pointRead, 1), "one")
+	for i := range 80 {
+		if i == 20 { // the types stay, and each server refuses the statement that it has
+			dbtest.Exec(t, outside, "ALTER TABLE m RENAME v TO w")
+		}
+		dbtest.Equal(t, "row", dbtest.Text(t, db, "SELECT * FROM m WHERE id = $1", 1), "1|one")
 	}
-	dbtest.Equal(t, "reused", dbtest.Text(t, db, "SELECT sum(generic_plans) > 0 FROM pg_prepared_statements WHERE statement LIKE 'SELECT v%'"), "true")
+	dbtest.Equal(t, "stale statements", dbtest.Stats(t, db).StatementReasons["stale_statement"], 1)
+	dbtest.Equal(t, "reused", dbtest.Text(t, db, "SELECT sum(generic_plans) > 0 FROM pg_prepared_statements WHERE statement LIKE 'SELECT * FROM m %'"), "true")
 }

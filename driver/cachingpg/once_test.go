@@ -116,6 +116,9 @@ func TestGuardsHoldWhenPgxPutsAMessageAheadOfBind(t *testing.T) {
 // poolerError is what PgBouncer sends as it gives up on a statement. Older ones give it no severity code.
 var poolerError, _ = (&pgproto3.ErrorResponse{Severity: "FATAL", Code: "08P01", Message: "query_timeout"}).Encode(nil)
 
+// otherPoolerError has a code that the server itself might give.
+var otherPoolerError, _ = (&pgproto3.ErrorResponse{Severity: "FATAL", Code: "XX000", Message: "upstream lost"}).Encode(nil)
+
 // ledger makes numbered writes, and checks afterwards that none ran twice.
 type ledger struct {
 	*testing.T
@@ -217,7 +220,7 @@ var faultKinds = []testserver.Fault{
 	{Direction: testserver.ToServer, Action: testserver.Cut},
 	{Direction: testserver.ToServer, Action: testserver.CutAfter, Forged: poolerError},
 	{Direction: testserver.ToClient, Action: testserver.Cut},
-	{Direction: testserver.ToClient, Action: testserver.Cut, Forged: poolerError},
+	{Direction: testserver.ToClient, Action: testserver.Cut, Forged: otherPoolerError},
 	{Direction: testserver.ToClient, Action: testserver.Stall},
 }
 
