@@ -36,7 +36,7 @@ func rotating(t *testing.T, pooler *testserver.PgBouncer, direct string) string 
 	db := dbtest.Open(t, "pgx", pooler.DSN(direct))
 	db.SetMaxOpenConns(poolerServers)
 	for range poolerServers {
-		defer dbtest.Begin(t, db).Rollback() //nolint:errcheck // it only holds a server
+		defer dbtest.Begin(t, db).Rollback()
 	}
 	return pooler.DSN(direct)
 }

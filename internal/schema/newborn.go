@@ -63,7 +63,7 @@ func (r *Reader) readSession(ctx context.Context, snapshot *Snapshot, now time.D
 		return session, expires, err
 	}
 
-	born := now - birth.Age // no later than it really was
+	born := now - birth.Age                                     // no later than it really was
 	startup := Join(birth.Startup, strconv.Itoa(len(settings))) // names are only ever added
 	if last.startup == startup && born > last.firstSeen && now < last.expires {
 		origin, backend, err := origins.Origin(ctx, r)
