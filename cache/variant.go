@@ -14,6 +14,8 @@ type Variant struct {
 	Text    *interner.Text
 	Rewrite *parameterize.Rewrite
 	Plan    PlanWatch
+	// Padded, if set, is the same statement with its lists of placeholders padded.
+	Padded *Variant
 
 	lastUse  atomic.Uint64 // in its shape's calls
 	verdict  atomic.Pointer[verdict]
@@ -31,7 +33,15 @@ type verdict struct {
 const verdictLife = time.Minute
 
 func newVariant(facts *parameterize.Facts, s *parameterize.Scanned, lifted []bool, uncached time.Duration) *Variant {
-	v := &Variant{Rewrite: facts.Rewrite(s, lifted)}
+	v := variantOf(facts.Rewrite(s, lifted), facts, lifted, uncached)
+	if padded := facts.PaddedRewrite(s, lifted); padded != nil {
+		v.Padded = variantOf(padded, facts, lifted, uncached)
+	}
+	return v
+}
+
+func variantOf(rewrite *parameterize.Rewrite, facts *parameterize.Facts, lifted []bool, uncached time.Duration) *Variant {
+	v := &Variant{Rewrite: rewrite}
 	v.Plan.contest.baseline = uncached
 	v.Text = interner.Intern(v.Rewrite.Text)
 	v.Rewrite.Text = v.Text.String()
@@ -46,7 +56,11 @@ func newVariant(facts *parameterize.Facts, s *parameterize.Scanned, lifted []boo
 
 func (v *Variant) size() int {
 	const overhead = 256
-	return overhead + len(v.Rewrite.Text) + v.Rewrite.Size()
+	size := overhead + len(v.Rewrite.Text) + v.Rewrite.Size()
+	if v.Padded != nil {
+		size += v.Padded.size()
+	}
+	return size
 }
 
 // Reject remembers, for a while and for this schema epoch, that the variant must not be prepared.

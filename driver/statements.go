@@ -5,6 +5,7 @@ import (
 
 	"github.com/cachingsql/cachingsql/cache"
 	"github.com/cachingsql/cachingsql/internal/dialect"
+	"github.com/cachingsql/cachingsql/internal/pgxtypes"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -82,6 +83,9 @@ func (x *call) chooseVariant() *cache.Variant {
 		*outcome = Outcome{Miss, reasonNotRepeated}
 		return nil
 	}
+	if x.canPad(variant.Padded) {
+		variant = variant.Padded
+	}
 	if outcome.Reason = variant.Rejected(c.epoch); outcome.Reason != "" {
 		return nil
 	}
@@ -94,6 +98,13 @@ func (x *call) chooseVariant() *cache.Variant {
 		return nil
 	}
 	return variant
+}
+
+// canPad refuses to repeat an argument whose conversion may run the application's code.
+func (x *call) canPad(padded *cache.Variant) bool {
+	c := x.conn
+	return padded != nil && c.pool.config.Parameterize != ParameterizeOff && padded.Rejected(c.epoch) == "" &&
+		padded.Rewrite.CanRepeat(x.Args, pgxtypes.IsPlain)
 }
 
 var (
@@ -109,7 +120,7 @@ func (x *call) runVariant(ctx context.Context, variant *cache.Variant) (dialect.
 		return dialect.Reply{}, refusedArguments
 	}
 	lifted := variant.Rewrite.Lifted > 0
-	if lifted {
+	if x.Lifted = variant.Rewrite.Lifted; lifted || variant.Rewrite.Padded {
 		c.bound = args
 	}
 	entry, err := x.acquire(ctx, variant)

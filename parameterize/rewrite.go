@@ -23,10 +23,13 @@ type Rewrite struct {
 	InlineDated bool
 	// InlineClock is set if Text still holds a string that may be 'now', 'today' or the like.
 	InlineClock bool
+	// Padded is set if the caller's placeholders are numbered anew, and some may be repeated.
+	Padded bool
 
-	sources []source
-	args    int
-	named   bool
+	sources  []source
+	repeated []int // arguments
+	args     int
+	named    bool
 }
 
 // source is where a parameter's value comes from.
@@ -39,12 +42,14 @@ type source struct {
 
 // Rewrite builds the statement for s in which the literals marked in lift are
 // parameters. A literal in an Unsafe position stays, marked or not. lift may be nil.
-func (f *Facts) Rewrite(s *Scanned, lift []bool) *Rewrite {
+func (f *Facts) Rewrite(s *Scanned, lift []bool) *Rewrite { return f.rewrite(s, lift, nil) }
+
+func (f *Facts) rewrite(s *Scanned, lift []bool, lists []syntax.Span) *Rewrite {
 	tokens, own := f.tree.Tokens, f.tree.Parameters
-	r := &Rewrite{args: own.Count, named: own.Named}
-	w := rewriter{Rewrite: r, facts: f, literals: s.Literals, lift: lift, placeholders: own.Uses}
-	w.renumber = f.Dialect != PostgreSQL && w.liftsIn(syntax.Span{End: len(tokens)})
-	if f.Dialect == PostgreSQL && !f.fixedArguments {
+	r := &Rewrite{args: own.Count, named: own.Named, Padded: lists != nil}
+	w := rewriter{Rewrite: r, facts: f, literals: s.Literals, lift: lift, placeholders: own.Uses, lists: lists}
+	w.renumber = r.Padded || (f.Dialect != PostgreSQL && w.liftsIn(syntax.Span{End: len(tokens)}))
+	if f.Dialect == PostgreSQL && !f.fixedArguments && !r.Padded {
 		for i := range own.Count {
 			r.sources = append(r.sources, source{argument: i})
 		}
@@ -68,7 +73,7 @@ func (f *Facts) Rewrite(s *Scanned, lift []bool) *Rewrite {
 	if s.StripComments {
 		r.Text = strings.Trim(r.Text, syntax.Spaces)
 	}
-	if r.Lifted == 0 {
+	if r.Lifted == 0 && !r.Padded {
 		r.sources = nil
 	}
 	return r
@@ -83,6 +88,7 @@ type rewriter struct {
 	// renumber is set if the caller's placeholders are written anew. Those to come are in placeholders.
 	renumber     bool
 	placeholders []syntax.ParameterUse
+	lists        []syntax.Span // of placeholders, to be padded
 	text         strings.Builder
 }
 
@@ -115,6 +121,9 @@ func (w *rewriter) write(s syntax.Span) {
 		writeUnmarked(&w.text, f.Key[copied:start])
 		copied = end
 		switch {
+		case t.Type == syntax.Placeholder && w.Padded:
+			w.writePlaceholder(i, w.placeholders[0].Argument)
+			w.placeholders = w.placeholders[1:]
 		case t.Type == syntax.Placeholder:
 			w.text.WriteByte('?')
 			use := w.placeholders[0]
@@ -218,7 +227,7 @@ func (r *Rewrite) Literals() iter.Seq2[int, int] {
 // It reports false if args do not fit the caller's own placeholders exactly: the
 // original text must run then, for the driver to judge them.
 func (r *Rewrite) Bind(dst []driver.NamedValue, s *Scanned, args []driver.NamedValue) ([]driver.NamedValue, bool) {
-	if r.Lifted == 0 {
+	if r.Lifted == 0 && !r.Padded {
 		return args, true
 	}
 	if len(args) != r.args || slices.ContainsFunc(args, func(arg driver.NamedValue) bool { return (arg.Name != "") != r.named }) {
@@ -252,4 +261,4 @@ func (r *Rewrite) Bind(dst []driver.NamedValue, s *Scanned, args []driver.NamedV
 }
 
 // Size estimates the bytes that the rewrite keeps alive, apart from Text.
-func (r *Rewrite) Size() int { return 96 + 40*cap(r.sources) }
+func (r *Rewrite) Size() int { return 128 + 40*cap(r.sources) + 8*cap(r.repeated) }

@@ -46,6 +46,8 @@ type Call struct {
 	// Facts and Description are those of the text's shape, or nil.
 	Facts       *parameterize.Facts
 	Description *Description
+	// Lifted counts the literals that a [Statement] gets as arguments.
+	Lifted int
 }
 
 // Reply holds Rows or a Result, as the Call asked.

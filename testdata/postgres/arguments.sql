@@ -7,6 +7,10 @@ SELECT id FROM t WHERE id = $01 AND i4 > <<1..10>> @args 7
 SELECT id FROM t WHERE id = $1 AND i4 > <<1..10>> @args id=7
 SELECT $1::text, $2::int + <<1..10>> FROM t WHERE id = <<1..10>> @args "a", 1
 SELECT id FROM t WHERE tz > $1 AND bin <> $2 AND b = $3 AND d < $4 AND id > <<1..10>> ORDER BY id @args time:2024-01-03T10:00:00+05:00, bytes:7634, true, 1.05
+SELECT id FROM t WHERE id > $1 AND id IN ($2, $3, $4) AND s <> $5 AND i4 > <<1..12>> ORDER BY id LIMIT $6 @args 1, 2, <<3..14>>, 4, "v4", 2
+SELECT id, t.id NOT IN ($1,$2,$3,$4,$5), s IN ($6, $7, $8) FROM t ORDER BY id @args 1, 2, 3, 4, <<5..14|null>>, "v1", "v2", <<"v3..12"|null>>
+SELECT id FROM t WHERE id IN ($1, $2, $3) AND i4 <> $3 ORDER BY id @args 1, 2, <<3..14>>
+@fails SELECT id FROM t WHERE i2 IN ($1, $2, $3) AND id > $4 ORDER BY id @args 1, 2, <<1..10|70000|"x"|3|3>>, <<1..12|"y"|1.5>>
 # The driver, not the wrapper, decides what an argument may be.
 @fails SELECT id FROM t WHERE i2 = $1 AND id > <<1..17>> @args <<1..10|70000|"5"|"x"|1.5|null|true|uint:18446744073709551615>>
 @fails SELECT id FROM t WHERE s = $1 AND id > <<1..14>> @args <<"v1..10"|1|bytes:7631|"a\x00b"|"\xff">>
