@@ -31,12 +31,22 @@ func (s *session) Begin(ctx context.Context, opts sqldriver.TxOptions) (sqldrive
 	if err := s.pingIfDue(ctx); err != nil {
 		return nil, err
 	}
-	// Under the simple protocol, the other end may know no other.
-	if s.genuine && !s.simpleProtocol && s.ready() && !s.InTransaction() {
+	if s.trustsBegin() && !s.InTransaction() {
 		s.wire.begin.armed.Store(beginRequests[opts])
 		defer s.wire.begin.armed.Store(nil)
 	}
-	return s.std.BeginTx(ctx, opts)
+	tx, err := s.std.BeginTx(ctx, opts)
+	if err == nil && !s.engine.begun.Load() {
+		s.engine.begun.Store(true)
+	}
+	return tx, err
+}
+
+// trustsBegin reports whether the other end is known to take BEGIN and the fence. A pooler in
+// statement mode refuses BEGIN only after the server has accepted it, and so has passed the fence.
+func (s *session) trustsBegin() bool {
+	e := s.engine
+	return s.mayCheck() && !s.simpleProtocol && e.probed.Load() && (e.begun.Load() || !e.proxied.Load())
 }
 
 // Settle leaves the connection as bare pgx would have it. A failure shows at its next use.

@@ -73,7 +73,9 @@ func (s *session) compile(ctx context.Context, call *dialect.Call, facts *parame
 		_ = st.Close()
 		return nil, unfit("column_type")
 	}
-	call.Description.Learn(typesOf(&st.description, len(call.Args)))
+	if !rewrite.Padded { // which renumbers the caller's parameters
+		call.Description.Learn(typesOf(&st.description, len(call.Args)))
+	}
 	return st, nil
 }
 

@@ -32,7 +32,7 @@ func (s *session) typesFor(call *dialect.Call) *dialect.Types {
 	if call.Exec && len(call.Args) == 0 && call.Facts != nil && call.Facts.Placeholders == 0 {
 		types = untyped
 	}
-	if types == nil || len(types.Parameters) != len(call.Args) || len(types.Parameters)+len(types.Columns) > maxChecked {
+	if types == nil || len(types.Parameters) != len(call.Args) || checkSize(types) > maxChecked {
 		return nil
 	}
 	if !s.mayCheck() || hasOptions(call.Args) || !checkable(call.Facts) {
@@ -77,6 +77,7 @@ func (s *session) runDescribed(ctx context.Context, call *dialect.Call, types *d
 	if r != nil {
 		before.append(r.prepares)
 	}
+	splice.quiet = before.replies
 	if inTransaction {
 		before.releaseSavepoint(noWait)
 	}
@@ -88,8 +89,13 @@ func (s *session) runDescribed(ctx context.Context, call *dialect.Call, types *d
 	}
 
 	reply, cause, err := s.sendGuarded(ctx, splice, call, call.Args, noWait)
-	if cause != nil {
+	switch {
+	case cause != nil:
+		s.checkFailed = types != untyped
+		call.Description.Forget()
 		return reply, refusedTypes
+	case splice.failed && types != untyped:
+		err = inCallersText(err)
 	}
 	if r != nil && splice.hidden == splice.hide {
 		r.replies = splice.recorded

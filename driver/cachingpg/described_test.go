@@ -2,10 +2,16 @@ package cachingpg_test
 
 import (
 	"database/sql"
+	"errors"
 	"fmt"
 	"strings"
 	"testing"
 
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+
+	"github.com/cachingsql/cachingsql/driver"
+	"github.com/cachingsql/cachingsql/driver/cachingpg"
 	"github.com/cachingsql/cachingsql/internal/test/dbtest"
 	"github.com/cachingsql/cachingsql/internal/test/testserver"
 )
@@ -39,6 +45,9 @@ func TestThePoolsDescriptionIsNotTrustedAfterOutsideDDL(t *testing.T) {
 		"a column is added":      {"v int", "SELECT * FROM m WHERE id = %s", "ALTER TABLE m ADD w int DEFAULT 5", 1, 1},
 		"a column is renamed":    {"v int", "SELECT * FROM m WHERE id = %s", "ALTER TABLE m RENAME v TO w", 1, 1},
 		"a column gets shorter":  {"v varchar(9)", "UPDATE m SET v = %s RETURNING v", "ALTER TABLE m ALTER v TYPE varchar(4)", "a", "abc"},
+		"a domain is dropped":    {"v tenths", "UPDATE m SET v = %s RETURNING v::text", "ALTER TABLE m ALTER v TYPE numeric(9, 4)", "1.2", "1.2345"},
+		"a domain becomes text":  {"v words", "UPDATE m SET v = %s RETURNING v::text", "ALTER TABLE m ALTER v TYPE text", "a", []byte("abc")},
+		"text becomes a domain":  {"v text", "UPDATE m SET v = %s RETURNING v::text", "ALTER TABLE m ALTER v TYPE words", "a", []byte("abc")},
 		"a function is replaced": {"v int", "SELECT f(%s)", "DROP FUNCTION f; CREATE FUNCTION f(text) RETURNS text RETURN $1", "1", "007"},
 	} {
 		for routeName, r := range routes {
@@ -49,6 +58,7 @@ func TestThePoolsDescriptionIsNotTrustedAfterOutsideDDL(t *testing.T) {
 				if r.pooler != nil {
 					dsn = rotating(t, r.pooler(t), direct)
 				}
+				dbtest.Exec(t, outside, "CREATE DOMAIN tenths AS numeric(5, 1); CREATE DOMAIN words AS text")
 				for _, m := range []manner{{}, {literal: true}, {inTransaction: true}, {inTransaction: true, literal: true}} {
 					dbtest.Exec(t, outside, "DROP TABLE IF EXISTS m, earlier; DROP FUNCTION IF EXISTS f; CREATE TABLE earlier ();"+
 						"CREATE FUNCTION f(int) RETURNS text RETURN $1::text; CREATE TABLE m (id int, "+c.column+"); INSERT INTO m VALUES (1)")
@@ -126,6 +136,72 @@ func TestTenantsWithOtherTypesDoNotFailTheCheckInTurn(t *testing.T) {
 	if failed == 0 || failed > 6 {
 		t.Errorf("%d checks failed", failed)
 	}
+}
+
+func TestACheckThatCannotPassIsSeldomTried(t *testing.T) {
+	dsn := testserver.PostgresDSN(t)
+	outside := dbtest.Open(t, "pgx", dsn)
+	dbtest.Exec(t, outside, oneRow+"CREATE TABLE log (v text); CREATE RULE r AS ON UPDATE TO m DO ALSO INSERT INTO log VALUES (new.v)")
+	db := openCounted(t, dsn, &driver.Config{})
+	for range 60 {
+		conn := newConnection(t, db.DB)
+		for range 4 {
+			dbtest.Text(t, conn, pointRead, 1)
+		}
+		dbtest.Exec(t, conn, pointWrite, "one", 1)
+		dbtest.Check(t, conn.Close())
+	}
+	dbtest.Equal(t, "runs", dbtest.Text(t, outside, "SELECT count(*) FROM log"), "60")
+	if failed := db.errors.Swap(0); failed == 0 || failed > 6 {
+		t.Errorf("%d checks failed on a table with a rule", failed)
+	}
+
+	dbtest.Exec(t, outside, "DROP TABLE m")
+	for range 20 {
+		_, err := db.Exec(pointRead, 1)
+		dbtest.Equal(t, "error", codeOf(err), "42P01")
+	}
+	dbtest.Equal(t, "errors for 20 calls on a dropped table", db.errors.Load(), 21)
+}
+
+func TestTheCheckShowsInNoErrorOrNotice(t *testing.T) {
+	dsn := testserver.PostgresDSN(t) + "&lock_timeout=50"
+	outside := dbtest.Open(t, "pgx", dsn)
+	dbtest.Exec(t, outside, oneRow)
+	config, err := pgx.ParseConfig(dsn)
+	dbtest.Check(t, err)
+	notices := 0
+	config.OnNotice = func(*pgconn.PgConn, *pgconn.Notice) { notices++ }
+	connector, err := cachingpg.NewConnector(*config, unpreparedCache)
+	dbtest.Check(t, err)
+	db := dbtest.Single(t, sql.OpenDB(connector))
+	text := "SELECT v AS " + strings.Repeat("long", 20) + " FROM m WHERE id = $1"
+	for range 8 {
+		dbtest.Text(t, db, text, 1)
+	}
+	dbtest.Equal(t, "notices", notices, 8)
+
+	dbtest.Exec(t, dbtest.Begin(t, outside), "LOCK m")
+	_, err = db.Exec(text, 1)
+	failure, _ := errors.AsType[*pgconn.PgError](err)
+	if failure == nil || int(failure.Position) != 1+strings.Index(text, "m WHERE") {
+		t.Errorf("got %#v", err)
+	}
+}
+
+func TestBehindATrackingPoolerTheBareConnectionMayDeallocate(t *testing.T) {
+	direct := testserver.PostgresDSN(t)
+	dbtest.Exec(t, dbtest.Open(t, "pgx", direct), oneRow)
+	db := dbtest.Open(t, "cachingpg", rotating(t, trackingPooler(t), direct))
+	conn := newConnection(t, db)
+	for i := range 20 {
+		if i == 10 {
+			dbtest.Check(t, conn.Raw(func(wrapper any) error { return unwrap(wrapper).DeallocateAll(t.Context()) }))
+		}
+		dbtest.Exec(t, conn, pointWrite, "two", 1)
+		dbtest.Equal(t, "row", dbtest.Text(t, conn, pointRead, 1), "two")
+	}
+	dbtest.Equal(t, "hits", dbtest.Stats(t, db).StatementHits > 25, true)
 }
 
 func TestEveryKindOfParameterAndColumnPassesItsCheck(t *testing.T) {

@@ -80,7 +80,7 @@ func (d *draft) ride(ctx context.Context, call *dialect.Call, types *dialect.Typ
 	} else {
 		// The types may be old, or the rewrite no longer valid. Alone, each gets its own verdict.
 		s.preparesAlone = s.preparesAlone || dialect.RefusalOf(err) == refusedTypes
-		if call.Description.Forget(); probeName != "" {
+		if probeName != "" {
 			s.unclosed = append(s.unclosed, probeName)
 		}
 	}

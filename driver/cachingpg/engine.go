@@ -27,6 +27,8 @@ type pgEngine struct {
 	generation atomic.Uint64
 	// probed is set once a connection has been. layered and noWait are set if any had them.
 	probed, layered, noWait atomic.Bool
+	// proxied is set if any did not end at the server, and begun once a BEGIN has succeeded.
+	proxied, begun atomic.Bool
 	// oddRequests is set once a hook has made a request that the wire did not understand.
 	oddRequests atomic.Bool
 }
@@ -48,8 +50,8 @@ func (e *pgEngine) NewSession(_ context.Context, bare sqldriver.Conn) (dialect.S
 		// The guards rely on how PostgreSQL itself checks a cached plan.
 		s.unsupported = reasonNotPostgreSQL
 	}
-	s.genuine = s.unsupported == "" && isRecent(s.pg)
 	config := s.conn.Config()
+	s.genuine = s.unsupported == "" && isRecent(s.pg)
 	s.traced = config.Tracer != nil
 	s.plansEachCall = config.DefaultQueryExecMode != pgx.QueryExecModeCacheStatement
 	s.simpleProtocol = config.DefaultQueryExecMode == pgx.QueryExecModeSimpleProtocol

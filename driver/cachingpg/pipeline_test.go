@@ -56,6 +56,7 @@ func TestNothingRunsAfterABeginThatFailed(t *testing.T) {
 			dbtest.Check(t, err)
 			db := dbtest.Single(t, sql.OpenDB(connector))
 			dbtest.Exec(t, db, numberedWrites)
+			introduce(t, db)
 			for i := 0; c.warm && i < 4; i++ {
 				tx := dbtest.Begin(t, db)
 				dbtest.Exec(t, tx, c.text, c.args...)
@@ -80,6 +81,7 @@ func TestNothingRunsAfterABeginThatFailed(t *testing.T) {
 
 func TestBeginReachesTheServerBeforeAnyStatement(t *testing.T) {
 	db, outside := open(t, "&application_name=early", oneRow)
+	introduce(t, db)
 	tx := dbtest.Begin(t, db)
 	const started = "SELECT xact_start FROM pg_stat_activity WHERE application_name = 'early' AND state = 'idle in transaction'"
 	for dbtest.Text(t, outside, started) == "" {
@@ -92,9 +94,25 @@ func TestBeginReachesTheServerBeforeAnyStatement(t *testing.T) {
 func TestAStandbyRefusesSerializableAtBegin(t *testing.T) {
 	_, standby := testserver.NewReplicatedPostgres(t)
 	for _, name := range []string{"pgx", "cachingpg"} {
-		_, err := dbtest.Open(t, name, standby.DSN("postgres")).BeginTx(t.Context(), &sql.TxOptions{Isolation: sql.LevelSerializable})
+		db := dbtest.Open(t, name, standby.DSN("postgres"))
+		introduce(t, db)
+		_, err := db.BeginTx(t.Context(), &sql.TxOptions{Isolation: sql.LevelSerializable})
 		dbtest.Equal(t, name, codeOf(err), "0A000")
 	}
+}
+
+// introduce has the pool find out what it is connected to, which comes before any BEGIN is sent ahead.
+func introduce(t *testing.T, db *sql.DB) {
+	for range 3 {
+		dbtest.Text(t, db, "SELECT $1::int", 1)
+	}
+}
+
+func TestAPoolerInStatementModeRefusesATransactionAtBegin(t *testing.T) {
+	db := dbtest.Open(t, "cachingpg", testserver.NewPgBouncer(t, "statement", 1).DSN(testserver.PostgresDSN(t)))
+	introduce(t, db)
+	_, err := db.Begin()
+	dbtest.Equal(t, "error", codeOf(err), "08P01")
 }
 
 func unwrap(wrapper any) *pgx.Conn {
@@ -103,6 +121,7 @@ func unwrap(wrapper any) *pgx.Conn {
 
 func TestTheBareConnectionCanBeTheFirstToUseATransaction(t *testing.T) {
 	db, _ := open(t, "", oneRow)
+	introduce(t, db)
 	conn := newConnection(t, db)
 	tx, err := conn.BeginTx(t.Context(), nil)
 	dbtest.Check(t, err)

@@ -68,7 +68,10 @@ func (s *session) noteProbe(found [][]byte) error {
 		return &dialect.Refusal{Reason: s.unsupported}
 	}
 	e := s.engine
-	s.proxied = string(found[1]) != strconv.FormatUint(uint64(s.pg.PID()), 10)
+	if string(found[1]) != strconv.FormatUint(uint64(s.pg.PID()), 10) {
+		s.proxied = true
+		e.proxied.Store(true)
+	}
 	if string(found[2]) == "t" {
 		s.layered = true
 		e.layered.Store(true)

@@ -59,9 +59,6 @@ func (m *messages) runUnnamed(text string, args ...[]byte) {
 // newSplice returns a splice that closes the statements due to be closed. They go
 // first, so that no error can make the server skip them.
 func (s *session) newSplice(kind byte, statement string) *splice {
-	if cap(s.splice.before) > maxKeptBuffer {
-		s.splice.before = nil
-	}
 	closes := messages{bytes: s.splice.before[:0]}
 	for _, name := range s.unclosed {
 		closes.add(1, &pgproto3.Close{ObjectType: 'S', Name: name})
@@ -74,6 +71,9 @@ func (s *session) newSplice(kind byte, statement string) *splice {
 func (s *session) sendSpliced(splice *splice, send func() (dialect.Reply, error)) (_ dialect.Reply, sent delivery, _ error) {
 	s.wire.arm(splice)
 	defer func() { // also if an argument's Value method panics
+		if cap(splice.before) > maxKeptBuffer {
+			splice.before = nil
+		}
 		switch sent = s.wire.disarm(splice); sent {
 		case spliced:
 			s.unclosed = s.unclosed[:0]

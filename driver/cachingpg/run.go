@@ -41,17 +41,17 @@ func (s *session) Run(ctx context.Context, call *dialect.Call) (dialect.Reply, e
 	if oneTrip || !s.ready() || slices.ContainsFunc(call.Args, isExecMode) {
 		return s.send(ctx, call.Exec, call.Scan.Text, call.Args)
 	}
-	var refusal *dialect.Refusal
 	if types := s.typesFor(call); types != nil {
 		reply, err := s.runDescribed(ctx, call, types, nil)
-		if refusal = dialect.RefusalOf(err); refusal == nil {
+		if dialect.RefusalOf(err) == nil {
 			return reply, err
 		}
 	}
 	reply, described, err := s.describeAndRun(ctx, call)
-	if refusal == refusedTypes && described {
+	if s.checkFailed && described { // otherwise the fault was the caller's
 		call.Description.Missed()
 	}
+	s.checkFailed = false
 	return reply, err
 }
 

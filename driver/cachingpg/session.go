@@ -40,6 +40,10 @@ type session struct {
 	uncachedCalls int
 	// preparesAlone is set once preparing could not ride with a call.
 	preparesAlone bool
+	// checkFailed is set from a failed type check until the call has been described anew.
+	checkFailed bool
+	// handovers counts the times that the application has had the bare connection.
+	handovers int
 	// noWait is set if the wrapper's own requests must not wait for a lock, but leave that
 	// to the original text. RELEASE and Sync restart statement_timeout, and a standby ends
 	// the session that meets a recovery conflict inside a savepoint.
@@ -192,6 +196,7 @@ func (s *session) Effect(statement dialect.Sent) dialect.Effect {
 func (s *session) Unwrapped() dialect.Effect {
 	s.savepoint.forget()
 	s.previous = nil
+	s.handovers++
 	return dialect.NoEffect
 }
 
@@ -201,6 +206,7 @@ func (s *session) Reset(ctx context.Context) (sent bool, err error) {
 	err = s.std.ResetSession(ctx)
 	if sent = s.wire.requests.Load() != before; sent {
 		s.changedRole, s.layered, s.noWait = true, true, true
+		s.handovers++
 	}
 	return sent, err
 }

@@ -55,7 +55,7 @@ func (st *statement) Run(ctx context.Context, call *dialect.Call, args []sqldriv
 	if err := s.pingIfDue(ctx); err != nil {
 		return dialect.Reply{}, err
 	}
-	if len(args)-len(call.Args) > st.lifted {
+	if call.Lifted > st.lifted {
 		// It was prepared for a text with placeholders in their place, and has no limits for literals.
 		st.broken = true
 		return dialect.Reply{}, refusedLiterals

@@ -23,6 +23,8 @@ type trackedStatement struct {
 	// name is empty unless the pooler has the statement, for these types.
 	name  string
 	types *dialect.Types
+	// handovers is the session's at that time. A pooler ends a client that binds a name which it has deallocated.
+	handovers int
 }
 
 var refusedUndescribed = &dialect.Refusal{Reason: reasonPooler, Routine: true}
@@ -34,7 +36,7 @@ func (s *session) mayTrack(call *dialect.Call, facts *parameterize.Facts) bool {
 }
 
 func (s *session) newTracked(rewrite *parameterize.Rewrite) (dialect.Statement, error) {
-	if rewrite.Lifted > 0 || rewrite.InlineClock || rewrite.InlineDated {
+	if rewrite.Lifted > 0 || rewrite.Padded || rewrite.InlineClock || rewrite.InlineDated {
 		return nil, &dialect.Refusal{Reason: reasonPooler, Scope: dialect.ThisRewrite, Routine: true}
 	}
 	return &trackedStatement{session: s, text: rewrite.Text}, nil
@@ -49,10 +51,10 @@ func (st *trackedStatement) Run(ctx context.Context, call *dialect.Call, args []
 	if types == nil || len(args) != len(call.Args) { // another shape's literals may give the same text
 		return dialect.Reply{}, refusedUndescribed
 	}
-	parse := st.name == "" || st.types != types
+	parse := st.name == "" || st.types != types || st.handovers != s.handovers
 	if parse {
 		_ = st.Close()
-		st.name, st.types = s.newName(), types
+		st.name, st.types, st.handovers = s.newName(), types, s.handovers
 	}
 	if err := s.fillSlot(ctx, s.describedAs(st.name, types)); err != nil {
 		_ = st.Close()
@@ -65,7 +67,8 @@ func (st *trackedStatement) Run(ctx context.Context, call *dialect.Call, args []
 	if inTransaction {
 		before.openSavepoint(noWait)
 	}
-	if before.addCheck(call, types); parse {
+	before.addCheck(call, types)
+	if splice.quiet = before.replies; parse {
 		before.add(1, &pgproto3.Parse{Name: st.name, Query: st.salted(), ParameterOIDs: types.Parameters})
 	}
 	if inTransaction {
@@ -80,6 +83,9 @@ func (st *trackedStatement) Run(ctx context.Context, call *dialect.Call, args []
 	reply, cause, err := s.sendGuarded(ctx, splice, call, args, noWait)
 	if splice.hidden < splice.hide {
 		_ = st.Close() // the pooler may or may not have it
+	}
+	if splice.failed && splice.hidden < splice.quiet {
+		err = inCallersText(err)
 	}
 	if cause == nil {
 		return reply, err

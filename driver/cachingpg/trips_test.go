@@ -1,6 +1,7 @@
 package cachingpg_test
 
 import (
+	"bytes"
 	"context"
 	"database/sql"
 	"fmt"
@@ -22,7 +23,7 @@ import (
 type waitingConn struct {
 	net.Conn
 	wrote atomic.Bool
-	trips *atomic.Int64
+	pool  *counted
 }
 
 func (c *waitingConn) Write(p []byte) (int, error) {
@@ -32,9 +33,11 @@ func (c *waitingConn) Write(p []byte) (int, error) {
 
 func (c *waitingConn) Read(p []byte) (int, error) {
 	if c.wrote.Swap(false) {
-		c.trips.Add(1)
+		c.pool.trips.Add(1)
 	}
-	return c.Conn.Read(p)
+	n, err := c.Conn.Read(p)
+	c.pool.errors.Add(int64(bytes.Count(p[:n], []byte("VERROR\x00"))))
+	return n, err
 }
 
 func wrapConns(config *pgx.ConnConfig, wrap func(net.Conn) net.Conn) {
@@ -48,10 +51,10 @@ func wrapConns(config *pgx.ConnConfig, wrap func(net.Conn) net.Conn) {
 	}
 }
 
-// counted is a pool of one connection whose round trips are counted.
+// counted is a pool of one connection whose round trips, and errors from the server, are counted.
 type counted struct {
 	*sql.DB
-	trips atomic.Int64
+	trips, errors atomic.Int64
 }
 
 // openCounted opens bare pgx if cache is nil.
@@ -59,7 +62,7 @@ func openCounted(t *testing.T, dsn string, cache *driver.Config) *counted {
 	config, err := pgx.ParseConfig(dsn)
 	dbtest.Check(t, err)
 	c := &counted{}
-	wrapConns(config, func(conn net.Conn) net.Conn { return &waitingConn{Conn: conn, trips: &c.trips} })
+	wrapConns(config, func(conn net.Conn) net.Conn { return &waitingConn{Conn: conn, pool: c} })
 	connector := stdlib.GetConnector(*config)
 	if cache != nil {
 		connector, err = cachingpg.NewConnector(*config, *cache)
@@ -149,7 +152,7 @@ func TestRoundTripsBesideBarePgx(t *testing.T) {
 				dsn = rotating(t, c.pooler(t), dsn)
 			}
 			trips := func(db *counted) int64 {
-				if c.churns {
+				if db.fewest(func(db *sql.DB) { read(t, db) }); c.churns {
 					db.SetMaxIdleConns(0)
 				}
 				return db.fewest(func(db *sql.DB) { c.step(t, db) })

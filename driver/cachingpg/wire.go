@@ -57,6 +57,8 @@ type splice struct {
 	answer []byte
 	// hide is how many replies to take out, from the first to before on. Rows are not counted.
 	hide int
+	// quiet is how many of them come without their notices, which the caller's own Parse gives again.
+	quiet int
 	// readyStatus, with Flush as last, keeps the server in its implicit transaction after a
 	// Describe. pgx is told that the server is ready, with this status.
 	readyStatus byte

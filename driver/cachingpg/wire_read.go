@@ -56,6 +56,8 @@ func (w *wire) route() error {
 	kind, size := header[0], max(headerSize, messageSize(header))
 	w.recording = nil
 	switch {
+	case kind == 'N' && w.active != nil && w.active.hidden < w.active.quiet:
+		w.hiding = size
 	case kind == 'N' || kind == 'A' || kind == 'S': // notices, notifications and settings come at any time
 		w.passing = size
 	case w.begin.awaitsReplies():

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 )
 
 // Types is what the server once said of a shape. It is immutable, and only a guess: whoever
@@ -22,9 +23,14 @@ type Description struct {
 	// wait is how many more times the server must describe the shape before it is trusted.
 	// It grows with each miss, since tenants may take turns with different types.
 	wait, lastWait int
+	lastMiss       time.Time
 }
 
-const maxWait = 4096
+const (
+	maxWait = 4096
+	// missMemory keeps a year's migrations from adding up.
+	missMemory = time.Hour
+)
 
 // Trusted returns the Types if they are likely to hold, or nil.
 func (d *Description) Trusted() *Types {
@@ -58,11 +64,18 @@ func (d *Description) Forget() {
 
 // Missed is for Types that failed their check, on a call that was sound.
 func (d *Description) Missed() {
+	if d == nil {
+		return
+	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.wait > 0 { // connections that miss together count once
 		return
 	}
+	if time.Since(d.lastMiss) > missMemory {
+		d.lastWait = 0
+	}
+	d.lastMiss = time.Now()
 	d.wait, d.lastWait = d.lastWait, min(maxWait, max(4, 4*d.lastWait))
 	if d.wait > 0 {
 		d.trusted.Store(nil)
