@@ -58,7 +58,12 @@ type Config struct {
 
 	// Watch notices writes made outside this pool (cache_watch).
 	Watch bool
-	// WatchDSN is where PostgreSQL's listener connects, if not where the pool does
+	// WatchStream notices them through PostgreSQL's logical replication, whatever Watch
+	// says (cache_watch=stream).
+	WatchStream bool
+	// Publication is the one that it reads (cache_publication). The default is cachingsql.
+	Publication string
+	// WatchDSN is where PostgreSQL's listener or stream connects, if not where the pool does
 	// (cache_watch_dsn).
 	WatchDSN string
 	// Redis is the URL of a Redis or Valkey server through which processes share
@@ -142,7 +147,7 @@ func (c Config) withDefaults() Config {
 	c.Memory = cmp.Or(c.Memory, result.DefaultMemory)
 	c.PagePolicy = cmp.Or(cleanChoice(c.PagePolicy), PagesTinyLFU)
 	c.Disk = cmp.Or(c.Disk, result.DefaultDisk)
-	c.Dir, c.WatchDSN = typed.Text(c.Dir), typed.Text(c.WatchDSN)
+	c.Dir, c.WatchDSN, c.Publication = typed.Text(c.Dir), typed.Text(c.WatchDSN), typed.Text(c.Publication)
 	c.Redis, c.RedisNamespace = typed.Text(c.Redis), typed.Text(c.RedisNamespace)
 	return c
 }

@@ -86,6 +86,9 @@ func (c *conn) attach(bare driver.Conn, session dialect.Session) {
 	}
 	c.pgx = pgxtypes.Of(bare)
 	c.results = c.pool.results.NewSession(catalogConn{c})
+	if numberer, ok := session.(dialect.Numberer); ok && c.pool.config.WatchStream {
+		numberer.NumberTransactions()
+	}
 	if c.pipeline != nil { // without results, every call needs the server
 		c.pipeline.PutOffPings()
 	}

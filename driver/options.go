@@ -46,7 +46,8 @@ func (c *Config) options() []option {
 		list("cache_include", &c.Include),
 		list("cache_exclude", &c.Exclude),
 		list("cache_exact_columns", &c.ExactColumns),
-		toggle("cache_watch", &c.Watch),
+		watchOption("cache_watch", &c.Watch, &c.WatchStream),
+		text("cache_publication", &c.Publication),
 		text("cache_watch_dsn", &c.WatchDSN),
 		text("cache_redis", &c.Redis),
 		text("cache_redis_namespace", &c.RedisNamespace),
@@ -81,6 +82,8 @@ func (c Config) validate() error {
 		return configError(errors.New("unknown Dialect; allowed: " + builtin.Names))
 	case c.Results == ResultsOff && c.Watch:
 		return configError(errors.New("cache_watch=on needs cache_results=hinted or cache_results=all"))
+	case c.Results == ResultsOff && c.WatchStream:
+		return configError(errors.New("cache_watch=stream needs cache_results=hinted or cache_results=all"))
 	case c.Results == ResultsOff && c.Redis != "":
 		return configError(errors.New("cache_redis needs cache_results=hinted or cache_results=all"))
 	case c.Results != ResultsOff && holdsOptions(c.WatchDSN):
@@ -184,11 +187,12 @@ func size(key string, field *int64) option {
 	}
 }
 
-func toggle(key string, field *bool) option {
-	return option{
-		key: key, allowed: "off, on", valid: always,
-		parse: func(value string) (ok bool) { *field, ok = typed.Bool(value); return ok },
-	}
+func watchOption(key string, on, stream *bool) option {
+	return option{key: key, allowed: "off, on, stream", valid: always, parse: func(value string) (ok bool) {
+		*on, ok = typed.Bool(value)
+		*stream = typed.Word(value) == "stream"
+		return ok || *stream
+	}}
 }
 
 func text(key string, field *string) option {

@@ -15,6 +15,7 @@ func TestAValueInAnOrdinarySpellingWorksAsTheCleanOne(t *testing.T) {
 		want   Config
 	}{
 		{"cache_watch", []string{"true", "1", "yes", "ON", "True\r\n", `"on"`}, Config{Watch: true}},
+		{"cache_watch", []string{"stream", " Stream\r\n", `"STREAM"`}, Config{WatchStream: true}},
 		{"cache_watch", []string{"false", "0", "no", "Off"}, Config{}},
 		{"cache_results", []string{"false", "0", "no"}, Config{Results: ResultsOff}},
 		{"cache_results", []string{"'all'", "\ufeffAll\u00a0"}, Config{Results: ResultsAll}},

@@ -19,19 +19,19 @@ func TestEveryFieldHasAKey(t *testing.T) {
 		{Key: "cache_page_policy", Value: "2q"}, {Key: "cache_dir", Value: "d"}, {Key: "cache_disk", Value: "2GiB"},
 		{Key: "cache_include", Value: "a,s.b"}, {Key: "cache_exclude", Value: "c"}, {Key: "cache_exact_columns", Value: "a.x"},
 		{Key: "cache_watch", Value: "on"}, {Key: "cache_watch_dsn", Value: "w"}, {Key: "cache_redis", Value: "r"},
-		{Key: "cache_redis_namespace", Value: "n"}, {Key: "cache_pipeline", Value: "True"},
+		{Key: "cache_redis_namespace", Value: "n"}, {Key: "cache_pipeline", Value: "True"}, {Key: "cache_publication", Value: "p"},
 	})
 	want := Config{
 		Statements: NoStatements, Policy: MRU, Shapes: 5, Parameterize: ParameterizeAlways, PrepareAfter: 3, Comments: CommentsStrip,
 		Results: ResultsHinted, TTL: 24 * time.Hour, Memory: 3 << 19, PagePolicy: Pages2Q, Dir: "d", Disk: 2 << 30,
 		Include: []string{"a", "s.b"}, Exclude: []string{"c"}, ExactColumns: []string{"a.x"},
-		Watch: true, WatchDSN: "w", Redis: "r", RedisNamespace: "n", Pipeline: PipelineOn,
+		Watch: true, WatchDSN: "w", Redis: "r", RedisNamespace: "n", Pipeline: PipelineOn, Publication: "p",
 	}
 	if err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, %v", got, err)
 	}
 	for field, value := range reflect.ValueOf(got).Fields() {
-		if value.IsZero() && field.Name != "Dialect" {
+		if value.IsZero() && field.Name != "Dialect" && field.Name != "WatchStream" { // cache_watch sets that too
 			t.Errorf("no key sets %s", field.Name)
 		}
 	}
@@ -69,7 +69,7 @@ func TestABadOptionIsNamedWithWhatIsAllowedAndWithoutItsValue(t *testing.T) {
 		{"cache_ttl", "300", "30s"},
 		{"cache_memory", "77XB", "80MB"},
 		{"cache_disk", "99999999999TB", "80MB"},
-		{"cache_watch", "maybe", "off, on"},
+		{"cache_watch", "maybe", "off, on, stream"},
 		{"cache_results", "true", "off, hinted, all"},
 		{"cache_ttl", "2d", "at most 24h"},
 		{"cache_ttl", "1 month", "30s"},

@@ -38,8 +38,14 @@ func openWithOutside(opts result.Options, config Config, bare driver.Connector, 
 func newWatcher(config Config, d *dialect.Dialect, bare driver.Connector) (result.Watcher, error) {
 	provider, provides := bare.(outside.WatcherProvider)
 	switch {
+	case config.WatchStream && provides:
+		return provider.NewStreamWatcher(config.WatchDSN, config.Publication)
+	case config.WatchStream:
+		return nil, errors.New("cache_watch=stream needs PostgreSQL, through the cachingpg driver or cachingpg.NewConnector")
+	case config.Publication != "":
+		return nil, errors.New("cache_publication needs cache_watch=stream")
 	case !config.Watch && config.WatchDSN != "":
-		return nil, errors.New("cache_watch_dsn needs cache_watch=on")
+		return nil, errors.New("cache_watch_dsn needs cache_watch=on or cache_watch=stream")
 	case !config.Watch:
 		return nil, nil
 	case provides:

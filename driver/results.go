@@ -109,6 +109,13 @@ func (c catalogConn) Birth() schema.Birth {
 	return schema.Birth{}
 }
 
+func (c catalogConn) TakeTransactionID() uint32 {
+	if numberer, ok := c.session.(dialect.Numberer); ok {
+		return numberer.TakeTransactionID()
+	}
+	return 0
+}
+
 func (c catalogConn) Decoder() wire.Decoder {
 	if c.pgx == nil {
 		return nil

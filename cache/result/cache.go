@@ -82,6 +82,9 @@ func New(opts Options) (*Cache, error) {
 	if err != nil {
 		return nil, fmt.Errorf("result cache: %w", err)
 	}
+	if watcher, ok := opts.Watcher.(rowWatcher); ok {
+		watcher.ReportRowsTo(c.changes.ReportRows)
+	}
 	if opts.Watcher != nil {
 		report := func(change Change) { c.changes.Report(importChange(change), freshness.Watcher) }
 		if err := opts.Watcher.Start(report); err != nil {

@@ -42,6 +42,8 @@ type connection struct {
 	backlog     backlog
 	detour      detour
 	suspect     *suspect // while its statement runs
+	// tookCallersWord is set if a declaration has narrowed a write of the open transaction.
+	tookCallersWord bool
 
 	// Memory that calls reuse.
 	current request

@@ -210,7 +210,7 @@ func (r *request) declare(w *intent) {
 	if !r.takesCallersWord() || !w.writes.HasAll() {
 		return
 	}
-	switch w.unresolved.declared = true; {
+	switch w.unresolved.declared, r.tookCallersWord = true, true; {
 	case r.plan != nil:
 		w.writes = r.plan.shown
 	case r.shape.Anything:

@@ -125,6 +125,7 @@ func (c *connection) finish(st *statement, err error) (invalidated bool) {
 	ended := err == nil && st.Ending >= footprint.Commits
 	committedAlone := !skipped && !c.mayBeInTransaction() && c.writes.count == 1 && c.status.openRows == 0
 	if ended || committedAlone {
+		c.mindEcho(err == nil)
 		u.reset()
 		c.status.certain = false
 	} else {

@@ -70,6 +70,9 @@ func (s *session) runDescribed(ctx context.Context, call *dialect.Call, types *d
 	if inTransaction {
 		before.openSavepoint(noWait)
 	}
+	if splice.records = r != nil; s.asksNumber(splice, call) {
+		before.runUnnamed(numberSQL)
+	}
 	if r != nil {
 		before.append(r.lookUps)
 	}
@@ -82,7 +85,7 @@ func (s *session) runDescribed(ctx context.Context, call *dialect.Call, types *d
 		before.releaseSavepoint(noWait)
 	}
 	// From here on, an error is the caller's own.
-	splice.hide, splice.hasSavepoint, splice.records = before.replies, inTransaction, r != nil
+	splice.hide, splice.hasSavepoint = before.replies, inTransaction
 	before.add(0, &pgproto3.Parse{Query: call.Scan.Text})
 	if splice.before = before.bytes; len(types.Columns) > 0 {
 		splice.after = append(splice.after, describePortal...) // for the columns' names as they are now

@@ -31,7 +31,7 @@ type savepoint struct {
 	parsed     bool // the unnamed statement is SAVEPOINT
 	parse, run messages
 
-	noWait, waitAgain, release fixedStatement
+	noWait, waitAgain, release, number fixedStatement
 }
 
 // fixedStatement is one of the wrapper's own, prepared at its first use.
@@ -41,10 +41,10 @@ type fixedStatement struct {
 	prepare, run messages
 }
 
-func newFixedStatement(name, text string) fixedStatement {
+func newFixedStatement(name, text string, rows int) fixedStatement {
 	f := fixedStatement{name: name}
 	f.prepare.add(2, &pgproto3.Close{ObjectType: 'S', Name: name}, &pgproto3.Parse{Name: name, Query: text})
-	f.run.execute(name, 0)
+	f.run.execute(name, rows)
 	return f
 }
 
@@ -58,9 +58,10 @@ func (f *fixedStatement) appendTo(m *messages) {
 
 func newSavepoint(newName func() string) savepoint {
 	s := savepoint{
-		release:   newFixedStatement(newName(), releaseSQL),
-		noWait:    newFixedStatement(newName(), noWaitSQL),
-		waitAgain: newFixedStatement(newName(), waitAgainSQL),
+		release:   newFixedStatement(newName(), releaseSQL, 0),
+		number:    newFixedStatement(newName(), numberSQL, 1),
+		noWait:    newFixedStatement(newName(), noWaitSQL, 0),
+		waitAgain: newFixedStatement(newName(), waitAgainSQL, 0),
 	}
 	s.parse.add(1, &pgproto3.Parse{Query: savepointSQL})
 	s.run.add(2, &pgproto3.Bind{}, &pgproto3.Execute{})
@@ -83,12 +84,12 @@ func (s *savepoint) enclose(before, after *messages, disturbed, noWait bool) {
 }
 
 func (s *savepoint) names() []string {
-	return []string{s.release.name, s.noWait.name, s.waitAgain.name}
+	return []string{s.release.name, s.noWait.name, s.waitAgain.name, s.number.name}
 }
 
 // forget is for when it is not certain what the server has.
 func (s *savepoint) forget() {
-	s.parsed, s.release.prepared, s.noWait.prepared, s.waitAgain.prepared = false, false, false, false
+	s.parsed, s.release.prepared, s.noWait.prepared, s.waitAgain.prepared, s.number.prepared = false, false, false, false, false
 }
 
 // openSavepoint and releaseSavepoint are enclose for a server that may have none of our statements.

@@ -42,6 +42,9 @@ type session struct {
 	preparesAlone bool
 	// checkFailed is set from a failed type check until the call has been described anew.
 	checkFailed bool
+	// numbers is set if writes ask for transactionID.
+	numbers       bool
+	transactionID uint32
 	// handovers counts the times that the application has had the bare connection.
 	handovers int
 	// noWait is set if the wrapper's own requests must not wait for a lock, but leave that
@@ -83,7 +86,11 @@ func (s *session) InTransaction() bool { return s.pg.TxStatus() != 'I' }
 
 func (s *session) ReportsTransactions() bool { return true }
 
-func (s *session) SetTransaction(bool) { s.localParsing, s.localPlanning = false, false }
+func (s *session) SetTransaction(open bool) {
+	if s.localParsing, s.localPlanning = false, false; open {
+		s.transactionID = 0
+	}
+}
 
 // Expand applies a pgx.QueryRewriter, such as pgx.NamedArgs.
 func (s *session) Expand(ctx context.Context, text string, args []sqldriver.NamedValue) (string, []sqldriver.NamedValue) {

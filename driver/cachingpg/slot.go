@@ -76,7 +76,7 @@ func (s *session) sendGuarded(ctx context.Context, splice *splice, call *dialect
 	inTransaction := s.InTransaction()
 	s.previous = nil
 	reply, sent, err := s.sendSpliced(splice, func() (dialect.Reply, error) { return s.sendSlot(ctx, call, args) })
-	if err != nil || sent != spliced {
+	if s.takeNumber(splice); err != nil || sent != spliced {
 		s.savepoint.forget()
 	}
 	switch {

@@ -74,7 +74,7 @@ func (st *statement) Run(ctx context.Context, call *dialect.Call, args []sqldriv
 	inTransaction := s.InTransaction()
 	splice := s.newSplice(bindMessage, st.description.Name)
 	if !repeat {
-		st.guard(splice, inTransaction)
+		st.guard(splice, call, inTransaction)
 	}
 	reply, cause, err := s.sendGuarded(ctx, splice, call, args, inTransaction && s.noWait)
 	switch {
@@ -111,9 +111,12 @@ func (st *statement) check(args []sqldriver.NamedValue) *dialect.Refusal {
 	return nil
 }
 
-func (st *statement) guard(splice *splice, inTransaction bool) {
+func (st *statement) guard(splice *splice, call *dialect.Call, inTransaction bool) {
 	s := st.session
 	before, after := messages{splice.before, splice.hide}, messages{splice.after, 1} // 1 is for Bind
+	if s.asksNumber(splice, call) {
+		s.savepoint.number.appendTo(&after)
+	}
 	after.append(st.guards)
 	// USAGE on a schema is checked only while parsing.
 	reparse := st.qualified && s.changedRole

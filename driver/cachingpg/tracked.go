@@ -67,6 +67,9 @@ func (st *trackedStatement) Run(ctx context.Context, call *dialect.Call, args []
 	if inTransaction {
 		before.openSavepoint(noWait)
 	}
+	if s.asksNumber(splice, call) {
+		before.runUnnamed(numberSQL)
+	}
 	before.addCheck(call, types)
 	if splice.quiet = before.replies; parse {
 		before.add(1, &pgproto3.Parse{Name: st.name, Query: st.salted(), ParameterOIDs: types.Parameters})

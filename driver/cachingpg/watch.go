@@ -5,13 +5,16 @@ import (
 	"context"
 	"errors"
 	"math/rand/v2"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
+	"unicode/utf8"
 
 	"github.com/jackc/pgx/v5"
 
 	"github.com/cachingsql/cachingsql/cache/result"
+	"github.com/cachingsql/cachingsql/internal/footprint"
 	"github.com/cachingsql/cachingsql/internal/outside"
 )
 
@@ -24,7 +27,7 @@ const (
 	firstPatience = 5 * time.Second
 )
 
-// watcher keeps a listener connected, for one pool.
+// watcher keeps one pool connected to a listener, or to a stream.
 //
 // Notifications make invalidation quick, and the lease makes it certain: results
 // are served only shortly after a heartbeat, whose answer comes behind every
@@ -32,6 +35,11 @@ const (
 type watcher struct {
 	pool, listener endpoint
 	changed        func(result.Change)
+
+	// publication is empty unless the pool reads a stream.
+	publication string
+	changedRows func(footprint.Footprint, footprint.Values)
+	stream      atomic.Pointer[stream] // nil while there is none
 
 	lease atomic.Pointer[lease] // nil unless a listener is up to date
 	// attached is set once the pool has had a connection.
@@ -43,6 +51,13 @@ type watcher struct {
 	cancel  context.CancelFunc
 	once    sync.Once
 	running sync.WaitGroup
+}
+
+// follower is a listener, or a subscription to a stream.
+type follower interface {
+	// follow returns when it has failed, or ctx ends.
+	follow(ctx context.Context)
+	close()
 }
 
 // attempt is one try to start listening.
@@ -59,9 +74,20 @@ func (e setupError) Unwrap() error { return e.error }
 var _ outside.WatcherProvider = (*connector)(nil)
 
 // NewWatcher implements [outside.WatcherProvider].
-func (c *connector) NewWatcher(dsn string) (result.Watcher, error) {
+func (c *connector) NewWatcher(dsn string) (result.Watcher, error) { return c.newWatcher(dsn, "") }
+
+// NewStreamWatcher implements [outside.WatcherProvider].
+func (c *connector) NewStreamWatcher(dsn, publication string) (result.Watcher, error) {
+	const maxNameBytes = 63
+	if len(publication) > maxNameBytes || !utf8.ValidString(publication) || strings.ContainsRune(publication, 0) {
+		return nil, errors.New("bad value for cache_publication; allowed: a name of at most 63 bytes")
+	}
+	return c.newWatcher(dsn, cmp.Or(publication, defaultPublication))
+}
+
+func (c *connector) newWatcher(dsn, publication string) (result.Watcher, error) {
 	pool := endpoint{config: c.config, opts: c.opts}
-	w := &watcher{pool: pool, listener: pool, retry: make(chan struct{}, 1)}
+	w := &watcher{pool: pool, listener: pool, publication: publication, retry: make(chan struct{}, 1)}
 	if dsn != "" {
 		if _, err := pgx.ParseConfig(dsn); err != nil {
 			// That error quotes the DSN, and cannot always find the password in a malformed one.
@@ -84,6 +110,11 @@ func (c *connector) NewWatcher(dsn string) (result.Watcher, error) {
 func (w *watcher) Start(changed func(result.Change)) error {
 	w.changed = changed
 	return nil
+}
+
+// ReportRowsTo comes ahead of Start.
+func (w *watcher) ReportRowsTo(changed func(footprint.Footprint, footprint.Values)) {
+	w.changedRows = changed
 }
 
 // beforeConnect starts the listener, and fails the pool's first connection if the
@@ -111,14 +142,17 @@ func (w *watcher) beforeConnect(ctx context.Context) error {
 }
 
 func (w *watcher) run() {
-	backoff := minBackoff
+	backoff, connect := minBackoff, w.listen
+	if w.publication != "" {
+		connect = w.subscribe
+	}
 	for w.ctx.Err() == nil {
 		select {
 		case <-w.retry:
 		default:
 		}
 		current := w.attempt.Load()
-		l, err := w.listen()
+		l, err := connect()
 		if err == nil {
 			close(current.done)
 			since := time.Now()
@@ -148,6 +182,9 @@ func (w *watcher) run() {
 
 func (w *watcher) Attach(conn result.Conn) result.ConnWatcher {
 	w.attached.Store(true)
+	if w.publication != "" {
+		return &streamWatcher{connWatcher{lease: &w.lease, conn: conn}, w}
+	}
 	return &connWatcher{lease: &w.lease, conn: conn}
 }
 

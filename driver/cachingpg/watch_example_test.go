@@ -27,3 +27,10 @@ func ExampleUnwatchSQL() {
 		log.Print(err)
 	}
 }
+
+func ExamplePublishSQL() {
+	migration := cachingpg.PublishSQL("", "products", "shop.prices")
+	if err := os.WriteFile("0043_publish.up.sql", []byte(migration), 0o644); err != nil {
+		log.Print(err)
+	}
+}

@@ -43,16 +43,26 @@ func (e endpoint) connect(ctx context.Context, notified pgconn.NotificationHandl
 		return nil, err
 	}
 	config.OnNotification = notified
-	// A wait for notifications must end by a deadline. A cancel request would not end it.
-	config.BuildContextWatcherHandler = func(conn *pgconn.PgConn) ctxwatch.Handler {
-		return &pgconn.DeadlineContextWatcherHandler{Conn: conn.Conn()}
-	}
+	config.BuildContextWatcherHandler = deadlineWatcher
 	// Through stdlib, because the application's hooks may supply the password.
 	conn, err := stdlib.GetConnector(*config, e.opts...).Connect(ctx)
 	if err != nil {
 		return nil, err
 	}
 	return conn.(*stdlib.Conn).Conn().PgConn(), nil
+}
+
+// deadlineWatcher ends a wait for the server's messages. A cancel request would not.
+func deadlineWatcher(conn *pgconn.PgConn) ctxwatch.Handler {
+	return &pgconn.DeadlineContextWatcherHandler{Conn: conn.Conn()}
+}
+
+// refusal returns a setupError for a failure to connect that only cache_watch_dsn can be to blame for.
+func (e endpoint) refusal(err error) error {
+	if state := sqlState(err); e.separate && (strings.HasPrefix(state, "28") || state == "3D000") {
+		return setupError{fmt.Errorf("cachingsql: the server refuses cache_watch_dsn: %w", err)}
+	}
+	return err
 }
 
 func disconnect(conn *pgconn.PgConn) {
@@ -80,15 +90,12 @@ type listener struct {
 }
 
 // listen returns a listener that has had its first heartbeat.
-func (w *watcher) listen() (_ *listener, err error) {
+func (w *watcher) listen() (_ follower, err error) {
 	ctx, cancel := context.WithTimeout(w.ctx, connectLimit)
 	defer cancel()
 	l := &listener{watcher: w, probeChannel: watchChannel + "_probe_" + strings.ToLower(rand.Text()), unsure: true}
 	if l.conn, err = w.listener.connect(ctx, l.notified); err != nil {
-		if state := sqlState(err); w.listener.separate && (strings.HasPrefix(state, "28") || state == "3D000") {
-			return nil, setupError{fmt.Errorf("cachingsql: the server refuses cache_watch_dsn: %w", err)}
-		}
-		return nil, err
+		return nil, w.listener.refusal(err)
 	}
 	if err = l.probe(ctx); err == nil {
 		err = l.subscribe(ctx)
@@ -228,32 +235,8 @@ func (l *listener) close() {
 	disconnect(l.conn)
 }
 
-// heartbeatQuery gives a fingerprint of the definitions and privileges that a
-// cached result can depend on, or no row if the connection does not listen.
-//
-// It needs no privilege, where an event trigger needs a superuser and misses roles.
-// It takes in the transaction that last wrote each catalog row, so a trigger that
-// was off for a moment shows too. Relations count by name, since a new one may hide
-// another that is further along the search path.
-const heartbeatQuery = `WITH watched AS (SELECT tgrelid FROM pg_trigger WHERE tgname = '` + watchName + `'),
-relation AS (SELECT oid, xmin FROM pg_class WHERE relpersistence <> 't' AND relname = ANY (ARRAY(
-	SELECT relname FROM pg_class WHERE oid = ANY (ARRAY(TABLE watched))
-	UNION SELECT relname FROM pg_class WHERE oid >= 16384 AND relkind IN ('v', 'c') AND relpersistence <> 't'))),
-temporary AS (SELECT oid FROM pg_namespace WHERE nspname ~ '^pg_(toast_)?temp_'),
-fact (text) AS (SELECT concat('class ', oid, ' ', xmin) FROM relation
-	UNION ALL SELECT concat('column ', attrelid, ' ', attnum, ' ', xmin) FROM pg_attribute
-		WHERE attrelid = ANY (ARRAY(SELECT oid FROM relation)) AND attnum > 0
-	UNION ALL SELECT concat('rule ', oid, ' ', xmin) FROM pg_rewrite WHERE ev_class = ANY (ARRAY(SELECT oid FROM relation))
-	UNION ALL SELECT concat('trigger ', oid, ' ', xmin) FROM pg_trigger WHERE tgname = '` + watchName + `'
-	UNION ALL SELECT concat('child ', inhrelid, ' ', inhparent, ' ', xmin) FROM pg_inherits
-		WHERE inhparent IN (TABLE watched) OR inhrelid IN (TABLE watched)
-	UNION ALL SELECT concat('subscribed ', srrelid) FROM pg_subscription_rel WHERE srrelid IN (TABLE watched)
-	UNION ALL SELECT concat('schema ', oid, ' ', xmin) FROM pg_namespace WHERE oid NOT IN (TABLE temporary)
-	UNION ALL SELECT concat('function ', oid, ' ', xmin) FROM pg_proc WHERE oid >= 16384 AND pronamespace NOT IN (TABLE temporary)
-	UNION ALL SELECT concat('operator ', oid, ' ', xmin) FROM pg_operator WHERE oid >= 16384
-	UNION ALL SELECT concat('cast ', oid, ' ', xmin) FROM pg_cast WHERE oid >= 16384
-	UNION ALL SELECT concat('label ', oid, ' ', xmin) FROM pg_enum
-	UNION ALL SELECT concat('member ', roleid, ' ', member, ' ', xmin) FROM pg_auth_members
-	UNION ALL SELECT concat('role ', oid, ' ', rolsuper, rolinherit, rolbypassrls, rolname) FROM pg_roles
-	UNION ALL SELECT concat('owner ', datdba) FROM pg_database WHERE datname = current_database())
-SELECT sum(hashtextextended(text, 0))::text FROM fact HAVING '` + watchChannel + `' IN (SELECT pg_listening_channels())`
+// heartbeatQuery gives the fingerprint, or no row if the connection does not listen.
+var heartbeatQuery = `WITH watched AS (SELECT tgrelid FROM pg_trigger WHERE tgname = '` + watchName + `'), ` + fingerprintOf(
+	`UNION ALL SELECT concat('trigger ', oid, ' ', xmin) FROM pg_trigger WHERE tgname = '`+watchName+`'
+	UNION ALL SELECT concat('subscribed ', srrelid) FROM pg_subscription_rel WHERE srrelid IN (TABLE watched)`) +
+	` FROM fact HAVING '` + watchChannel + `' IN (SELECT pg_listening_channels())`

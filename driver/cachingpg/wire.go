@@ -66,6 +66,8 @@ type splice struct {
 	hasSavepoint bool
 	// records has the descriptions and rows among its replies kept.
 	records bool
+	// numbered is set if the first of those rows is the transaction's number.
+	numbered bool
 
 	recorded   []byte
 	ahead      int  // replies still due to pgx's own messages ahead of before

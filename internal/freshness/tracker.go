@@ -128,6 +128,10 @@ func (t *Tracker) Report(f footprint.Footprint, from Source) {
 		t.announce(&w, w.Set)
 		t.endAnnounced(&w)
 	}
+	t.report(w)
+}
+
+func (t *Tracker) report(w Write) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, p := range w.parts {

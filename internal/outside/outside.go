@@ -9,6 +9,8 @@ type WatcherProvider interface {
 	// NewWatcher is called at most once, before the first connection is made. dsn
 	// is cache_watch_dsn, and may be empty.
 	NewWatcher(dsn string) (result.Watcher, error)
+	// NewStreamWatcher is called in its place for cache_watch=stream. publication may be empty too.
+	NewStreamWatcher(dsn, publication string) (result.Watcher, error)
 }
 
 // OpenRedis opens the tier that cache_redis names. It is nil unless package

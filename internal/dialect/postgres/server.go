@@ -46,10 +46,10 @@ SELECT pg_catalog.current_database()::text, pg_catalog.array_remove(pg_catalog.c
 	session_user::text, current_user::text,
 	(SELECT pg_catalog.array_agg(name || '=' || setting ORDER BY name)::text FROM changed),
 	(SELECT pg_catalog.string_agg(name, ' ') FROM listed WHERE context = 'user' AND name LIKE '%%.%%' AND name NOT LIKE 'plpgsql.%%'),
-	` + pgServer
+	` + ServerColumns
 
-// pgServer tells databases apart. Copies of a cluster share its identifier, but not the time at which they were started.
-const pgServer = `pg_catalog.date_part('epoch', pg_catalog.pg_postmaster_start_time())::numeric::text,
+// ServerColumns tells databases apart. Copies of a cluster share its identifier, but not the time at which they were started.
+const ServerColumns = `pg_catalog.date_part('epoch', pg_catalog.pg_postmaster_start_time())::numeric::text,
 	pg_catalog.current_setting('port'),
 	(SELECT oid::text FROM pg_catalog.pg_database WHERE datname = pg_catalog.current_database())`
 
@@ -78,7 +78,7 @@ func sessionOf(r schema.Row) schema.Session {
 
 // Databases implements [schema.Server].
 func (server) Databases(ctx context.Context, q schema.Querier) ([]schema.Database, error) {
-	const server = "SELECT " + pgServer
+	const server = "SELECT " + ServerColumns
 	r, err := schema.QueryRow(ctx, q, 4, server+", system_identifier::text FROM pg_catalog.pg_control_system()")
 	if err == nil {
 		return []schema.Database{{Server: schema.Join(r[:3]...), Lineage: schema.Join(r[2:]...)}}, nil

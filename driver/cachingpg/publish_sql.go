@@ -1,0 +1,58 @@
+package cachingpg
+
+import (
+	"cmp"
+	"strings"
+)
+
+const defaultPublication = "cachingsql"
+
+const publishScript = `DO $cachingsql$
+DECLARE
+  named pg_catalog.regclass[] := ARRAY[{tables}]::pg_catalog.text[]::pg_catalog.regclass[];
+  publication pg_catalog.name := {publication};
+  target record;
+BEGIN
+  FOR target IN WITH RECURSIVE below (oid) AS (SELECT pg_catalog.unnest(named)::pg_catalog.oid
+      UNION SELECT inhrelid FROM pg_catalog.pg_inherits JOIN below ON inhparent = below.oid)
+    SELECT c.oid::pg_catalog.regclass AS name, c.relkind, c.relpersistence, c.relreplident = 'f' OR EXISTS (
+      SELECT FROM pg_catalog.pg_index WHERE indrelid = c.oid AND indisvalid AND indimmediate
+      AND CASE c.relreplident WHEN 'd' THEN indisprimary WHEN 'i' THEN indisreplident END) AS identified
+    FROM below JOIN pg_catalog.pg_class c USING (oid)
+  LOOP
+    IF target.relkind NOT IN ('r', 'p') OR target.relpersistence <> 'p' THEN
+      RAISE EXCEPTION 'cachingsql: % cannot be published, because it is not a logged table', target.name
+        USING ERRCODE = 'wrong_object_type', HINT = 'For a view, publish the tables that it reads.';
+    ELSIF target.relkind = 'r' AND NOT target.identified THEN
+      RAISE EXCEPTION 'cachingsql: % has no replica identity, so publishing it would make its updates and deletes fail; '
+        'give it a primary key, or run ALTER TABLE % REPLICA IDENTITY FULL', target.name, target.name
+        USING ERRCODE = 'object_not_in_prerequisite_state';
+    END IF;
+  END LOOP;
+  IF NOT EXISTS (SELECT FROM pg_catalog.pg_publication WHERE pubname = publication) THEN
+    EXECUTE pg_catalog.format('CREATE PUBLICATION %I', publication);
+  END IF;
+  FOR target IN WITH RECURSIVE below (oid) AS (SELECT pg_catalog.unnest(named)::pg_catalog.oid
+      UNION SELECT inhrelid FROM pg_catalog.pg_inherits JOIN below ON inhparent = below.oid
+        JOIN pg_catalog.pg_class c ON c.oid = inhrelid AND NOT c.relispartition)
+    SELECT below.oid::pg_catalog.regclass AS name FROM below, pg_catalog.pg_publication p
+    WHERE pubname = publication AND NOT puballtables
+    AND NOT EXISTS (SELECT FROM pg_catalog.pg_publication_rel WHERE prpubid = p.oid AND prrelid = below.oid) ORDER BY below.oid
+  LOOP
+    EXECUTE pg_catalog.format('ALTER PUBLICATION %I ADD TABLE ONLY %s', publication, target.name);
+  END LOOP;
+END
+$cachingsql$;
+`
+
+// PublishSQL returns the script that puts tables into the publication that pools with
+// cache_watch=stream read, and creates that if need be. Put it in a migration, and run it as
+// the tables' owner. publication is the exact name in cache_publication, or "" for the default.
+//
+// Tables are named as in SQL: users, app.users or "Users". Their partitions and children are
+// published too. The script is one statement, and can be run any number of times. It changes
+// nothing if a table has no replica identity, since that table's updates would then fail.
+func PublishSQL(publication string, tables ...string) string {
+	head, tail, _ := strings.Cut(publishScript, "{publication}")
+	return withTables(head, tables) + quoteLiteral(cmp.Or(publication, defaultPublication)) + tail
+}

@@ -1,0 +1,238 @@
+package cachingpg
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/jackc/pglogrepl"
+	"github.com/jackc/pgx/v5/pgconn"
+
+	"github.com/cachingsql/cachingsql/internal/footprint"
+	"github.com/cachingsql/cachingsql/internal/schema"
+)
+
+const (
+	// gathering lets commits share a snapshot, and this process's own be known as such.
+	gathering = 2 * time.Millisecond
+	// maxPoll is the longest wait for a commit to become visible, or the stream to catch up.
+	maxPoll = 100 * time.Millisecond
+	// flushPatience is how long a heartbeat waits for WAL that nobody may be going to flush.
+	flushPatience = 150 * time.Millisecond
+)
+
+// stream reads one publication for all of a process's pools on one database.
+//
+// A commit can arrive before other sessions see it, as it may wait for a standby. So it is
+// reported only once a snapshot shows it: a result that was read until then goes too.
+//
+// A heartbeat notes the end of the WAL. Each commit that was visible by then lies before that
+// end. Once the stream has passed it, and a later snapshot has been applied, the pools get a lease.
+type stream struct {
+	streamKey
+	database string
+	// location is the database's [schema.Database.Server].
+	location string
+	control  *pgconn.PgConn
+	reader   streamReader
+	catalog  atomic.Pointer[publishedCatalog]
+	own      ownTransactions
+
+	cancel context.CancelFunc
+	done   chan struct{} // closed when it reports no more, and has no connection left
+
+	mu       sync.Mutex
+	watchers []*watcher
+	lease    *lease
+	ended    bool
+
+	// The rest belongs to run.
+	fingerprint string
+	definition  *string        // the part of it that is about the publication
+	beats       []beat         // that the stream has yet to pass
+	waiting     []*transaction // to become visible
+}
+
+type beat struct {
+	sent    time.Time
+	end     uint64
+	flushed bool
+}
+
+// run returns when either connection fails, or ctx ends.
+func (s *stream) run(ctx context.Context) {
+	var reading sync.WaitGroup
+	reading.Go(func() {
+		defer s.cancel()
+		_ = s.reader.read(ctx) // the pools' next attempt meets a lasting cause again
+	})
+	defer func() {
+		s.cancel()
+		s.end()
+		_ = s.reader.conn.Conn().Close() // which drops the slot, and ends the read
+		reading.Wait()
+		disconnect(s.reader.conn)
+		disconnect(s.control)
+		close(s.done)
+	}()
+
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+	nextBeat, poll := time.Now().Add(heartbeat), gathering
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-timer.C:
+			poll = min(2*poll, maxPoll)
+		case t := <-s.reader.commits:
+			s.waiting, poll = append(s.waiting, t), gathering
+		}
+		if now := time.Now(); !now.Before(nextBeat) {
+			if nextBeat, poll = now.Add(heartbeat), gathering; s.beat(ctx) != nil {
+				return
+			}
+		}
+		if s.settle(ctx) != nil {
+			return
+		}
+		wait := time.Until(nextBeat)
+		if len(s.waiting)+len(s.beats) > 0 {
+			wait = min(wait, poll)
+		}
+		timer.Reset(wait)
+	}
+}
+
+// beat looks for DDL, and notes the end of the WAL.
+func (s *stream) beat(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, streamSilence)
+	defer cancel()
+	sent := time.Now()
+	row, err := oneRowOf(s.control.ExecPrepared(ctx, heartbeatName, [][]byte{[]byte(s.publication)}, nil, nil), 4)
+	if err != nil {
+		return err
+	}
+	end, err := pglogrepl.ParseLSN(string(row[1]))
+	if err != nil {
+		return err
+	}
+	s.reader.confirms.Store(!mayBeSynchronous(string(row[2])))
+	if fingerprint := string(row[0]); fingerprint != s.fingerprint {
+		catalog, err := readPublished(ctx, s.control, s.publication, s.database)
+		if err != nil {
+			return err
+		}
+		s.catalog.Store(catalog)
+		s.fingerprint = fingerprint
+		s.report(footprint.Footprint{Schema: true}, nil)
+	}
+	// The first beat comes ahead of the slot, which waits for all open transactions.
+	if definition := string(row[3]); s.definition != nil && definition != *s.definition {
+		if err := s.distrustOpenTransactions(ctx); err != nil {
+			return err
+		}
+	}
+	s.definition = new(string(row[3]))
+	s.beats = append(s.beats, beat{sent: sent, end: uint64(end)})
+	return nil
+}
+
+// distrustOpenTransactions follows a change of the publication.
+func (s *stream) distrustOpenTransactions(ctx context.Context) error {
+	// A transaction that wrote to a table before it was published commits without a word.
+	// After a commit of our own, a snapshot lists every such one.
+	if err := s.flush(ctx); err != nil {
+		return err
+	}
+	now, err := takeSnapshot(ctx, s.control)
+	for _, id := range now.running {
+		if !slices.ContainsFunc(s.waiting, func(t *transaction) bool { return t.all && t.id == id }) {
+			s.waiting = append(s.waiting, &transaction{id: id, all: true})
+		}
+	}
+	return err
+}
+
+// flush commits a transaction that has written WAL. The server sends only what has been flushed.
+func (s *stream) flush(ctx context.Context) error {
+	return s.control.Exec(ctx, "SELECT pg_logical_emit_message(true, 'cachingsql', '')").Close()
+}
+
+// settle reports the commits that have become visible, and renews the lease.
+func (s *stream) settle(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, silenceLimit)
+	defer cancel()
+	position := s.reader.position.Load() // first, so that all before it is in the channel
+	for range len(s.reader.commits) {
+		s.waiting = append(s.waiting, <-s.reader.commits)
+	}
+	if len(s.waiting) > 0 {
+		time.Sleep(gathering)
+		now, err := takeSnapshot(ctx, s.control)
+		if err != nil {
+			return err
+		}
+		s.waiting = slices.DeleteFunc(s.waiting, func(t *transaction) bool {
+			visible := now.hasEnded(t.id)
+			if visible {
+				s.apply(t)
+			}
+			return visible
+		})
+	}
+	for len(s.beats) > 0 && (s.beats[0].end <= position || time.Since(s.beats[0].sent) > leaseTime) {
+		if s.beats[0].end <= position {
+			s.grant(&lease{until: s.beats[0].sent.Add(leaseTime), server: s.server})
+		}
+		s.beats = slices.Delete(s.beats, 0, 1)
+	}
+	if last := len(s.beats) - 1; last >= 0 && !s.beats[last].flushed && time.Since(s.beats[last].sent) > flushPatience {
+		s.beats[last].flushed = true
+		return s.flush(ctx)
+	}
+	return nil
+}
+
+// apply passes over a table that the catalog lacks. No result of that is cached until a heartbeat has found it.
+func (s *stream) apply(t *transaction) {
+	if t.all {
+		s.report(footprint.Footprint{All: true}, nil)
+		return
+	}
+	tables, own := s.catalog.Load().tables, s.own.take(t.id)
+	isNews := func(id uint32) bool { return tables[id] != nil && !slices.Contains(own, tables[id].name) }
+	var whole []schema.Table
+	for id := range t.whole {
+		if isNews(id) {
+			whole = append(whole, tables[id].name)
+		}
+	}
+	if len(whole) > 0 {
+		s.report(footprint.Footprint{Tables: whole}, nil)
+	}
+	for _, g := range t.groups {
+		if isNews(g.rel.id) && !t.whole[g.rel.id] {
+			s.report(g.footprint(tables[g.rel.id]))
+		}
+	}
+}
+
+func (s *stream) report(f footprint.Footprint, values footprint.Values) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, w := range s.watchers {
+		w.changedRows(f, values)
+	}
+}
+
+func (s *stream) grant(l *lease) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.lease = l
+	for _, w := range s.watchers {
+		w.lease.Store(l)
+	}
+}

@@ -1,0 +1,98 @@
+package cachingpg
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"strconv"
+
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgtype"
+
+	"github.com/cachingsql/cachingsql/internal/schema"
+)
+
+// publishedCatalog is what the stream knows of its publication. It is immutable.
+type publishedCatalog struct {
+	tables map[uint32]*publishedTable
+	// covered holds the tables of which every change arrives.
+	covered map[schema.Table]bool
+	forms   map[uint32]schema.Form // by type
+}
+
+type publishedTable struct {
+	name schema.Table
+	// generated names the columns that change without the stream saying so.
+	generated []string
+	// mixedIdentity is set for a partitioned table whose partitions may log other old values than it describes.
+	mixedIdentity bool
+}
+
+// publishedFamily gives the publication $1, and in watched its tables with their partitions and
+// partitioned parents. Only below holds tables whose changes it sends.
+const publishedFamily = `publication AS (SELECT xmin, * FROM pg_publication WHERE pubname = $1),
+below (oid) AS (SELECT t.relid FROM publication, pg_get_publication_tables(pubname::text) t
+	UNION SELECT inhrelid FROM below JOIN pg_inherits ON inhparent = below.oid JOIN pg_class c ON c.oid = inhrelid AND relispartition),
+watched (oid) AS (SELECT oid FROM below
+	UNION SELECT inhparent FROM watched JOIN pg_inherits ON inhrelid = watched.oid JOIN pg_class c ON c.oid = inhrelid AND relispartition)`
+
+// publishedSQL reads row filters and column lists through JSON, as servers before 15 have neither.
+const publishedSQL = `WITH RECURSIVE ` + publishedFamily + `,
+partial (oid) AS (SELECT prrelid FROM pg_publication_rel r
+		WHERE prpubid = (SELECT oid FROM publication) AND COALESCE(to_jsonb(r) ->> 'prqual', to_jsonb(r) ->> 'prattrs') IS NOT NULL
+	UNION SELECT inhrelid FROM partial JOIN pg_inherits ON inhparent = partial.oid)
+SELECT c.oid, nspname, relname,
+	(SELECT pubinsert AND pubupdate AND pubdelete AND pubtruncate FROM publication) AND c.oid NOT IN (TABLE partial)
+		AND (relkind = 'p' OR (relkind = 'r' AND relpersistence = 'p' AND c.oid IN (TABLE below))),
+	relkind = 'p' AND (relreplident NOT IN ('d', 'f') OR EXISTS (SELECT FROM pg_partition_tree(c.oid) t JOIN pg_class leaf ON leaf.oid = t.relid
+		WHERE isleaf AND leaf.relreplident <> c.relreplident)),
+	(SELECT COALESCE(json_agg(attname), '[]') FROM pg_attribute WHERE attrelid = c.oid AND attgenerated <> '' AND NOT attisdropped)
+FROM watched JOIN pg_class c USING (oid) JOIN pg_namespace n ON n.oid = relnamespace`
+
+// keyTypesSQL lists the user's types that the pools compare as texts, and whether each is an enum.
+const keyTypesSQL = `SELECT oid, typtype = 'e' FROM pg_type WHERE typtype = 'e' OR (typname = 'citext' AND typinput::text LIKE '%citextin')`
+
+// streamFacts adds to the fingerprint what a footprint relies on, and a trigger's notification does not.
+// Any table's trigger or rule may write to a published one, in a transaction of the pool's own.
+const streamFacts = `UNION ALL SELECT concat('publication ', oid, ' ', xmin) FROM publication
+	UNION ALL SELECT concat('published ', oid, ' ', xmin) FROM pg_publication_rel WHERE prpubid = (SELECT oid FROM publication)
+	UNION ALL SELECT concat('watched ', oid) FROM watched
+	UNION ALL SELECT concat('trigger ', oid, ' ', xmin) FROM pg_trigger WHERE NOT tgisinternal OR tgrelid IN (TABLE watched)
+	UNION ALL SELECT concat('rule ', oid, ' ', xmin) FROM pg_rewrite WHERE oid >= 16384 AND ev_type <> '1'
+	UNION ALL SELECT concat('index ', indexrelid, ' ', xmin) FROM pg_index WHERE indrelid IN (TABLE watched)`
+
+// schemaFacts is for servers from 15 on.
+const schemaFacts = `
+	UNION ALL SELECT concat('published schema ', oid) FROM pg_publication_namespace WHERE pnpubid = (SELECT oid FROM publication)`
+
+func readPublished(ctx context.Context, conn *pgconn.PgConn, publication, database string) (*publishedCatalog, error) {
+	c := &publishedCatalog{tables: map[uint32]*publishedTable{}, covered: map[schema.Table]bool{}, forms: map[uint32]schema.Form{
+		pgtype.Int2OID: schema.IntegerKey, pgtype.Int4OID: schema.IntegerKey, pgtype.Int8OID: schema.IntegerKey, pgtype.UUIDOID: schema.UUIDKey,
+		pgtype.TextOID: schema.TextKey, pgtype.VarcharOID: schema.TextKey, pgtype.BPCharOID: schema.TextKey,
+	}}
+	tables := conn.ExecParams(ctx, publishedSQL, [][]byte{[]byte(publication)}, nil, nil, nil).Read()
+	types := conn.ExecParams(ctx, keyTypesSQL, nil, nil, nil, nil).Read()
+	err := errors.Join(tables.Err, types.Err)
+	for _, row := range tables.Rows {
+		table := &publishedTable{
+			name: schema.Table{Database: database, Schema: string(row[1]), Name: string(row[2])}, mixedIdentity: isTrue(row[4]),
+		}
+		err = errors.Join(err, json.Unmarshal(row[5], &table.generated))
+		if c.tables[oidOf(row[0])] = table; isTrue(row[3]) {
+			c.covered[table.name] = true
+		}
+	}
+	for _, row := range types.Rows {
+		if c.forms[oidOf(row[0])] = schema.ASCIIKey; isTrue(row[1]) {
+			c.forms[oidOf(row[0])] = schema.TextKey
+		}
+	}
+	return c, err
+}
+
+func isTrue(cell []byte) bool { return string(cell) == "t" }
+
+func oidOf(cell []byte) uint32 {
+	oid, _ := strconv.ParseUint(string(cell), 10, 32) // the server wrote it
+	return uint32(oid)
+}

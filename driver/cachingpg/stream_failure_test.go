@@ -1,0 +1,173 @@
+package cachingpg_test
+
+import (
+	"database/sql"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/cachingsql/cachingsql/driver"
+	"github.com/cachingsql/cachingsql/driver/cachingpg"
+	"github.com/cachingsql/cachingsql/internal/test/dbtest"
+	"github.com/cachingsql/cachingsql/internal/test/testserver"
+)
+
+const countSlots = "SELECT count(*) FROM pg_replication_slots WHERE temporary"
+
+// staysCached fails unless every read is a hit, for longer than a lease.
+func (p watchedPool) staysCached(query string) {
+	p.Helper()
+	p.cached(query)
+	time.Sleep(watchBound + 500*time.Millisecond)
+	p.eventually("a hit without a new fill", func() bool {
+		misses := dbtest.Stats(p, p.db).ResultMisses
+		hit := p.hit(query)
+		dbtest.Equal(p, "misses", dbtest.Stats(p, p.db).ResultMisses, misses)
+		return hit
+	})
+}
+
+func TestACommitThatWaitsForAStandbyIsReportedWhenItShows(t *testing.T) {
+	t.Parallel()
+	// With *, the server would take the stream itself for that standby.
+	for _, names := range []string{"absent", "*"} {
+		p := openStreamed(t, logicalServer(t, "synchronous_commit=local", "synchronous_standby_names="+names), watchedItems, "items")
+		p.cached(readItems)
+		committed := make(chan error, 1)
+		go func() {
+			_, err := p.outside.Exec("SET LOCAL synchronous_commit = on; UPDATE items SET v = 'waited'")
+			committed <- err
+		}()
+		const waiter = "SELECT pid FROM pg_stat_activity WHERE wait_event = 'SyncRep'"
+		p.eventually("the wait", func() bool { return p.answer(p.outside, waiter) != "" })
+		p.catchUp()
+		p.staysCached(readItems)
+		dbtest.Equal(t, "rows meanwhile", p.answer(p.db, readItems), "1|a")
+		dbtest.Equal(t, "commits that still wait", p.answer(p.outside, "SELECT pg_cancel_backend(pid) FROM ("+waiter+") w"), "true")
+		dbtest.Check(t, <-committed)
+		dbtest.Equal(t, "rows", p.changes(readItems, "1|a"), "1|waited")
+	}
+}
+
+func TestAnIdleStreamKeepsItsLeaseAndASlowFlushBreaksNoBound(t *testing.T) {
+	t.Parallel()
+	p := openStreamed(t, logicalServer(t, "wal_writer_delay=10s"), watchedItems+"; CREATE TABLE other (n int)", "items")
+	p.staysCached(readItems)
+	dbtest.Exec(t, dbtest.Begin(t, p.outside), "INSERT INTO other VALUES (1)") // WAL that nobody flushes
+	p.staysCached(readItems)
+	for _, v := range []string{"b", "c"} {
+		p.notices(readItems, "SET LOCAL synchronous_commit = off; UPDATE items SET v = '"+v+"'")
+	}
+}
+
+func TestNothingIsServedWhileTheStreamLagsOrIsDown(t *testing.T) {
+	t.Parallel()
+	server := logicalServer(t)
+	p := openStreamed(t, server, watchedItems, "items")
+	const sender = "SELECT pid FROM pg_stat_replication"
+	signal := func(name string) {
+		dbtest.Exec(t, p.outside, "COPY (SELECT) TO PROGRAM 'cat > /dev/null; kill -"+name+" "+p.answer(p.outside, sender)+"'")
+	}
+
+	old := p.cached(readItems)
+	signal("STOP") // the heartbeat's connection still answers
+	dbtest.Exec(t, p.outside, "UPDATE items SET v = 'lagging'")
+	func() {
+		defer signal("CONT")
+		dbtest.Equal(t, "rows", p.changes(readItems, old), "1|lagging")
+		p.refuses(readItems, "watcher_down")
+	}()
+	dbtest.Equal(t, "rows afterwards", p.cached(readItems), "1|lagging")
+
+	for _, name := range []string{"cachingsql stream", "cachingsql heartbeat"} {
+		old = p.cached(readItems)
+		dbtest.Exec(t, p.outside, "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = $1", name)
+		dbtest.Exec(t, p.outside, "UPDATE items SET v = $1", name)
+		p.changes(readItems, old)
+		dbtest.Equal(t, "rows after losing "+name, p.cached(readItems), "1|"+name)
+	}
+	p.eventually("one slot", func() bool { return p.answer(p.outside, countSlots) == "1" })
+}
+
+func TestPoolsShareAStreamThatOutlastsTheFirst(t *testing.T) {
+	t.Parallel()
+	first := openStreamed(t, logicalServer(t), watchedItems, "items")
+	second := watchedPool{t, dbtest.Open(t, "cachingpg", first.dsn+"&application_name=second"+streamOptions), first.outside}
+	first.notices(readItems, "UPDATE items SET v = 'b'")
+	second.notices(readItems, "UPDATE items SET v = 'c'")
+	dbtest.Equal(t, "slots", second.answer(second.outside, countSlots), "1")
+	dbtest.Check(t, first.db.Close())
+	second.staysCached(readItems)
+	second.notices(readItems, "UPDATE items SET v = 'd'")
+	second.eventually("WAL that is given back", func() bool {
+		return second.answer(second.outside, "SELECT pg_current_wal_flush_lsn() = confirmed_flush_lsn FROM pg_replication_slots") == "true"
+	})
+	dbtest.Check(t, second.db.Close())
+	for second.answer(second.outside, countSlots) != "0" {
+		time.Sleep(time.Millisecond)
+	}
+}
+
+func TestEachMissingPieceOfTheStreamSaysWhatToDo(t *testing.T) {
+	t.Parallel()
+	server := logicalServer(t, "max_replication_slots=1", "max_wal_senders=2")
+	p := openStreamed(t, server, watchedItems+"; CREATE ROLE plain LOGIN", "items")
+	says := func(dsn, want string) {
+		t.Helper()
+		db := dbtest.Open(t, "cachingpg", dsn)
+		if err := db.Ping(); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+		dbtest.Check(t, db.Close())
+	}
+	says(testserver.PostgresDSN(t)+streamOptions, "ALTER SYSTEM SET wal_level = logical")
+	says(p.dsn+streamOptions+"&cache_publication=Other", `CREATE PUBLICATION "Other"`)
+	says(p.dsn+streamOptions+"&user=plain", "ALTER ROLE ... REPLICATION")
+	says(testserver.NewPlainPgBouncer(t, 1).DSN(testserver.PostgresDSN(t))+streamOptions, "set cache_watch_dsn")
+	dbtest.Exec(t, p.outside, "SELECT pg_create_physical_replication_slot('taken')")
+	says(p.dsn+streamOptions, "raise max_replication_slots")
+	dbtest.Exec(t, p.outside, "SELECT pg_drop_replication_slot('taken'); ALTER ROLE plain REPLICATION; GRANT SELECT ON items TO plain")
+	watchedPool{t, dbtest.Open(t, "cachingpg", p.dsn+streamOptions+"&user=plain"), p.outside}.notices(readItems, "UPDATE items SET v = 'b'")
+
+	none := openStreamed(t, logicalServer(t, "max_wal_senders=0"), watchedItems, "items")
+	says(none.dsn+streamOptions, "max_wal_senders")
+
+	for options, want := range map[string]string{
+		"&cache_watch=stream":                            "needs cache_results",
+		"&cache_results=all&cache_publication=p":         "needs cache_watch=stream",
+		streamOptions + "&cache_publication=" + longName: "at most 63 bytes",
+	} {
+		if _, err := sql.Open("cachingpg", p.dsn+options); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: got %v", options, err)
+		}
+	}
+}
+
+var longName = strings.Repeat("p", 64)
+
+func TestPublishSQLRefusesWhatWouldBreakTheApplication(t *testing.T) {
+	t.Parallel()
+	p := openStreamed(t, logicalServer(t), watchedItems+";"+watchedPartitions+`; CREATE TABLE keyless (n int); CREATE VIEW shown AS TABLE items;
+		CREATE TABLE "Odd's $cachingsql$ {publication}" (n int); ALTER TABLE "Odd's $cachingsql$ {publication}" REPLICA IDENTITY FULL;
+		CREATE TABLE child (PRIMARY KEY (id)) INHERITS (items)`)
+	const odd = `It's "{tables}"`
+	for table, want := range map[string]string{"keyless": "55000", "events": "55000", "shown": "42809", "absent": "42P01"} {
+		_, err := p.outside.Exec(cachingpg.PublishSQL(odd, "items", table))
+		dbtest.Equal(t, table, codeOf(err), want)
+	}
+	const published = "SELECT tablename FROM pg_publication_tables WHERE pubname <> 'cachingsql' ORDER BY 1"
+	dbtest.Equal(t, "published after refusals", p.answer(p.outside, published), "")
+	for range 2 {
+		dbtest.Exec(t, p.outside, cachingpg.PublishSQL(odd, "items", `"Odd's $cachingsql$ {publication}"`))
+	}
+	dbtest.Equal(t, "published", p.answer(p.outside, published), "Odd's $cachingsql$ {publication};child;items")
+
+	config, err := pgx.ParseConfig(p.dsn)
+	dbtest.Check(t, err)
+	connector, err := cachingpg.NewConnector(*config, driver.Config{Results: driver.ResultsAll, WatchStream: true, Publication: odd + "."})
+	dbtest.Check(t, err)
+	dbtest.Exec(t, p.outside, "ALTER PUBLICATION "+pgx.Identifier{odd}.Sanitize()+" RENAME TO "+pgx.Identifier{odd + "."}.Sanitize())
+	watchedPool{t, dbtest.Single(t, sql.OpenDB(connector)), p.outside}.notices(readItems, "INSERT INTO child VALUES (2, 'b')")
+}

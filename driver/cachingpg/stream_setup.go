@@ -1,0 +1,245 @@
+package cachingpg
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/jackc/pglogrepl"
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/stdlib"
+
+	"github.com/cachingsql/cachingsql/internal/dialect/postgres"
+	"github.com/cachingsql/cachingsql/internal/schema"
+)
+
+const (
+	streamName    = "cachingsql stream"
+	heartbeatName = "cachingsql_heartbeat"
+	// senderTimeout is how long the server keeps the slot of a process that has frozen.
+	senderTimeout = "15s"
+	// slotPatience allows for the open transactions, whose end a new slot waits for.
+	slotPatience = 10 * time.Minute
+)
+
+func streamError(format string, args ...any) error {
+	return setupError{fmt.Errorf("cachingsql: cache_watch=stream: "+format, args...)}
+}
+
+// connectDirectly applies only the hook that may supply a password. The others may send what
+// a replication connection refuses, or change the role.
+func (e endpoint) connectDirectly(ctx context.Context, parameters map[string]string) (*pgconn.PgConn, error) {
+	config, err := e.config(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if hook, _ := hookOf[connectHook](stdlib.GetConnector(*config, e.opts...), "BeforeConnect"); hook != nil {
+		if err := hook(ctx, config); err != nil {
+			return nil, err
+		}
+	}
+	plain := config.Config.Copy()
+	plain.BuildContextWatcherHandler, plain.AfterConnect = deadlineWatcher, nil
+	if plain.RuntimeParams == nil {
+		plain.RuntimeParams = map[string]string{}
+	}
+	for name, value := range parameters {
+		plain.RuntimeParams[name] = value
+	}
+	return pgconn.ConnectConfig(ctx, plain)
+}
+
+// lastRow runs a script, and returns the one row of its last statement.
+func lastRow(ctx context.Context, conn *pgconn.PgConn, script string) ([][]byte, error) {
+	results, err := conn.Exec(ctx, script).ReadAll()
+	if err != nil {
+		return nil, err
+	}
+	if len(results) == 0 || len(results[len(results)-1].Rows) != 1 {
+		return nil, errors.New("no row in the server's answer")
+	}
+	return results[len(results)-1].Rows[0], nil
+}
+
+// prepareStream returns a stream that has only its ordinary connection, to a server that is fit for it.
+func (w *watcher) prepareStream() (*stream, error) {
+	ctx, cancel := context.WithTimeout(w.ctx, connectLimit)
+	defer cancel()
+	control, err := w.listener.connectDirectly(ctx, map[string]string{"application_name": "cachingsql heartbeat", "client_encoding": "UTF8"})
+	if err != nil {
+		return nil, w.listener.refusal(err)
+	}
+	s := &stream{streamKey: streamKey{publication: w.publication}, control: control}
+	if err = s.inspect(ctx); err == nil && w.listener.separate {
+		err = s.checkSameServer(ctx, w.pool)
+	}
+	if err != nil {
+		disconnect(control)
+		return nil, err
+	}
+	return s, nil
+}
+
+// inspect sets nothing, since the session may turn out to be a pooler's.
+func (s *stream) inspect(ctx context.Context) error {
+	row, err := lastRow(ctx, s.control, `SELECT `+serverIdentity+`, pg_catalog.current_database(), pg_catalog.pg_backend_pid(),
+		pg_catalog.pg_is_in_recovery(), pg_catalog.current_setting('wal_level'),
+		EXISTS (SELECT FROM pg_catalog.pg_publication WHERE pubname = `+utf8Name(s.publication)+`), `+postgres.ServerColumns)
+	switch {
+	case err != nil:
+		return err
+	case string(row[2]) != strconv.FormatUint(uint64(s.control.PID()), 10):
+		return streamError("the stream cannot pass through a pooler; set cache_watch_dsn to a direct connection to the pool's own database")
+	case isTrue(row[3]):
+		return streamError("a standby lags behind its primary; point the pool and cache_watch_dsn at the primary, or use a short cache_ttl")
+	case string(row[4]) != "logical":
+		return streamError("wal_level is %s; run ALTER SYSTEM SET wal_level = logical, and restart the server", row[4])
+	case !isASCII(s.publication) && s.control.ParameterStatus("server_encoding") != "UTF8":
+		return streamError("cache_publication must be in ASCII, since the database is not in UTF8")
+	case !isTrue(row[5]):
+		name := pgx.Identifier{s.publication}.Sanitize()
+		return streamError("the database has no publication %s; run the SQL that cachingpg.PublishSQL returns, "+
+			"or CREATE PUBLICATION %[1]s FOR TABLE ..., or set cache_publication", name)
+	}
+	s.server, s.database = string(row[0]), string(row[1])
+	s.location = schema.Join(string(row[6]), string(row[7]), string(row[8]))
+	return nil
+}
+
+func (s *stream) checkSameServer(ctx context.Context, pool endpoint) error {
+	conn, err := pool.connectDirectly(ctx, nil)
+	if err != nil {
+		return err
+	}
+	defer disconnect(conn)
+	row, err := lastRow(ctx, conn, "SELECT "+serverIdentity)
+	if err == nil && string(row[0]) != s.server {
+		return streamError("cache_watch_dsn leads to another server or database than the pool's DSN")
+	}
+	return err
+}
+
+// start returns once the stream runs, with w as its first watcher. On an error only the control connection is left.
+func (s *stream) start(w *watcher) error {
+	ctx, cancel := context.WithTimeout(w.ctx, slotPatience)
+	defer cancel()
+	if err := s.prepareHeartbeat(ctx); err != nil {
+		return err
+	}
+	if err := s.beat(ctx); err != nil {
+		return err
+	}
+	conn, err := s.connectReplication(ctx, w.listener)
+	if err != nil {
+		return explainRefusal(err)
+	}
+	s.reader.conn, s.reader.catalog, s.reader.commits = conn, &s.catalog, make(chan *transaction, maxWaiting)
+	if err = s.replicate(ctx); err == nil {
+		err = s.flush(ctx) // which also shows that the role may
+	}
+	if err == nil {
+		err = s.beat(ctx)
+	}
+	if err != nil {
+		disconnect(conn)
+		return explainRefusal(err)
+	}
+
+	// It may outlast the pool that starts it.
+	running, stop := context.WithCancel(context.Background())
+	s.cancel, s.done = stop, make(chan struct{})
+	s.join(w)
+	go s.run(running)
+	for giveUp := time.Now().Add(heartbeat); w.lease.Load() == nil && time.Now().Before(giveUp) && running.Err() == nil; {
+		time.Sleep(time.Millisecond) // so that the pool's first reads can be cached
+	}
+	return nil
+}
+
+func (s *stream) prepareHeartbeat(ctx context.Context) error {
+	row, err := lastRow(ctx, s.control, `SET search_path = pg_catalog; SET jit = off; SET synchronous_commit = local;
+		SET default_transaction_isolation = 'read committed'; SET default_transaction_read_only = off; SET statement_timeout = 0;
+		SELECT to_regclass('pg_publication_namespace') IS NOT NULL`)
+	if err != nil {
+		return err
+	}
+	facts := streamFacts
+	if isTrue(row[0]) {
+		facts += schemaFacts
+	}
+	// The end of the WAL is read after the snapshot is taken, so it is past all that the fingerprint shows.
+	text := "WITH RECURSIVE " + publishedFamily + ", " + fingerprintOf(facts) +
+		", pg_current_wal_insert_lsn(), current_setting('synchronous_standby_names'), " +
+		"(sum(hashtextextended(text, 0)) FILTER (WHERE text LIKE 'publi%'))::text FROM fact"
+	if _, err = s.control.Prepare(ctx, heartbeatName, text, nil); err != nil {
+		return err
+	}
+	_, err = s.control.Prepare(ctx, snapshotName, snapshotSQL, nil)
+	return err
+}
+
+func (s *stream) connectReplication(ctx context.Context, to endpoint) (*pgconn.PgConn, error) {
+	ctx, cancel := context.WithTimeout(ctx, connectLimit)
+	defer cancel()
+	return to.connectDirectly(ctx, map[string]string{
+		"replication": "database", "application_name": streamName, "wal_sender_timeout": senderTimeout,
+		// Values are compared as texts, which must be neither rounded nor converted.
+		"extra_float_digits": "3", "client_encoding": s.control.ParameterStatus("server_encoding"),
+		"statement_timeout": "0", "lock_timeout": "0",
+	})
+}
+
+func (s *stream) replicate(ctx context.Context) error {
+	conn := s.reader.conn
+	row, err := lastRow(ctx, conn, "SELECT "+serverIdentity)
+	if err != nil {
+		return err
+	}
+	if string(row[0]) != s.server {
+		return errors.New("the stream's two connections have reached different servers")
+	}
+	name := "cachingsql_" + strings.ToLower(rand.Text())
+	slot, err := pglogrepl.CreateReplicationSlot(ctx, conn, name, "pgoutput",
+		pglogrepl.CreateReplicationSlotOptions{Temporary: true, Mode: pglogrepl.LogicalReplication, SnapshotAction: "NOEXPORT_SNAPSHOT"})
+	if err != nil {
+		return err
+	}
+	start, err := pglogrepl.ParseLSN(slot.ConsistentPoint)
+	if err != nil {
+		return err
+	}
+	s.reader.advance(start)
+	names := "'" + strings.ReplaceAll(pgx.Identifier{s.publication}.Sanitize(), "'", "''") + "'"
+	return pglogrepl.StartReplication(ctx, conn, name, start, pglogrepl.StartReplicationOptions{
+		Mode: pglogrepl.LogicalReplication, PluginArgs: []string{"proto_version '1'", "publication_names " + names},
+	})
+}
+
+// explainRefusal says what to run or set, where the server's error shows that.
+func explainRefusal(err error) error {
+	refusal, _ := errors.AsType[*pgconn.PgError](err)
+	switch {
+	case refusal == nil:
+		return err
+	case refusal.Code == "42501" && refusal.Routine == "InitPostgres":
+		return streamError("the role may not replicate; run ALTER ROLE ... REPLICATION, or give cache_watch_dsn a role that may: %w", refusal)
+	case refusal.Code == "42501":
+		return streamError("the role lacks a privilege; grant it, or give cache_watch_dsn a role that has it: %w", refusal)
+	case refusal.Code == "53300":
+		return streamError("the server has no connection to spare; each process needs one of max_wal_senders, so raise that: %w", refusal)
+	case refusal.Code == "53400" || refusal.Routine == "CheckSlotRequirements":
+		return streamError("the server has no free replication slot; each process needs one, so raise max_replication_slots, "+
+			"or free one with pg_drop_replication_slot: %w", refusal)
+	}
+	return err
+}
+
+// mayBeSynchronous reports whether a value of synchronous_standby_names may match the stream.
+func mayBeSynchronous(names string) bool {
+	return strings.Contains(names, "*") || strings.Contains(strings.ToLower(names), streamName)
+}
