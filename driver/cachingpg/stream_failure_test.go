@@ -16,17 +16,18 @@ import (
 
 const countSlots = "SELECT count(*) FROM pg_replication_slots WHERE temporary"
 
-// staysCached fails unless every read is a hit, for longer than a lease.
+// staysCached fails unless the result outlasts a lease. On a busy machine a renewal may be late.
 func (p watchedPool) staysCached(query string) {
 	p.Helper()
 	p.cached(query)
+	misses := dbtest.Stats(p, p.db).ResultMisses
 	time.Sleep(watchBound + 500*time.Millisecond)
-	p.eventually("a hit without a new fill", func() bool {
-		misses := dbtest.Stats(p, p.db).ResultMisses
-		hit := p.hit(query)
-		dbtest.Equal(p, "misses", dbtest.Stats(p, p.db).ResultMisses, misses)
-		return hit
-	})
+	for try := 0; !p.hit(query); try++ {
+		if time.Sleep(10 * time.Millisecond); try == 300 {
+			p.Fatalf("the lease was not renewed; bypasses: %v", dbtest.Stats(p, p.db).ResultReasons)
+		}
+	}
+	dbtest.Equal(p, "misses", dbtest.Stats(p, p.db).ResultMisses, misses)
 }
 
 func TestACommitThatWaitsForAStandbyIsReportedWhenItShows(t *testing.T) {

@@ -142,7 +142,14 @@ func TestThePoolsOwnWriteKeepsItsPrecision(t *testing.T) {
 		return p.hit(taskReads[2])
 	})
 	for range 4 { // a false declaration does not silence the stream
-		p.survivors(p.db, "/* cache:writes=none */ UPDATE tasks SET seen = hidden() WHERE id = 1", taskReads...)
+		dbtest.Exec(t, p.db, "/* cache:writes=none */ SELECT hidden()")
+		dbtest.Exec(t, p.db, write)
+		p.catchUp()
+		old, tx := p.cached(taskReads[1]), dbtest.Begin(t, p.db)
+		dbtest.Exec(t, tx, write)
+		dbtest.Exec(t, tx, "/* cache:writes=none */ SELECT hidden()")
+		dbtest.Check(t, tx.Commit())
+		p.changes(taskReads[1], old)
 	}
 }
 
