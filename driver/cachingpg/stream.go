@@ -7,7 +7,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/jackc/pglogrepl"
 	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/cachingsql/cachingsql/internal/footprint"
@@ -49,16 +48,11 @@ type stream struct {
 	ended    bool
 
 	// The rest belongs to run.
-	fingerprint string
-	definition  *string        // the part of it that is about the publication
-	beats       []beat         // that the stream has yet to pass
-	waiting     []*transaction // to become visible
-}
-
-type beat struct {
-	sent    time.Time
-	end     uint64
-	flushed bool
+	last pulse
+	// bySchema is set if the server can publish a schema.
+	bySchema bool
+	beats    []beat         // that the stream has yet to pass
+	waiting  []*transaction // to become visible
 }
 
 // run returns when either connection fails, or ctx ends.
@@ -104,61 +98,6 @@ func (s *stream) run(ctx context.Context) {
 		}
 		timer.Reset(wait)
 	}
-}
-
-// beat looks for DDL, and notes the end of the WAL.
-func (s *stream) beat(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, streamSilence)
-	defer cancel()
-	sent := time.Now()
-	row, err := oneRowOf(s.control.ExecPrepared(ctx, heartbeatName, [][]byte{[]byte(s.publication)}, nil, nil), 4)
-	if err != nil {
-		return err
-	}
-	end, err := pglogrepl.ParseLSN(string(row[1]))
-	if err != nil {
-		return err
-	}
-	s.reader.confirms.Store(!mayBeSynchronous(string(row[2])))
-	if fingerprint := string(row[0]); fingerprint != s.fingerprint {
-		catalog, err := readPublished(ctx, s.control, s.publication, s.database)
-		if err != nil {
-			return err
-		}
-		s.catalog.Store(catalog)
-		s.fingerprint = fingerprint
-		s.report(footprint.Footprint{Schema: true}, nil)
-	}
-	// The first beat comes ahead of the slot, which waits for all open transactions.
-	if definition := string(row[3]); s.definition != nil && definition != *s.definition {
-		if err := s.distrustOpenTransactions(ctx); err != nil {
-			return err
-		}
-	}
-	s.definition = new(string(row[3]))
-	s.beats = append(s.beats, beat{sent: sent, end: uint64(end)})
-	return nil
-}
-
-// distrustOpenTransactions follows a change of the publication.
-func (s *stream) distrustOpenTransactions(ctx context.Context) error {
-	// A transaction that wrote to a table before it was published commits without a word.
-	// After a commit of our own, a snapshot lists every such one.
-	if err := s.flush(ctx); err != nil {
-		return err
-	}
-	now, err := takeSnapshot(ctx, s.control)
-	for _, id := range now.running {
-		if !slices.ContainsFunc(s.waiting, func(t *transaction) bool { return t.all && t.id == id }) {
-			s.waiting = append(s.waiting, &transaction{id: id, all: true})
-		}
-	}
-	return err
-}
-
-// flush commits a transaction that has written WAL. The server sends only what has been flushed.
-func (s *stream) flush(ctx context.Context) error {
-	return s.control.Exec(ctx, "SELECT pg_logical_emit_message(true, 'cachingsql', '')").Close()
 }
 
 // settle reports the commits that have become visible, and renews the lease.

@@ -30,28 +30,6 @@ func (p watchedPool) staysCached(query string) {
 	dbtest.Equal(p, "misses", dbtest.Stats(p, p.db).ResultMisses, misses)
 }
 
-func TestACommitThatWaitsForAStandbyIsReportedWhenItShows(t *testing.T) {
-	t.Parallel()
-	// With *, the server would take the stream itself for that standby.
-	for _, names := range []string{"absent", "*"} {
-		p := openStreamed(t, logicalServer(t, "synchronous_commit=local", "synchronous_standby_names="+names), watchedItems, "items")
-		p.cached(readItems)
-		committed := make(chan error, 1)
-		go func() {
-			_, err := p.outside.Exec("SET LOCAL synchronous_commit = on; UPDATE items SET v = 'waited'")
-			committed <- err
-		}()
-		const waiter = "SELECT pid FROM pg_stat_activity WHERE wait_event = 'SyncRep'"
-		p.eventually("the wait", func() bool { return p.answer(p.outside, waiter) != "" })
-		p.catchUp()
-		p.staysCached(readItems)
-		dbtest.Equal(t, "rows meanwhile", p.answer(p.db, readItems), "1|a")
-		dbtest.Equal(t, "commits that still wait", p.answer(p.outside, "SELECT pg_cancel_backend(pid) FROM ("+waiter+") w"), "true")
-		dbtest.Check(t, <-committed)
-		dbtest.Equal(t, "rows", p.changes(readItems, "1|a"), "1|waited")
-	}
-}
-
 func TestAnIdleStreamKeepsItsLeaseAndASlowFlushBreaksNoBound(t *testing.T) {
 	t.Parallel()
 	p := openStreamed(t, logicalServer(t, "wal_writer_delay=10s"), watchedItems+"; CREATE TABLE other (n int)", "items")

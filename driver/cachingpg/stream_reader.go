@@ -33,9 +33,9 @@ type streamReader struct {
 	commits chan *transaction
 	// position is the WAL up to which every commit has been put into commits.
 	position atomic.Uint64
-	// confirms is set unless the server would take the stream for a synchronous standby, and
-	// release commits on its word that no standby has.
-	confirms atomic.Bool
+	// confirmable is the WAL that was written before the last heartbeat. It is 0 if the server would
+	// take the stream for a synchronous standby, and release commits on its word that no standby has.
+	confirmable atomic.Uint64
 
 	relations   map[uint32]*relation
 	open        *transaction
@@ -70,9 +70,9 @@ func (r *streamReader) read(ctx context.Context) error {
 
 func (r *streamReader) sendStatus(wantsReply bool) error {
 	status, position := pglogrepl.StandbyStatusUpdate{ReplyRequested: wantsReply}, r.position.Load()
-	switch {
-	case r.confirms.Load():
-		status.WALWritePosition, r.confirmed, r.confirmedAt = pglogrepl.LSN(position), position, time.Now()
+	switch upTo := min(position, r.confirmable.Load()); {
+	case upTo > 0:
+		status.WALWritePosition, r.confirmed, r.confirmedAt = pglogrepl.LSN(upTo), upTo, time.Now()
 	case position-r.confirmed > maxUnconfirmedBytes || time.Since(r.confirmedAt) > maxUnconfirmedTime:
 		return errors.New("the slot has kept enough")
 	}

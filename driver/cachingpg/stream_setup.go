@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"maps"
 	"strconv"
 	"strings"
 	"time"
@@ -49,6 +50,7 @@ func (e endpoint) connectDirectly(ctx context.Context, parameters map[string]str
 		plain.RuntimeParams = map[string]string{}
 	}
 	for name, value := range parameters {
+		maps.DeleteFunc(plain.RuntimeParams, func(other, _ string) bool { return strings.EqualFold(other, name) })
 		plain.RuntimeParams[name] = value
 	}
 	return pgconn.ConnectConfig(ctx, plain)
@@ -140,7 +142,7 @@ func (s *stream) start(w *watcher) error {
 	}
 	s.reader.conn, s.reader.catalog, s.reader.commits = conn, &s.catalog, make(chan *transaction, maxWaiting)
 	if err = s.replicate(ctx); err == nil {
-		err = s.flush(ctx) // which also shows that the role may
+		err = s.distrustOpenTransactions(ctx)
 	}
 	if err == nil {
 		err = s.beat(ctx)
@@ -168,15 +170,8 @@ func (s *stream) prepareHeartbeat(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	facts := streamFacts
-	if isTrue(row[0]) {
-		facts += schemaFacts
-	}
-	// The end of the WAL is read after the snapshot is taken, so it is past all that the fingerprint shows.
-	text := "WITH RECURSIVE " + publishedFamily + ", " + fingerprintOf(facts) +
-		", pg_current_wal_insert_lsn(), current_setting('synchronous_standby_names'), " +
-		"(sum(hashtextextended(text, 0)) FILTER (WHERE text LIKE 'publi%'))::text FROM fact"
-	if _, err = s.control.Prepare(ctx, heartbeatName, text, nil); err != nil {
+	s.bySchema = isTrue(row[0])
+	if _, err = s.control.Prepare(ctx, heartbeatName, heartbeatSQL(s.bySchema), nil); err != nil {
 		return err
 	}
 	_, err = s.control.Prepare(ctx, snapshotName, snapshotSQL, nil)
@@ -189,7 +184,8 @@ func (s *stream) connectReplication(ctx context.Context, to endpoint) (*pgconn.P
 	return to.connectDirectly(ctx, map[string]string{
 		"replication": "database", "application_name": streamName, "wal_sender_timeout": senderTimeout,
 		// Values are compared as texts, which must be neither rounded nor converted.
-		"extra_float_digits": "3", "client_encoding": s.control.ParameterStatus("server_encoding"),
+		"extra_float_digits": "3", "DateStyle": "ISO", "TimeZone": "UTC",
+		"client_encoding":   s.control.ParameterStatus("server_encoding"),
 		"statement_timeout": "0", "lock_timeout": "0",
 	})
 }
@@ -202,6 +198,10 @@ func (s *stream) replicate(ctx context.Context) error {
 	}
 	if string(row[0]) != s.server {
 		return errors.New("the stream's two connections have reached different servers")
+	}
+	// Until it streams, wal_sender_timeout does not hold. Not every server has these.
+	for _, setting := range []string{"idle_session_timeout = '" + senderTimeout + "'", "client_connection_check_interval = '1s'"} {
+		_ = conn.Exec(ctx, "SET "+setting).Close()
 	}
 	name := "cachingsql_" + strings.ToLower(rand.Text())
 	slot, err := pglogrepl.CreateReplicationSlot(ctx, conn, name, "pgoutput",

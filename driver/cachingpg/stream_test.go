@@ -219,7 +219,7 @@ func TestRandomOutsideWritesLeaveNoStaleResult(t *testing.T) {
 
 func TestATableOfWhichTheStreamMayMissAChangeIsNotCached(t *testing.T) {
 	t.Parallel()
-	p := openStreamed(t, logicalServer(t), watchedItems+";"+strings.Replace(watchedPartitions, "id int", "id int PRIMARY KEY", 1)+`;
+	p := openStreamed(t, logicalServer(t), watchedItems+";"+keyedPartitions+`;
 		CREATE TABLE unpublished (id int PRIMARY KEY); CREATE UNLOGGED TABLE unlogged (id int PRIMARY KEY);
 		CREATE MATERIALIZED VIEW frozen AS SELECT 1`, "items", "low")
 	for _, table := range []string{"unpublished", "unlogged", "frozen", "events"} {
@@ -239,16 +239,4 @@ func TestATableOfWhichTheStreamMayMissAChangeIsNotCached(t *testing.T) {
 		p.refuses(readItems, "unwatched_table")
 		dbtest.Exec(t, p.outside, restore)
 	}
-}
-
-func TestAWriteFromBeforeItsTableWasPublishedIsNoticed(t *testing.T) {
-	t.Parallel()
-	p := openStreamed(t, logicalServer(t), watchedItems)
-	p.catchUp()
-	tx := dbtest.Begin(t, p.outside)
-	dbtest.Exec(t, tx, "UPDATE items SET v = 'early'")
-	dbtest.Exec(t, p.outside, cachingpg.PublishSQL("", "items"))
-	old := p.cached(readItems)
-	dbtest.Check(t, tx.Commit())
-	dbtest.Equal(t, "rows", p.changes(readItems, old), "1|early")
 }

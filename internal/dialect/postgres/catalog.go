@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"github.com/cachingsql/cachingsql/internal/dialect"
 	"github.com/cachingsql/cachingsql/internal/schema"
@@ -114,6 +115,10 @@ func (catalog) Relation(ctx context.Context, q schema.Querier, s *schema.Session
 		}
 	}
 	rel.Family = rel.Reads
+	// Footprints travel between sessions, and one in another encoding spells such a name otherwise.
+	rel.Coarse = !s.ExactText && slices.ContainsFunc(rel.Columns, func(c schema.Column) bool {
+		return strings.ContainsFunc(c.Name, func(r rune) bool { return r > unicode.MaxASCII })
+	})
 	if foreign && rel.Kind == schema.Plain {
 		rel.Kind = schema.Foreign
 	}

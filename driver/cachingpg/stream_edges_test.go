@@ -1,0 +1,147 @@
+package cachingpg_test
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/cachingsql/cachingsql/driver/cachingpg"
+	"github.com/cachingsql/cachingsql/internal/test/dbtest"
+)
+
+const standbyWaiter = "SELECT pid FROM pg_stat_activity WHERE wait_event = 'SyncRep'"
+
+// commitAndWait makes a write that waits for a standby. release fails the test if that has ended early.
+func (p streamedPool) commitAndWait() (release func()) {
+	p.Helper()
+	committed := make(chan error, 1)
+	go func() {
+		_, err := p.outside.Exec("SET LOCAL synchronous_commit = on; UPDATE items SET v = 'waited'")
+		committed <- err
+	}()
+	p.eventually("the wait", func() bool { return p.answer(p.outside, standbyWaiter) != "" })
+	return func() {
+		p.Helper()
+		dbtest.Equal(p, "commits that still wait", p.answer(p.outside, "SELECT pg_cancel_backend(pid) FROM ("+standbyWaiter+") w"), "true")
+		dbtest.Check(p, <-committed)
+	}
+}
+
+func TestACommitThatWaitsForAStandbyIsReportedWhenItShows(t *testing.T) {
+	t.Parallel()
+	// With *, the server would take the stream itself for that standby.
+	for _, names := range []string{"absent", "*"} {
+		p := openStreamed(t, logicalServer(t, "synchronous_commit=local"), watchedItems, "items")
+		p.cached(readItems)
+		dbtest.Exec(t, p.outside, "ALTER SYSTEM SET synchronous_standby_names = '"+names+"'")
+		dbtest.Exec(t, p.outside, "SELECT pg_reload_conf()")
+		time.Sleep(200 * time.Millisecond) // less than a heartbeat
+		release := p.commitAndWait()
+		p.catchUp()
+		p.staysCached(readItems)
+		dbtest.Equal(t, "rows meanwhile", p.answer(p.db, readItems), "1|a")
+		release()
+		dbtest.Equal(t, "rows", p.changes(readItems, "1|a"), "1|waited")
+	}
+}
+
+// A new slot waits for two rounds of open transactions, and not for one that begins during the second.
+func TestACommitAheadOfTheSlotThatShowsLaterIsNoticed(t *testing.T) {
+	t.Parallel()
+	p := openStreamed(t, logicalServer(t, "synchronous_commit=local", "synchronous_standby_names=absent"), watchedItems, "items")
+	p.outside.SetMaxOpenConns(4)
+	first, second := dbtest.Begin(t, p.outside), dbtest.Begin(t, p.outside)
+	awaitedBySlot := func(id string) {
+		p.eventually("the slot's wait", func() bool { return p.answer(p.outside, "SELECT transactionid FROM pg_locks WHERE NOT granted") == id })
+	}
+	id, connected := dbtest.Text(t, first, "SELECT txid_current()"), make(chan error, 1)
+	go func() { connected <- p.db.Ping() }()
+	awaitedBySlot(id)
+	id = dbtest.Text(t, second, "SELECT txid_current()")
+	dbtest.Check(t, first.Commit())
+	awaitedBySlot(id)
+	release := p.commitAndWait()
+	dbtest.Check(t, second.Commit())
+	dbtest.Check(t, <-connected)
+
+	old := p.cached(readItems)
+	release()
+	dbtest.Equal(t, "rows", p.changes(readItems, old), "1|waited")
+}
+
+func TestAWriteFromBeforeItsTableWasPublishedIsNoticed(t *testing.T) {
+	t.Parallel()
+	// The delay widens the time between the heartbeat's steps.
+	p := openStreamed(t, logicalServer(t, "fsync=on", "commit_delay=100000", "commit_siblings=0"), watchedItems)
+	p.catchUp()
+	tx := dbtest.Begin(t, p.outside)
+	dbtest.Exec(t, tx, "SET LOCAL synchronous_commit = off; UPDATE items SET v = 'early'")
+	dbtest.Exec(t, p.outside, cachingpg.PublishSQL("", "items"))
+	old := p.cached(readItems)
+	dbtest.Check(t, tx.Commit())
+	dbtest.Equal(t, "rows", p.changes(readItems, old), "1|early")
+}
+
+var keyedPartitions = strings.Replace(watchedPartitions, "id int", "id int PRIMARY KEY", 1)
+
+func TestPartitionsThatMoveIntoAPublishedSchemaAreFollowed(t *testing.T) {
+	t.Parallel()
+	p := openStreamed(t, logicalServer(t), keyedPartitions+"; CREATE SCHEMA app; CREATE PUBLICATION cachingsql FOR TABLES IN SCHEMA app")
+	p.catchUp()
+	dbtest.Exec(t, p.outside, "UPDATE events SET v = 'unpublished'")
+	p.catchUp()
+	dbtest.Exec(t, p.outside, "ALTER TABLE events SET SCHEMA app")
+	p.notices("SELECT v FROM app.events ORDER BY id", "UPDATE app.events SET v = 'published'")
+}
+
+func TestTheStreamTrustsNoValueThatMayMislead(t *testing.T) {
+	t.Parallel()
+	p := openStreamed(t, logicalServer(t, "datestyle=SQL", "timezone=Europe/Moscow"), `
+		CREATE TABLE root (id int NOT NULL, other int NOT NULL) PARTITION BY LIST (id);
+		CREATE TABLE leaf PARTITION OF root (PRIMARY KEY (other), UNIQUE (id)) DEFAULT;
+		ALTER TABLE root ADD PRIMARY KEY (id); INSERT INTO root VALUES (1, 2);
+		CREATE TABLE m (id int PRIMARY KEY, at timestamptz, "año" int); ALTER TABLE m REPLICA IDENTITY FULL;
+		INSERT INTO m VALUES (1, '2014-10-25 21:30Z', 0);
+		CREATE PUBLICATION cachingsql FOR ALL TABLES WITH (publish_via_partition_root)`)
+	p.notices("SELECT other FROM root WHERE id = 1", "DELETE FROM root")
+	p.notices("SELECT at FROM m WHERE id = 1", "UPDATE m SET at = at + '1 hour'") // both read 01:30 MSK
+
+	const year = `SELECT "año" FROM m WHERE id = 1`
+	latin := dbtest.Open(t, "cachingpg", p.dsn+streamOptions+"&client_encoding=LATIN1")
+	for i := range 4 {
+		old := p.cached(year)
+		dbtest.Exec(t, latin, "UPDATE m SET \"a\xf1o\" = $1 WHERE id = 1", i+1)
+		p.changes(year, old)
+	}
+}
+
+func TestDDLOnAnUnpublishedTableCannotHideThePoolsOwnWrite(t *testing.T) {
+	t.Parallel()
+	p := openStreamed(t, logicalServer(t), watchedItems+`; CREATE TABLE log (n int, m int);
+		CREATE FUNCTION touch() RETURNS int LANGUAGE sql AS $$UPDATE items SET v = 'touched' WHERE id = 1 RETURNING 1$$`, "items")
+	const read = "SELECT v FROM items WHERE id = 1"
+	write := func() {
+		tx := dbtest.Begin(t, p.db)
+		dbtest.Exec(t, tx, "DELETE FROM items WHERE id = $1", 2)
+		dbtest.Exec(t, tx, "INSERT INTO log (n) VALUES ($1)", 1)
+		dbtest.Check(t, tx.Commit())
+	}
+	for range 3 {
+		write()
+	}
+	dbtest.Exec(t, p.outside, "ALTER TABLE log ALTER m SET DEFAULT touch()")
+	time.Sleep(watchBound)
+	old := p.cached(read)
+	write()
+	dbtest.Equal(t, "row", p.changes(read, old), "touched")
+}
+
+func TestTheHeartbeatWaitsForNoTablesLock(t *testing.T) {
+	t.Parallel()
+	p := openStreamed(t, logicalServer(t), watchedItems+";"+keyedPartitions, "items", "events")
+	p.cached(readItems)
+	dbtest.Exec(t, dbtest.Begin(t, p.outside), "LOCK marks, low")
+	dbtest.Exec(t, p.outside, "CREATE SCHEMA other")
+	time.Sleep(watchBound)
+	p.staysCached(readItems)
+}
