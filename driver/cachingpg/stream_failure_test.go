@@ -2,6 +2,7 @@ package cachingpg_test
 
 import (
 	"database/sql"
+	"fmt"
 	"strings"
 	"testing"
 	"time"
@@ -142,6 +143,13 @@ func TestPublishSQLRefusesWhatWouldBreakTheApplication(t *testing.T) {
 		dbtest.Exec(t, p.outside, cachingpg.PublishSQL(odd, "items", `"Odd's $cachingsql$ {publication}"`))
 	}
 	dbtest.Equal(t, "published", p.answer(p.outside, published), "Odd's $cachingsql$ {publication};child;items")
+
+	dbtest.Exec(t, p.outside, `CREATE TABLE doubled (n int, twice int GENERATED ALWAYS AS (2 * n) STORED);
+		ALTER TABLE doubled REPLICA IDENTITY FULL; CREATE PUBLICATION bare`)
+	_, err := p.outside.Exec(cachingpg.PublishSQL("bare", "doubled"))
+	dbtest.Equal(t, "a generated column is refused", fmt.Sprint(err != nil), p.answer(p.outside, isStrictVersion))
+	dbtest.Exec(t, p.outside, cachingpg.PublishSQL("", "doubled"))
+	dbtest.Exec(t, p.outside, "UPDATE doubled SET n = 1")
 
 	config, err := pgx.ParseConfig(p.dsn)
 	dbtest.Check(t, err)

@@ -153,6 +153,8 @@ func TestThePoolsOwnWriteKeepsItsPrecision(t *testing.T) {
 	}
 }
 
+const isStrictVersion = "SELECT current_setting('server_version_num')::int >= 180000"
+
 func TestRandomOutsideWritesLeaveNoStaleResult(t *testing.T) {
 	t.Parallel()
 	server := logicalServer(t)
@@ -169,6 +171,9 @@ func TestRandomOutsideWritesLeaveNoStaleResult(t *testing.T) {
 		"root, only full": parts + "ALTER TABLE m REPLICA IDENTITY FULL;" + viaRoot,
 	} {
 		t.Run(name, func(t *testing.T) {
+			if dbtest.Text(t, dbtest.Open(t, "pgx", server.DSN("postgres")), isStrictVersion) == "true" {
+				schema = strings.Replace(schema, "_root)", "_root, publish_generated_columns = stored)", 1)
+			}
 			p := openStreamed(t, server, schema+"; ALTER TABLE m ALTER body SET STORAGE EXTERNAL; CREATE INDEX ON m (id)", "m")
 			var reads []string
 			for i := range 3 {
