@@ -49,18 +49,21 @@ func (c *counter) columnMask(columns footprint.Columns) (mask uint64) {
 		return ^uint64(0)
 	}
 	for _, column := range columns.Names {
-		name := nameOf(column)
-		bit := slices.Index(c.columns, name)
-		switch {
-		case bit >= 0:
-		case len(c.columns) < columnBits:
-			bit, c.columns = len(c.columns), append(c.columns, name)
-		default:
-			bit = int(name % columnBits)
-		}
-		mask |= 1 << bit
+		mask |= c.columnBit(nameOf(column))
 	}
 	return mask
+}
+
+func (c *counter) columnBit(name uint64) uint64 {
+	bit := slices.Index(c.columns, name)
+	switch {
+	case bit >= 0:
+	case len(c.columns) < columnBits:
+		bit, c.columns = len(c.columns), append(c.columns, name)
+	default:
+		bit = int(name % columnBits)
+	}
+	return 1 << bit
 }
 
 // keyColumn returns the number of a column that reads are confined by, or false if there are
@@ -120,11 +123,12 @@ func (t *Tracker) mark(m *marked, p part) {
 	note := func(list []namedKey) (mask uint16) {
 		for _, named := range list {
 			i := slices.Index(c.keyColumns, named.name)
-			if _, known := p.values.Of(named.key); i < 0 || !known || mask>>i&1 != 0 {
+			if _, known := p.values.Of(named.key); i < 0 || (!known && p.digests == nil) || mask>>i&1 != 0 {
 				continue
 			}
-			if mask |= 1 << i; !slices.Contains(found, key{uint8(i), named.key}) {
-				found = append(found, key{uint8(i), named.key})
+			mask |= 1 << i
+			if noted := (key{uint8(i), named.name, named.key}); !slices.Contains(found, noted) {
+				found = append(found, noted)
 			}
 		}
 		return mask
@@ -136,9 +140,15 @@ func (t *Tracker) mark(m *marked, p part) {
 	class := t.classFor(c, k)
 	m.classes = append(m.classes, class)
 	for _, key := range found {
+		if p.digests != nil {
+			for _, value := range p.digests[key.index] {
+				m.marks = append(m.marks, markOf(class.seed, key.column, value))
+			}
+			continue
+		}
 		values, _ := p.values.Of(key.index)
 		for _, value := range values {
-			m.marks = append(m.marks, markOf(class.seed, key.column, value))
+			m.marks = append(m.marks, markOf(class.seed, key.column, digestOf(key.name, value)))
 		}
 	}
 }

@@ -28,7 +28,7 @@ func TestMoreKindsOfWriteThanClassesStillInvalidate(t *testing.T) {
 			spared++
 		}
 	}
-	if classes := len(tracker.counters[f.Tables[0]].classList()); spared < classesPerTable || classes > 2*classesPerTable+1 {
+	if classes := len(tracker.counters[idOf(f.Tables[0])].classList()); spared < classesPerTable || classes > 2*classesPerTable+1 {
 		t.Errorf("%d updates spared another column, in %d classes", spared, classes)
 	}
 }

@@ -55,19 +55,26 @@ const (
 	overflowCounters = 256
 )
 
+// idOf stands for a table, in every process.
+func idOf(table schema.Table) uint64 {
+	return xxh3.HashString(table.Database + "\x00" + table.Schema + "\x00" + table.Name)
+}
+
 // counterOf needs the lock.
-func (t *Tracker) counterOf(table schema.Table) *counter {
-	c := t.counters[table]
+func (t *Tracker) counterOf(table schema.Table) *counter { return t.counterByID(idOf(table)) }
+
+func (t *Tracker) counterByID(id uint64) *counter {
+	c := t.counters[id]
 	switch {
 	case c != nil:
 	case len(t.counters) < maxCounters:
 		c = &counter{}
-		t.counters[table] = c
+		t.counters[id] = c
 	default:
 		if t.overflow == nil {
 			t.overflow = make([]counter, overflowCounters)
 		}
-		c = &t.overflow[xxh3.HashString(table.Name)%overflowCounters]
+		c = &t.overflow[id%overflowCounters]
 	}
 	return c
 }

@@ -18,6 +18,11 @@ func (t *Tracker) Narrow(w *Write, old, known footprint.Values) {
 	for i := range w.siblings {
 		w.siblings[i].tracker.Narrow(&w.siblings[i].write, old, known)
 	}
+	for _, l := range w.logged {
+		if l.Narrow(old, known) {
+			l.record = recordOf(l.parts)
+		}
+	}
 	if !w.Narrow(old, known) {
 		return
 	}

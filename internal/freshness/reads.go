@@ -24,9 +24,10 @@ type use struct {
 	removable, pinned            bool
 }
 
-// key is a key column's number, and the index of its values.
+// key is a key column's number and name, and the index of its values.
 type key struct {
 	column uint8
+	name   uint64
 	index  int
 }
 
@@ -52,7 +53,7 @@ func (t *Tracker) TrackReads(f footprint.Footprint, uses []footprint.Use) Reads 
 func (c *counter) keysOf(list []footprint.Confinement) (keys []key) {
 	for _, confinement := range list {
 		if column, ok := c.keyColumn(confinement.Column); ok {
-			keys = append(keys, key{column, confinement.Key})
+			keys = append(keys, key{column, nameOf(confinement.Column), confinement.Key})
 		}
 	}
 	return keys
@@ -183,7 +184,7 @@ func (c *checker) apart(keys []key, class *class, marked uint16) State {
 		}
 		state := Fresh
 		for j := 0; j < len(values) && state != Stale; j++ {
-			mark := markOf(class.seed, keys[i].column, values[j])
+			mark := markOf(class.seed, keys[i].column, digestOf(keys[i].name, values[j]))
 			if class.writing.Load() > 0 && c.stamps.writing(mark).Load() > 0 {
 				state = HeldBack
 			}

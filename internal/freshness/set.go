@@ -26,6 +26,8 @@ type change struct {
 	counter       *counter
 	columns       uint64
 	before, after []namedKey
+	// digests takes the place of a call's values, for each key of a change from a record.
+	digests [][]digest
 }
 
 func (c *change) isNarrow() bool {
@@ -102,7 +104,7 @@ func (t *Tracker) trackChange(c footprint.Change) *change {
 		return keys
 	}
 	counter := t.counterOf(c.Table)
-	return &change{c, counter, counter.columnMask(c.Columns), named(c.Before), named(c.After)}
+	return &change{Change: c, counter: counter, columns: counter.columnMask(c.Columns), before: named(c.Before), after: named(c.After)}
 }
 
 // With returns a plan's set with the values of one call, which must not change any more.

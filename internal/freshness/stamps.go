@@ -6,7 +6,7 @@ import (
 )
 
 // A mark stands for one value of one column, as one class of writes has had it.
-func markOf(seed uint64, column uint8, value uint32) uint64 {
+func markOf(seed uint64, column uint8, value digest) uint64 {
 	x := (seed + uint64(column)<<32 + uint64(value)) * 0x9e3779b97f4a7c15
 	x = (x ^ x>>32) * 0xd6e8feb86659fd93
 	return x ^ x>>32

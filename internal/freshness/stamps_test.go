@@ -13,11 +13,11 @@ func TestStampsNeverForgetAChangeAndStayWithinTheirMemory(t *testing.T) {
 		exact := 0
 		for tick := uint64(1); tick <= ticks; tick++ {
 			for range 3 { // a table may grow in the middle of a tick
-				mark := markOf(0, 0, random.Uint32N(10_000))
+				mark := markOf(0, 0, digest(random.Uint32N(10_000)))
 				s.set(mark, tick)
 				changed[mark] = tick
 			}
-			mark := markOf(0, 0, random.Uint32N(10_000))
+			mark := markOf(0, 0, digest(random.Uint32N(10_000)))
 			if last := changed[mark]; last > 0 && !s.changedSince(mark, last-1) {
 				t.Fatalf("with %d bytes, the change at tick %d is forgotten at %d", memory, last, tick)
 			} else if !s.changedSince(mark, last) {

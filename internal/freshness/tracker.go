@@ -9,7 +9,6 @@ import (
 
 	"github.com/cachingsql/cachingsql/internal/clock"
 	"github.com/cachingsql/cachingsql/internal/footprint"
-	"github.com/cachingsql/cachingsql/internal/schema"
 )
 
 // Tracker orders one pool's reads and writes by a logical clock. It is safe for concurrent use.
@@ -23,7 +22,7 @@ import (
 // for each value of its keys. [Tracker.Check] goes down only as far as something has changed.
 //
 // Every change enters through apply: that of a write as it ends, and any other by way of
-// [Tracker.Report].
+// [Tracker.Report] or [Tracker.Follow].
 type Tracker struct {
 	opts    Options
 	version atomic.Uint64
@@ -35,11 +34,12 @@ type Tracker struct {
 
 	reach        atomic.Pointer[Reach] // nil until a connection has found its database
 	remoteSchema atomic.Pointer[string]
+	follower     follower
 	lost         lostWrites
 	stamps       atomic.Pointer[stamps] // nil until a write has had a key
 
 	mu       sync.Mutex
-	counters map[schema.Table]*counter
+	counters map[uint64]*counter // by idOf
 	overflow []counter
 	classes  uint64 // counts them
 	// relying counts the writes under way that rely on this generation's schema.
@@ -67,7 +67,7 @@ type Remote interface {
 }
 
 // New returns a tracker that has seen no change. Close it when done.
-func New(opts Options) *Tracker { return &Tracker{opts: opts, counters: map[schema.Table]*counter{}} }
+func New(opts Options) *Tracker { return &Tracker{opts: opts, counters: map[uint64]*counter{}} }
 
 // Close has the tracker hear of no more writes. It still passes on those of its own pool.
 func (t *Tracker) Close() {
@@ -84,7 +84,7 @@ func (t *Tracker) Close() {
 // Version reads the logical clock.
 func (t *Tracker) Version() uint64 { return t.version.Load() }
 
-// Invalidations counts the changes so far.
+// Invalidations counts the changes so far, but for those in the Remote's log.
 func (t *Tracker) Invalidations() uint64 { return t.invalidations.Load() }
 
 // Current reports whether no write to some tables has ended since a version, or is under way.
@@ -183,5 +183,7 @@ func (t *Tracker) apply(w *Write) {
 	}
 	// Last, so that a reader who has seen the tick sees all that it has changed.
 	t.version.Store(tick)
-	t.invalidations.Add(1)
+	if !w.heard {
+		t.invalidations.Add(1)
+	}
 }

@@ -20,6 +20,9 @@ type Write struct {
 	// unshared is set if the Remote has not heard of it.
 	unshared bool
 	ends     []func() // the Remote's
+	logged   []*logged
+	// heard is set if it comes from the Remote's log.
+	heard bool
 	// reach says which siblings are to hear of it. A foreign write is a sibling's own.
 	reach    *Reach
 	siblings []siblingWrite
@@ -126,29 +129,4 @@ func (w *Write) reset() {
 		w.marks = nil
 	}
 	*w = Write{Set: w.Set, marked: marked{w.classes[:0], w.marks[:0]}}
-}
-
-// announce tells the siblings and the Remote of a write that is about to commit.
-func (t *Tracker) announce(w *Write, added Set) {
-	if w.foreign || added.Empty() {
-		return
-	}
-	// The Remote knows only tables.
-	if t.beginInSiblings(w, added); t.opts.Remote == nil || (!added.all && len(added.tables) == 0) {
-		return
-	}
-	stamp, end := t.opts.Remote.BeginWrite(added.Footprint())
-	if w.ends = append(w.ends, end); stamp == "" {
-		w.unshared = true
-	} else {
-		t.ObserveRemoteSchema(stamp)
-	}
-}
-
-func (t *Tracker) endAnnounced(w *Write) {
-	for _, end := range w.ends {
-		end()
-	}
-	w.ends = nil
-	t.endInSiblings(w)
 }
