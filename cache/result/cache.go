@@ -74,7 +74,7 @@ func New(opts Options) (*Cache, error) {
 	})
 	tracking := freshness.Options{Engine: opts.Dialect.String(), Clock: c.clock, SchemaChanged: c.schema.Reset, Memory: opts.Memory / stampShare}
 	if opts.Shared != nil {
-		tracking.Remote = remote{opts.Shared}
+		tracking.Remote = remoteOf(opts.Shared)
 	}
 	c.changes = freshness.New(tracking)
 

@@ -53,7 +53,7 @@ func (f *fill) begin(r *read, flight *flight) {
 	f.conn, f.ctx, f.shape, f.plan, f.flight = r.connection, r.ctx, r.shape, r.plan, flight
 	f.writer, f.source = r.cache.store.NewWriter(f.writer.Buffer, r.hash, r.key), r.newSource()
 	e := f.writer.Entry
-	e.Version, e.Asked, e.Stamp = r.version, r.now, r.stamp.Data
+	e.Version, e.Asked, e.Stamp = r.version, r.now, r.standing.Stamp
 	if r.view.traits.StepsAreShort != nil {
 		f.early = r.earlyClose()
 	}

@@ -33,9 +33,10 @@ type read struct {
 	*request
 	hash   uint64
 	maxAge time.Duration
-	// version and stamp were taken before anything was looked up or sent.
-	version uint64
-	stamp   Stamp
+	// version, stamp and standing were taken before anything was looked up or sent.
+	version  uint64
+	stamp    Stamp
+	standing freshness.Standing
 	// textStart is where the key goes on after the profile's id.
 	textStart int
 	// isBound is set if connection.bound is this call's.
@@ -89,17 +90,9 @@ func (r *read) enter() Reason {
 		return reason
 	}
 	if c.opts.Shared != nil {
-		// It knows only tables, and would refuse.
-		if tables := &r.plan.reads.Set; !c.changes.Quiet(tables) {
-			if r.pollLostWrites(r.ctx, r.now); !c.changes.Quiet(tables) {
-				return reasonWriteInProgress
-			}
+		if reason := r.askShared(); reason != "" {
+			return reason
 		}
-		var err error
-		if r.stamp, err = c.opts.Shared.Stamp(r.ctx, r.plan.sharedReads); err != nil {
-			return reasonSharedDown
-		}
-		c.changes.ObserveRemoteSchema(r.stamp.Schema)
 	}
 	// In this order: a change of schema that the version includes is then noticed.
 	if r.version = c.changes.Version(); !r.view.KnowsScope() {
@@ -179,7 +172,7 @@ func (r *read) makeKey() Reason {
 // fresh returns why a result that was asked for at the given times will not do, if it will not.
 func (r *read) fresh(values footprint.Values, version uint64, asked time.Duration, stamp string) Reason {
 	switch state := r.cache.changes.Check(&r.plan.reads, values, version); {
-	case state == freshness.Stale || stamp != r.stamp.Data:
+	case state == freshness.Stale || !r.standing.Admits(stamp):
 		return reasonInvalidated
 	case state == freshness.HeldBack:
 		return reasonWriteInProgress
@@ -345,7 +338,7 @@ func (r *read) derive() *storedRows {
 		}
 		// The answer is what this query would have given then. So it is this query's footprint that counts.
 		rightAt := e.RightAt()
-		if e.Stamp != r.stamp.Data || r.now-e.Asked > r.maxAge || !c.changes.MayBeFresh(&r.plan.reads, r.proof.call, rightAt) {
+		if !r.standing.Admits(e.Stamp) || r.now-e.Asked > r.maxAge || !c.changes.MayBeFresh(&r.plan.reads, r.proof.call, rightAt) {
 			continue
 		}
 		derivation := r.bound.Derive(source, e.Header, e.Size())
@@ -385,7 +378,7 @@ func (r *read) keep(header *codec.Header, body []byte, rows int, version uint64,
 	}
 	w.Buffer = append(w.Buffer, body...)
 	e := w.Entry
-	e.Version, e.Asked, e.Stamp, e.Rows = version, asked, r.stamp.Data, uint32(rows)
+	e.Version, e.Asked, e.Stamp, e.Rows = version, asked, r.standing.Stamp, uint32(rows)
 	if r.proof.attach(e); w.Finish(c.store.Intern(header)) {
 		c.publish(e, source)
 	} else {

@@ -1,12 +1,14 @@
 package result
 
 import (
+	"context"
 	"crypto/sha256"
 	"time"
 
 	"github.com/cachingsql/cachingsql/cache/result/internal/codec"
 	"github.com/cachingsql/cachingsql/cache/result/internal/store"
 	"github.com/cachingsql/cachingsql/internal/footprint"
+	"github.com/cachingsql/cachingsql/internal/freshness"
 )
 
 // clockSkew is how far the clocks of processes that share results may differ.
@@ -17,6 +19,72 @@ type remote struct{ Shared }
 
 func (r remote) BeginWrite(f footprint.Footprint) (schema string, end func()) {
 	return r.Shared.BeginWrite(exportChange(f))
+}
+
+// sharedLog is a [Shared] tier that passes on footprints too, as [freshness.LoggingRemote] and
+// [freshness.Tracker.Follow] describe.
+type sharedLog interface {
+	BeginLoggedWrite(change Change, record []byte) (schema string, end func(record []byte))
+	Follow(ctx context.Context, tables []Table, from freshness.Position, leads bool) (freshness.Tail, error)
+}
+
+type loggingRemote struct {
+	remote
+	log sharedLog
+}
+
+var _ freshness.LoggingRemote = loggingRemote{}
+
+func (r loggingRemote) BeginLoggedWrite(f footprint.Footprint, record []byte) (schema string, end func(record []byte)) {
+	return r.log.BeginLoggedWrite(exportChange(f), record)
+}
+
+func remoteOf(shared Shared) freshness.Remote {
+	if log, logs := shared.(sharedLog); logs {
+		return loggingRemote{remote{shared}, log}
+	}
+	return remote{shared}
+}
+
+// askShared finds out what other processes have written, or returns why it cannot.
+func (r *read) askShared() Reason {
+	changes, tables := r.cache.changes, &r.plan.reads.Set
+	if !changes.Quiet(tables) {
+		r.pollLostWrites(r.ctx, r.now)
+	}
+	var answered bool
+	// The tier is not asked where it would refuse: without a log for any write to the tables, and with one for a write to all.
+	if log, logs := r.cache.opts.Shared.(sharedLog); logs {
+		answered = changes.Quiet(&freshness.Set{}) && r.follow(log)
+	} else {
+		answered = changes.Quiet(tables) && r.takeStamp()
+	}
+	switch {
+	case answered:
+		return ""
+	case changes.Quiet(tables):
+		return reasonSharedDown
+	}
+	return reasonWriteInProgress
+}
+
+func (r *read) takeStamp() bool {
+	stamp, err := r.cache.opts.Shared.Stamp(r.ctx, r.plan.sharedReads)
+	if err != nil {
+		return false
+	}
+	r.cache.changes.ObserveRemoteSchema(stamp.Schema)
+	r.stamp, r.standing = stamp, freshness.StandingOf(stamp.Data)
+	return true
+}
+
+func (r *read) follow(log sharedLog) (ok bool) {
+	r.standing, ok = r.cache.changes.Follow(func(from freshness.Position, leads bool) (freshness.Tail, bool) {
+		tail, err := log.Follow(r.ctx, r.plan.sharedReads, from, leads)
+		r.stamp = Stamp{Schema: tail.Schema, Data: tail.Stamp}
+		return tail, err == nil
+	})
+	return ok
 }
 
 // shares reports whether the result can mean the same to other processes.
@@ -48,7 +116,8 @@ func (r *read) fetch() *storedRows {
 		return nil
 	}
 	age := time.Since(result.Asked)
-	if age < -clockSkew || age > r.maxAge || !c.changes.Current(&r.plan.reads.Set, r.version) {
+	// The result is as old as the stamp, and the version may include writes that came after that.
+	if age < -clockSkew || age > r.maxAge || !c.changes.Current(&r.plan.reads.Set, min(r.version, r.standing.AsOf)) {
 		return nil
 	}
 	r.proof.addBody(result.Header, result.Body)
