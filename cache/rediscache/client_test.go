@@ -13,6 +13,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cachingsql/cachingsql/internal/freshness"
 	"github.com/cachingsql/cachingsql/internal/test/dbtest"
 	"github.com/cachingsql/cachingsql/internal/test/testserver"
 )
@@ -70,6 +71,9 @@ func TestPasswordsAndUsersWorkAndWrongOnesFailOpen(t *testing.T) {
 	for _, url := range []string{"redis://:hunter%2F2@" + addr, "redis://app:hunter3@" + addr + "/2"} {
 		tier := openTier(t, url+patient, calm)
 		store(t, tier, stampOf(t, tier, users), []byte("rows"))
+		from := tailOf(t, tier, freshness.Position{}, true).Head
+		logWrites(tier, 1, []byte("record"))
+		dbtest.Equal(t, "entries", len(tailOf(t, tier, from, true).Entries), 2)
 	}
 	openFails(t, "redis://"+addr+patient, "", "NOAUTH")
 	openFails(t, "redis://:hunter5@"+addr+patient, "", "WRONGPASS")

@@ -46,13 +46,16 @@ const keyPrefix = "cachingsql:1:"
 // commit, so that nothing is served from then on, and raises their versions when it
 // is over. The mark is a lease, so the death of its process ends it too. No message
 // has to arrive for a result to go stale, and none can be missed.
+//
+// A write also puts its footprint in a log, which counts the rises that it accounts for.
+// A reader that has followed the log need only mind the other rises.
 type tier struct {
 	timing  timing
 	timeout time.Duration
 	options *redis.Options
 	// Writes have connections of their own, so that reads cannot crowd them out.
-	readClient, writeClient   *redis.Client
-	stampScript, updateScript *redis.Script
+	readClient, writeClient                 *redis.Client
+	stampScript, followScript, updateScript *redis.Script
 
 	prefix   string
 	stateKey []string
@@ -95,7 +98,7 @@ func open(url, namespace string, timing timing) (*tier, error) {
 	}
 	t := &tier{
 		timing: timing, timeout: options.ReadTimeout, options: options,
-		stampScript: newScript(stampSource, timing), updateScript: newScript(updateSource, timing),
+		stampScript: newScript(stampSource, timing), followScript: newScript(followSource, timing), updateScript: newScript(updateSource, timing),
 		prefix: keyPrefix + namespace + ":", id: rand.Text()[:16],
 		wake: make(chan struct{}, 1), closed: make(chan struct{}),
 		writes: writes{open: map[*write]struct{}{}},

@@ -39,6 +39,10 @@ const (
 var (
 	//go:embed state.lua
 	stateSource string
+	//go:embed log.lua
+	logSource string
+	//go:embed follow.lua
+	followSource string
 	//go:embed stamp.lua
 	stampSource string
 	//go:embed update.lua
@@ -49,9 +53,10 @@ var (
 // even when it has nothing to write.
 func newScript(source string, t timing) *redis.Script {
 	return redis.NewScript(fmt.Sprintf("#!lua flags=allow-oom,no-cluster\n"+
-		"local LEASE, LINGER, TICK, STATE_TTL, RECOVERY = %d, %d, %d, %d, %q\n%s%s",
+		"local LEASE, LINGER, TICK, STATE_TTL, RECOVERY = %d, %d, %d, %d, %q\n"+
+		"local LOG, LOG_SLOTS, TAIL_BYTES = %q, %d, %d\n%s%s%s",
 		t.lease.Milliseconds(), t.linger.Milliseconds(), t.tick.Milliseconds(), stateTTL.Milliseconds(), recoveryID,
-		stateSource, source))
+		logName, logSlots, maxTailBytes, stateSource, logSource, source))
 }
 
 // targetsOf returns the tables' fields in the state, in the same order in every process.

@@ -1,4 +1,4 @@
--- The start of both scripts. KEYS[1] is a hash with all of a namespace's state, so
+-- The start of each script. KEYS[1] is a hash with all of a namespace's state, so
 -- that Redis can lose it only whole. ARGV[1] is a random text.
 --
 -- A target is "schema", "all" or a table. Its field holds

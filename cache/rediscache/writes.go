@@ -38,6 +38,7 @@ type write struct {
 	renewed  time.Time // zero until Redis has it
 	renewing bool
 	ended    bool
+	record   []byte // what it has changed, once it has ended
 }
 
 type writes struct {
@@ -52,9 +53,10 @@ type writes struct {
 	closed  bool
 }
 
-// appendTo adds the write to update.lua's arguments. A lease of 0 ends it.
-func (w *write) appendTo(args []any, lease time.Duration) []any {
-	return append(args, w.id, lease.Milliseconds(), w.schema, w.targets)
+// appendTo adds the write to update.lua's arguments. A lease of 0 ends it. A record
+// goes into the log.
+func (w *write) appendTo(args []any, lease time.Duration, record []byte) []any {
+	return append(args, w.id, lease.Milliseconds(), w.schema, w.targets, record)
 }
 
 func targetsOfChange(change result.Change) string {
@@ -82,11 +84,11 @@ func (t *tier) update(timeout time.Duration, args []any) (string, error) {
 }
 
 // tell tells Redis of one write, on the writer's time.
-func (t *tier) tell(w *write, lease time.Duration) (schema string, ok bool) {
+func (t *tier) tell(w *write, lease time.Duration, record []byte) (schema string, ok bool) {
 	if t.stalled.Load() {
 		return "", false
 	}
-	schema, err := t.update(t.timeout, w.appendTo([]any{t.id, ""}, lease))
+	schema, err := t.update(t.timeout, w.appendTo([]any{t.id, ""}, lease, record))
 	if err != nil {
 		return "", false
 	}
@@ -95,10 +97,16 @@ func (t *tier) tell(w *write, lease time.Duration) (schema string, ok bool) {
 
 // BeginWrite implements [result.Shared].
 func (t *tier) BeginWrite(change result.Change) (schema string, end func()) {
+	schema, endWith := t.BeginLoggedWrite(change, nil)
+	return schema, func() { endWith(nil) }
+}
+
+// BeginLoggedWrite is BeginWrite with a record of what may change in the tables, and at the end of what has.
+func (t *tier) BeginLoggedWrite(change result.Change, record []byte) (schema string, end func(record []byte)) {
 	w := &write{id: t.id + strconv.FormatUint(t.writes.serial.Add(1), 36), targets: targetsOfChange(change)}
 	sent := time.Now()
 	var told bool
-	if w.schema, told = t.tell(w, t.timing.lease); told {
+	if w.schema, told = t.tell(w, t.timing.lease, record); told {
 		w.renewed = sent
 	}
 	t.writes.mu.Lock()
@@ -107,17 +115,18 @@ func (t *tier) BeginWrite(change result.Change) (schema string, end func()) {
 	if !told {
 		t.failed()
 	}
-	return w.schema, sync.OnceFunc(func() { t.endWrite(w) })
+	var once sync.Once
+	return w.schema, func(record []byte) { once.Do(func() { t.endWrite(w, record) }) }
 }
 
-func (t *tier) endWrite(w *write) {
+func (t *tier) endWrite(w *write, record []byte) {
 	t.writes.mu.Lock()
-	w.ended = true
+	w.ended, w.record = true, record
 	if !w.renewing { // or the renewal may overtake this, and the end must be told again
 		delete(t.writes.open, w)
 	}
 	t.writes.mu.Unlock()
-	if _, told := t.tell(w, 0); told {
+	if _, told := t.tell(w, 0, record); told {
 		return
 	}
 	t.writes.mu.Lock()
@@ -153,16 +162,16 @@ func (t *tier) beat() error {
 	owed := t.owed.Load()
 	if owed != t.paid.Load() {
 		recovery := write{id: recoveryID, targets: schemaTarget}
-		args = recovery.appendTo(args, recoveryTimeouts*t.timeout)
+		args = recovery.appendTo(args, recoveryTimeouts*t.timeout, nil)
 	}
 	sent := time.Now()
 	var renewed, ended []*write
 	t.writes.mu.Lock()
 	for w := range t.writes.open {
 		if w.ended {
-			ended, args = append(ended, w), w.appendTo(args, 0)
+			ended, args = append(ended, w), w.appendTo(args, 0, w.record)
 		} else if w.renewing = sent.Sub(w.renewed) >= t.timing.lease/renewalsPerLease; w.renewing {
-			renewed, args = append(renewed, w), w.appendTo(args, t.timing.lease)
+			renewed, args = append(renewed, w), w.appendTo(args, t.timing.lease, nil)
 		}
 	}
 	t.writes.mu.Unlock()
