@@ -117,6 +117,13 @@ func Start(tb testing.TB, driverName, dsn string) *Process {
 	tb.Helper()
 	binary, err := os.Executable()
 	dbtest.Check(tb, err)
+	return StartBinary(tb, binary, driverName, dsn)
+}
+
+// StartBinary is Start for another build of this package's tests.
+func StartBinary(tb testing.TB, binary, driverName, dsn string) *Process {
+	tb.Helper()
+	var err error
 	p := &Process{cmd: exec.Command(binary)}
 	var stderr strings.Builder
 	p.cmd.Stderr = &stderr

@@ -1,0 +1,78 @@
+package multitest_test
+
+import (
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/cachingsql/cachingsql/internal/test/dbtest"
+	"github.com/cachingsql/cachingsql/internal/test/multitest"
+	"github.com/cachingsql/cachingsql/internal/test/testserver"
+)
+
+// release is the last commit whose processes keep no log.
+const release = "37727eb"
+
+// buildRelease returns this package's test binary, as it was then.
+func buildRelease(t *testing.T) (binary string) {
+	dir := t.TempDir()
+	archive, binary := filepath.Join(dir, "source.tar"), filepath.Join(dir, "release.test")
+	if out, err := exec.Command("git", "-C", "../../..", "archive", "-o", archive, release).CombinedOutput(); err != nil {
+		t.Skipf("this checkout's history lacks the release %s: %v: %s", release, err, out)
+	}
+	for _, argv := range [][]string{{"tar", "-xf", archive}, {"go", "test", "-c", "-vet=off", "-o", binary, "./internal/multitest"}} {
+		cmd := exec.Command(argv[0], argv[1:]...)
+		cmd.Dir, cmd.Env = dir, append(cmd.Environ(), "GOWORK=off")
+		if out, err := cmd.CombinedOutput(); err != nil {
+			t.Fatalf("%v: %v\n%s", argv, err, out)
+		}
+	}
+	return binary
+}
+
+func TestTheReleaseAndThisBuildNeverMissEachOthersWrites(t *testing.T) {
+	t.Parallel()
+	binary := buildRelease(t)
+	t.Run("writes", func(t *testing.T) { seeEachOthersWrites(t, binary) })
+	t.Run("marks", func(t *testing.T) { seeEachOthersMarks(t, binary) })
+}
+
+func seeEachOthersWrites(t *testing.T, binary string) {
+	onEachBoard(t, func(b *board) {
+		old, reader, writer := multitest.StartBinary(b, binary, b.driver, b.dsn), b.start(), b.start()
+		b.warm(old, reader)
+		dbtest.Check(b, writer.Exec("UPDATE tasks SET seen = 1 WHERE id = 1"))
+		b.keeps(old, "a new process's write")
+		b.keeps(reader, "a new process's write", secondTask, firstProject, otherProject, byTitle)
+
+		// The logged writes around it must not account for it.
+		b.warm(old, reader)
+		dbtest.Check(b, writer.Exec("UPDATE tasks SET seen = 2 WHERE id = 3"))
+		dbtest.Check(b, old.Exec("UPDATE tasks SET seen = 2 WHERE id = 1"))
+		dbtest.Check(b, writer.Exec("UPDATE tasks SET seen = 3 WHERE id = 3"))
+		b.keeps(reader, "an old process's write")
+
+		b.race(replicas{old, writer})
+		b.playRandomly(replicas{old, reader, writer})
+	})
+}
+
+func seeEachOthersMarks(t *testing.T, binary string) {
+	t.Parallel()
+	for _, oldWrites := range []bool{true, false} {
+		dsn, outside := newDatabase(t)
+		reached, open := gate(t, outside, true)
+		dsn += sharing(testserver.NewRedis(t).URL())
+		pair := replicas{multitest.StartBinary(t, binary, "cachingpg", dsn), multitest.Start(t, "cachingpg", dsn)}
+		if !oldWrites {
+			slices.Reverse(pair)
+		}
+		pair.serve(t, 0, time.Now())
+		killMidWrite(t, pair[0], reached, "SELECT 1", increment)
+		pair[1:].give(t, 0)
+		open()
+		pair[1:].serve(t, 1, time.Now())
+	}
+}
