@@ -166,25 +166,34 @@ func TestReturningNarrowsAWriteForOtherProcesses(t *testing.T) {
 	b.keeps(reader, "a move to neither project", firstTask, otherProject, byTitle)
 }
 
+// In the simple protocol the server has all that it needs to commit on its own.
+const simpleProtocol = "&default_query_exec_mode=simple_protocol"
+
+// orphanWrite kills a process as it waits to update the first task. commit lets that update go on.
+func (b *board) orphanWrite(writer *multitest.Process) (commit func()) {
+	gives := func(text string) func() bool { return func() bool { return dbtest.Text(b, b.bare, text) == "1" } }
+	bareDSN, _, _ := strings.Cut(b.dsn, caching)
+	lock := dbtest.Begin(b, dbtest.Open(b, "pgx", bareDSN))
+	dbtest.Exec(b, lock, "SELECT FROM tasks WHERE id = 1 FOR UPDATE")
+	killMidWrite(b.T, writer, func() {
+		eventually(b.T, "a waiting write", gives("SELECT count(*) FROM pg_stat_activity WHERE wait_event = 'transactionid' AND datname = current_database()"))
+	}, "UPDATE tasks SET seen = 1 WHERE id = 1")
+	return func() {
+		dbtest.Check(b, lock.Commit())
+		eventually(b.T, "the commit", gives("SELECT seen FROM tasks WHERE id = 1"))
+	}
+}
+
 func TestAWriteUnderWayHoldsBackOnlyWhatItMayChangeEvenIfItsProcessDies(t *testing.T) {
 	t.Parallel()
 	b := newBoard(t, "cachingpg")
-	// In the simple protocol the server has all that it needs to commit on its own.
-	reader, writer := b.start(), multitest.Start(t, b.driver, b.dsn+"&default_query_exec_mode=simple_protocol")
+	reader := b.start()
 	b.warm(reader)
-	bareDSN, _, _ := strings.Cut(b.dsn, caching)
-	lock := dbtest.Begin(t, dbtest.Open(t, "pgx", bareDSN))
-	dbtest.Exec(t, lock, "SELECT FROM tasks WHERE id = 1 FOR UPDATE")
-	killMidWrite(t, writer, func() {
-		eventually(t, "a waiting write", func() bool {
-			return dbtest.Text(t, b.bare, "SELECT count(*) FROM pg_stat_activity WHERE wait_event = 'transactionid' AND datname = current_database()") == "1"
-		})
-	}, "UPDATE tasks SET seen = 1 WHERE id = 1")
+	commit := b.orphanWrite(multitest.Start(t, b.driver, b.dsn+simpleProtocol))
 	for range 2 {
 		b.keeps(reader, "its start", secondTask, firstProject, otherProject, byTitle)
 	}
-	dbtest.Check(t, lock.Commit())
-	eventually(t, "the commit", func() bool { return dbtest.Text(t, b.bare, "SELECT seen FROM tasks WHERE id = 1") == "1" })
+	commit()
 	b.warm(reader, b.start())
 }
 

@@ -3,13 +3,10 @@ package multitest_test
 import (
 	"os/exec"
 	"path/filepath"
-	"slices"
 	"testing"
-	"time"
 
 	"github.com/cachingsql/cachingsql/internal/test/dbtest"
 	"github.com/cachingsql/cachingsql/internal/test/multitest"
-	"github.com/cachingsql/cachingsql/internal/test/testserver"
 )
 
 // release is the last commit whose processes keep no log.
@@ -62,17 +59,16 @@ func seeEachOthersWrites(t *testing.T, binary string) {
 func seeEachOthersMarks(t *testing.T, binary string) {
 	t.Parallel()
 	for _, oldWrites := range []bool{true, false} {
-		dsn, outside := newDatabase(t)
-		reached, open := gate(t, outside, true)
-		dsn += sharing(testserver.NewRedis(t).URL())
-		pair := replicas{multitest.StartBinary(t, binary, "cachingpg", dsn), multitest.Start(t, "cachingpg", dsn)}
-		if !oldWrites {
-			slices.Reverse(pair)
+		b := newBoard(t, "cachingpg")
+		b.dsn += simpleProtocol
+		reader, writer := multitest.StartBinary(t, binary, b.driver, b.dsn), b.start()
+		if oldWrites {
+			reader, writer = writer, reader
 		}
-		pair.serve(t, 0, time.Now())
-		killMidWrite(t, pair[0], reached, "SELECT 1", increment)
-		pair[1:].give(t, 0)
-		open()
-		pair[1:].serve(t, 1, time.Now())
+		b.warm(reader)
+		commit := b.orphanWrite(writer)
+		b.keeps(reader, "the start of a write")
+		commit()
+		b.warm(reader)
 	}
 }
