@@ -108,7 +108,7 @@ func TestADamagedRecordIsAGap(t *testing.T) {
 func TestAnAnswerThatWasOvertakenVouchesForNoLaterWrite(t *testing.T) {
 	j := newJournal(t)
 	j.fill()
-	standing, _ := j.Follow(func(from Position, leads bool) (Tail, bool) {
+	standing, _ := j.Follow(func(from Position, _ bool) (Tail, bool) {
 		defer j.Follow(j.tail)
 		defer j.start("read")()
 		return Tail{Schema: j.schema, Stamp: "v0", Unlogged: "u", Head: from}, true
