@@ -58,8 +58,8 @@ func TestListsOfEveryLengthShareFewStatements(t *testing.T) {
 				continue
 			}
 			var got string
-			for i := range 5 {
-				items[0] = fmt.Sprintf(form[1], 5*n+i)
+			for i := range 10 { // the doorkeeper may forget a sighting or two
+				items[0] = fmt.Sprintf(form[1], 10*n+i)
 				got = c.use("SELECT a FROM t WHERE %s IN (%s)", form[0], strings.Join(items, ", "))
 			}
 			texts[got] = true
