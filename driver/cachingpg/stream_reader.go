@@ -14,6 +14,8 @@ import (
 
 const (
 	statusInterval = 500 * time.Millisecond
+	// readPause lets messages collect. Otherwise each commit on the server would wake the process twice.
+	readPause = time.Millisecond
 	// streamSilence allows for a server that decodes a large transaction, and answers late.
 	streamSilence = 30 * time.Second
 	// maxWaiting is how many commits may wait to be applied, before the server has to.
@@ -62,6 +64,9 @@ func (r *streamReader) read(ctx context.Context) error {
 			}
 			if err != nil {
 				return err
+			}
+			if r.open == nil && r.conn.Frontend().ReadBufferLen() == 0 {
+				time.Sleep(readPause)
 			}
 		}
 	}
