@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"os"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -21,6 +22,7 @@ var postgresProduct = product{debian: "postgresql", homebrew: "postgresql@17"}
 type Postgres struct {
 	process   process
 	binary    string
+	argv      []string
 	databases atomic.Int64
 }
 
@@ -51,6 +53,13 @@ func StartPostgres(settings ...string) (*Postgres, error) {
 	return s, nil
 }
 
+// StartLogicalPostgres starts a server that can stream its changes. Its commits are
+// synchronous, since only flushed WAL is streamed, but it still does not sync to disk.
+func StartLogicalPostgres(settings ...string) (*Postgres, error) {
+	logical := []string{"wal_level=logical", "max_wal_senders=10", "max_replication_slots=10", "synchronous_commit=on"}
+	return StartPostgres(append(logical, settings...)...)
+}
+
 func (s *Postgres) start(binary string, settings []string) error {
 	s.binary = binary
 	p := &s.process
@@ -64,6 +73,7 @@ func (s *Postgres) start(binary string, settings []string) error {
 		}, settings...) {
 			argv = append(argv, "-c", setting)
 		}
+		s.argv = argv
 		return argv, nil
 	})
 }
@@ -90,6 +100,38 @@ func (s *Postgres) DropDatabase(dsn string) error {
 	}
 	name := pgx.Identifier{strings.TrimPrefix(u.Path, "/")}.Sanitize()
 	return s.exec("DROP DATABASE IF EXISTS " + name + " WITH (FORCE)")
+}
+
+// Crash stops the server without a checkpoint, and starts it on the same port and data.
+func (s *Postgres) Crash() error {
+	if err := s.process.stop(); err != nil {
+		return err
+	}
+	return s.process.start(s.argv)
+}
+
+// Restart is like [Postgres.Crash], but with a fast shutdown. That waits for each
+// replication client to confirm what it was sent.
+func (s *Postgres) Restart() error {
+	lockFile, err := os.ReadFile(s.process.path("data/postmaster.pid"))
+	if err != nil {
+		return err
+	}
+	var pid int
+	if _, err := fmt.Sscan(string(lockFile), &pid); err != nil {
+		return err
+	}
+	postmaster, err := os.FindProcess(pid)
+	if err != nil {
+		return err
+	}
+	if err := errors.Join(postmaster.Signal(os.Interrupt), postmaster.Release()); err != nil {
+		return err
+	}
+	if !s.process.exitsWithin(patience) {
+		return fmt.Errorf("testserver: postgres did not shut down; its log:\n%s", s.process.log())
+	}
+	return s.Crash()
 }
 
 // Close stops the server and removes its files.

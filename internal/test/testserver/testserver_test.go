@@ -122,6 +122,23 @@ func TestRedisRestartsOnItsPortWithItsArguments(t *testing.T) {
 	}
 }
 
+func TestPostgresKeepsItsPortAndItsCommitsThroughARestartAndACrash(t *testing.T) {
+	server, err := StartLogicalPostgres()
+	Require(t, err)
+	cleanUp(t, server.Close)
+	dsn := server.DSN("postgres")
+	mustExec(t, open(t, "pgx", dsn), "CREATE TABLE kept (n int); CREATE UNLOGGED TABLE unlogged (n int)")
+	for i, restart := range []func() error{server.Restart, server.Crash} {
+		Require(t, server.exec("INSERT INTO kept VALUES (1); INSERT INTO unlogged VALUES (1)"))
+		Require(t, restart())
+		db := open(t, "pgx", dsn)
+		// Only crash recovery empties an unlogged table.
+		if kept, unlogged := queryInt(t, db, "SELECT count(*) FROM kept"), queryInt(t, db, "SELECT count(*) FROM unlogged"); kept != i+1 || unlogged != 1-i {
+			t.Errorf("restart %d left %d rows, and %d unlogged ones", i, kept, unlogged)
+		}
+	}
+}
+
 func TestAServerThatCannotStartReportsItsLog(t *testing.T) {
 	NewRedis(t) // skips without the binary
 	_, err := StartRedis("--no-such-option", "1")
