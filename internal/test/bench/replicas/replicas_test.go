@@ -6,7 +6,6 @@ import (
 	"math/rand/v2"
 	"net/url"
 	"path/filepath"
-	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -21,23 +20,18 @@ import (
 func TestMain(m *testing.M) { multitest.Main(m) }
 
 const (
-	rowCount = 1000
 	caching  = "&cache_results=all"
 	watching = caching + "&cache_watch=on"
-	readOne  = "SELECT n FROM items WHERE id = 1"
 )
 
 func sharing(b *testing.B) string {
 	return "&cache_redis=" + url.QueryEscape(testserver.NewRedis(b).URL())
 }
 
-// createTables makes tables that have ids from 0, each with n = 0.
 func createTables(b *testing.B, db *sql.DB, names ...string) {
 	b.Helper()
 	for _, name := range names {
-		dbtest.Exec(b, db, fmt.Sprintf(`CREATE TABLE %s (id integer PRIMARY KEY, n integer);
-			WITH RECURSIVE ids (id) AS (SELECT 0 UNION ALL SELECT id + 1 FROM ids WHERE id < %d - 1)
-			INSERT INTO %[1]s SELECT id, 0 FROM ids`, name, rowCount))
+		dbtest.Exec(b, db, CreateSQL(name))
 	}
 }
 
@@ -51,52 +45,24 @@ func newDatabase(b *testing.B, watched ...string) (dsn string, outside *sql.DB) 
 	return dsn, outside
 }
 
-func read(b *testing.B, db *sql.DB) (n int) {
-	dbtest.Check(b, db.QueryRow(readOne).Scan(&n))
-	return n
-}
-
 func percentile(times []time.Duration, p int) float64 {
-	slices.Sort(times)
-	return float64(times[(len(times)-1)*p/100].Nanoseconds()) / 1e3
+	return float64(Percentile(times, p).Nanoseconds()) / 1e3
 }
 
-// BenchmarkLag times an outside write until a cached read gives its value: from the
-// return of its commit, and, as an upper bound, from when it was sent. Both include
-// that read's trip to the database. The write's own p99 shows how busy the machine is.
+// BenchmarkLag measures the triggers' lag. The write's own p99 shows how busy the machine is.
 func BenchmarkLag(b *testing.B) {
 	dsn, outside := newDatabase(b, "items")
 	db := dbtest.Open(b, "cachingpg", dsn+watching)
-	pool := dbtest.Pool(b, db)
-	const writes = 3000
-	var fromCommit, fromSend, writing []time.Duration
-	for n := 0; b.Loop(); {
-		for range writes {
-			for hits, since := pool.Stats().ResultHits, time.Now(); pool.Stats().ResultHits == hits; read(b, db) {
-				if time.Since(since) > 5*time.Second {
-					b.Fatalf("the read is not cached: %v", pool.Stats().ResultReasons)
-				}
-			}
-			n++
-			sent := time.Now()
-			dbtest.Exec(b, outside, "UPDATE items SET n = $1 WHERE id = 1", n)
-			committed := time.Now()
-			for read(b, db) != n {
-				if time.Since(committed) > 5*time.Second {
-					b.Fatal("the write was not noticed")
-				}
-				time.Sleep(20 * time.Microsecond) // spinning would take a core from the listener and the server
-			}
-			fromCommit, fromSend = append(fromCommit, time.Since(committed)), append(fromSend, time.Since(sent))
-			writing = append(writing, committed.Sub(sent))
-		}
+	var lags Lags
+	for b.Loop() {
+		dbtest.Check(b, lags.Measure(db, outside, 3000))
 	}
 	b.ReportMetric(0, "ns/op")
-	b.ReportMetric(percentile(fromCommit, 50), "p50-µs")
-	b.ReportMetric(percentile(fromCommit, 99), "p99-µs")
-	b.ReportMetric(percentile(fromSend, 50), "p50-from-send-µs")
-	b.ReportMetric(percentile(fromSend, 99), "p99-from-send-µs")
-	b.ReportMetric(percentile(writing, 99), "p99-write-µs")
+	b.ReportMetric(percentile(lags.FromCommit, 50), "p50-µs")
+	b.ReportMetric(percentile(lags.FromCommit, 99), "p99-µs")
+	b.ReportMetric(percentile(lags.FromSend, 50), "p50-from-send-µs")
+	b.ReportMetric(percentile(lags.FromSend, 99), "p99-from-send-µs")
+	b.ReportMetric(percentile(lags.Writing, 99), "p99-write-µs")
 }
 
 // compare runs two kinds of work by turns, each in as many goroutines, and reports
@@ -132,14 +98,6 @@ func compare(b *testing.B, goroutines int, base, other func(id int) error) {
 	b.ReportMetric(with/without, "x-base")
 }
 
-func update(db *sql.DB, table string, rows int) func(id int) error {
-	text := "UPDATE " + table + " SET n = n + 1 WHERE id >= $1 AND id < $2"
-	return func(id int) error {
-		_, err := db.Exec(text, id*rows, (id+1)*rows)
-		return err
-	}
-}
-
 // BenchmarkTrigger sets a bare driver's writes to a watched table beside those to a
 // plain one. The durable server shows that notifying commits take turns at the disk.
 func BenchmarkTrigger(b *testing.B) {
@@ -163,7 +121,7 @@ func BenchmarkTrigger(b *testing.B) {
 			for range c.listeners {
 				dbtest.Check(b, dbtest.Open(b, "cachingpg", dsn+watching).Ping())
 			}
-			compare(b, c.writers, update(db, "plain", c.rows), update(db, "items", c.rows))
+			compare(b, c.writers, Update(db, "plain", c.rows), Update(db, "items", c.rows))
 		})
 	}
 }
@@ -173,7 +131,7 @@ func BenchmarkWriteWithRedis(b *testing.B) {
 	dsn, outside := newDatabase(b)
 	createTables(b, outside, "plain")
 	alone, shared := dbtest.Open(b, "cachingpg", dsn+caching), dbtest.Open(b, "cachingpg", dsn+caching+sharing(b))
-	compare(b, 1, update(alone, "plain", 1), update(shared, "plain", 1))
+	compare(b, 1, Update(alone, "plain", 1), Update(shared, "plain", 1))
 }
 
 // BenchmarkHit sets a hit in each set-up beside the bare driver's point read.
@@ -237,7 +195,7 @@ func BenchmarkQueriesSaved(b *testing.B) {
 						processes[i] = multitest.Start(b, "cachingpg", dsn)
 					}
 					random := rand.New(rand.NewPCG(1, 2))
-					ids := rand.NewZipf(random, 1.2, 1, rowCount-1)
+					ids := rand.NewZipf(random, 1.2, 1, Rows-1)
 					for i := range requests {
 						p, table, id := processes[i%count], tables[random.IntN(len(tables))], ids.Uint64()
 						if random.IntN(writeEvery) == 0 {
