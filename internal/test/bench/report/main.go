@@ -14,6 +14,8 @@ import (
 	"runtime/pprof"
 	"strings"
 	"time"
+
+	"github.com/cachingsql/cachingsql/internal/test/testserver/child"
 )
 
 // section is one generated part of the document.
@@ -39,9 +41,11 @@ var sections = []section{
 	{"pagecache", goBenchmarks("./pagecache", "1", "2")},
 	{"otel", goBenchmarks("./otel", "2")},
 	{"replicas", goBenchmarks("./replicas", "2")},
+	{"processes", (*suite).processes},
 }
 
 func main() {
+	child.Serve(&Replica{})
 	docs := flag.String("docs", "", "the folder whose benchmarks.md and benchmarks.svg to update")
 	only := flag.String("only", "", "a pattern for the sections to run")
 	cases := flag.String("case", "", "a pattern for the comparisons to run, as \"engine name\"; for profiling")

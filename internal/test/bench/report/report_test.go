@@ -5,7 +5,15 @@ import (
 	"os"
 	"strings"
 	"testing"
+
+	"github.com/cachingsql/cachingsql/internal/test/testserver"
+	"github.com/cachingsql/cachingsql/internal/test/testserver/child"
 )
+
+func TestMain(m *testing.M) {
+	child.Serve(&Replica{})
+	testserver.Main(m)
+}
 
 func TestTheDocumentHasEverySection(t *testing.T) {
 	document, err := os.ReadFile("../../../../docs/benchmarks.md")

@@ -1,0 +1,97 @@
+package main
+
+import (
+	"fmt"
+	"log"
+	"net/url"
+
+	"github.com/cachingsql/cachingsql/internal/test/bench/application"
+	"github.com/cachingsql/cachingsql/internal/test/testserver"
+)
+
+func (s *suite) hitsAcrossProcesses() string {
+	server := applicationServer()
+	defer func() { check(server.Close()) }()
+	t := newTable("writes arrive through", "reading processes", "hits", "hits from Redis", "a perfect cache's", "share of those")
+	for _, c := range []channel{byStream, byFullStream, byRedis, byTriggers} {
+		for _, count := range []int{1, 2, 4} {
+			title := fmt.Sprintf("hits %s %d", c.name, count)
+			if !s.wants(postgres, title) {
+				continue
+			}
+			all := auditReaders(server, c, count, applicationLength{warmUp: 8000, counted: 4000})
+			if s.verbose {
+				log.Printf("%s: lost: %v", title, all.Lost)
+			}
+			ofReads := func(n int) string { return fmt.Sprintf("%.1f%%", 100*float64(n)/float64(all.Reads)) }
+			remote, target := "", 0.7
+			switch c {
+			case byRedis:
+				remote = ofReads(all.Remote)
+			case byTriggers:
+				target = 0
+			}
+			t.row(c.name, fmt.Sprint(count), ofReads(all.Hits), remote, ofReads(all.Perfect), against(float64(all.Hits)/float64(all.Perfect), target))
+		}
+	}
+	return t.String()
+}
+
+// applicationServer starts a server whose new databases hold the application's tables.
+func applicationServer() *testserver.Postgres {
+	server := logicalServer(false)
+	template := open("pgx", server.DSN("template1"))
+	defer closeAll(template)
+	check(application.Create(template, application.PostgreSQL))
+	return server
+}
+
+// auditReaders serves the writing requests in this process, and deals the others to the readers.
+func auditReaders(server *testserver.Postgres, c channel, count int, length applicationLength) ReplicaTally {
+	dsn := must(server.CreateDatabase())
+	admin := open("pgx", dsn)
+	defer closeAll(admin)
+	options, writing := c.prepare(admin), admin
+	if c == byRedis {
+		redis := must(testserver.StartRedis())
+		defer func() { check(redis.Close()) }()
+		sharing := "&cache_redis=" + url.QueryEscape(redis.URL())
+		options, writing = options+sharing, open("cachingpg", dsn+"&cache_results=hinted"+sharing)
+		defer closeAll(writing)
+	}
+	r := startReaders(count, ReplicaConfig{DSN: dsn, Options: options})
+	defer r.close()
+	writer, traffic := must(application.InSQLCStyle(writing, application.PostgreSQL)), application.NewTraffic(outsideWritePercent)
+
+	play := func(requests int) ReplicaTally {
+		waiting := 0 // requests that the readers have yet to go through
+		for _, request := range traffic.Next(requests) {
+			if waiting++; !request.Writes() {
+				continue
+			}
+			r.call("Serve", waiting)
+			waiting = 0
+			if c.watch != "" {
+				r.call("HoldMarker", 0)
+			}
+			must(writer.Serve(background, request))
+			if c.watch != "" {
+				r.catchUp(admin)
+			}
+		}
+		r.call("Serve", waiting)
+		return r.take()
+	}
+	play(length.warmUp)
+	return play(length.counted)
+}
+
+func (r readers) take() (all ReplicaTally) {
+	all.Lost = map[string]int{}
+	for _, p := range r {
+		var one ReplicaTally
+		check(p.Call("Take", 0, &one))
+		all.add(one)
+	}
+	return all
+}
