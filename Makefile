@@ -31,8 +31,9 @@ fuzz:
 	go test -run '^$$' -fuzz '^FuzzRoutine$$' -fuzztime $(FUZZTIME) ./internal/syntax
 	go test -run '^$$' -fuzz '^FuzzResolve$$' -fuzztime $(FUZZTIME) ./internal/footprint
 
+# SOAKFLAGS='-only stream' runs one part: statements, stream or redis.
 soak:
-	go run -race ./internal/test/soak -duration $(SOAKTIME)
+	go run -race ./internal/test/soak -duration $(SOAKTIME) $(SOAKFLAGS)
 
 # BENCHFLAGS='-only oltp' runs one section, and leaves the others as they are.
 bench:

@@ -10,9 +10,13 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/cachingsql/cachingsql/internal/test/testserver"
+	"github.com/cachingsql/cachingsql/internal/test/testserver/child"
 )
 
-func TestMain(m *testing.M) { testserver.Main(m) }
+func TestMain(m *testing.M) {
+	child.Serve(&Replica{})
+	testserver.Main(m)
+}
 
 func TestAShortSoakFindsNoFault(t *testing.T) {
 	for _, options := range []string{"cache_parameterize=adaptive", "cache_parameterize=always&cache_prepare_after=1"} {
