@@ -4,7 +4,10 @@
 //
 //	go run ./examples/replicas -postgres postgres://localhost/scratch -redis redis://localhost
 //
-// It makes a table named replicas_example, and removes it again.
+// With -stream, the replicas read PostgreSQL's replication stream and need no trigger.
+// The server must then have wal_level=logical, and the role must have REPLICATION.
+//
+// It makes a table named replicas_example, with a trigger or a publication, and removes them again.
 package main
 
 import (
@@ -35,6 +38,7 @@ const (
 func main() {
 	postgres := flag.String("postgres", os.Getenv(postgresVariable), "the URL of a PostgreSQL database")
 	redis := flag.String("redis", os.Getenv(redisVariable), "the URL of a Redis or Valkey server")
+	stream := flag.Bool("stream", false, "learn of outside writes from the replication stream, not from a trigger")
 	flag.Parse()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	var err error
@@ -42,9 +46,9 @@ func main() {
 	case *postgres == "" || *redis == "":
 		err = errors.New("give the servers' URLs with -postgres and -redis")
 	case os.Getenv(roleVariable) == "replica":
-		err = serve(*postgres, *redis)
+		err = serve(*postgres, *redis, *stream)
 	default:
-		err = run(ctx, os.Stdout, *postgres, *redis)
+		err = run(ctx, os.Stdout, *postgres, *redis, *stream)
 	}
 	if stop(); err != nil {
 		fmt.Fprintln(os.Stderr, "replicas:", err)
@@ -52,30 +56,35 @@ func main() {
 	}
 }
 
-func run(ctx context.Context, out io.Writer, postgres, redis string) (err error) {
+func run(ctx context.Context, out io.Writer, postgres, redis string, stream bool) (err error) {
 	// This pool has no cache. It stands for a migration tool, and for psql.
 	admin, err := sql.Open("pgx", postgres)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, admin.Close()) }()
-	if _, err := admin.ExecContext(ctx, "CREATE TABLE replicas_example AS SELECT 'tea' AS name, 100 AS price"); err != nil {
+	if _, err := admin.ExecContext(ctx, `CREATE TABLE replicas_example (name text PRIMARY KEY, price integer);
+		INSERT INTO replicas_example VALUES ('tea', 100)`); err != nil {
 		return err
 	}
+	undo := cachingpg.UnwatchSQL("replicas_example")
+	if stream {
+		undo = "DROP PUBLICATION IF EXISTS replicas_example;"
+	}
 	defer func() {
-		_, dropErr := admin.Exec(cachingpg.UnwatchSQL("replicas_example") + "DROP TABLE replicas_example")
+		_, dropErr := admin.Exec(undo + "DROP TABLE replicas_example")
 		err = errors.Join(err, dropErr)
 	}()
-	if _, err := admin.ExecContext(ctx, cachingpg.WatchSQL("replicas_example")); err != nil {
+	if err := announceWrites(ctx, admin, stream); err != nil {
 		return err
 	}
 
-	a, err := startReplica("A", postgres, redis)
+	a, err := startReplica("A", postgres, redis, stream)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, a.stop()) }()
-	b, err := startReplica("B", postgres, redis)
+	b, err := startReplica("B", postgres, redis, stream)
 	if err != nil {
 		return err
 	}
@@ -107,6 +116,18 @@ func run(ctx context.Context, out io.Writer, postgres, redis string) (err error)
 	return nil
 }
 
+// announceWrites is what a migration would do once.
+func announceWrites(ctx context.Context, admin *sql.DB, stream bool) error {
+	if stream {
+		_, err := admin.ExecContext(ctx, cachingpg.PublishSQL("replicas_example", "replicas_example"))
+		return err
+	}
+	if _, err := admin.ExecContext(ctx, cachingpg.WatchSQL("replicas_example")); err != nil {
+		return err
+	}
+	return nil
+}
+
 // replica is a running copy of this program.
 type replica struct {
 	name, addr string
@@ -114,12 +135,12 @@ type replica struct {
 	input      io.Closer
 }
 
-func startReplica(name, postgres, redis string) (*replica, error) {
+func startReplica(name, postgres, redis string, stream bool) (*replica, error) {
 	program, err := os.Executable()
 	if err != nil {
 		return nil, err
 	}
-	r := &replica{name: name, cmd: exec.Command(program)}
+	r := &replica{name: name, cmd: exec.Command(program, fmt.Sprint("-stream=", stream))}
 	r.cmd.Env = append(os.Environ(), roleVariable+"=replica", postgresVariable+"="+postgres, redisVariable+"="+redis)
 	r.cmd.Stderr = os.Stderr
 	if r.input, err = r.cmd.StdinPipe(); err != nil {

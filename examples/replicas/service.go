@@ -18,12 +18,16 @@ import (
 )
 
 // open is all that a service needs to run as several replicas.
-func open(postgres, redis string) (*sql.DB, error) {
+func open(postgres, redis string, stream bool) (*sql.DB, error) {
 	options := url.Values{
 		"cache_results":         {"all"},
 		"cache_watch":           {"on"},
 		"cache_redis":           {redis},
 		"cache_redis_namespace": {"replicas_example"},
+	}
+	if stream {
+		options.Set("cache_watch", "stream")
+		options.Set("cache_publication", "replicas_example")
 	}
 	separator := "?"
 	if strings.Contains(postgres, "?") {
@@ -33,13 +37,13 @@ func open(postgres, redis string) (*sql.DB, error) {
 }
 
 // serve prints its address, and answers until its input ends.
-func serve(postgres, redis string) (err error) {
-	db, err := open(postgres, redis)
+func serve(postgres, redis string, stream bool) (err error) {
+	db, err := open(postgres, redis, stream)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, db.Close()) }()
-	// The first connection fails if the listener cannot work as it is set up.
+	// The first connection fails if the listener or the stream cannot work as it is set up.
 	if err := db.Ping(); err != nil {
 		return err
 	}
