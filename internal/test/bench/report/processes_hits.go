@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"log"
 	"net/url"
+	"sync"
 
 	"github.com/cachingsql/cachingsql/internal/test/bench/application"
 	"github.com/cachingsql/cachingsql/internal/test/testserver"
@@ -12,16 +13,23 @@ import (
 func (s *suite) hitsAcrossProcesses() string {
 	server := applicationServer()
 	defer func() { check(server.Close()) }()
+	counts := [...]int{1, 2, 4}
 	t := newTable("writes arrive through", "reading processes", "hits", "hits from Redis", "a perfect cache's", "share of those")
 	for _, c := range []channel{byStream, byFullStream, byRedis, byTriggers} {
-		for _, count := range []int{1, 2, 4} {
-			title := fmt.Sprintf("hits %s %d", c.name, count)
-			if !s.wants(postgres, title) {
-				continue
-			}
-			all := auditReaders(server, c, count, applicationLength{warmUp: 8000, counted: 4000})
+		if !s.wants(postgres, "hits "+c.name) {
+			continue
+		}
+		// Nothing is timed here, and a run alone would leave the cores idle while it waits.
+		var runs sync.WaitGroup
+		var tallies [len(counts)]ReplicaTally
+		for i, count := range counts {
+			runs.Go(func() { tallies[i] = auditReaders(server, c, count, applicationLength{warmUp: 8000, counted: 4000}) })
+		}
+		runs.Wait()
+		for i, count := range counts {
+			all := tallies[i]
 			if s.verbose {
-				log.Printf("%s: lost: %v", title, all.Lost)
+				log.Printf("%s, %d reading: %d hits of a perfect cache's %d; lost: %v", c.name, count, all.Hits, all.Perfect, all.Lost)
 			}
 			ofReads := func(n int) string { return fmt.Sprintf("%.1f%%", 100*float64(n)/float64(all.Reads)) }
 			remote, target := "", 0.7

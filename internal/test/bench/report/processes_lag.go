@@ -34,6 +34,6 @@ func measureLag(c channel, syncs bool) (lags replicas.Lags) {
 	must(bare.Exec(replicas.CreateSQL("items")))
 	cached := open("cachingpg", server.DSN("postgres")+c.prepare(bare))
 	defer closeAll(cached)
-	check(lags.Measure(cached, bare, 2000))
+	check(lags.Measure(cached, bare, 1000))
 	return lags
 }
