@@ -52,14 +52,15 @@ func AwaitHit(db *sql.DB, query string) error {
 	return nil
 }
 
-// AwaitValue repeats a query for one number until it gives want.
-func AwaitValue(db *sql.DB, query string, want int) error {
+// AwaitValue repeats a query for one number until it gives want. Without a pause between
+// the tries, it would take a core from the watcher and the server.
+func AwaitValue(db *sql.DB, query string, want int, pause time.Duration) error {
 	for since := time.Now(); time.Since(since) < patience; {
 		var got int
 		if err := db.QueryRow(query).Scan(&got); err != nil || got == want {
 			return err
 		}
-		time.Sleep(20 * time.Microsecond) // spinning would take a core from the watcher and the server
+		time.Sleep(pause)
 	}
 	return errors.New("the write was not noticed")
 }
@@ -79,7 +80,7 @@ func (l *Lags) Measure(cached, outside *sql.DB, writes int) error {
 			return err
 		}
 		committed := time.Now()
-		if err := AwaitValue(cached, readOne, n); err != nil {
+		if err := AwaitValue(cached, readOne, n, 20*time.Microsecond); err != nil {
 			return err
 		}
 		l.FromCommit, l.FromSend = append(l.FromCommit, time.Since(committed)), append(l.FromSend, time.Since(sent))

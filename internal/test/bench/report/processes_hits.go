@@ -23,7 +23,7 @@ func (s *suite) hitsAcrossProcesses() string {
 		var runs sync.WaitGroup
 		var tallies [len(counts)]ReplicaTally
 		for i, count := range counts {
-			runs.Go(func() { tallies[i] = auditReaders(server, c, count, applicationLength{warmUp: 8000, counted: 4000}) })
+			runs.Go(func() { tallies[i] = auditReaders(server, c, count, applicationLength{warmUp: 4000, counted: 4000}) })
 		}
 		runs.Wait()
 		for i, count := range counts {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"database/sql"
+	"time"
 
 	_ "github.com/cachingsql/cachingsql/cache/rediscache" // for cache_redis
 	"github.com/cachingsql/cachingsql/internal/test/bench/application"
@@ -93,5 +94,5 @@ func (r *Replica) HoldMarker(int, *bool) error { return replicas.AwaitHit(r.cach
 
 // AwaitMarker waits until the marker reads as n.
 func (r *Replica) AwaitMarker(n int, _ *bool) error {
-	return replicas.AwaitValue(r.cached, readMarker, n)
+	return replicas.AwaitValue(r.cached, readMarker, n, time.Millisecond)
 }
