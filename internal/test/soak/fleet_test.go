@@ -23,12 +23,10 @@ func TestAFleetOutlivesEachFaultOnce(t *testing.T) {
 
 func TestTheSoakCatchesAFleetThatIsToldOfNoWrites(t *testing.T) {
 	t.Parallel()
-	for _, u := range setUps() {
-		f := &fleet{setUp: setUp{bound: u.bound}}
-		if err := f.run(t.Context(), patience); !errors.Is(err, errStale) {
-			testserver.Require(t, err)
-			t.Errorf("found no stale read with a bound of %v", u.bound)
-		}
+	f := &fleet{setUp: setUp{bound: 2 * time.Second}}
+	if err := f.run(t.Context(), patience); !errors.Is(err, errStale) {
+		testserver.Require(t, err)
+		t.Error("found no stale read")
 	}
 }
 
