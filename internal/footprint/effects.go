@@ -79,13 +79,14 @@ func (r *resolver) write(w rowWrite) (stored []Confinement) {
 	if !slices.ContainsFunc(bodies, maySkipOutput) {
 		before, after = slices.Concat(before, without(w.returned, w.columns)), slices.Concat(after, w.returned)
 	}
+	digest := w.rel.Digest()
 	for _, table := range effects.Tables {
 		r.list(&r.Writes, table)
-		r.Writes.Changes = append(r.Writes.Changes, Change{table, w.event, w.columns, before, after, w.cause})
+		r.Writes.Changes = append(r.Writes.Changes, Change{table, w.event, w.columns, before, after, w.cause, digest})
 		if moves && table != w.rel.Table {
 			const cause = "a move between partitions"
-			r.Writes.Changes = append(r.Writes.Changes, Change{Table: table, Event: schema.Delete, Before: w.before, Cause: cause},
-				Change{Table: table, Event: schema.Insert, After: w.after, Cause: cause})
+			r.Writes.Changes = append(r.Writes.Changes, Change{Table: table, Event: schema.Delete, Before: w.before, Cause: cause, Digest: digest},
+				Change{Table: table, Event: schema.Insert, After: w.after, Cause: cause, Digest: digest})
 		}
 	}
 	if w.event == schema.Update && (w.replaces || effects.Replaces) {

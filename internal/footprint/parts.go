@@ -18,6 +18,8 @@ type Change struct {
 	Before, After []Confinement
 	// Cause names what set it off, unless that is the statement itself.
 	Cause string
+	// Digest is that of the description by which it was worked out: see [schema.Relation.Digest].
+	Digest uint32
 }
 
 // Use is what a result depends on, of one occurrence of a table in its query.
@@ -48,6 +50,8 @@ type Use struct {
 
 	// NoRows says why Held is empty.
 	NoRows string
+	// Digest is as in a Change. It is 0 for a table that only cascades.
+	Digest uint32
 }
 
 // Columns is a set of a table's columns, by the catalog's names.
@@ -63,6 +67,11 @@ func (c *Columns) add(name string) {
 }
 
 func (c Columns) has(name string) bool { return c.All || slices.Contains(c.Names, name) }
+
+// Includes reports whether c has every column of other.
+func (c Columns) Includes(other Columns) bool {
+	return c.All || (!other.All && !slices.ContainsFunc(other.Names, func(name string) bool { return !c.has(name) }))
+}
 
 var allColumns = Columns{All: true}
 

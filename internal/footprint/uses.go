@@ -26,7 +26,7 @@ func (r *resolver) addUses(s *scope) {
 			r.addWhole(o.rel)
 			continue
 		}
-		use := Use{Tables: ownTables(o.rel), Events: schema.AnyEvent, Columns: *usage.used[o], Keys: o.keys, NoRows: noRows}
+		use := Use{Tables: ownTables(o.rel), Events: schema.AnyEvent, Columns: *usage.used[o], Keys: o.keys, NoRows: noRows, Digest: o.rel.Digest()}
 		switch {
 		case noRows != "":
 		case o.block != s.tree.Root:

@@ -29,6 +29,8 @@ type kind struct {
 	// for each key column whose values are marked, in the old rows and the new.
 	columns       uint64
 	before, after uint16
+	// digest is set for the writes of other processes, which may go by another definition of the table.
+	digest uint32
 }
 
 var wholeTable = kind{event: schema.AnyEvent}
@@ -119,7 +121,7 @@ func (t *Tracker) mark(m *marked, p part) {
 		return
 	}
 	var keys [2 * maxKeyColumns]key
-	found, k := keys[:0], kind{event: p.Event, columns: p.columns}
+	found, k := keys[:0], kind{event: p.Event, columns: p.columns, digest: p.foreignDigest}
 	note := func(list []namedKey) (mask uint16) {
 		for _, named := range list {
 			i := slices.Index(c.keyColumns, named.name)

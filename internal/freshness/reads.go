@@ -22,6 +22,7 @@ type use struct {
 	columns, deciding, filtering uint64
 	keys, held                   []key
 	removable, pinned            bool
+	digest                       uint32
 }
 
 // key is a key column's number and name, and the index of its values.
@@ -43,7 +44,7 @@ func (t *Tracker) TrackReads(f footprint.Footprint, uses []footprint.Use) Reads 
 			r.uses = append(r.uses, use{
 				counter: c, index: i, events: u.Events, columns: c.columnMask(u.Columns), deciding: c.columnMask(u.Deciding),
 				filtering: c.columnMask(u.Filtering),
-				keys:      c.keysOf(u.Keys), held: c.keysOf(u.Held), removable: u.Removable, pinned: len(u.Pins) > 0,
+				keys:      c.keysOf(u.Keys), held: c.keysOf(u.Held), removable: u.Removable, pinned: len(u.Pins) > 0, digest: u.Digest,
 			})
 		}
 	}
@@ -124,6 +125,9 @@ func (c *checker) checkClasses(u *use, state State) State {
 // overlap applies each test to the writes of a class. A test that passes gives Fresh, so min
 // stands for "either passes" and max for "both do".
 func (c *checker) overlap(u *use, class *class) State {
+	if class.digest != 0 && class.digest != u.digest {
+		return Stale
+	}
 	switch class.event {
 	case schema.Insert:
 		return c.entering(u, class)

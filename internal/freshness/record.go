@@ -53,6 +53,7 @@ func (p part) appendTo(record []byte, mostValues int) []byte {
 		return append(record, 0)
 	}
 	record = append(record, byte(slices.Index(recordEvents, p.Event)))
+	record = binary.LittleEndian.AppendUint32(record, p.Digest)
 	if p.Columns.All || len(p.Columns.Names) >= everyColumn {
 		record = append(record, everyColumn)
 	} else {
@@ -117,6 +118,7 @@ func (t *Tracker) trackRecord(record []byte) (s Set, ok bool) {
 		}
 		c := &change{Change: footprint.Change{Event: recordEvents[event]}, counter: t.counterByID(id)}
 		if c.isNarrow() {
+			c.foreignDigest = uint32(r.number(4))
 			n := r.number(1)
 			if n == everyColumn {
 				c.columns, n = ^uint64(0), 0

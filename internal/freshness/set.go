@@ -28,6 +28,8 @@ type change struct {
 	before, after []namedKey
 	// digests takes the place of a call's values, for each key of a change from a record.
 	digests [][]digest
+	// foreignDigest is the Digest of a change that another process has worked out, or else 0.
+	foreignDigest uint32
 }
 
 func (c *change) isNarrow() bool {
@@ -52,7 +54,8 @@ func (p part) covers(other part) bool {
 	}
 	same := p.change == other.change
 	if !same && len(p.values) == 0 { // it may be that of another plan
-		same = p.counter == other.counter && p.Table == other.Table && p.Event == other.Event && p.columns == other.columns
+		same = p.counter == other.counter && p.Table == other.Table && p.Event == other.Event && p.Digest == other.Digest &&
+			p.Columns.Includes(other.Columns) // by name, as other trackers number them otherwise
 	}
 	return same && (len(p.values) == 0 || slices.Equal(p.values, other.values))
 }
