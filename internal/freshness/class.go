@@ -29,7 +29,7 @@ type kind struct {
 	// for each key column whose values are marked, in the old rows and the new.
 	columns       uint64
 	before, after uint16
-	// digest is set for the writes of other processes, which may go by another definition of the table.
+	// digest is set for the writes of other pools, which may go by another definition of the table.
 	digest uint32
 }
 

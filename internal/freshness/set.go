@@ -28,7 +28,7 @@ type change struct {
 	before, after []namedKey
 	// digests takes the place of a call's values, for each key of a change from a record.
 	digests [][]digest
-	// foreignDigest is the Digest of a change that another process has worked out, or else 0.
+	// foreignDigest is the Digest of a change that another pool has worked out, or else 0.
 	foreignDigest uint32
 }
 

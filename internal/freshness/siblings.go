@@ -151,6 +151,7 @@ func (t *Tracker) beginForeign(w *Write, theirs *Set) {
 			c.Table.Database = "" // it is the path of a file, which may have several
 		}
 		own := t.trackChange(c)
+		own.foreignDigest = c.Digest
 		if s.parts = append(s.parts, part{own, theirs.parts[i].values}); !slices.Contains(s.tables, tracked{own.counter, c.Table}) {
 			s.tables = append(s.tables, tracked{own.counter, c.Table})
 		}

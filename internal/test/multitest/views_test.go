@@ -8,6 +8,7 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"github.com/cachingsql/cachingsql/internal/test/dbtest"
+	"github.com/cachingsql/cachingsql/internal/test/testserver"
 )
 
 func TestAWriterThatPredatesAGeneratedColumnStillDropsItsResults(t *testing.T) {
@@ -61,4 +62,16 @@ func TestAWideTablesTransactionNamesEveryColumn(t *testing.T) {
 		dbtest.Check(b, writer.Exec(writes[xxh3.HashString("c69")%64], writes[69]))
 		dbtest.Equal(b, "hit", b.read(reader, read), false)
 	})
+}
+
+func TestAPoolThatPredatesAGeneratedColumnStillDropsItsSiblingsResults(t *testing.T) {
+	const write, read = "UPDATE m SET n = n + 1 WHERE id = 1", "SELECT twice FROM m WHERE id = 1"
+	dsn := testserver.PostgresDSN(t)
+	bare, writer, reader := dbtest.Open(t, "pgx", dsn), dbtest.Open(t, "cachingpg", dsn+caching), dbtest.Open(t, "cachingpg", dsn+caching)
+	dbtest.Exec(t, bare, "CREATE TABLE m (id int PRIMARY KEY, n int); INSERT INTO m VALUES (1, 0)")
+	dbtest.Exec(t, writer, write)
+	dbtest.Exec(t, bare, "ALTER TABLE m ADD twice int GENERATED ALWAYS AS (2 * n) STORED")
+	eventually(t, read, func() bool { return dbtest.Text(t, reader, read) == "2" && dbtest.Stats(t, reader).ResultHits > 0 })
+	dbtest.Exec(t, writer, write)
+	dbtest.Equal(t, "value", dbtest.Text(t, reader, read), "4")
 }
