@@ -42,7 +42,7 @@ func (s *session) typesFor(call *dialect.Call) *dialect.Types {
 }
 
 func (s *session) mayCheck() bool {
-	return s.genuine && s.unsupported == "" && !s.engine.oddRequests.Load() && s.ready() && s.pg.TxStatus() != 'E'
+	return s.recent && s.unsupported == "" && !s.engine.oddRequests.Load() && s.ready() && s.pg.TxStatus() != 'E'
 }
 
 // rider is work of the wrapper's own that travels with a call.

@@ -15,6 +15,7 @@ import (
 // costs no round trip: the original text runs, and its request carries the look-ups and the
 // prepares. If their replies call for other guards, the next call carries those.
 type draft struct {
+	internalStatement
 	session *session
 	facts   *parameterize.Facts
 	rewrite *parameterize.Rewrite
@@ -58,8 +59,10 @@ func (d *draft) ride(ctx context.Context, call *dialect.Call, types *dialect.Typ
 		probeName, layered = s.newName(), layered || s.engine.layered.Load()
 		r.lookUps.addProbe(probeName)
 	}
-	if args := catalogTestsArguments(d.facts, d.rewrite); !d.lookedUp && args != nil {
-		r.lookUps.runUnnamed(catalogTestsSQL, args...)
+	if !d.lookedUp {
+		if args := catalogTestsArguments(d.facts, d.rewrite); args != nil {
+			r.lookUps.runUnnamed(catalogTestsSQL, args...)
+		}
 	}
 	tests := d.catalogTests
 	if layered {
@@ -111,12 +114,6 @@ func (d *draft) finish(st *statement, found replies, guardsShadows, tested bool)
 		s.preparesAlone = true
 	}
 }
-
-func (d *draft) Reusable(context.Context, *parameterize.Facts) string { return "" }
-
-func (d *draft) Suits(*dialect.Call) bool { return true }
-
-func (d *draft) Bare() sqldriver.Stmt { return nil }
 
 func (d *draft) Broken() bool { return d.broken || (d.done != nil && d.done.broken) }
 

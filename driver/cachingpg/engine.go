@@ -51,7 +51,7 @@ func (e *pgEngine) NewSession(_ context.Context, bare sqldriver.Conn) (dialect.S
 		s.unsupported = reasonNotPostgreSQL
 	}
 	config := s.conn.Config()
-	s.genuine = s.unsupported == "" && isRecent(s.pg)
+	s.recent = isRecent(s.pg)
 	s.traced = config.Tracer != nil
 	s.plansEachCall = config.DefaultQueryExecMode != pgx.QueryExecModeCacheStatement
 	s.simpleProtocol = config.DefaultQueryExecMode == pgx.QueryExecModeSimpleProtocol

@@ -31,10 +31,10 @@ func (s *session) asksNumber(splice *splice, call *dialect.Call) bool {
 
 // takeNumber takes that row out of what the splice has recorded.
 func (s *session) takeNumber(splice *splice) {
-	if !splice.numbered || splice.hidden < splice.hide || len(splice.recorded) < headerSize {
+	if !splice.numbered || splice.hidden < splice.hide || !startsWhole(splice.recorded) {
 		return
 	}
-	size := min(messageSize(splice.recorded), len(splice.recorded))
+	size := messageSize(splice.recorded)
 	if found, whole := decodeReplies(splice.recorded[:size]); whole && len(found.rows) == 1 && len(found.rows[0]) == 1 {
 		id, _ := strconv.ParseUint(string(found.rows[0][0]), 10, 64)
 		s.transactionID, splice.recorded = uint32(id), splice.recorded[size:] // the stream has only the low half

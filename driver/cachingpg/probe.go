@@ -72,16 +72,16 @@ func (s *session) noteProbe(found [][]byte) error {
 		s.proxied = true
 		e.proxied.Store(true)
 	}
-	if string(found[2]) == "t" {
+	if isTrue(found[2]) {
 		s.layered = true
 		e.layered.Store(true)
 	}
-	if string(found[3]) == "t" {
+	if isTrue(found[3]) {
 		s.noWait = true
 		e.noWait.Store(true)
 	}
 	defer e.probed.Store(true)
-	if string(found[0]) != "t" {
+	if !isTrue(found[0]) {
 		e.tracked.Store(true)
 		e.pooled.Store(true)
 		return &dialect.Refusal{Reason: reasonPooler}

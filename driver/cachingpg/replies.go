@@ -15,7 +15,7 @@ type replies struct {
 func decodeReplies(recorded []byte) (found replies, ok bool) {
 	var parameters pgproto3.ParameterDescription
 	for len(recorded) > 0 {
-		if len(recorded) < headerSize || messageSize(recorded) < headerSize || messageSize(recorded) > len(recorded) {
+		if !startsWhole(recorded) {
 			return found, false
 		}
 		kind, body := recorded[0], recorded[headerSize:messageSize(recorded)]

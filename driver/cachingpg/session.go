@@ -26,9 +26,9 @@ type session struct {
 	// dialled is a time before the server knew of the connection.
 	dialled time.Time
 
-	// genuine is set if the server says that it is a PostgreSQL of recent years.
-	genuine bool
-	traced  bool
+	// recent is set if the server says that it is a PostgreSQL of recent years.
+	recent bool
+	traced bool
 	// plansEachCall is set if pgx is configured to reuse no plan.
 	plansEachCall bool
 	// textMode is set if pgx is configured to send arguments and fetch rows as text.

@@ -19,6 +19,7 @@ import (
 // Execute. The server's own error before Execute proves that the statement did not
 // run, and the savepoint keeps it from harming an open transaction.
 type statement struct {
+	internalStatement
 	session     *session
 	text        string
 	names       []string // its own, then its guards'
@@ -33,6 +34,15 @@ type statement struct {
 	mismatches  int // calls in a row under other settings
 	broken      bool
 }
+
+// internalStatement is the part of a [dialect.Statement] that never stands in for the caller's Prepare.
+type internalStatement struct{}
+
+func (internalStatement) Reusable(context.Context, *parameterize.Facts) string { return "" }
+
+func (internalStatement) Suits(*dialect.Call) bool { return true }
+
+func (internalStatement) Bare() sqldriver.Stmt { return nil }
 
 // dateSettings are reported by the server, however they are changed.
 type dateSettings struct{ zone, dates, intervals string }
@@ -145,12 +155,6 @@ func (s *session) refusalFor(cause *pgconn.PgError) *dialect.Refusal {
 	}
 	return &dialect.Refusal{Reason: "deallocated", Scope: dialect.ThisConnection, Cause: cause}
 }
-
-func (st *statement) Reusable(context.Context, *parameterize.Facts) string { return "" }
-
-func (st *statement) Suits(*dialect.Call) bool { return true }
-
-func (st *statement) Bare() sqldriver.Stmt { return nil }
 
 func (st *statement) Broken() bool { return st.broken }
 

@@ -5,12 +5,12 @@ import (
 	"cmp"
 	"slices"
 	"strings"
-	"unicode"
 
 	"github.com/jackc/pglogrepl"
 
 	"github.com/cachingsql/cachingsql/internal/footprint"
 	"github.com/cachingsql/cachingsql/internal/schema"
+	"github.com/cachingsql/cachingsql/internal/syntax"
 )
 
 // This file turns the stream's rows into footprints. It does no I/O.
@@ -218,12 +218,8 @@ func (g *group) changedColumns(table *publishedTable) footprint.Columns {
 		}
 	}
 	// A session with another encoding spells other names otherwise.
-	if table.mixedIdentity || !isASCII(strings.Join(names, "")) {
+	if table.mixedIdentity || !syntax.IsASCII(strings.Join(names, "")) {
 		return footprint.Columns{All: true}
 	}
 	return footprint.Columns{Names: names}
-}
-
-func isASCII(text string) bool {
-	return !strings.ContainsFunc(text, func(r rune) bool { return r > unicode.MaxASCII })
 }

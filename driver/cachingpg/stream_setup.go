@@ -17,6 +17,7 @@ import (
 
 	"github.com/cachingsql/cachingsql/internal/dialect/postgres"
 	"github.com/cachingsql/cachingsql/internal/schema"
+	"github.com/cachingsql/cachingsql/internal/syntax"
 )
 
 const (
@@ -101,7 +102,7 @@ func (s *stream) inspect(ctx context.Context) error {
 		return streamError("a standby lags behind its primary; point the pool and cache_watch_dsn at the primary, or use a short cache_ttl")
 	case string(row[4]) != "logical":
 		return streamError("wal_level is %s; run ALTER SYSTEM SET wal_level = logical, and restart the server", row[4])
-	case !isASCII(s.publication) && s.control.ParameterStatus("server_encoding") != "UTF8":
+	case !syntax.IsASCII(s.publication) && s.control.ParameterStatus("server_encoding") != "UTF8":
 		return streamError("cache_publication must be in ASCII, since the database is not in UTF8")
 	case !isTrue(row[5]):
 		name := pgx.Identifier{s.publication}.Sanitize()

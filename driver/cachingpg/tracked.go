@@ -18,6 +18,7 @@ import (
 //
 //	[SAVEPOINT]  type check  Bind  [RELEASE]  Describe  Execute  Sync
 type trackedStatement struct {
+	internalStatement
 	session *session
 	text    string
 	// name is empty unless the pooler has the statement, for these types.
@@ -104,12 +105,6 @@ func (st *trackedStatement) Run(ctx context.Context, call *dialect.Call, args []
 func (st *trackedStatement) salted() string {
 	return fmt.Sprintf("%s\n/* cachingsql %d %v */", st.text, st.session.engine.generation.Load(), st.types.Columns)
 }
-
-func (st *trackedStatement) Reusable(context.Context, *parameterize.Facts) string { return "" }
-
-func (st *trackedStatement) Suits(*dialect.Call) bool { return true }
-
-func (st *trackedStatement) Bare() sqldriver.Stmt { return nil }
 
 func (st *trackedStatement) Broken() bool { return false }
 

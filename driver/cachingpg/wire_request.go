@@ -23,6 +23,11 @@ var (
 
 func messageSize(header []byte) int { return 1 + int(binary.BigEndian.Uint32(header[1:headerSize])) }
 
+// startsWhole reports whether data starts with a whole message.
+func startsWhole(data []byte) bool {
+	return len(data) >= headerSize && messageSize(data) >= headerSize && messageSize(data) <= len(data)
+}
+
 // place is where a splice's message stands in a request.
 type place struct {
 	start, end int
@@ -36,7 +41,7 @@ func (s *splice) locate(request []byte) (place, delivery) {
 	countable := true // the replies to the messages so far are known
 	for at.start < len(request) {
 		rest := request[at.start:]
-		if len(rest) < headerSize || messageSize(rest) < headerSize || messageSize(rest) > len(rest) {
+		if !startsWhole(rest) {
 			return at, uncertain
 		}
 		at.end = at.start + messageSize(rest)

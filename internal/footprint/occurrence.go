@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"slices"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/cachingsql/cachingsql/internal/schema"
 	"github.com/cachingsql/cachingsql/internal/syntax"
@@ -102,7 +101,7 @@ func columnNamed(rel *schema.Relation, name string) *schema.Column {
 // isOdd reports whether a server may fold or cut a name in a way that is not followed here.
 func isOdd(name syntax.Identifier) bool {
 	const shortestLimit = 63
-	return len(name.Text) > shortestLimit || strings.ContainsFunc(name.Text, func(c rune) bool { return c >= utf8.RuneSelf })
+	return len(name.Text) > shortestLimit || !syntax.IsASCII(name.Text)
 }
 
 // mayBe reports whether two names may be the same to the server.

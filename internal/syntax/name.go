@@ -2,6 +2,7 @@ package syntax
 
 import (
 	"strings"
+	"unicode/utf8"
 
 	"github.com/cachingsql/cachingsql/internal/words"
 )
@@ -114,3 +115,8 @@ var reserved = words.Set(`ADD ALL ALTER ANALYSE ANALYZE AND ANY ARRAY AS ASC ASY
 	SSL STARTING STORED STRAIGHT_JOIN SYMMETRIC SYSTEM TABLE TABLESAMPLE TERMINATED THEN TO TRAILING TRANSACTION
 	TRIGGER TRUE UNDO UNION UNIQUE UNLOCK UNSIGNED UPDATE USAGE USE USER USING VALUES VARCHAR VARIADIC VARYING
 	VERBOSE VIRTUAL WHEN WHERE WHILE WINDOW WITH WRITE XOR YEAR_MONTH ZEROFILL`)
+
+// IsASCII reports whether a text is spelled the same in every encoding.
+func IsASCII(text string) bool {
+	return !strings.ContainsFunc(text, func(r rune) bool { return r >= utf8.RuneSelf })
+}

@@ -7,10 +7,10 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"unicode"
 
 	"github.com/cachingsql/cachingsql/internal/dialect"
 	"github.com/cachingsql/cachingsql/internal/schema"
+	"github.com/cachingsql/cachingsql/internal/syntax"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -116,9 +116,7 @@ func (catalog) Relation(ctx context.Context, q schema.Querier, s *schema.Session
 	}
 	rel.Family = rel.Reads
 	// Footprints travel between sessions, and one in another encoding spells such a name otherwise.
-	rel.Coarse = !s.ExactText && slices.ContainsFunc(rel.Columns, func(c schema.Column) bool {
-		return strings.ContainsFunc(c.Name, func(r rune) bool { return r > unicode.MaxASCII })
-	})
+	rel.Coarse = !s.ExactText && slices.ContainsFunc(rel.Columns, func(c schema.Column) bool { return !syntax.IsASCII(c.Name) })
 	if foreign && rel.Kind == schema.Plain {
 		rel.Kind = schema.Foreign
 	}
