@@ -41,6 +41,8 @@ type Cache struct {
 
 	claimAny, claimClean func(frameIndex) bool // made once, as a closure would allocate
 
+	onDrop func(key uint64)
+
 	shardsWithHits atomic.Uint64 // a bit for each shard whose batch may hold hits
 	lastID         atomic.Uint64 // unused with a durable file, which issues its own ids
 	dirtyPages     atomic.Int64
@@ -115,6 +117,12 @@ func (c *Cache) AllocateKeyed(key uint64) (Guard, error) {
 	}
 	return Guard{}, err
 }
+
+// OnDrop has a memory-only cache call report with the key of each page that it gives
+// up for room, so that the owner can free the pages that are useless without it. The
+// call is made by the Allocate or AllocateKeyed that needs the room, and may call Free.
+// Set it before the cache is used.
+func (c *Cache) OnDrop(report func(key uint64)) { c.onDrop = report }
 
 func (c *Cache) newID() (PageID, error) {
 	if c.opts.durable() {

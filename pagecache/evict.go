@@ -103,7 +103,13 @@ func (c *Cache) tryTakeFrame(claim func(frameIndex) bool) (frameIndex, error) {
 	}
 	i := c.policy.evict(claim)
 	c.mu.Unlock()
-	if i == noFrame || c.file == nil {
+	if i == noFrame {
+		return i, nil
+	}
+	if c.file == nil {
+		if c.onDrop != nil {
+			c.onDrop(c.arena.frame(i).key)
+		}
 		return i, nil
 	}
 	if err := c.evictToFile(i); err != nil {
