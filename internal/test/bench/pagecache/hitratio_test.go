@@ -1,22 +1,17 @@
 package pagecache
 
 import (
-	"bufio"
-	"encoding/binary"
 	"errors"
 	"fmt"
-	"io"
 	"math"
 	"math/rand/v2"
-	"os"
-	"path/filepath"
 	"slices"
 	"testing"
 
 	lru "github.com/hashicorp/golang-lru/v2"
 	"github.com/maypok86/otter/v2"
-	"github.com/ulikunitz/xz"
 
+	"github.com/cachingsql/cachingsql/internal/test/bench/traces"
 	"github.com/cachingsql/cachingsql/pagecache"
 )
 
@@ -118,29 +113,14 @@ func compare(t *testing.T, keys []uint32, entries int, slack float64) {
 	}
 }
 
-func readTrace(t *testing.T, path string) []uint32 {
-	file, err := os.Open(path)
-	must(t, err)
-	defer file.Close()
-	r, err := xz.NewReader(bufio.NewReader(file))
-	must(t, err)
-	data, err := io.ReadAll(r)
-	must(t, err)
-	keys := make([]uint32, len(data)/4)
-	for i := range keys {
-		keys[i] = binary.BigEndian.Uint32(data[4*i:])
-	}
-	return keys
-}
-
 func TestDefaultPolicyIsWithinAPointOfTheBestPeerOnTraces(t *testing.T) {
-	corpus := os.Getenv("CACHINGSQL_CORPUS")
-	if corpus == "" {
-		t.Skip("set CACHINGSQL_CORPUS to the folder that holds traces/")
-	}
 	skipUnderRace(t)
-	for _, name := range []string{"orm-busy", "orm-night"} {
-		keys := readTrace(t, filepath.Join(corpus, "traces", name+".trace.xz"))
+	for _, name := range traces.Names {
+		keys, err := traces.Read(name)
+		if errors.Is(err, traces.ErrNoCorpus) {
+			t.Skip(err)
+		}
+		must(t, err)
 		for _, entries := range []int{625, 2500} {
 			t.Run(fmt.Sprintf("%s/%d", name, entries), func(t *testing.T) { compare(t, keys, entries, 1) })
 		}

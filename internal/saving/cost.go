@@ -1,0 +1,84 @@
+package saving
+
+import (
+	"math"
+	"slices"
+	"sync/atomic"
+	"time"
+)
+
+// cost is a query's time on a logarithmic scale, from 100 ns to 6 minutes. Zero is unknown.
+type cost uint8
+
+const (
+	stepsPerDoubling = 8
+	leastCost        = 100 * time.Nanosecond
+)
+
+var nanoseconds = func() (table [math.MaxUint8 + 1]float32) {
+	for c := range table {
+		table[c] = float32(float64(leastCost) * math.Exp2(float64(c)/stepsPerDoubling))
+	}
+	return table
+}()
+
+func costOf(d time.Duration) cost {
+	if d <= 0 {
+		return 0
+	}
+	return cost(min(max(math.Round(stepsPerDoubling*math.Log2(float64(d)/float64(leastCost))), 1), math.MaxUint8))
+}
+
+func (c cost) nanoseconds() float32 { return nanoseconds[c] }
+
+func (c cost) duration() time.Duration {
+	if c == 0 {
+		return 0
+	}
+	return time.Duration(nanoseconds[c])
+}
+
+// samples holds the last costs, and their median. There is one writer at a time.
+type samples struct {
+	last   [15]cost
+	count  uint8
+	middle atomic.Uint32
+}
+
+func (s *samples) add(c cost) {
+	copy(s.last[1:], s.last[:])
+	s.last[0], s.count = c, min(s.count+1, uint8(len(s.last)))
+	sorted := s.last
+	slices.Sort(sorted[:s.count])
+	s.middle.Store(uint32(sorted[(s.count-1)/2])) // of two, the lower: only slow queries are outliers
+}
+
+func (s *samples) median() cost { return cost(s.middle.Load()) }
+
+// likelyCost is the kind's median, unless the result's own query is far from it. A slow one may
+// have waited for a lock, so it is believed only if the one before it was slow too.
+func (it *Item) likelyCost() cost {
+	usual, own := int(it.Kind.costs.median()), int(it.took)
+	if own > usual {
+		own = max(min(own, int(it.tookBefore)), usual)
+	}
+	if isNoise := max(own-usual, usual-own) < stepsPerDoubling; isNoise || own == 0 {
+		return cost(usual)
+	}
+	return cost(own)
+}
+
+// trustedCost holds a kind that has had one query, or none, to the median of all.
+func (it *Item) trustedCost(all *samples) cost {
+	switch c := it.likelyCost(); {
+	case c == 0:
+		return all.median()
+	case it.Kind.costs.count < 2 && it.tookBefore < c-stepsPerDoubling:
+		return min(c, all.median())
+	default:
+		return c
+	}
+}
+
+// Saves returns the database time that a hit is taken to save. It is safe for concurrent use.
+func (it *Item) Saves() time.Duration { return it.likelyCost().duration() }
