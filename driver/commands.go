@@ -89,6 +89,9 @@ func statsTable(s Stats) *table {
 	add("page_", common+"flushes dirty pinned",
 		s.Pages.Hits, s.Pages.Misses, s.Pages.Evictions, uint64(s.Pages.Pages), uint64(s.Pages.Bytes),
 		s.Pages.Flushes, uint64(s.Pages.DirtyPages), uint64(s.Pages.PinnedPages))
+	// Later rows go at the end, for those who read by position.
+	add("result_", "saved_microseconds raw_bytes stored_bytes compressed_entries",
+		uint64(s.ResultTimeSaved.Microseconds()), uint64(s.ResultRawBytes), uint64(s.ResultStoredBytes), uint64(s.ResultCompressed))
 	return t
 }
 

@@ -40,8 +40,10 @@ type Config struct {
 	TTL time.Duration
 	// Memory bounds the result cache, in bytes (cache_memory). The default is 80 MB.
 	Memory int64
-	// PagePolicy chooses which result pages to evict (cache_page_policy).
+	// PagePolicy chooses which results to evict (cache_page_policy).
 	PagePolicy PagePolicy
+	// Compress says whether cold results are compressed (cache_compress).
+	Compress Compress
 	// Dir, if set, is where result pages spill (cache_dir).
 	Dir string
 	// Disk bounds what spills, in bytes (cache_disk). The default is 1 GB.
@@ -126,11 +128,22 @@ const (
 // PagePolicy is the value of cache_page_policy.
 type PagePolicy string
 
-// The page policies, which package pagecache describes.
+// The policies. The last three are those of package pagecache: they choose a page, by its use
+// alone, and the whole of its result goes with it.
 const (
-	PagesTinyLFU PagePolicy = "tinylfu" // the default
+	PagesSaving  PagePolicy = "saving" // keeps what saves the most database time for each byte; the default
+	PagesTinyLFU PagePolicy = "tinylfu"
 	PagesClock   PagePolicy = "clock"
 	Pages2Q      PagePolicy = "2q"
+)
+
+// Compress is the value of cache_compress.
+type Compress string
+
+// How to keep results that are neither hot nor small, once memory is short, and those in Redis.
+const (
+	CompressLZ4 Compress = "lz4" // the default
+	CompressOff Compress = "off"
 )
 
 // withDefaults also cleans the texts, which often come from a file or the environment.
@@ -141,11 +154,12 @@ func (c Config) withDefaults() Config {
 	c.Parameterize = cmp.Or(cleanChoice(c.Parameterize), ParameterizeAdaptive)
 	c.PrepareAfter = cmp.Or(c.PrepareAfter, 2)
 	c.Comments = cmp.Or(cleanChoice(c.Comments), CommentsKeep)
-	c.Pipeline = cmp.Or(cleanSwitch(c.Pipeline), PipelineOn)
+	c.Pipeline = cmp.Or(cleanSwitch(c.Pipeline, PipelineOn), PipelineOn)
 	c.Results = cmp.Or(cleanChoice(c.Results), ResultsOff)
 	c.TTL = cmp.Or(c.TTL, result.DefaultTTL)
 	c.Memory = cmp.Or(c.Memory, result.DefaultMemory)
-	c.PagePolicy = cmp.Or(cleanChoice(c.PagePolicy), PagesTinyLFU)
+	c.PagePolicy = cmp.Or(cleanChoice(c.PagePolicy), PagesSaving)
+	c.Compress = cmp.Or(cleanSwitch(c.Compress, CompressLZ4), CompressLZ4)
 	c.Disk = cmp.Or(c.Disk, result.DefaultDisk)
 	c.Dir, c.WatchDSN, c.Publication = typed.Text(c.Dir), typed.Text(c.WatchDSN), typed.Text(c.Publication)
 	c.Redis, c.RedisNamespace = typed.Text(c.Redis), typed.Text(c.RedisNamespace)

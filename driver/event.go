@@ -30,6 +30,7 @@ type Outcome struct {
 
 type outcome struct {
 	statement, result Outcome
+	saved             time.Duration
 
 	exec, lifted, prepared, retried, invalidated, planGivenUp bool
 }

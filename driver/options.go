@@ -36,11 +36,12 @@ func (c *Config) options() []option {
 		choice("cache_parameterize", &c.Parameterize, ParameterizeAdaptive, ParameterizeAlways, ParameterizeOff),
 		count("cache_prepare_after", &c.PrepareAfter, cache.MaxPrepareAfter),
 		choice("cache_comments", &c.Comments, CommentsKeep, CommentsStrip),
-		pipelineOption("cache_pipeline", &c.Pipeline),
+		toggle("cache_pipeline", &c.Pipeline, PipelineOn, PipelineOff),
 		choice("cache_results", &c.Results, ResultsOff, ResultsHinted, ResultsAll),
 		duration("cache_ttl", &c.TTL),
 		size("cache_memory", &c.Memory),
-		choice("cache_page_policy", &c.PagePolicy, PagesClock, Pages2Q, PagesTinyLFU),
+		choice("cache_page_policy", &c.PagePolicy, PagesSaving, PagesClock, Pages2Q, PagesTinyLFU),
+		toggle("cache_compress", &c.Compress, CompressLZ4, CompressOff),
 		text("cache_dir", &c.Dir),
 		size("cache_disk", &c.Disk),
 		list("cache_include", &c.Include),
@@ -126,16 +127,16 @@ func cleanChoice[T ~string](value T) T {
 	return T(typed.Word(string(value)))
 }
 
-func pipelineOption(key string, field *Pipeline) option {
-	o := choice(key, field, PipelineOn, PipelineOff)
-	o.parse = func(value string) bool { *field = cleanSwitch(Pipeline(value)); return true }
+func toggle[T ~string](key string, field *T, on, off T) option {
+	o := choice(key, field, on, off)
+	o.parse = func(value string) bool { *field = cleanSwitch(T(value), on); return true }
 	return o
 }
 
 // cleanSwitch knows the words for on too.
-func cleanSwitch(value Pipeline) Pipeline {
-	if on, ok := typed.Bool(string(value)); ok && on {
-		return PipelineOn
+func cleanSwitch[T ~string](value, on T) T {
+	if isOn, ok := typed.Bool(string(value)); ok && isOn {
+		return on
 	}
 	return cleanChoice(value)
 }

@@ -23,14 +23,17 @@ func openResults(config Config, sql parameterize.Dialect, bare driver.Connector,
 	if sql == parameterize.Generic {
 		return nil, configError(errors.New("cache_results needs Config.Dialect for this driver"))
 	}
-	policy, err := pagecache.ParsePolicy(string(config.PagePolicy))
-	if err != nil {
-		return nil, configError(err)
-	}
 	opts := result.Options{
 		Dialect: sql, HintedOnly: config.Results == ResultsHinted, TTL: config.TTL,
-		Memory: config.Memory, Dir: config.Dir, Disk: config.Disk, PagePolicy: policy,
+		Memory: config.Memory, Dir: config.Dir, Disk: config.Disk,
+		EvictBySaving: config.PagePolicy == PagesSaving, Raw: config.Compress == CompressOff,
 		Include: config.Include, Exclude: config.Exclude, ExactColumns: config.ExactColumns,
+	}
+	if !opts.EvictBySaving {
+		var err error
+		if opts.PagePolicy, err = pagecache.ParsePolicy(string(config.PagePolicy)); err != nil {
+			return nil, configError(err)
+		}
 	}
 	results, err := openWithOutside(opts, config, bare, dsn)
 	if err != nil {
@@ -66,7 +69,7 @@ func (x *call) askResults(ctx context.Context) (reply dialect.Reply, err error) 
 	} else {
 		reply.Rows, outcome, err = results.Query(ctx, &x.forResults, (*runner)(x))
 	}
-	x.outcome.exec, x.outcome.invalidated = x.Exec, outcome.Invalidated
+	x.outcome.exec, x.outcome.invalidated, x.outcome.saved = x.Exec, outcome.Invalidated, outcome.Saved
 	switch outcome.Status {
 	case result.Bypass:
 		x.outcome.result = Outcome{Bypassed, string(outcome.Reason)}

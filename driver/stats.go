@@ -42,8 +42,14 @@ type Stats struct {
 	ResultInvalidations uint64
 	ResultEvictions     uint64
 	ResultEntries       int
-	ResultBytes         int64
-	Pages               pagecache.Stats
+	ResultCompressed    int   // of the entries
+	ResultBytes         int64 // pages in memory, and the index
+	ResultRawBytes      int64 // the size of the results
+	ResultStoredBytes   int64 // what they take after compression, in memory or in the file
+	// ResultTimeSaved adds up, for each hit, the time that its query took when it last ran. One
+	// query that is far slower than the others of its shape counts as their median.
+	ResultTimeSaved time.Duration
+	Pages           pagecache.Stats
 
 	// StatementReasons and ResultReasons count each tier's bypasses by reason.
 	StatementReasons, ResultReasons map[string]uint64
@@ -66,6 +72,7 @@ type tally struct {
 	hits, misses, bypasses, evictions          uint64
 	lifted, prepares, fallbacks, planFallbacks uint64
 	shapeHits, shapeMisses                     uint64
+	saved                                      time.Duration
 	entries                                    int
 	bytes                                      int64
 	statementReasons, resultReasons            reasons
@@ -102,6 +109,7 @@ func (c *conn) count(r *record) {
 	if o.result.Status == Bypassed && !o.exec {
 		t.resultReasons.add(o.result.Reason, 1)
 	}
+	t.saved += o.saved
 	t.lifted += one(o.lifted)
 	t.prepares += one(o.prepared)
 	t.fallbacks += one(o.retried)
@@ -131,6 +139,7 @@ func (c *conn) addTallyTo(sum *tally) {
 	sum.planFallbacks += t.planFallbacks
 	sum.shapeHits += t.shapeHits
 	sum.shapeMisses += t.shapeMisses
+	sum.saved += t.saved
 	sum.entries += t.entries
 	sum.bytes += t.bytes
 	for reason, n := range t.statementReasons {
@@ -168,6 +177,7 @@ func (p *Pool) Stats() Stats {
 		s.ResultHits, s.ResultWiderHits, s.ResultSharedFills, s.ResultRemoteHits = r.Hits, r.WiderHits, r.SharedFills, r.RemoteHits
 		s.ResultMisses, s.ResultBypasses, s.ResultInvalidations = r.Misses, r.Bypasses, r.Invalidations
 		s.ResultEvictions, s.ResultEntries, s.ResultBytes, s.Pages = r.Evictions, r.Entries, r.Bytes, r.Pages
+		s.ResultCompressed, s.ResultRawBytes, s.ResultStoredBytes, s.ResultTimeSaved = r.Compressed, r.RawBytes, r.StoredBytes, t.saved
 	}
 	return s
 }

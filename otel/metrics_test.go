@@ -76,7 +76,7 @@ func TestEveryRowOfShowCacheStatsIsAMetricOfTheSameValue(t *testing.T) {
 	}
 	for name := range strings.FieldsSeq(`statement.hits statement.misses statement.bypasses statement.evictions statement.lifted
 		shape.hits shape.misses shape.evictions shape.bytes result.hits result.misses result.bypasses result.invalidations
-		result.bytes page.hits page.bytes page.capacity interner.misses interner.bytes`) {
+		result.bytes result.raw_bytes result.stored_bytes result.saved_microseconds page.hits page.bytes page.capacity interner.misses interner.bytes`) {
 		if total(metrics["cachingsql."+name]) == 0 {
 			t.Errorf("the load did not move %s", name)
 		}

@@ -41,6 +41,7 @@ type Cache struct {
 	flights  flights
 	profiles profiles
 	suspects suspects
+	sweeper  sweeper
 	// usualLocation is where a connection was last found to be, if its session says so too.
 	usualLocation atomic.Pointer[location]
 
@@ -78,7 +79,9 @@ func New(opts Options) (*Cache, error) {
 	}
 	c.changes = freshness.New(tracking)
 
-	c.store, err = store.Open(store.Options{Memory: opts.Memory, Dir: opts.Dir, Disk: opts.Disk, Policy: opts.PagePolicy})
+	c.store, err = store.Open(store.Options{
+		Memory: opts.Memory, Dir: opts.Dir, Disk: opts.Disk, BySaving: opts.EvictBySaving, Policy: opts.PagePolicy, Compress: !opts.Raw,
+	})
 	if err != nil {
 		return nil, fmt.Errorf("result cache: %w", err)
 	}
@@ -129,6 +132,7 @@ func (c *Cache) Stats() Stats {
 		Stores: n.stores.Load(), Evictions: stored.Evictions,
 		Invalidations: c.changes.Invalidations(),
 		Entries:       stored.Entries, Bytes: stored.Bytes, Pages: stored.Pages,
+		Compressed: stored.Packed, RawBytes: stored.RawBytes, StoredBytes: stored.StoredBytes,
 	}
 	s.Hits = n.byStatus[Hit].Load() + s.WiderHits + s.SharedFills + s.RemoteHits
 	return s
@@ -140,6 +144,7 @@ func (c *Cache) Close() error {
 	if c.closed.Swap(true) {
 		return nil
 	}
+	c.sweeper.stop()
 	c.suspects.assumeWorst(c.changes)
 	c.changes.Close()
 	c.schema.Close()

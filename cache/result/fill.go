@@ -26,6 +26,10 @@ type fill struct {
 	flight *flight
 	writer store.Writer
 	source *wider.Source
+	// took is the time spent waiting for the driver, and not for the caller.
+	took time.Duration
+	// demanded is set if the caller has asked for the result to be stored.
+	demanded bool
 
 	header *store.Header
 	// described is set instead of header, if the shape's last result had another.
@@ -51,7 +55,8 @@ func (f *fill) active() bool { return f.conn != nil }
 
 func (f *fill) begin(r *read, flight *flight) {
 	f.conn, f.ctx, f.shape, f.plan, f.flight = r.connection, r.ctx, r.shape, r.plan, flight
-	f.writer, f.source = r.cache.store.NewWriter(f.writer.Buffer, r.hash, r.key), r.newSource()
+	f.source, f.demanded = r.newSource(), r.hint.Refresh
+	r.startWriting(&f.writer)
 	e := f.writer.Entry
 	e.Version, e.Asked, e.Stamp = r.version, r.now, r.standing.Stamp
 	if r.view.traits.StepsAreShort != nil {
@@ -176,12 +181,11 @@ func (f *fill) finish() {
 		f.header = &header
 		f.shape.header.Store(f.header)
 	}
-	if conn.proof.attach(e); !f.writer.Finish(*f.header) {
-		f.drop(landed)
-		return
-	}
+	conn.proof.attach(e)
+	// Those who wait read it from the store, and so does the shared tier.
+	needed := f.demanded || f.shared != nil || c.flights.isAwaited(f.flight)
 	// Even if a write has overtaken it, it is right for those who were already waiting.
-	if !c.publish(e, f.source) {
+	if !c.publish(&f.writer, store.Offer{Header: *f.header, Took: f.took, Needed: needed}, f.source) {
 		e = nil
 	}
 	c.flights.leave(f.flight, landed, e)
@@ -197,13 +201,12 @@ func (f *fill) abandon(reason Reason) {
 	if !f.active() {
 		return
 	}
-	c := f.conn.cache
 	if reason == "" {
 		f.drop(failed)
 		return
 	}
-	e := f.writer.Entry
-	c.store.Put(&store.Entry{Hash: e.Hash, Version: e.Version, Asked: e.Asked, Note: uint8(slices.Index(notes, reason))})
+	f.writer.Note(uint8(slices.Index(notes, reason)))
+	f.conn.cache.sweepSoon()
 	f.drop(landed)
 }
 
@@ -214,10 +217,9 @@ func (f *fill) drop(how departure) {
 }
 
 func (f *fill) reset() {
-	buffer := f.writer.Buffer
-	if cap(buffer) > maxKeptBuffer {
-		buffer = nil
+	if f.writer.Entry = nil; cap(f.writer.Buffer) > maxKeptBuffer {
+		f.writer.Buffer = nil
 	}
 	clear(f.values)
-	*f = fill{writer: store.Writer{Buffer: buffer}, looks: f.looks, tags: f.tags, values: f.values}
+	*f = fill{writer: f.writer, looks: f.looks, tags: f.tags, values: f.values}
 }

@@ -107,6 +107,16 @@ func (fs *flights) check(f *flight, now time.Duration) (changed chan struct{}, l
 	return nil, true
 }
 
+// isAwaited reports whether any call has waited for the flight, which may be nil.
+func (fs *flights) isAwaited(f *flight) bool {
+	if f == nil {
+		return false
+	}
+	fs.mu.Lock()
+	defer fs.mu.Unlock()
+	return f.changed != nil || f.takeovers > 0
+}
+
 // departure is how a leader leaves its flight.
 type departure bool
 

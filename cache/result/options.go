@@ -35,8 +35,13 @@ type Options struct {
 	// Dir, if set, is where pages spill to a file that lasts as long as the cache.
 	Dir string
 	// Disk bounds that file, in bytes.
-	Disk       int64
+	Disk int64
+	// PagePolicy chooses a page to evict, and its result goes with it. With a Dir, it chooses which pages spill.
 	PagePolicy pagecache.Policy
+	// EvictBySaving evicts the results that save the least database time, whatever PagePolicy says.
+	EvictBySaving bool
+	// Raw keeps every result uncompressed, here and in the Shared tier.
+	Raw bool
 
 	// Include, if not empty, lists the only tables whose results are cached. A
 	// name is "table" or "schema.table", in any case, and may be a view's.

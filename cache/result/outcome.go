@@ -1,5 +1,7 @@
 package result
 
+import "time"
+
 // Status says how a call was answered.
 type Status uint8
 
@@ -28,4 +30,6 @@ type Outcome struct {
 	// Invalidated is set if the call invalidated results, or will when its rows
 	// are closed. A write in a transaction leaves that to the commit.
 	Invalidated bool
+	// Saved is what the query would have taken, by the times of earlier ones, if the call was served.
+	Saved time.Duration
 }

@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/cachingsql/cachingsql/cache/result/internal/store"
 	"github.com/cachingsql/cachingsql/cache/result/internal/wider"
 	"github.com/cachingsql/cachingsql/internal/footprint"
 	"github.com/cachingsql/cachingsql/internal/freshness"
@@ -22,6 +23,7 @@ type plan struct {
 	refusal Reason
 	reads   freshness.Reads
 	uses    []footprint.Use
+	basis   *store.Basis // nil if refused
 	// expiries are the filters that may take the present time.
 	expiries []footprint.Expiry
 
@@ -69,6 +71,9 @@ func (c *connection) planFor(ctx context.Context, sh *shape, now time.Duration, 
 	}
 	if cache.opts.Shared != nil {
 		p.sharedReads = exportTables(resolved.Reads.Tables)
+	}
+	if p.refusal == "" {
+		p.basis = cache.newBasis(p.reads)
 	}
 	if p.refusal == "" && sh.template != nil {
 		if rel := names.Relation(sh.Tables[0].Name); rel != nil && rel.Kind == schema.Plain {

@@ -1,32 +1,20 @@
 package result
 
 import (
-	"bytes"
 	"cmp"
 	"database/sql/driver"
-	"encoding/binary"
 	"errors"
-	"slices"
-	"strings"
 	"time"
 
-	"github.com/zeebo/xxh3"
-
-	"github.com/cachingsql/cachingsql/cache/result/internal/codec"
 	"github.com/cachingsql/cachingsql/cache/result/internal/store"
-	"github.com/cachingsql/cachingsql/cache/result/internal/wider"
 	"github.com/cachingsql/cachingsql/internal/dialect"
 	"github.com/cachingsql/cachingsql/internal/footprint"
 	"github.com/cachingsql/cachingsql/internal/freshness"
-	"github.com/cachingsql/cachingsql/parameterize"
+	"github.com/cachingsql/cachingsql/internal/saving"
 )
 
-const (
-	// maxKeptBuffer is the most memory that a session keeps between calls, for each purpose.
-	maxKeptBuffer = 8 << 10
-	// maxDerivations bounds the wider results that one miss reads.
-	maxDerivations = 2
-)
+// maxKeptBuffer is the most memory that a session keeps between calls, for each purpose.
+const maxKeptBuffer = 8 << 10
 
 // read is a request that may use the cache.
 type read struct {
@@ -42,6 +30,8 @@ type read struct {
 	// isBound is set if connection.bound is this call's.
 	isBound bool
 	moment  moment
+	// saves is the time of the query whose result has been opened, if that is known.
+	saves time.Duration
 }
 
 // answer serves the call, or runs it.
@@ -61,13 +51,17 @@ func (r *request) answer(run Runner) (driver.Rows, Outcome, error) {
 	switch {
 	case rows != nil:
 		r.shape.noteHit()
-		return rows, Outcome{Status: Hit}, nil
+		return rd.serve(rows, Hit)
 	case reason.isNote(), reason == reasonWriteInProgress:
 		return r.bypass(run, reason)
 	case rd.literalsSayNow(): // never stored, so never found
 		return r.bypass(run, reasonClock)
 	}
 	return rd.miss(run, reason)
+}
+
+func (r *read) serve(rows *storedRows, status Status) (driver.Rows, Outcome, error) {
+	return rows, Outcome{Status: status, Saved: cmp.Or(r.saves, r.shape.kind.Typical())}, nil
 }
 
 func (r *read) literalsSayNow() bool {
@@ -100,72 +94,8 @@ func (r *read) enter() Reason {
 	}
 	if r.maxAge = c.opts.TTL; r.hint.MaxAge > 0 {
 		r.maxAge = min(r.hint.MaxAge, MaxTTL)
+		c.sweeper.noteAge(r.maxAge)
 	}
-	return ""
-}
-
-// protocol tells apart the calls for which the driver may give other Go values.
-func (r *request) protocol() (protocol uint64) {
-	if !r.view.traits.TwoProtocols && !r.preparedDiffers() {
-		return 0
-	}
-	if r.call.Prepared {
-		protocol |= 1
-	}
-	if len(r.call.Args) > 0 {
-		protocol |= 2
-	}
-	return protocol
-}
-
-// withoutTrace cuts off a final block comment, where tracers put theirs, if the
-// scan has stripped it.
-func withoutTrace(text string, scanned *parameterize.Scanned) string {
-	if !scanned.StripComments {
-		return text
-	}
-	body, closed := strings.CutSuffix(strings.TrimSuffix(text, ";"), "*/")
-	start := strings.LastIndex(body, "/*")
-	if !closed || start < 0 || bytes.HasSuffix(bytes.TrimSuffix(scanned.Key, []byte(";")), []byte("*/")) {
-		return text
-	}
-	// The text may end in a line comment that only looks like the end of a block.
-	if comment := body[start:]; strings.Contains(comment, "--") || strings.Contains(comment, "#") {
-		return text
-	}
-	return text[:start]
-}
-
-func (r *read) makeKey() Reason {
-	key := binary.AppendUvarint(r.key[:0], r.view.profile.id)
-	r.textStart = len(key)
-	if !r.shape.namedByComment {
-		r.text = withoutTrace(r.text, r.call.Scanned)
-	}
-	args := r.call.Args
-	if len(r.plan.expiries) > 0 {
-		var standIn driver.Value
-		if r.moment, standIn = r.findMoment(); standIn != nil {
-			args = slices.Clone(args)
-			args[r.moment.expiry.Argument].Value = standIn
-		}
-	}
-	key = binary.AppendUvarint(append(key, byte(r.protocol())|byte(r.moment.number)<<2), uint64(len(r.text)))
-	arguments := codec.Arguments{Monotonic: r.view.traits.TimesAsText, Forms: r.call.Forms}
-	if r.shape.ParsesTimes {
-		arguments.Suspect, arguments.Trusted = dialect.SaysNow, uint64(r.plan.plainTexts.Arguments(len(r.call.Args)))
-	}
-	var verdict codec.Verdict
-	r.key, verdict = arguments.Append(append(key, r.text...), args)
-	switch {
-	case verdict == codec.Inexact:
-		return reasonBadArgument
-	case verdict == codec.Suspect:
-		return reasonClock
-	case len(r.key) >= r.cache.store.Limit():
-		return reasonTooLarge
-	}
-	r.hash = xxh3.Hash(r.key)
 	return ""
 }
 
@@ -189,19 +119,31 @@ func (r *read) find() (*storedRows, Reason) {
 	case r.hint.Refresh:
 		return nil, reasonRefreshed
 	case e == nil:
-		return nil, reasonAbsent
+		return nil, fates[r.cache.store.Fate(r.hash)]
 	case e.Header == nil:
 		return nil, cmp.Or(r.noted(e), reasonAbsent)
 	}
 	rightAt := e.RightAt()
 	if reason := r.fresh(r.plan.keys.Own(e.Values), rightAt, e.Asked, e.Stamp); reason != "" {
+		r.free(e, reason)
 		return nil, reason
 	}
+	e = r.cache.store.Use(e)
 	rows, reason := r.openStored(e)
 	if rows != nil && r.version > rightAt {
 		e.Confirmed.Store(r.version) // the next hit need not look at these writes again
 	}
 	return rows, reason
+}
+
+// free drops a result that this call could not use, unless another call might.
+func (r *read) free(e *store.Entry, reason Reason) {
+	switch age := r.now - e.Asked; {
+	case reason == reasonInvalidated && age > 0:
+		r.cache.store.Drop(e, saving.Invalidated)
+	case age > r.cache.lifetime():
+		r.cache.store.Drop(e, saving.Expired)
+	}
 }
 
 // findAgain follows a find that has failed. It sees whether a write under way makes a fill
@@ -231,6 +173,7 @@ func (r *read) findAgain(reason Reason) (*storedRows, Reason) {
 // the tables do not lift that: each new attempt would push other results out.
 func (r *read) noted(e *store.Entry) Reason {
 	if e != nil && e.Header == nil && r.cache.changes.Current(&freshness.Set{}, e.Version) && r.now-e.Asked < r.cache.schema.MaxAge() {
+		r.cache.store.Use(e)
 		return notes[e.Note]
 	}
 	return ""
@@ -245,6 +188,7 @@ func (r *read) openStored(e *store.Entry) (*storedRows, Reason) {
 		return nil, reasonEvicted
 	}
 	rows.begin()
+	r.saves = e.Saves()
 	return rows, ""
 }
 
@@ -254,7 +198,7 @@ func (r *read) miss(run Runner, reason Reason) (driver.Rows, Outcome, error) {
 		r.bound.Bind(r.plan.wider, r.view.profile.id<<2|r.protocol(), r.call.Scanned, r.call.Args, r.call.Forms)
 	if r.isBound && !r.hint.Refresh {
 		if rows := r.derive(); rows != nil {
-			return rows, Outcome{Status: WiderHit}, nil
+			return r.serve(rows, WiderHit)
 		}
 	}
 
@@ -268,7 +212,7 @@ func (r *read) miss(run Runner, reason Reason) (driver.Rows, Outcome, error) {
 	f, entry := r.cache.flights.join(r)
 	if entry != nil {
 		if rows, _ := r.openStored(entry); rows != nil {
-			return rows, Outcome{Status: SharedFill}, nil
+			return r.serve(rows, SharedFill)
 		}
 	}
 	// A fill may have ended since the first look.
@@ -283,7 +227,7 @@ func (r *read) miss(run Runner, reason Reason) (driver.Rows, Outcome, error) {
 	}
 	if rows != nil {
 		r.cache.flights.leave(f, landed, nil)
-		return rows, Outcome{Status: status}, nil
+		return r.serve(rows, status)
 	}
 
 	r.fill.begin(r, f)
@@ -320,88 +264,16 @@ func (r *request) run(run Runner, filling bool) (_ driver.Rows, outcome Outcome,
 		}
 		outcome.Invalidated = r.finish(&st, err)
 	}()
+	var began time.Duration
+	if filling {
+		began = r.cache.clock.Now()
+	}
 	if inner, err = run.Query(r.ctx); err != nil {
 		return nil, outcome, err
 	}
+	if filling {
+		r.fill.took = r.cache.clock.Now() - began
+	}
 	outcome.Invalidated = st.counted && !r.writes.running.Empty()
 	return r.watch(inner, st, filling), outcome, nil
-}
-
-// derive answers the call from a wider result, and stores the answer.
-func (r *read) derive() *storedRows {
-	c := r.cache
-	tries := 0
-	for source := range c.sources.Candidates(&r.bound) {
-		e := c.store.Find(source.Hash)
-		if e == nil || e.ID() != source.ID {
-			continue
-		}
-		// The answer is what this query would have given then. So it is this query's footprint that counts.
-		rightAt := e.RightAt()
-		if !r.standing.Admits(e.Stamp) || r.now-e.Asked > r.maxAge || !c.changes.MayBeFresh(&r.plan.reads, r.proof.call, rightAt) {
-			continue
-		}
-		derivation := r.bound.Derive(source, e.Header, e.Size())
-		if derivation == nil {
-			continue
-		}
-		if answer, ok := r.runDerivation(derivation, e); ok {
-			if r.proof.addBody(answer.Header, answer.Body); r.fresh(r.proof.values(), rightAt, e.Asked, e.Stamp) == "" {
-				// It is as old as its source.
-				r.keep(answer.Header, answer.Body, answer.Rows, max(r.version, rightAt), e.Asked, nil)
-				return rowsOf(answer.Header, answer.Body)
-			}
-		}
-		if tries++; tries == maxDerivations {
-			break
-		}
-	}
-	return nil
-}
-
-func (r *read) runDerivation(d *wider.Derivation, e *store.Entry) (wider.Answer, bool) {
-	var body store.Reader
-	if !r.cache.store.Read(&body, e, nil) {
-		return wider.Answer{}, false
-	}
-	defer body.Close()
-	return d.Run(&body)
-}
-
-// keep stores a whole result that did not come from the database, if there is room. The
-// connection's evidence must have seen it.
-func (r *read) keep(header *codec.Header, body []byte, rows int, version uint64, asked time.Duration, source *wider.Source) {
-	c := r.cache
-	w := c.store.NewWriter(nil, r.hash, r.key)
-	if !w.Fits(len(body)) {
-		return
-	}
-	w.Buffer = append(w.Buffer, body...)
-	e := w.Entry
-	e.Version, e.Asked, e.Stamp, e.Rows = version, asked, r.standing.Stamp, uint32(rows)
-	if r.proof.attach(e); w.Finish(c.store.Intern(header)) {
-		c.publish(e, source)
-	} else {
-		w.Abandon()
-	}
-}
-
-// publish puts a finished entry in the index, and reports whether it stayed there.
-func (c *Cache) publish(e *store.Entry, source *wider.Source) bool {
-	if !c.store.Put(e) {
-		return false
-	}
-	if source != nil {
-		c.sources.Add(source, e.Hash, e.ID(), int(e.Rows))
-	}
-	c.counters.stores.Add(1)
-	return true
-}
-
-// newSource returns what lets this call's result answer others, or nil.
-func (r *read) newSource() *wider.Source {
-	if !r.isBound {
-		return nil
-	}
-	return r.bound.NewSource()
 }

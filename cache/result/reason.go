@@ -1,6 +1,9 @@
 package result
 
-import "github.com/cachingsql/cachingsql/internal/footprint"
+import (
+	"github.com/cachingsql/cachingsql/internal/footprint"
+	"github.com/cachingsql/cachingsql/internal/saving"
+)
 
 // Reason says why a call was not served from the cache. The set is small and
 // fixed: docs/results.md lists it.
@@ -48,3 +51,8 @@ const (
 	reasonNotRepeated Reason = "not_repeated" // and not stored, as its shape's results are never asked for again
 	reasonRefreshed   Reason = "refresh_hint"
 )
+
+// fates gives the reason for a miss on a result that is no longer in the store.
+var fates = [...]Reason{
+	saving.Unknown: reasonAbsent, saving.Evicted: reasonEvicted, saving.Invalidated: reasonInvalidated, saving.Expired: reasonExpired,
+}

@@ -111,7 +111,7 @@ func (r *read) fetch() *storedRows {
 	if err != nil {
 		return nil
 	}
-	result, ok := codec.Unmarshal(data)
+	result, ok := codec.Unmarshal(codec.Decompress(data, 2*c.store.Limit())) // with room for the header
 	if !ok || !r.knowsAll(result.Asked) {
 		return nil
 	}
@@ -139,7 +139,12 @@ func (c *Cache) share(e *store.Entry, key Key, stamp Stamp, ttl time.Duration) {
 	}
 	defer body.Close()
 	result := codec.Portable{Asked: time.Now().Add(e.Asked - c.clock.Now()), Header: e.Header, Body: body.Rest()}
-	if data, ok := result.Marshal(); ok {
-		c.opts.Shared.Put(key, stamp, data, ttl)
+	data, ok := result.Marshal()
+	if !ok || body.Err() != nil {
+		return
 	}
+	if !c.opts.Raw {
+		data = codec.Compress(data)
+	}
+	c.opts.Shared.Put(key, stamp, data, ttl)
 }

@@ -41,7 +41,9 @@ func withScanner(live liveRows, inner driver.Rows) driver.Rows {
 }
 
 func (r *scanningRows) NextRow() error {
+	began := r.beginStep()
 	err := r.scanner.NextRow()
+	r.endStep(began)
 	var values []driver.Value
 	if f := r.fill(); f != nil && err == nil {
 		values = f.scratch()

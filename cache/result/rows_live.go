@@ -5,6 +5,7 @@ import (
 	"database/sql/driver"
 	"errors"
 	"io"
+	"time"
 
 	"github.com/cachingsql/cachingsql/internal/footprint"
 	"github.com/cachingsql/cachingsql/internal/forward"
@@ -46,9 +47,25 @@ func (r *liveRows) fill() *fill {
 }
 
 func (r *liveRows) Next(dest []driver.Value) error {
+	began := r.beginStep()
 	err := r.Rows.Next(dest)
+	r.endStep(began)
 	r.record(dest, err)
 	return err
+}
+
+// beginStep and endStep add the wait for a row to the cost of the result that is being filled.
+func (r *liveRows) beginStep() time.Duration {
+	if r.fill() == nil {
+		return 0
+	}
+	return r.conn.cache.clock.Now()
+}
+
+func (r *liveRows) endStep(began time.Duration) {
+	if f := r.fill(); f != nil {
+		f.took += r.conn.cache.clock.Now() - began
+	}
 }
 
 // record takes in the outcome of a step to the next row.

@@ -1,6 +1,7 @@
 package result
 
 import (
+	"cmp"
 	"database/sql/driver"
 	"io"
 	"reflect"
@@ -70,7 +71,7 @@ func (r *storedRows) Next(dest []driver.Value) error {
 	row, more := r.body.Next()
 	if !more {
 		r.looks = nil
-		return io.EOF
+		return cmp.Or(r.body.Err(), io.EOF)
 	}
 	looks := r.header.Looks()
 	r.looks, r.cells = row[:looks], row[looks:]

@@ -6,6 +6,7 @@ import (
 	"github.com/cachingsql/cachingsql/cache/result/internal/store"
 	"github.com/cachingsql/cachingsql/cache/result/internal/wider"
 	"github.com/cachingsql/cachingsql/internal/footprint"
+	"github.com/cachingsql/cachingsql/internal/saving"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -16,6 +17,8 @@ type shape struct {
 	namedByComment bool
 	limit          limit
 	template       *wider.Template
+	// kind is apart from the shape, since stored results outlast that.
+	kind *saving.Kind
 
 	plan   atomic.Pointer[plan]
 	header atomic.Pointer[store.Header] // of the last result
@@ -54,6 +57,7 @@ func (c *Cache) newShape(call *Call) *shape {
 	tree := facts.Tree()
 	sh := &shape{Statement: footprint.Analyze(tree, c.dialect.Footprints)}
 	if sh.Refusal == "" {
+		sh.kind = new(saving.Kind)
 		sh.template, sh.limit = wider.Parse(tree, &c.dialect.Traits), limitOf(tree)
 		sh.namedByComment = facts.Obstacle == parameterize.CommentInName || (!scanned.StripComments && hintNamesColumn(scanned))
 	}

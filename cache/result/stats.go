@@ -19,10 +19,12 @@ type Stats struct {
 	Evictions     uint64 // results given up for room
 	Invalidations uint64 // writes and calls that invalidated tables, or everything
 
-	// Entries and Bytes include results that a write or their age has made
-	// useless, until they are next asked for or their room is needed.
-	Entries int
-	Bytes   int64 // pages in memory, and the index
+	// The sizes include results that a write or their age has made useless, for a moment.
+	Entries    int
+	Compressed int   // of the entries
+	Bytes      int64 // pages in memory, and the index
+	// RawBytes is the size of the results, and StoredBytes what they take after compression.
+	RawBytes, StoredBytes int64
 
 	Pages pagecache.Stats
 }

@@ -2,6 +2,7 @@ package freshness
 
 import (
 	"math"
+	"unsafe"
 
 	"github.com/cachingsql/cachingsql/internal/footprint"
 	"github.com/cachingsql/cachingsql/internal/schema"
@@ -49,6 +50,15 @@ func (t *Tracker) TrackReads(f footprint.Footprint, uses []footprint.Use) Reads 
 		}
 	}
 	return r
+}
+
+// Size returns the bytes that it holds on to, apart from the tracker's own.
+func (r *Reads) Size() int64 {
+	size := unsafe.Sizeof(*r) + uintptr(cap(r.tables))*unsafe.Sizeof(tracked{}) + uintptr(cap(r.uses))*unsafe.Sizeof(use{})
+	for i := range r.uses {
+		size += uintptr(cap(r.uses[i].keys)+cap(r.uses[i].held)) * unsafe.Sizeof(key{})
+	}
+	return int64(size)
 }
 
 func (c *counter) keysOf(list []footprint.Confinement) (keys []key) {

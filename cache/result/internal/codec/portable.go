@@ -98,12 +98,11 @@ func (p *parser) text() string {
 // Unmarshal reads what Marshal wrote, and checks every cell. It reports false for
 // data that is damaged, has another version, or names a time zone unknown here.
 func Unmarshal(data []byte) (Portable, bool) {
-	end := len(data) - checksumSize
-	known := end >= 1 && (data[0] == formatVersion || data[0] == wireVersion)
-	if !known || binary.LittleEndian.Uint64(data[end:]) != xxh3.Hash(data[:end]) {
+	content, intact := verified(data)
+	if !intact || (data[0] != formatVersion && data[0] != wireVersion) {
 		return Portable{}, false
 	}
-	p := parser{data: data[1:end]}
+	p := parser{data: content}
 	h := &Header{Varying: p.byte() != 0}
 	asked := time.Unix(0, p.number())
 	for n := p.number(); n > 0 && !p.failed; n-- {

@@ -77,10 +77,10 @@ func (s *Store) placeFor(hash uint64) (b *bucket, way int) {
 	for {
 		x := s.index.Load()
 		b = x.bucket(hash)
-		way = b.place(hash)
+		way = s.place(b)
 		// A bucket that overflows in a nearly empty index has hashes that growth may never part.
-		sparse := s.entries < len(x.buckets)/2
-		if old := b.entries[way].Load(); old == nil || old.Hash == hash || x.full || sparse {
+		sparse := s.entries.Load() < int64(len(x.buckets)/2)
+		if b.entries[way].Load() == nil || x.full || sparse {
 			return b, way
 		}
 		s.grow()
@@ -110,29 +110,51 @@ func (b *bucket) set(way int, e *Entry) {
 	b.tags[way].Store(tagOf(e.Hash))
 }
 
-// place returns the way that holds the hash, or else a free one, or else the one
-// with the oldest entry, preferring those that have not been used.
-func (b *bucket) place(hash uint64) int {
-	free := -1
-	for i := range ways {
-		switch b.tags[i].Load() {
-		case 0:
-			free = i
-		case tagOf(hash):
-			if b.entries[i].Load().Hash == hash {
-				return i
-			}
+// place returns a free way for a hash that is not in the bucket, or else the way of the entry
+// that is worth least. It needs mu.
+func (s *Store) place(b *bucket) int {
+	for way := range ways {
+		if b.entries[way].Load() == nil {
+			return way
 		}
 	}
-	if free >= 0 {
-		return free
-	}
 	victim := 0
-	for i := 1; i < ways; i++ {
-		e, v := b.entries[i].Load(), b.entries[victim].Load()
-		if eUsed, vUsed := e.used.Load(), v.used.Load(); (vUsed && !eUsed) || (eUsed == vUsed && e.Asked < v.Asked) {
-			victim = i
+	for way := 1; way < ways; way++ {
+		if s.policy.Rank(&b.entries[way].Load().Item) < s.policy.Rank(&b.entries[victim].Load().Item) {
+			victim = way
 		}
 	}
 	return victim
+}
+
+// Find returns the entry with the given hash, or nil.
+func (s *Store) Find(hash uint64) *Entry {
+	b, tag := s.index.Load().bucket(hash), tagOf(hash)
+	for i := range ways {
+		if b.tags[i].Load() == tag {
+			if e := b.entries[i].Load(); e != nil && e.Hash == hash {
+				return e
+			}
+		}
+	}
+	return nil
+}
+
+func (s *Store) holds(e *Entry) bool { return s.Find(e.Hash) == e }
+
+// successor returns the entry that now holds e's result, or nil.
+func (s *Store) successor(e *Entry) *Entry {
+	if now := s.Find(e.Hash); now != nil && now.id == e.id {
+		return now
+	}
+	return nil
+}
+
+// wayOf returns the place of an entry that the index holds. It needs mu.
+func (s *Store) wayOf(e *Entry) (b *bucket, way int) {
+	b = s.index.Load().bucket(e.Hash)
+	for b.entries[way].Load() != e {
+		way++
+	}
+	return b, way
 }

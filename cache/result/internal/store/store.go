@@ -3,17 +3,12 @@
 package store
 
 import (
-	"errors"
-	"fmt"
 	"math"
-	"os"
-	"path/filepath"
 	"sync"
 	"sync/atomic"
-	"time"
 	"unsafe"
 
-	"github.com/cachingsql/cachingsql/cache/result/internal/codec"
+	"github.com/cachingsql/cachingsql/internal/saving"
 	"github.com/cachingsql/cachingsql/pagecache"
 )
 
@@ -22,7 +17,11 @@ type Options struct {
 	Memory int64
 	Dir    string
 	Disk   int64
-	Policy pagecache.Policy
+	// BySaving evicts the results that save the least time. Otherwise Policy chooses a page,
+	// and its result goes with it. With a Dir, Policy chooses only which pages spill.
+	BySaving bool
+	Policy   pagecache.Policy
+	Compress bool
 }
 
 const (
@@ -35,84 +34,83 @@ const (
 	filePageOverhead = 80  // and for a page in the file
 	pageIDSize       = int64(unsafe.Sizeof(pagecache.PageID(0)))
 
-	pagePercent   = 68
-	indexPercent  = 26
-	headerPercent = 2 // the rest is for the index of wider results, and the keys that writes have changed
-	resultShare   = 8 // one result may take this fraction of the memory
+	pagePercent    = 64
+	indexPercent   = 28
+	historyPercent = 4
+	headerPercent  = 2 // the rest is for the index of wider results, and the keys that writes have changed
 
-	maxFiles = 256 // in one directory, one for each open store
+	resultShare  = 8 // one result may take this fraction of the memory
+	pendingShare = 5 // and those that are still arriving this one, on top of it
+	// slackShare of the pages is left for readers that still hold a result that has gone,
+	// or for the file's own tables.
+	slackShare = 32
 )
 
-// Entry describes a stored result. Once it is in the index, only its atomic fields change.
-type Entry struct {
-	Hash   uint64
-	Header *codec.Header // nil for an entry that only holds a Note
-	// Version and Asked are the logical and the real time at which the query was sent.
-	Version uint64
-	Asked   time.Duration
-	// Stamp is the shared tier's version.
-	Stamp string
-	// Confirmed is a later version at which it has been found to be right still, or 0.
-	Confirmed atomic.Uint64
-	// Values, Window and Note are the user's own.
-	Values []uint32
-	Window *Window
-	Rows   uint32
-	Note   uint8
-
-	ownsHeader bool
-	used       atomic.Bool
-	size       uint32
-	first      pagecache.PageID
-	rest       []pagecache.PageID
-}
-
-// Window is a range of one argument's values.
-type Window struct{ From, Until int64 }
-
-// RightAt returns the latest version at which the result is known to have been right.
-func (e *Entry) RightAt() uint64 { return max(e.Version, e.Confirmed.Load()) }
-
-// ID is different for any two entries with content.
-func (e *Entry) ID() uint64 { return uint64(e.first) }
-
-// Size returns the bytes of the key and the body.
-func (e *Entry) Size() int { return int(e.size) }
-
-// Store is a bounded set of results, safe for concurrent use. The index is
-// set-associative, so that reading it takes no lock, and grows with use up to its
-// share of the memory. The page cache's policy decides what stays in memory; the
-// index gives up entries only past its own share, by second chance.
+// Store is a bounded set of results, safe for concurrent use. A result is admitted, packed and
+// evicted whole, under mu. A hit takes none of the store's locks: the index is set-associative,
+// and grows with use up to its share of the memory.
 type Store struct {
 	pages      *pagecache.Cache
+	policy     *saving.Policy
 	index      atomic.Pointer[index]
-	maxBuckets int
-	limit      int
-	pageCost   int64 // index bytes for each page of an entry
-	budget     int64 // for entries
 	headers    headers
+	isUseless  func(*saving.Item) bool // made once, as a closure would allocate
+	compresses bool
+
+	maxBuckets  int
+	limit       int
+	pageCost    int64 // index bytes for each page of an entry
+	budget      int64 // for entries
+	memoryPages int64
+	maxPages    int64 // in memory and in the file
+	maxPending  int64
+
 	marks      atomic.Int64 // made by Seen while the index could grow
+	pending    atomic.Int64 // bytes that writers hold
+	packedHits atomic.Uint32
 
-	mu        sync.Mutex // for changes to the index, and for what follows
-	hand      int
-	bytes     int64
-	entries   int
-	evictions uint64
-	closed    bool
+	mu sync.Mutex // for changes to the index and the policy, and for what follows
+	// entries and used, which counts their pages, may be read without it.
+	entries, used atomic.Int64
+	bytes         int64
+	packable      []*Entry
+	packablePages int64
+	hand          int // in packable
+	lastID        uint64
+	closed        bool
+
+	rawBytes, storedBytes   int64
+	packedEntries           int
+	evictions, evictedPages uint64
 }
-
-const entrySize = int64(unsafe.Sizeof(Entry{}))
 
 // Open returns an empty store.
 func Open(opts Options) (*Store, error) {
+	percent := opts.Memory / 100
+	s := &Store{
+		policy: saving.New(percent * historyPercent), compresses: opts.Compress, pageCost: pageIDSize,
+		limit: int(min(opts.Memory/resultShare, math.MaxInt32)), maxPending: opts.Memory / pendingShare,
+	}
+	s.isUseless = func(it *saving.Item) bool { return s.Find(it.Hash).judge() != saving.Unknown }
+
 	pageOptions := pagecache.Options{PageSize: memoryPageSize, Policy: opts.Policy}
-	s := &Store{limit: int(min(opts.Memory/resultShare, math.MaxInt32)), pageCost: pageIDSize}
 	if opts.Dir != "" {
 		pageOptions.PageSize, pageOptions.Scratch, pageOptions.MaxFileSize = filePageSize, true, opts.Disk
 		s.pageCost += filePageOverhead
 	}
-	percent := opts.Memory / 100
-	pageOptions.Capacity = int(min(percent*pagePercent/int64(pageOptions.PageSize+frameOverhead), pagecache.MaxCapacity))
+	capacity := min(percent*pagePercent/int64(pageOptions.PageSize+frameOverhead), pagecache.MaxCapacity)
+	pageOptions.Capacity, s.memoryPages = int(capacity), capacity-capacity/slackShare
+	switch {
+	case opts.Dir != "":
+		// A page that is read back keeps its place in the file, so the two do not add up.
+		const fileHeaderPages = 2
+		filePages := opts.Disk / filePageSize
+		s.maxPages = max(s.memoryPages, filePages-filePages/slackShare-fileHeaderPages)
+	case opts.BySaving:
+		s.maxPages, pageOptions.Policy = s.memoryPages, pagecache.Clock // the cheapest, as it has little to decide
+	default:
+		s.maxPages = math.MaxInt64
+	}
 
 	// Buckets are half full when the entries reach their budget.
 	first, last := indexSizes(percent * indexPercent / (bucketSize + ways/2*(entrySize+s.pageCost)))
@@ -122,138 +120,104 @@ func Open(opts Options) (*Store, error) {
 	s.headers.budget = int(min(percent*headerPercent, math.MaxInt))
 
 	var err error
-	s.pages, err = openPages(pageOptions, opts.Dir)
-	return s, err
-}
-
-// openPages takes the first file in dir that no other store has. Names are reused,
-// so that crashes do not leave more and more files. Opening one empties it.
-func openPages(opts pagecache.Options, dir string) (*pagecache.Cache, error) {
-	if dir == "" {
-		return pagecache.Open(opts)
-	}
-	if err := os.MkdirAll(dir, 0o700); err != nil {
+	if s.pages, err = openPages(pageOptions, opts.Dir); err != nil {
 		return nil, err
 	}
-	for n := range maxFiles {
-		opts.Path = filepath.Join(dir, fmt.Sprintf("results-%d.pages", n))
-		pages, err := pagecache.Open(opts)
-		if !errors.Is(err, pagecache.ErrLocked) && !errors.Is(err, pagecache.ErrForeignFile) && !errors.Is(err, pagecache.ErrVersion) {
-			return pages, err
-		}
-	}
-	return nil, fmt.Errorf("all %d page files in %s are taken", maxFiles, dir)
+	s.pages.OnDrop(s.pageDropped)
+	return s, nil
 }
 
 // Limit returns the most bytes that one result may take.
 func (s *Store) Limit() int { return s.limit }
 
-// Find returns the entry with the given hash, or nil.
-func (s *Store) Find(hash uint64) *Entry {
-	b, tag := s.index.Load().bucket(hash), tagOf(hash)
-	for i := range ways {
-		if b.tags[i].Load() == tag {
-			if e := b.entries[i].Load(); e != nil && e.Hash == hash {
-				return e
-			}
-		}
-	}
-	return nil
-}
+// IsEmpty reports whether the store has no entry.
+func (s *Store) IsEmpty() bool { return s.entries.Load() == 0 }
 
-// Put adds an entry in place of any with the same hash. If that one was asked for
-// later, it stays, e's pages are freed, and Put reports false. A closed store takes none.
-func (s *Store) Put(e *Entry) bool {
+// put adds an entry in place of any with the same hash, unless that one was asked for later.
+func (s *Store) put(e *Entry, c *content, offer Offer) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.closed {
+	switch old := s.Find(e.Hash); {
+	case s.closed:
+		return false
+	case old == nil:
+	case old.Version > e.Version || (old.Version == e.Version && old.Asked > e.Asked):
+		return false
+	default:
+		s.remove(old, saving.Expired)
+	}
+	pages := s.pagesFor(c.size)
+	e.Size = uint32(max(pages, 1))
+	s.policy.Arrive(&e.Item, offer.Took)
+	newcomer := &e.Item
+	if offer.Needed {
+		newcomer = nil
+	}
+	bytes := s.cost(e)
+	if e.Basis.entries == 0 {
+		bytes += e.Basis.Size
+	}
+	if !s.makeRoom(pages, bytes, newcomer) || !s.fillPages(e, c) {
+		s.policy.Remove(&e.Item, saving.Evicted)
 		return false
 	}
 	b, way := s.placeFor(e.Hash)
-	switch old := b.entries[way].Load(); {
-	case old == nil:
-	case old.Hash != e.Hash:
-		s.evictions++
-		s.remove(b, way)
-	case old.Version > e.Version || (old.Version == e.Version && old.Asked > e.Asked):
-		s.free(e)
-		return false
-	default:
-		s.remove(b, way)
+	if other := b.entries[way].Load(); other != nil {
+		s.evict(other)
 	}
-	s.makeRoom(s.cost(e))
-	s.bytes += s.cost(e)
-	s.entries++
+	s.lastID++
+	e.id = s.lastID
+	s.policy.Add(&e.Item)
+	s.count(e)
 	b.set(way, e)
 	return true
 }
 
-func (s *Store) makeRoom(need int64) {
-	buckets := s.index.Load().buckets
-	for s.bytes+need > s.budget && s.entries > 0 {
-		s.hand = (s.hand + 1) % (len(buckets) * ways)
-		// One way of each bucket in turn, so that no bucket is emptied while others overflow.
-		b, way := &buckets[s.hand%len(buckets)], s.hand/len(buckets)
-		if e := b.entries[way].Load(); e != nil && !e.used.Swap(false) {
-			s.evictions++
-			s.remove(b, way)
-		}
-	}
-}
-
-func (s *Store) cost(e *Entry) int64 {
-	cost := entrySize + int64(len(e.Stamp)) + int64(1+cap(e.rest))*s.pageCost
-	if cost += int64(cap(e.Values)) * int64(unsafe.Sizeof(e.Values[0])); e.Window != nil {
-		cost += int64(unsafe.Sizeof(*e.Window))
-	}
-	if e.ownsHeader {
-		cost += int64(e.Header.Size())
-	}
-	return cost
-}
-
-func (s *Store) remove(b *bucket, way int) {
+// remove takes an entry out of the index, and frees its pages. It needs mu.
+func (s *Store) remove(e *Entry, cause saving.Cause) {
+	s.policy.Remove(&e.Item, cause) // first, so that a miss finds the cause
+	b, way := s.wayOf(e)
 	b.tags[way].Store(0)
-	e := b.entries[way].Swap(nil)
-	s.bytes -= s.cost(e)
-	s.entries--
-	s.free(e)
+	b.entries[way].Store(nil)
+	s.uncount(e)
+	s.freePages(&e.layout)
 }
 
-// free gives up an entry's pages. That fails only once they are closed, and gone anyway.
-func (s *Store) free(e *Entry) {
-	if e.first != 0 {
-		_ = s.pages.Free(e.first)
+func (s *Store) count(e *Entry) {
+	if e.Basis.entries++; e.Basis.entries == 1 {
+		s.bytes += e.Basis.Size
 	}
-	for _, id := range e.rest {
-		_ = s.pages.Free(id)
+	if e.form == packable {
+		e.rawSlot, s.packable = int32(len(s.packable)), append(s.packable, e)
 	}
+	s.addSizes(e, 1)
 }
 
-// evict removes an entry that has lost a page, if it is still in the index.
-func (s *Store) evict(e *Entry) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	b := s.index.Load().bucket(e.Hash)
-	for way := range ways {
-		if b.entries[way].Load() == e {
-			s.evictions++
-			s.remove(b, way)
-		}
+func (s *Store) uncount(e *Entry) {
+	if e.Basis.entries--; e.Basis.entries == 0 {
+		s.bytes -= e.Basis.Size
 	}
+	if e.form == packable {
+		last := len(s.packable) - 1
+		moved := s.packable[last]
+		s.packable[e.rawSlot], moved.rawSlot = moved, e.rawSlot
+		s.packable[last], s.packable = nil, s.packable[:last]
+	}
+	s.addSizes(e, -1)
 }
 
-// Clear removes every entry.
-func (s *Store) Clear() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	buckets := s.index.Load().buckets
-	for i := 0; i < len(buckets) && s.entries > 0; i++ {
-		for way := range ways {
-			if b := &buckets[i]; b.entries[way].Load() != nil {
-				s.remove(b, way)
-			}
-		}
+func (s *Store) addSizes(e *Entry, sign int64) {
+	s.entries.Add(sign)
+	s.used.Add(sign * e.pages())
+	s.bytes += sign * s.cost(e)
+	s.rawBytes += sign * int64(e.rawSize)
+	s.storedBytes += sign * int64(e.storedSize)
+	switch e.form {
+	case packable:
+		s.packablePages += sign * e.pages()
+	case packed:
+		s.packedEntries += int(sign)
+	case plain:
 	}
 }
 
@@ -261,7 +225,9 @@ func (s *Store) Clear() {
 func (s *Store) Close() error {
 	s.mu.Lock()
 	s.index.Store(newIndex(1, 1))
-	s.closed, s.entries, s.bytes = true, 0, 0
+	s.policy.Forget()
+	s.entries.Store(0)
+	s.closed, s.packable, s.bytes, s.rawBytes, s.storedBytes, s.packedEntries = true, nil, 0, 0, 0, 0
 	s.mu.Unlock()
 	s.headers.close()
 	return s.pages.Close()
@@ -269,10 +235,11 @@ func (s *Store) Close() error {
 
 // Stats is a snapshot of a [Store].
 type Stats struct {
-	Entries   int
-	Bytes     int64
-	Evictions uint64
-	Pages     pagecache.Stats
+	Entries, Packed       int
+	Bytes                 int64 // in memory, the index included
+	RawBytes, StoredBytes int64
+	Evictions             uint64
+	Pages                 pagecache.Stats
 }
 
 // Stats returns a snapshot.
@@ -280,5 +247,7 @@ func (s *Store) Stats() Stats {
 	pages := s.pages.Stats()
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return Stats{s.entries, s.bytes + pages.Bytes, s.evictions, pages}
+	pages.Evictions += s.evictedPages
+	pages.Drops += s.evictedPages
+	return Stats{int(s.entries.Load()), s.packedEntries, s.bytes + pages.Bytes, s.rawBytes, s.storedBytes, s.evictions, pages}
 }

@@ -1,66 +1,87 @@
 package store
 
 import (
+	"time"
+
 	"github.com/cachingsql/cachingsql/cache/result/internal/codec"
+	"github.com/cachingsql/cachingsql/internal/saving"
 )
 
-// Writer puts one result into pages as it arrives: first its key, as a record, and
-// then its body. It holds no pin between calls.
+// ownBlocks is what a writer may hold without asking. The store bounds the rest for all together.
+const ownBlocks = 2
+
+// Writer gathers one result as it arrives: first its key, as a record, and then its
+// body. Nothing is evicted for it until it is whole.
 type Writer struct {
-	// Buffer takes what is to be written. [Writer.Flush] empties it in whole pages.
+	// Buffer takes what is to be written. [Writer.Flush] empties it.
 	Buffer []byte
-	// Entry is the entry being built. Its exported fields are the caller's to set.
+	// Entry is the entry being built. Its Description is the caller's to set.
 	Entry *Entry
-	store *Store
+
+	store    *Store
+	content  content
+	reserved int64 // of Store.pending
 }
 
-// NewWriter starts a result, in the memory of buffer.
-func (s *Store) NewWriter(buffer []byte, hash uint64, key []byte) Writer {
-	return Writer{codec.AppendRecord(buffer[:0], key), &Entry{Hash: hash}, s}
+// Start begins a result in w, which keeps its buffers.
+func (s *Store) Start(w *Writer, hash uint64, key []byte, kind *saving.Kind) {
+	w.store, w.Entry = s, &Entry{Item: saving.Item{Hash: hash, Kind: kind}}
+	w.Buffer = codec.AppendRecord(w.Buffer[:0], key)
 }
 
 // Fits reports whether the result would stay within the limit with more bytes.
-func (w *Writer) Fits(more int) bool { return int(w.Entry.size)+len(w.Buffer)+more <= w.store.limit }
+func (w *Writer) Fits(more int) bool { return w.content.size+len(w.Buffer)+more <= w.store.limit }
 
-// Flush moves whole pages out of the buffer. It reports false if there is no room.
+// Flush empties the buffer. It reports false if unfinished results hold too much memory.
 func (w *Writer) Flush() bool {
-	size := w.store.pages.BodySize()
-	if len(w.Buffer) < size {
-		return true
-	}
-	rest := w.Buffer
-	for ; len(rest) >= size; rest = rest[size:] {
-		if !w.page(rest[:size]) {
+	if more := int64(w.content.size+len(w.Buffer)-ownBlocks*blockSize) - w.reserved; more > 0 {
+		more += blockSize
+		if w.store.pending.Add(more) > w.store.maxPending {
+			w.store.pending.Add(-more) // at once, so that two writers do not both give up
 			return false
 		}
+		w.reserved += more
 	}
-	w.Buffer = w.Buffer[:copy(w.Buffer, rest)]
+	w.content.append(w.Buffer)
+	w.Buffer = w.Buffer[:0]
 	return true
 }
 
-func (w *Writer) page(content []byte) bool {
-	e := w.Entry
-	// With a key, a result that is filled again keeps its standing with the policy.
-	guard, err := w.store.pages.AllocateKeyed(e.Hash + uint64(e.size))
-	if err != nil {
-		return false
-	}
-	copy(guard.Edit(), content)
-	guard.Release()
-	if e.size == 0 {
-		e.first = guard.ID()
-	} else {
-		e.rest = append(e.rest, guard.ID())
-	}
-	e.size += uint32(len(content))
-	return true
+// Offer is what [Writer.Finish] needs to know of a result.
+type Offer struct {
+	Header Header
+	// Took is the database's time for it, or 0 if it came from elsewhere.
+	Took time.Duration
+	// Needed is set if it must be stored even at the expense of results that are worth more.
+	Needed bool
 }
 
-// Finish writes what is left. The entry is then ready for [Store.Put].
-func (w *Writer) Finish(h Header) bool {
-	w.Entry.Header, w.Entry.ownsHeader = h.Header, !h.common
-	return w.Flush() && (len(w.Buffer) == 0 || w.page(w.Buffer))
+// Finish offers the result to the store, and reports whether it was stored. It is not if it is
+// worth less than what would have to go, or if the store has one that was asked for later.
+func (w *Writer) Finish(offer Offer) bool {
+	defer w.Abandon()
+	s, e := w.store, w.Entry
+	w.content.append(w.Buffer)
+	e.Header, e.ownsHeader = offer.Header.Header, !offer.Header.common
+	e.rawSize, e.form = uint32(w.content.size), s.firstForm(w.content.size)
+	if e.form == packable && s.isCrowded(s.pagesFor(w.content.size)) {
+		e.form = s.pack(&w.content, e.Basis)
+	}
+	return s.put(e, &w.content, offer)
 }
 
-// Abandon frees the pages written so far.
-func (w *Writer) Abandon() { w.store.free(w.Entry) }
+// Note stores the entry without its result, so that the next attempt need not be made.
+func (w *Writer) Note(note uint8) {
+	w.Abandon()
+	w.Entry.Note = note
+	w.store.put(w.Entry, &w.content, Offer{Needed: true})
+}
+
+// Abandon drops what has been written. It is safe to repeat.
+func (w *Writer) Abandon() {
+	w.content.release()
+	if w.reserved > 0 {
+		w.store.pending.Add(-w.reserved)
+	}
+	w.Buffer, w.reserved = w.Buffer[:0], 0
+}

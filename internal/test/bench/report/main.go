@@ -32,6 +32,8 @@ var sections = []section{
 	{"scanner", (*suite).scanner},
 	{"heap", (*suite).heap},
 	{"results", (*suite).results},
+	{"memory", (*suite).memory},
+	{"eviction", (*suite).eviction},
 	{"application", (*suite).application},
 	{"writes", (*suite).writes},
 	{"catalog", (*suite).catalog},

@@ -1,0 +1,60 @@
+package store
+
+import (
+	"iter"
+	"sync"
+)
+
+// blockSize is how much is compressed at a time, and so what a reader of a packed result holds.
+const blockSize = 32 << 10
+
+type block [blockSize]byte
+
+var freeBlocks = sync.Pool{New: func() any { return new(block) }}
+
+func newBlock() *block { return freeBlocks.Get().(*block) } //nolint:forcetypeassert // the pool has no others
+
+// content is a result's bytes while they are not in pages.
+type content struct {
+	blocks []*block
+	size   int
+}
+
+func (c *content) append(data []byte) {
+	for len(data) > 0 {
+		if c.size == len(c.blocks)*blockSize {
+			c.blocks = append(c.blocks, newBlock())
+		}
+		n := copy(c.blocks[len(c.blocks)-1][c.size%blockSize:], data)
+		c.size, data = c.size+n, data[n:]
+	}
+}
+
+// parts yields the blocks, the last cut to its length.
+func (c *content) parts() iter.Seq[[]byte] {
+	return func(yield func([]byte) bool) {
+		for i, b := range c.blocks {
+			if !yield(b[:min(blockSize, c.size-i*blockSize)]) {
+				return
+			}
+		}
+	}
+}
+
+// copyTo fills dest, as far as the content goes, from an offset.
+func (c *content) copyTo(dest []byte, offset int) []byte {
+	dest = dest[:min(len(dest), c.size-offset)]
+	for done := 0; done < len(dest); {
+		at := offset + done
+		done += copy(dest[done:], c.blocks[at/blockSize][at%blockSize:])
+	}
+	return dest
+}
+
+func (c *content) release() {
+	for _, b := range c.blocks {
+		freeBlocks.Put(b)
+	}
+	clear(c.blocks)
+	c.blocks, c.size = c.blocks[:0], 0
+}

@@ -1,0 +1,80 @@
+package result
+
+import (
+	"bytes"
+	"database/sql/driver"
+	"encoding/binary"
+	"slices"
+	"strings"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/cachingsql/cachingsql/cache/result/internal/codec"
+	"github.com/cachingsql/cachingsql/internal/dialect"
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+// protocol tells apart the calls for which the driver may give other Go values.
+func (r *request) protocol() (protocol uint64) {
+	if !r.view.traits.TwoProtocols && !r.preparedDiffers() {
+		return 0
+	}
+	if r.call.Prepared {
+		protocol |= 1
+	}
+	if len(r.call.Args) > 0 {
+		protocol |= 2
+	}
+	return protocol
+}
+
+// withoutTrace cuts off a final block comment, where tracers put theirs, if the
+// scan has stripped it.
+func withoutTrace(text string, scanned *parameterize.Scanned) string {
+	if !scanned.StripComments {
+		return text
+	}
+	body, closed := strings.CutSuffix(strings.TrimSuffix(text, ";"), "*/")
+	start := strings.LastIndex(body, "/*")
+	if !closed || start < 0 || bytes.HasSuffix(bytes.TrimSuffix(scanned.Key, []byte(";")), []byte("*/")) {
+		return text
+	}
+	// The text may end in a line comment that only looks like the end of a block.
+	if comment := body[start:]; strings.Contains(comment, "--") || strings.Contains(comment, "#") {
+		return text
+	}
+	return text[:start]
+}
+
+func (r *read) makeKey() Reason {
+	key := binary.AppendUvarint(r.key[:0], r.view.profile.id)
+	r.textStart = len(key)
+	if !r.shape.namedByComment {
+		r.text = withoutTrace(r.text, r.call.Scanned)
+	}
+	args := r.call.Args
+	if len(r.plan.expiries) > 0 {
+		var standIn driver.Value
+		if r.moment, standIn = r.findMoment(); standIn != nil {
+			args = slices.Clone(args)
+			args[r.moment.expiry.Argument].Value = standIn
+		}
+	}
+	key = binary.AppendUvarint(append(key, byte(r.protocol())|byte(r.moment.number)<<2), uint64(len(r.text)))
+	arguments := codec.Arguments{Monotonic: r.view.traits.TimesAsText, Forms: r.call.Forms}
+	if r.shape.ParsesTimes {
+		arguments.Suspect, arguments.Trusted = dialect.SaysNow, uint64(r.plan.plainTexts.Arguments(len(r.call.Args)))
+	}
+	var verdict codec.Verdict
+	r.key, verdict = arguments.Append(append(key, r.text...), args)
+	switch {
+	case verdict == codec.Inexact:
+		return reasonBadArgument
+	case verdict == codec.Suspect:
+		return reasonClock
+	case len(r.key) >= r.cache.store.Limit():
+		return reasonTooLarge
+	}
+	r.hash = xxh3.Hash(r.key)
+	return ""
+}
