@@ -18,7 +18,7 @@ const (
 	stateValid      frameState = 1 << iota // in its shard's table; a freed page that is still pinned is not
 	stateDirty                             // newer than the file's copy
 	stateWriting                           // being written by a flush: edits wait, pins do not
-	stateEvicting                          // being written on its way out: pins wait
+	stateEvicting                          // being written or compressed on its way out: pins wait
 	statePrefetched                        // read ahead, and not yet pinned
 
 	stateInFlight = stateWriting | stateEvicting

@@ -26,6 +26,7 @@ type Cache struct {
 	arena  *arena
 	shards []shard
 	file   *pageFile // nil if memory-only
+	tier   *tier     // nil without MaxCompressedBytes
 
 	flushWanted chan struct{} // nil without a durable file
 	stop        chan struct{}
@@ -70,6 +71,9 @@ func Open(opts Options) (*Cache, error) {
 		}
 		c.readAhead.pages = max(min(opts.ReadAhead, opts.Capacity/8), 0)
 	}
+	if opts.MaxCompressedBytes > 0 {
+		c.tier = &tier{budget: opts.MaxCompressedBytes, file: c.file, compress: compressBody}
+	}
 	// Pages read ahead must outlast the arrival of the next batch.
 	c.policy = newEvictor(opts.Policy, opts.Capacity, 2*c.readAhead.pages)
 	if opts.durable() {
@@ -104,11 +108,14 @@ func (c *Cache) AllocateKeyed(key uint64) (Guard, error) {
 	if err != nil {
 		return Guard{}, err
 	}
-	i, err := c.takeFrame()
+	var dropped droppedKeys
+	i, err := c.takeFrame(&dropped)
 	if err == nil {
 		clear(c.arena.page(i))
 		var g Guard
-		if g, err = c.install(i, id, key, arrivalNew); err == nil {
+		g, err = c.install(i, id, key, arrivalNew)
+		c.reportDrops(dropped)
+		if err == nil {
 			return g, nil
 		}
 	}
@@ -122,6 +129,10 @@ func (c *Cache) AllocateKeyed(key uint64) (Guard, error) {
 // up for room, so that the owner can free the pages that are useless without it. The
 // call is made by the Allocate or AllocateKeyed that needs the room, and may call Free.
 // Set it before the cache is used.
+//
+// With [Options.MaxCompressedBytes], a page is reported only once it is in neither
+// a frame nor the compressed tier. Pin then makes the call too, when it needs room
+// for a compressed page or finds that page damaged.
 func (c *Cache) OnDrop(report func(key uint64)) { c.onDrop = report }
 
 func (c *Cache) newID() (PageID, error) {
@@ -175,13 +186,17 @@ func (c *Cache) install(i frameIndex, id PageID, key uint64, why arrival) (Guard
 
 func (c *Cache) track(i frameIndex, id PageID, key uint64) {
 	c.mu.Lock()
-	c.policy.add(i, cmp.Or(key, idKey(id)), key != 0 || c.file != nil)
+	c.policy.add(i, cmp.Or(key, idKey(id)), key != 0 || c.keepsEvicted())
 	c.mu.Unlock()
 }
 
+// keepsEvicted reports whether an evicted page has anywhere to go.
+func (c *Cache) keepsEvicted() bool { return c.file != nil || c.tier != nil }
+
 // Pin holds a page in memory until the guard is released. It fails with
 // [ErrNotFound] or [ErrClosed]. If the page must be read from the file, it can
-// also fail with a [*CorruptError], [ErrAllPinned] or the disk's error.
+// also fail with a [*CorruptError], [ErrAllPinned] or the disk's error. A
+// compressed page needs a frame too, so it can give either of the last two.
 func (c *Cache) Pin(id PageID) (Guard, error) {
 	s := c.shardOf(id)
 	s.mu.Lock()
@@ -212,6 +227,11 @@ func (c *Cache) pinSlow(s *shard, id PageID) (Guard, error) {
 	if s.closed {
 		s.mu.Unlock()
 		return Guard{}, ErrClosed
+	}
+	if f == nil && c.tier != nil {
+		if p := c.tier.take(id); p != nil {
+			return c.pinCompressed(s, p)
+		}
 	}
 	if hit {
 		s.hits++
@@ -262,15 +282,13 @@ func (c *Cache) load(id PageID, why arrival) (Guard, error) {
 	if !c.file.holds(id) {
 		return Guard{}, ErrNotFound
 	}
-	i, err := c.takeFrame()
+	i, err := c.takeFrame(nil)
 	if err != nil {
 		return Guard{}, err
 	}
 	key, err := c.file.read(id, c.arena.page(i))
 	if err != nil {
-		c.mu.Lock()
-		c.arena.put(i)
-		c.mu.Unlock()
+		c.returnFrame(i)
 		return Guard{}, err
 	}
 	return c.install(i, id, key, why)
@@ -291,6 +309,8 @@ func (c *Cache) Free(id PageID) error {
 	if f != nil {
 		c.markClean(f)
 		s.remove(i, f)
+	} else if c.tier != nil {
+		c.tier.take(id)
 	}
 	if c.file != nil {
 		s.beginLoad(id)

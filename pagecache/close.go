@@ -62,6 +62,9 @@ func (c *Cache) releaseMemory() {
 		}
 		c.mu.Unlock()
 	}
+	if c.tier != nil {
+		c.tier.release() // after the shards, which waited for their evictions
+	}
 	if c.file != nil {
 		c.file.releaseTable()
 	}

@@ -9,6 +9,9 @@
 //   - A scratch file: it moves to the file while there is room, until Close.
 //   - A durable file: it moves to the file, which outlives the process.
 //
+// In each case, [Options.MaxCompressedBytes] keeps the pages most lately evicted
+// in memory, compressed, where Pin finds them first.
+//
 // A page read from a file is verified first. The cache does not order access to
 // a page's bytes: goroutines that edit a page which others are reading need a
 // lock of their own.

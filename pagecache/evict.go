@@ -70,12 +70,13 @@ func (c *Cache) applyAllHits() {
 }
 
 // takeFrame returns a frame for the caller's sole use, evicting a page if it must.
-func (c *Cache) takeFrame() (frameIndex, error) {
+// The caller reports what the tier dropped. With a file, dropped may be nil.
+func (c *Cache) takeFrame(dropped *droppedKeys) (frameIndex, error) {
 	for attempt := 0; ; attempt++ {
-		i, err := c.tryTakeFrame(c.claimAny)
+		i, err := c.tryTakeFrame(c.claimAny, dropped)
 		if err != nil {
 			// The disk refused a dirty page. A clean one can leave without it.
-			if i, _ = c.tryTakeFrame(c.claimClean); i == noFrame {
+			if i, _ = c.tryTakeFrame(c.claimClean, dropped); i == noFrame {
 				return noFrame, err
 			}
 		}
@@ -94,7 +95,7 @@ func (c *Cache) takeFrame() (frameIndex, error) {
 	}
 }
 
-func (c *Cache) tryTakeFrame(claim func(frameIndex) bool) (frameIndex, error) {
+func (c *Cache) tryTakeFrame(claim func(frameIndex) bool, dropped *droppedKeys) (frameIndex, error) {
 	c.mu.Lock()
 	c.applyAllHits()
 	if i := c.arena.take(); i != noFrame {
@@ -106,20 +107,20 @@ func (c *Cache) tryTakeFrame(claim func(frameIndex) bool) (frameIndex, error) {
 	if i == noFrame {
 		return i, nil
 	}
-	if c.file == nil {
+	if !c.keepsEvicted() {
 		if c.onDrop != nil {
 			c.onDrop(c.arena.frame(i).key)
 		}
 		return i, nil
 	}
-	if err := c.evictToFile(i); err != nil {
+	if err := c.moveOut(i, dropped); err != nil {
 		return noFrame, err
 	}
 	return i, nil
 }
 
 // claim takes an unpinned page for eviction, unless it has a refused state. A
-// memory-only page is dropped at once; any other is left for evictToFile.
+// page with nowhere to go is dropped at once; any other is left for moveOut.
 func (c *Cache) claim(i frameIndex, refused frameState) bool {
 	f := c.arena.frame(i)
 	id := f.pageID()
@@ -132,7 +133,7 @@ func (c *Cache) claim(i frameIndex, refused frameState) bool {
 	if f.pageID() != id || f.pins > 0 || f.is(refused) {
 		return false
 	}
-	if c.file != nil {
+	if c.keepsEvicted() {
 		f.state |= stateEvicting
 		return true
 	}
@@ -142,19 +143,23 @@ func (c *Cache) claim(i frameIndex, refused frameState) bool {
 	return true
 }
 
-// evictToFile finishes an eviction. If a durable file refuses the page, it stays in memory.
-func (c *Cache) evictToFile(i frameIndex) error {
+// moveOut finishes an eviction, to the file and then to the tier. If a durable
+// file refuses the page, it stays in its frame.
+func (c *Cache) moveOut(i frameIndex, dropped *droppedKeys) error {
 	// While the page is evicting, nobody else changes its frame.
 	f := c.arena.frame(i)
 	id, key, dirty := f.pageID(), f.key, f.is(stateDirty)
 	var err error
 	switch {
 	case c.opts.Scratch:
-		c.file.spill(id, key, c.arena.page(i), dirty)
+		c.file.spill(id, key, c.arena.page(i), dirty, c.tier != nil)
 	case dirty:
 		if err = c.file.write(id, key, c.arena.page(i)); err != nil {
 			c.track(i, id, key)
 		}
+	}
+	if err == nil && c.tier != nil {
+		c.tier.admit(id, key, c.arena.page(i)[HeaderSize:], dropped)
 	}
 
 	s := c.shardOf(id)
@@ -183,6 +188,13 @@ func (c *Cache) allPinned() bool {
 		c.shards[i].mu.Unlock()
 	}
 	return pinned == c.opts.Capacity
+}
+
+// returnFrame gives back a frame that was taken and never installed.
+func (c *Cache) returnFrame(i frameIndex) {
+	c.mu.Lock()
+	c.arena.put(i)
+	c.mu.Unlock()
 }
 
 // reclaim makes a vacant frame that the policy still tracks available again.

@@ -93,6 +93,21 @@ func (p *pageFile) holds(id PageID) bool {
 	return ok
 }
 
+func (p *pageFile) isIncompressible(id PageID) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	n, ok := p.table.locate(id)
+	return ok && p.table.slots[n].has(factIncompressible)
+}
+
+func (p *pageFile) markIncompressible(id PageID) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if n, ok := p.table.locate(id); ok {
+		p.table.slots[n].facts |= factIncompressible
+	}
+}
+
 func (p *pageFile) storedIDs() []PageID {
 	p.mu.Lock()
 	if t := p.closedTable; t != nil {
@@ -145,7 +160,7 @@ func (p *pageFile) read(id PageID, page []byte) (key uint64, err error) {
 	case err != nil:
 		p.stats.Corruptions++
 		return 0, err
-	case s.hasChecksum && s.checksum != storedChecksum(page):
+	case s.has(factChecksum) && s.checksum != storedChecksum(page):
 		p.stats.Corruptions++
 		return 0, &CorruptError{ID: id, Reason: "the file holds an outdated copy"}
 	}

@@ -34,13 +34,19 @@ type Options struct {
 	// PageSize is the size of a page, header included: a power of two from
 	// MinPageSize to MaxPageSize. A durable file keeps the size it was made with.
 	PageSize int
-	// Capacity is the most pages held in memory.
+	// Capacity is the most pages held in memory, compressed ones apart.
 	Capacity int
 	// Policy chooses which page to evict.
 	Policy Policy
+	// MaxCompressedBytes is the size of a tier that keeps evicted pages in memory,
+	// compressed with LZ4, for Pin to bring back. It includes the tier's bookkeeping
+	// and comes on top of Capacity. It is 0 for no tier, or at least PageSize + 128.
+	// A page that does not shrink is not kept. A file receives pages as it would
+	// without the tier.
+	MaxCompressedBytes int64
 
 	// Path names the backing file, whose directory must exist. If it is empty
-	// the cache is memory-only: an evicted page is gone.
+	// the cache is memory-only: an evicted page is gone, unless it is kept compressed.
 	Path string
 	// Scratch makes the file an overflow area and not a durable store. It starts
 	// empty, receives pages only on eviction, never syncs them, and is removed by
@@ -85,6 +91,9 @@ func (o Options) validate() error {
 		return fmt.Errorf("pagecache: %d pages of %d bytes exceed the address space", o.Capacity, o.PageSize)
 	case int(o.Policy) >= len(policyNames):
 		return fmt.Errorf("pagecache: Policy is %v; want %s", o.Policy, allowedPolicies)
+	case o.MaxCompressedBytes != 0 && o.MaxCompressedBytes < int64(o.PageSize+tierOverhead):
+		return fmt.Errorf("pagecache: MaxCompressedBytes is %d; want 0 for no compressed tier, or at least %d bytes to hold one page",
+			o.MaxCompressedBytes, o.PageSize+tierOverhead)
 	case o.MaxFileSize < 0:
 		return fmt.Errorf("pagecache: MaxFileSize is %d; want a positive number of bytes", o.MaxFileSize)
 	case o.Scratch && o.Path == "":

@@ -14,7 +14,7 @@ type readAhead struct {
 	loaded atomic.Uint64
 }
 
-// observe notes the first pin of a page that came from the file. It never blocks.
+// observe notes the first pin of a page that came from the file or the tier. It never blocks.
 func (r *readAhead) observe(id PageID) {
 	if r.pages == 0 {
 		return
@@ -48,7 +48,8 @@ func (c *Cache) readAheadInBackground() {
 func (c *Cache) prefetch(id PageID) bool {
 	s := c.shardOf(id)
 	s.mu.Lock()
-	if _, f := s.find(id); f != nil || s.isLoading(id) || s.closed {
+	// Loading a compressed page would leave its copy in the tier to go stale.
+	if _, f := s.find(id); f != nil || s.isLoading(id) || s.closed || (c.tier != nil && c.tier.holds(id)) {
 		s.mu.Unlock()
 		return true
 	}

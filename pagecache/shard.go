@@ -14,7 +14,7 @@ const (
 )
 
 // shard is one part of the table from page id to frame. It has no share of the
-// capacity: any frame can serve any shard.
+// capacity: any frame can serve any shard. It fills a whole number of cache lines.
 type shard struct {
 	mu sync.Mutex
 	// What every hit writes comes first, to share the mutex's cache line.
@@ -33,16 +33,16 @@ type shard struct {
 
 	// changed is signalled when a load, a write or an eviction ends.
 	changed sync.Cond
-	// loading holds the ids being read from the file or deleted from it. Others
-	// who want such a page wait.
+	// loading holds the ids being read from the file or the tier, or deleted from
+	// the file. Others who want such a page wait.
 	loading map[PageID]struct{}
 
 	pages                    int
 	misses, evictions, drops uint64
+	compressedHits           uint64
 
 	arena *arena
 	bit   uint64
-	_     [8]byte // to a whole number of cache lines
 }
 
 func newShards(a *arena) []shard {

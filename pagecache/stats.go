@@ -3,26 +3,31 @@ package pagecache
 // Stats is a snapshot of a [Cache]. Counters run from Open.
 type Stats struct {
 	Accesses uint64 // calls of Pin: Hits + Misses
-	Hits     uint64 // pins that found the page in memory
+	Hits     uint64 // pins that found the page in memory, CompressedHits included
 	Misses   uint64 // pins that waited for the file, or found nothing
 
-	Evictions   uint64 // pages put out of memory to make room
+	Evictions   uint64 // pages put out of their frames to make room
 	Drops       uint64 // pages that a memory-only or scratch cache gave up for good
 	Loads       uint64 // pages read from the file, ReadAheads included
 	ReadAheads  uint64 // pages read before they were asked for
 	Flushes     uint64 // pages written to the file
 	WriteErrors uint64 // writes and syncs that failed
-	Corruptions uint64 // loads that failed verification
+	Corruptions uint64 // loads and compressed pages that failed verification
 
-	Capacity    int // most pages in memory
-	Pages       int // pages in memory
+	Capacity    int // most pages in memory, compressed ones apart
+	Pages       int // pages in memory, compressed ones apart
 	DirtyPages  int // pages in memory that the file has yet to receive
 	PinnedPages int // pages with at least one pin
 	FilePages   int // pages that have a place in the file
 
-	Bytes         int64 // size of the pages in memory
+	Bytes         int64 // size of the Pages
 	ReservedBytes int64 // size of the slabs that are held
 	FileBytes     int64 // size of the file
+
+	CompressedHits     uint64 // pins that found the page in the compressed tier
+	CompressedPages    int    // pages in the compressed tier
+	CompressedRawBytes int64  // size of those pages before compression
+	CompressedBytes    int64  // memory that they take, bookkeeping included; at most MaxCompressedBytes
 }
 
 // HitRate returns Hits / Accesses, from 0 to 1. It is 0 before the first access.
@@ -41,6 +46,7 @@ func (c *Cache) Stats() Stats {
 		s := &c.shards[i]
 		s.mu.Lock()
 		stats.Hits += s.hits
+		stats.CompressedHits += s.compressedHits
 		stats.Misses += s.misses
 		stats.Evictions += s.evictions
 		stats.Drops += s.drops
@@ -54,6 +60,9 @@ func (c *Cache) Stats() Stats {
 	stats.ReadAheads = c.readAhead.loaded.Load()
 	if c.file != nil {
 		c.file.addStats(&stats)
+	}
+	if c.tier != nil {
+		c.tier.addStats(&stats, c.opts.PageSize)
 	}
 	return stats
 }
