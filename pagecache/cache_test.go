@@ -24,12 +24,13 @@ func TestZeroOptionsGiveTheDefaults(t *testing.T) {
 
 func TestBadOptionsAreNamed(t *testing.T) {
 	for name, cases := range map[string][]Options{
-		"PageSize":     {{PageSize: -1}, {PageSize: 32}, {PageSize: 1000}, {PageSize: 2 * MaxPageSize}},
-		"Capacity":     {{Capacity: -1}, {Capacity: MaxCapacity + 1}},
-		"Policy":       {{Policy: 3}},
-		"MaxFileSize":  {{MaxFileSize: -1}, {Path: tempPath(t), MaxFileSize: 3*DefaultPageSize - 1}},
-		"Scratch":      {{Scratch: true}},
-		"WriteThrough": {{WriteThrough: true}, {WriteThrough: true, Scratch: true, Path: tempPath(t)}},
+		"PageSize":           {{PageSize: -1}, {PageSize: 32}, {PageSize: 1000}, {PageSize: 2 * MaxPageSize}},
+		"Capacity":           {{Capacity: -1}, {Capacity: MaxCapacity + 1}},
+		"Policy":             {{Policy: 3}},
+		"MaxFileSize":        {{MaxFileSize: -1}, {Path: tempPath(t), MaxFileSize: 3*DefaultPageSize - 1}},
+		"MaxCompressedBytes": {{MaxCompressedBytes: -1}, {MaxCompressedBytes: 1}, {MaxCompressedBytes: DefaultPageSize + 127}},
+		"Scratch":            {{Scratch: true}},
+		"WriteThrough":       {{WriteThrough: true}, {WriteThrough: true, Scratch: true, Path: tempPath(t)}},
 	} {
 		for _, opts := range cases {
 			if _, err := Open(opts); err == nil || !strings.Contains(err.Error(), name) {

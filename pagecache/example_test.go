@@ -83,6 +83,32 @@ func ExampleCache_AllocateKeyed() {
 	// building 7
 }
 
+// A compressed tier keeps the pages that do not fit in Capacity.
+func ExampleOpen_compressed() {
+	cache, err := pagecache.Open(pagecache.Options{Capacity: 10, MaxCompressedBytes: 1 << 20})
+	check(err)
+	defer cache.Close()
+
+	var ids []pagecache.PageID
+	for n := range 100 {
+		page, err := cache.Allocate()
+		check(err)
+		copy(page.Edit(), fmt.Sprintf("row %02d", n))
+		page.Release()
+		ids = append(ids, page.ID())
+	}
+
+	page, err := cache.Pin(ids[42])
+	check(err)
+	defer page.Release()
+	stats := cache.Stats()
+	fmt.Printf("%s\n", page.Bytes()[:6])
+	fmt.Println("compressed pages:", stats.CompressedPages, "hits:", stats.CompressedHits, "drops:", stats.Drops)
+	// Output:
+	// row 42
+	// compressed pages: 90 hits: 1 drops: 0
+}
+
 func ExampleParsePolicy() {
 	fmt.Println(pagecache.ParsePolicy("2q"))
 	// Output: 2q <nil>

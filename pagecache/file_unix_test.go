@@ -89,9 +89,16 @@ func (c child) readIDs(t *testing.T) (first, last PageID) {
 	return first, last
 }
 
-func TestFlushedPagesSurviveKill(t *testing.T) {
-	const batch = 40
+func TestFlushedPagesSurviveKill(t *testing.T) { killWhileWriting(t, fileOptions(t, 16)) }
+
+func TestFlushedPagesSurviveKillWithACompressedTier(t *testing.T) {
 	opts := fileOptions(t, 16)
+	opts.MaxCompressedBytes = roomyTier
+	killWhileWriting(t, opts)
+}
+
+func killWhileWriting(t *testing.T, opts Options) {
+	const batch = 40
 	if path := os.Getenv(childPathVariable); path != "" {
 		opts.Path = path
 		c := open(t, opts)

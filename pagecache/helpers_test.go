@@ -38,14 +38,22 @@ var allBackings = []backing{
 func forEachSetup(t *testing.T, capacity int, test func(t *testing.T, opts Options, lossy bool)) {
 	for _, policy := range allPolicies {
 		for _, b := range allBackings {
-			t.Run(policy.String()+"/"+b.name, func(t *testing.T) {
-				opts := b.opts
-				opts.Policy, opts.Capacity, opts.PageSize = policy, capacity, testPageSize
-				if b.file {
-					opts.Path = tempPath(t)
-				}
-				test(t, opts, b.lossy)
-			})
+			// The tier overflows, and holds less than a full scratch file, which must still be read.
+			tierPages := capacity/2 + 2
+			if b.file && b.lossy {
+				tierPages = min(tierPages, 6)
+			}
+			for tier, pages := range map[string]int{"": 0, "/compressed": tierPages} {
+				t.Run(policy.String()+"/"+b.name+tier, func(t *testing.T) {
+					opts := b.opts
+					opts.Policy, opts.Capacity, opts.PageSize = policy, capacity, testPageSize
+					opts.MaxCompressedBytes = int64(pages * testPageSize)
+					if b.file {
+						opts.Path = tempPath(t)
+					}
+					test(t, opts, b.lossy)
+				})
+			}
 		}
 	}
 }
@@ -76,7 +84,7 @@ func closeChecked(t *testing.T, c *Cache) (err error) {
 	t.Helper()
 	c.closeOnce.Do(func() {
 		err = c.shutDown()
-		must(t, c.checkConsistency())
+		must(t, errors.Join(c.checkConsistency(), c.checkTier()))
 		c.releaseMemory()
 	})
 	must(t, c.checkReleased())
@@ -89,7 +97,8 @@ func (c *Cache) checkReleased() error {
 	for _, frames := range c.arena.inUse {
 		held += frames
 	}
-	if held != stats.PinnedPages || stats.Pages != 0 || stats.DirtyPages != 0 || (held == 0) != (stats.ReservedBytes == 0) {
+	if held != stats.PinnedPages || stats.Pages != 0 || stats.DirtyPages != 0 || stats.CompressedBytes != 0 ||
+		(held == 0) != (stats.ReservedBytes == 0) {
 		return fmt.Errorf("a closed cache holds %d frames: %+v", held, stats)
 	}
 	return nil
@@ -116,10 +125,17 @@ func wantEqual[T comparable](t *testing.T, what string, got, want T) {
 	}
 }
 
-// fill writes bytes that differ for each page and version.
+// noisyVersion, and every third version after it, does not compress.
+const noisyVersion = 2
+
+// fill writes bytes that differ for each page and version, and compress to various sizes.
 func fill(body []byte, id PageID, version uint64) {
 	random := rand.NewPCG(uint64(id), version)
+	period := 8 * int(1+(uint64(id)+version)%16)
 	for i := 0; i < len(body); i += 8 {
+		if i%period == 0 && version%3 != noisyVersion {
+			random.Seed(uint64(id), version)
+		}
 		le.PutUint64(body[i:], random.Uint64())
 	}
 }

@@ -34,9 +34,10 @@ func TestTheLargestCapacityTakesNoMoreMemoryThanTheDefault(t *testing.T) {
 func TestCloseGivesMemoryBackAndAGuardKeepsOnlyItsSlab(t *testing.T) {
 	const capacity, slack = 8 * slabBytes / testPageSize, 200 << 10
 	for name, opts := range map[string]Options{
-		"memory":  {},
-		"scratch": {Path: tempPath(t), Scratch: true},
-		"durable": {Path: tempPath(t), MaxDirty: -1},
+		"memory":     {},
+		"scratch":    {Path: tempPath(t), Scratch: true},
+		"durable":    {Path: tempPath(t), MaxDirty: -1},
+		"compressed": {MaxCompressedBytes: 4 << 20},
 	} {
 		t.Run(name, func(t *testing.T) {
 			opts.PageSize, opts.Capacity = testPageSize, capacity

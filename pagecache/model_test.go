@@ -22,6 +22,9 @@ type model struct {
 	held     []Guard
 	freedAt  map[PageID]uint64 // the version that guards of a freed page must keep seeing
 	total    Stats
+	keys     map[PageID]uint64
+	// The keys of the pages found to be gone, and those that OnDrop gave.
+	lost, reported []uint64
 }
 
 func TestCacheAgreesWithAMap(t *testing.T) {
@@ -30,7 +33,7 @@ func TestCacheAgreesWithAMap(t *testing.T) {
 			forEachSetup(t, capacity, func(t *testing.T, opts Options, lossy bool) {
 				m := &model{
 					t: t, opts: opts, lossy: lossy, random: rand.New(rand.NewPCG(uint64(capacity), uint64(opts.Policy))),
-					versions: map[PageID]uint64{}, freedAt: map[PageID]uint64{},
+					versions: map[PageID]uint64{}, freedAt: map[PageID]uint64{}, keys: map[PageID]uint64{},
 				}
 				m.open()
 				for range 3000 {
@@ -40,6 +43,11 @@ func TestCacheAgreesWithAMap(t *testing.T) {
 				if m.total.Hits == 0 || m.total.Evictions == 0 || (opts.Path != "") != (m.total.Loads > 0) || lossy != (m.total.Drops > 0) {
 					t.Fatalf("the run missed a path: %+v", m.total)
 				}
+				wantEqual(t, "the tier was used", m.total.CompressedHits > 0, opts.MaxCompressedBytes > 0)
+				wantEqual(t, "drops", m.total.Drops, uint64(len(m.lost)))
+				if slices.Sort(m.lost); opts.Path == "" && !slices.Equal(slices.Sorted(slices.Values(m.reported)), m.lost) {
+					t.Fatalf("OnDrop gave keys %v, want %v", m.reported, m.lost)
+				}
 			})
 		})
 	}
@@ -47,6 +55,7 @@ func TestCacheAgreesWithAMap(t *testing.T) {
 
 func (m *model) open() {
 	m.cache = open(m.t, m.opts)
+	m.cache.OnDrop(func(key uint64) { m.reported = append(m.reported, key) })
 	if m.opts.Path != "" {
 		useFakeDisk(m.cache)
 	}
@@ -56,12 +65,22 @@ func (m *model) close() {
 	for len(m.held) > 0 {
 		m.release()
 	}
+	for id := range m.versions {
+		m.noteIfLost(id)
+	}
 	must(m.t, closeChecked(m.t, m.cache))
 	s := m.cache.Stats()
 	m.total.Hits += s.Hits
 	m.total.Evictions += s.Evictions
 	m.total.Loads += s.Loads
 	m.total.Drops += s.Drops
+	m.total.CompressedHits += s.CompressedHits
+}
+
+func (m *model) noteIfLost(id PageID) {
+	if _, live := m.versions[id]; live && !m.cache.has(id) {
+		m.lost = append(m.lost, m.keys[id])
+	}
 }
 
 func (m *model) step() {
@@ -86,6 +105,7 @@ func (m *model) step() {
 		}
 	}
 	wantEqual(m.t, "pinned pages", m.cache.Stats().PinnedPages, len(m.pinnedIDs()))
+	wantEqual(m.t, "within the budget", m.cache.Stats().CompressedBytes <= m.opts.MaxCompressedBytes, true)
 }
 
 func (m *model) pinnedIDs() map[PageID]bool {
@@ -104,7 +124,8 @@ func (m *model) someID() PageID {
 }
 
 func (m *model) allocate() {
-	g, err := m.cache.AllocateKeyed(m.random.Uint64N(20))
+	key := m.random.Uint64N(20)
+	g, err := m.cache.AllocateKeyed(key)
 	if m.allPinned() {
 		wantError(m.t, err, ErrAllPinned)
 		return
@@ -117,7 +138,7 @@ func (m *model) allocate() {
 		m.t.Fatal("a new page is not all zeros")
 	}
 	fill(g.Edit(), g.ID(), 0)
-	m.versions[g.ID()] = 0
+	m.versions[g.ID()], m.keys[g.ID()] = 0, key
 	m.issued = append(m.issued, g.ID())
 	m.hold(g)
 }
@@ -138,6 +159,7 @@ func (m *model) pin() {
 	case !live:
 		wantError(m.t, err, ErrNotFound)
 	case !pinned && m.lossy && errors.Is(err, ErrNotFound):
+		m.lost = append(m.lost, m.keys[id])
 		delete(m.versions, id)
 	case !pinned && m.allPinned():
 		wantError(m.t, err, ErrAllPinned)
@@ -186,6 +208,7 @@ func (m *model) release() {
 
 func (m *model) free() {
 	id := m.someID()
+	m.noteIfLost(id)
 	must(m.t, m.cache.Free(id))
 	if version, live := m.versions[id]; live {
 		m.freedAt[id] = version
@@ -235,7 +258,9 @@ func TestConcurrentUsersAgreeWithAMap(t *testing.T) {
 				if s := c.Stats(); s.Hits == 0 || s.Evictions == 0 || s.PinnedPages != 0 {
 					t.Fatalf("unexpected stats: %+v", s)
 				}
+				wantEqual(t, "the tier was used", c.Stats().CompressedHits > 0, opts.MaxCompressedBytes > 0)
 				if opts.durable() {
+					opts.MaxCompressedBytes = 0
 					c = open(t, opts)
 					for i := range pages {
 						wantPages(t, c, pages[i].version, pages[i].id)
@@ -299,8 +324,9 @@ func unlessDropped(err error, lossy bool) error {
 }
 
 func TestCloseDuringUseLosesNoCommittedPage(t *testing.T) {
-	for range 20 {
+	for round := range int64(40) {
 		opts := fileOptions(t, 32)
+		opts.MaxCompressedBytes = round % 2 * 32 * testPageSize
 		opts.ReadAhead, opts.MaxDirty = 4, 4
 		c := open(t, opts)
 		useFakeDisk(c)
@@ -339,6 +365,7 @@ func TestCloseDuringUseLosesNoCommittedPage(t *testing.T) {
 			wantError(t, err, ErrEditOpen)
 		}
 		wg.Wait()
+		wantEqual(t, "compressed bytes after Close", c.Stats().CompressedBytes, 0)
 		wantPages(t, open(t, opts), 0, slices.Concat(committed...)...)
 	}
 }
