@@ -72,7 +72,7 @@ func Open(opts Options) (*Cache, error) {
 		c.readAhead.pages = max(min(opts.ReadAhead, opts.Capacity/8), 0)
 	}
 	if opts.MaxCompressedBytes > 0 {
-		c.tier = &tier{budget: opts.MaxCompressedBytes, file: c.file, compress: compressBody}
+		c.tier = newTier(opts.MaxCompressedBytes, c.file)
 	}
 	// Pages read ahead must outlast the arrival of the next batch.
 	c.policy = newEvictor(opts.Policy, opts.Capacity, 2*c.readAhead.pages)

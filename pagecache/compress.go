@@ -2,7 +2,7 @@ package pagecache
 
 import (
 	"bytes"
-	"sync"
+	"runtime"
 
 	"github.com/pierrec/lz4/v4"
 	"github.com/zeebo/xxh3"
@@ -31,24 +31,38 @@ func (p *compressedPage) expand(body []byte) bool {
 	return err == nil && n == len(body)
 }
 
-// compressor is pooled, as its tables take about 140 KiB.
+// compressor has tables of about 140 KiB, so it is reused.
 type compressor struct {
 	lz4 lz4.Compressor
 	out []byte
 }
 
-var compressors = sync.Pool{New: func() any { return new(compressor) }}
+// compressors holds idle ones, for pages of one size. Unlike a [sync.Pool], it can be emptied by Close.
+type compressors chan *compressor
 
-// compressBody returns an LZ4 block, or nil if that would be no shorter than body.
-func compressBody(body []byte) []byte {
-	c := compressors.Get().(*compressor)
-	defer compressors.Put(c)
-	if bound := lz4.CompressBlockBound(len(body)); len(c.out) < bound {
-		c.out = make([]byte, bound)
+func newCompressors() compressors { return make(compressors, runtime.GOMAXPROCS(0)) }
+
+// compress returns an LZ4 block, or nil if that would be no shorter than body.
+func (idle compressors) compress(body []byte) (block []byte) {
+	var c *compressor
+	select {
+	case c = <-idle:
+	default:
+		c = &compressor{out: make([]byte, lz4.CompressBlockBound(len(body)))}
 	}
-	n, err := c.lz4.CompressBlock(body, c.out)
-	if err != nil || n == 0 || n >= len(body) {
-		return nil
+	if n, err := c.lz4.CompressBlock(body, c.out); err == nil && n > 0 && n < len(body) {
+		block = bytes.Clone(c.out[:n])
 	}
-	return bytes.Clone(c.out[:n])
+	select {
+	case idle <- c:
+	default:
+	}
+	return block
+}
+
+// release needs every call of compress to have ended.
+func (idle compressors) release() {
+	for len(idle) > 0 {
+		<-idle
+	}
 }

@@ -9,14 +9,20 @@ import "sync"
 // its shard's lock. It is written to the file first, so the tier holds nothing
 // that a flush needs.
 type tier struct {
-	budget   int64 // enough for any one page
-	file     *pageFile
-	compress func(body []byte) []byte
+	budget      int64     // enough for any one page
+	file        *pageFile // nil if memory-only
+	compressors compressors
+	compress    func(body []byte) []byte // a field, so that tests can count and stall it
 
 	// mu comes after a shard's lock and before the file's. It is not held to compress or expand.
 	mu                 sync.Mutex
 	table              tierTable
 	drops, corruptions uint64
+}
+
+func newTier(budget int64, file *pageFile) *tier {
+	idle := newCompressors()
+	return &tier{budget: budget, file: file, compressors: idle, compress: idle.compress}
 }
 
 // droppedKeys collects the pages that one call on a memory-only cache gave up.
@@ -91,6 +97,7 @@ func (t *tier) release() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.table = tierTable{}
+	t.compressors.release()
 }
 
 func (t *tier) addStats(s *Stats, pageSize int) {

@@ -32,6 +32,21 @@ func TestPinReportsThePageThatItDropsAndTheOwnerMayFreeAnyPage(t *testing.T) {
 	wantError(t, pinError(c, ids[0]), ErrNotFound)
 }
 
+func TestAllocateHoldsUpNoPinWhileItReportsADrop(t *testing.T) {
+	c := open(t, Options{PageSize: testPageSize, Capacity: 1, MaxCompressedBytes: roomyTier})
+	ids := addPages(t, c, 2)
+	rewrite(t, c, ids[1], noisyVersion)
+	var err error
+	c.OnDrop(func(uint64) {
+		// Were this Pin to wait for Allocate's frame, a Free of its page would wait too.
+		var wg sync.WaitGroup
+		wg.Go(func() { err = pinError(c, ids[0]) })
+		wg.Wait()
+	})
+	addPages(t, c, 1)
+	wantError(t, err, ErrAllPinned)
+}
+
 func TestConcurrentOwnersHearOfEachDropOnce(t *testing.T) {
 	const workers, each = 4, 500
 	for _, policy := range allPolicies {

@@ -32,7 +32,7 @@ func countCompressions(c *Cache) *atomic.Int64 {
 	count := new(atomic.Int64)
 	c.tier.compress = func(body []byte) []byte {
 		count.Add(1)
-		return compressBody(body)
+		return c.tier.compressors.compress(body)
 	}
 	return count
 }
@@ -42,7 +42,7 @@ func stallCompression(c *Cache) (resume func()) {
 	gate := make(chan struct{})
 	c.tier.compress = func(body []byte) []byte {
 		<-gate
-		return compressBody(body)
+		return c.tier.compressors.compress(body)
 	}
 	return func() { close(gate) }
 }

@@ -155,7 +155,7 @@ func TestPageThatDoesNotShrinkIsNotTriedAgainUntilEdited(t *testing.T) {
 
 func TestDamagedCompressedPageIsAMissOrAReload(t *testing.T) {
 	reseal := func(p *compressedPage, bodySize int) {
-		p.block = compressBody(make([]byte, bodySize))
+		p.block = newCompressors().compress(make([]byte, bodySize))
 		p.checksum = newCompressedPage(p.id, p.key, p.block).checksum
 	}
 	for name, damage := range map[string]func(p, other *compressedPage){
@@ -210,6 +210,7 @@ func TestReadAheadPassesOverCompressedPages(t *testing.T) {
 func TestTierTakesNoMoreMemoryThanItCounts(t *testing.T) {
 	const budget, slack = 4 << 20, 100 << 10
 	c := open(t, Options{Capacity: 1, PageSize: 1024, MaxCompressedBytes: budget})
+	addPages(t, c, 2) // makes a compressor, which the budget leaves out
 	before := liveHeap()
 	// Many small blocks come first, so that the table must shrink for the large ones.
 	for _, noise := range []int{0, 904} {
