@@ -58,7 +58,7 @@ const (
 )
 
 func newCache(tb testing.TB, opts result.Options) *result.Cache {
-	opts.Dialect = parameterize.SQLite
+	opts.Dialect, opts.EvictBySaving = parameterize.SQLite, true
 	cache, err := result.New(opts)
 	check(tb, err)
 	tb.Cleanup(func() { check(tb, cache.Close()) })

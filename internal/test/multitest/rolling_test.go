@@ -1,9 +1,11 @@
 package multitest_test
 
 import (
+	"fmt"
 	"os/exec"
 	"path/filepath"
 	"testing"
+	"time"
 
 	"github.com/cachingsql/cachingsql/internal/test/dbtest"
 	"github.com/cachingsql/cachingsql/internal/test/multitest"
@@ -34,6 +36,7 @@ func TestTheReleaseAndThisBuildNeverMissEachOthersWrites(t *testing.T) {
 	binary := buildRelease(t)
 	t.Run("writes", func(t *testing.T) { seeEachOthersWrites(t, binary) })
 	t.Run("marks", func(t *testing.T) { seeEachOthersMarks(t, binary) })
+	t.Run("compressed results", func(t *testing.T) { shareLargeResults(t, binary) })
 }
 
 func seeEachOthersWrites(t *testing.T, binary string) {
@@ -54,6 +57,48 @@ func seeEachOthersWrites(t *testing.T, binary string) {
 		b.race(replicas{old, writer})
 		b.playRandomly(replicas{old, reader, writer})
 	})
+}
+
+// shareLargeResults has the release meet an entry that it cannot read.
+func shareLargeResults(t *testing.T, binary string) {
+	t.Parallel()
+	const size = 50_000
+	b := newBoard(t, "cachingpg")
+	raw := multitest.Start(b, b.driver, b.dsn+"&cache_compress=off")
+	old, first, second := multitest.StartBinary(b, binary, b.driver, b.dsn), b.start(), b.start()
+	b.warm(old, first, second, raw)
+	client, attempt := admin(t, b.redis), 0
+	largestEntry := func() (bytes int64) {
+		for _, key := range client.Keys(t.Context(), "cachingsql:*").Val() {
+			bytes = max(bytes, client.StrLen(t.Context(), key).Val())
+		}
+		return bytes
+	}
+	// An entry reaches Redis in the background, so each attempt has a text of its own.
+	share := func(from, to *multitest.Process) (text string) {
+		eventually(t, "a remote hit", func() bool {
+			attempt++
+			text = fmt.Sprintf("SELECT id + %d, repeat(title, %d) FROM tasks WHERE id = 1", attempt, size/len("old"))
+			b.read(from, text)
+			time.Sleep(20 * time.Millisecond)
+			reply := to.Query(text)
+			dbtest.Equal(t, text, reply.Rows == dbtest.Text(t, b.bare, text), true)
+			return reply.Remote
+		})
+		return text
+	}
+	share(first, raw)
+	text := share(first, second)
+	if bytes := largestEntry(); bytes > size/10 {
+		t.Errorf("an entry has %d bytes", bytes)
+	}
+	b.read(old, text)
+	dbtest.Equal(t, "kept by the release", b.read(old, text), true)
+	share(raw, first)
+	if bytes := largestEntry(); bytes < size {
+		t.Errorf("without compression, the largest entry has %d bytes", bytes)
+	}
+	share(old, first)
 }
 
 func seeEachOthersMarks(t *testing.T, binary string) {

@@ -7,8 +7,8 @@ import "github.com/cachingsql/cachingsql/internal/saving"
 func (s *Store) makeRoom(pages, bytes int64, newcomer *saving.Item) bool {
 	s.packCold(pages)
 	for s.entries.Load() > 0 {
-		need := s.used.Load() + pages - s.maxPages
-		if need <= 0 && s.bytes+bytes <= s.budget {
+		need := s.used.Load() + pages - s.maxPages()
+		if need <= 0 && s.bytes.Load()+bytes <= s.budget {
 			break
 		}
 		victims, isWorthIt := s.policy.Victims(max(need, 1), newcomer, s.isUseless)

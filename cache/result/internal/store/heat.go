@@ -15,10 +15,10 @@ const (
 )
 
 // isCrowded reports whether memory lacks room for more pages.
-func (s *Store) isCrowded(more int64) bool { return s.used.Load()+more > s.memoryPages }
+func (s *Store) isCrowded(more int64) bool { return s.used.Load()+more > s.memoryPages() }
 
 // hasSpareRoom leaves a margin, so that what is unpacked is not packed again at the next miss.
-func (s *Store) hasSpareRoom(more int64) bool { return !s.isCrowded(more + s.memoryPages/8) }
+func (s *Store) hasSpareRoom(more int64) bool { return !s.isCrowded(more + s.memoryPages()/8) }
 
 // Use notes that an entry is about to be read, and returns the entry that now holds its result.
 func (s *Store) Use(e *Entry) *Entry {
@@ -57,7 +57,7 @@ func (s *Store) unpack(e *Entry) *Entry {
 	}
 	defer s.mu.Unlock()
 	pages := s.pagesFor(e.RawSize())
-	if isAffordable := s.hasSpareRoom(pages) || s.packablePages+pages <= s.memoryPages/rawShare; !isAffordable || !s.holds(e) {
+	if isAffordable := s.hasSpareRoom(pages) || s.packablePages+pages <= s.memoryPages()/rawShare; !isAffordable || !s.holds(e) {
 		return e
 	}
 	more := pages - e.pages()
@@ -69,7 +69,7 @@ func (s *Store) unpack(e *Entry) *Entry {
 
 // packCold packs results until that has freed the pages, or only hot ones are left. It needs mu.
 func (s *Store) packCold(pages int64) {
-	goal := max(s.memoryPages-pages, s.used.Load()-pages)
+	goal := max(s.memoryPages()-pages, s.used.Load()-pages)
 	for s.used.Load() > goal && len(s.packable) > 0 {
 		var coldest *Entry
 		for range min(coldSample, len(s.packable)) {
@@ -79,7 +79,7 @@ func (s *Store) packCold(pages int64) {
 			}
 		}
 		isCold := s.policy.Idle(&coldest.Item) > s.entries.Load()/coldShare
-		if !isCold && s.packablePages <= s.memoryPages/rawShare {
+		if !isCold && s.packablePages <= s.memoryPages()/rawShare {
 			return
 		}
 		s.rewrite(coldest)

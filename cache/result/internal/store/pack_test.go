@@ -41,7 +41,9 @@ func wantRecords(t *testing.T, s *fixture, key string, want [][]byte) {
 	}
 }
 
-func compressing(memory int64) Options { return Options{Memory: memory, BySaving: true, Compress: true} }
+func compressing(memory int64) Options {
+	return Options{Memory: memory, BySaving: true, Compress: true}
+}
 
 func TestResultsStayRawWhileThereIsRoomAndArePackedBeforeAnyIsEvicted(t *testing.T) {
 	s := open(t, compressing(1<<20))

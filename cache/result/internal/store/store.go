@@ -3,10 +3,8 @@
 package store
 
 import (
-	"math"
 	"sync"
 	"sync/atomic"
-	"unsafe"
 
 	"github.com/cachingsql/cachingsql/internal/saving"
 	"github.com/cachingsql/cachingsql/pagecache"
@@ -24,32 +22,11 @@ type Options struct {
 	Compress bool
 }
 
-const (
-	// Small pages suit results of one row. With a file, each page on disk still
-	// costs memory, so they are larger.
-	memoryPageSize = 512
-	filePageSize   = 4096
-
-	frameOverhead    = 128 // what the page cache keeps beside a page in memory
-	filePageOverhead = 80  // and for a page in the file
-	pageIDSize       = int64(unsafe.Sizeof(pagecache.PageID(0)))
-
-	pagePercent    = 64
-	indexPercent   = 28
-	historyPercent = 4
-	headerPercent  = 2 // the rest is for the index of wider results, and the keys that writes have changed
-
-	resultShare  = 8 // one result may take this fraction of the memory
-	pendingShare = 5 // and those that are still arriving this one, on top of it
-	// slackShare of the pages is left for readers that still hold a result that has gone,
-	// or for the file's own tables.
-	slackShare = 32
-)
-
 // Store is a bounded set of results, safe for concurrent use. A result is admitted, packed and
 // evicted whole, under mu. A hit takes none of the store's locks: the index is set-associative,
 // and grows with use up to its share of the memory.
 type Store struct {
+	shares
 	pages      *pagecache.Cache
 	policy     *saving.Policy
 	index      atomic.Pointer[index]
@@ -57,27 +34,18 @@ type Store struct {
 	isUseless  func(*saving.Item) bool // made once, as a closure would allocate
 	compresses bool
 
-	maxBuckets  int
-	limit       int
-	pageCost    int64 // index bytes for each page of an entry
-	budget      int64 // for entries
-	memoryPages int64
-	maxPages    int64 // in memory and in the file
-	maxPending  int64
-
 	marks      atomic.Int64 // made by Seen while the index could grow
 	pending    atomic.Int64 // bytes that writers hold
 	packedHits atomic.Uint32
 
 	mu sync.Mutex // for changes to the index and the policy, and for what follows
-	// entries and used, which counts their pages, may be read without it.
-	entries, used atomic.Int64
-	bytes         int64
-	packable      []*Entry
-	packablePages int64
-	hand          int // in packable
-	lastID        uint64
-	closed        bool
+	// The count of entries, their pages and their other bytes may be read without it.
+	entries, used, bytes atomic.Int64
+	packable             []*Entry
+	packablePages        int64
+	hand                 int // in packable
+	lastID               uint64
+	closed               bool
 
 	rawBytes, storedBytes   int64
 	packedEntries           int
@@ -86,44 +54,16 @@ type Store struct {
 
 // Open returns an empty store.
 func Open(opts Options) (*Store, error) {
-	percent := opts.Memory / 100
-	s := &Store{
-		policy: saving.New(percent * historyPercent), compresses: opts.Compress, pageCost: pageIDSize,
-		limit: int(min(opts.Memory/resultShare, math.MaxInt32)), maxPending: opts.Memory / pendingShare,
-	}
-	s.isUseless = func(it *saving.Item) bool { return s.Find(it.Hash).judge() != saving.Unknown }
-
-	pageOptions := pagecache.Options{PageSize: memoryPageSize, Policy: opts.Policy}
-	if opts.Dir != "" {
-		pageOptions.PageSize, pageOptions.Scratch, pageOptions.MaxFileSize = filePageSize, true, opts.Disk
-		s.pageCost += filePageOverhead
-	}
-	capacity := min(percent*pagePercent/int64(pageOptions.PageSize+frameOverhead), pagecache.MaxCapacity)
-	pageOptions.Capacity, s.memoryPages = int(capacity), capacity-capacity/slackShare
-	switch {
-	case opts.Dir != "":
-		// A page that is read back keeps its place in the file, so the two do not add up.
-		const fileHeaderPages = 2
-		filePages := opts.Disk / filePageSize
-		s.maxPages = max(s.memoryPages, filePages-filePages/slackShare-fileHeaderPages)
-	case opts.BySaving:
-		s.maxPages, pageOptions.Policy = s.memoryPages, pagecache.Clock // the cheapest, as it has little to decide
-	default:
-		s.maxPages = math.MaxInt64
-	}
-
-	// Buckets are half full when the entries reach their budget.
-	first, last := indexSizes(percent * indexPercent / (bucketSize + ways/2*(entrySize+s.pageCost)))
-	s.index.Store(newIndex(first, last))
-	s.maxBuckets = last
-	s.budget = percent*indexPercent - int64(last)*bucketSize
-	s.headers.budget = int(min(percent*headerPercent, math.MaxInt))
-
-	var err error
-	if s.pages, err = openPages(pageOptions, opts.Dir); err != nil {
+	shares, pageOptions := divide(opts)
+	pages, err := openPages(pageOptions, opts.Dir)
+	if err != nil {
 		return nil, err
 	}
-	s.pages.OnDrop(s.pageDropped)
+	s := &Store{shares: shares, pages: pages, policy: saving.New(shares.history), compresses: opts.Compress}
+	s.isUseless = func(it *saving.Item) bool { return s.Find(it.Hash).judge() != saving.Unknown }
+	s.index.Store(newIndex(shares.firstBuckets, shares.maxBuckets))
+	s.headers.budget = shares.headerBytes
+	pages.OnDrop(s.pageDropped)
 	return s, nil
 }
 
@@ -185,7 +125,7 @@ func (s *Store) remove(e *Entry, cause saving.Cause) {
 
 func (s *Store) count(e *Entry) {
 	if e.Basis.entries++; e.Basis.entries == 1 {
-		s.bytes += e.Basis.Size
+		s.bytes.Add(e.Basis.Size)
 	}
 	if e.form == packable {
 		e.rawSlot, s.packable = int32(len(s.packable)), append(s.packable, e)
@@ -195,7 +135,7 @@ func (s *Store) count(e *Entry) {
 
 func (s *Store) uncount(e *Entry) {
 	if e.Basis.entries--; e.Basis.entries == 0 {
-		s.bytes -= e.Basis.Size
+		s.bytes.Add(-e.Basis.Size)
 	}
 	if e.form == packable {
 		last := len(s.packable) - 1
@@ -209,7 +149,7 @@ func (s *Store) uncount(e *Entry) {
 func (s *Store) addSizes(e *Entry, sign int64) {
 	s.entries.Add(sign)
 	s.used.Add(sign * e.pages())
-	s.bytes += sign * s.cost(e)
+	s.bytes.Add(sign * s.cost(e))
 	s.rawBytes += sign * int64(e.rawSize)
 	s.storedBytes += sign * int64(e.storedSize)
 	switch e.form {
@@ -227,7 +167,8 @@ func (s *Store) Close() error {
 	s.index.Store(newIndex(1, 1))
 	s.policy.Forget()
 	s.entries.Store(0)
-	s.closed, s.packable, s.bytes, s.rawBytes, s.storedBytes, s.packedEntries = true, nil, 0, 0, 0, 0
+	s.bytes.Store(0)
+	s.closed, s.packable, s.rawBytes, s.storedBytes, s.packedEntries = true, nil, 0, 0, 0
 	s.mu.Unlock()
 	s.headers.close()
 	return s.pages.Close()
@@ -249,5 +190,5 @@ func (s *Store) Stats() Stats {
 	defer s.mu.Unlock()
 	pages.Evictions += s.evictedPages
 	pages.Drops += s.evictedPages
-	return Stats{int(s.entries.Load()), s.packedEntries, s.bytes + pages.Bytes, s.rawBytes, s.storedBytes, s.evictions, pages}
+	return Stats{int(s.entries.Load()), s.packedEntries, s.bytes.Load() + pages.Bytes, s.rawBytes, s.storedBytes, s.evictions, pages}
 }
