@@ -40,17 +40,22 @@ func (c cost) duration() time.Duration {
 
 // samples holds the last costs, and their median. There is one writer at a time.
 type samples struct {
-	last   [15]cost
-	count  uint8
-	middle atomic.Uint32
+	last, sorted [15]cost
+	count        uint8
+	middle       atomic.Uint32
 }
 
 func (s *samples) add(c cost) {
+	sorted := s.sorted[:s.count]
+	if len(sorted) == len(s.last) {
+		oldest := slices.Index(sorted, s.last[len(s.last)-1])
+		sorted = slices.Delete(sorted, oldest, oldest+1)
+	}
+	at, _ := slices.BinarySearch(sorted, c)
+	sorted = slices.Insert(sorted, at, c)
 	copy(s.last[1:], s.last[:])
-	s.last[0], s.count = c, min(s.count+1, uint8(len(s.last)))
-	sorted := s.last
-	slices.Sort(sorted[:s.count])
-	s.middle.Store(uint32(sorted[(s.count-1)/2])) // of two, the lower: only slow queries are outliers
+	s.last[0], s.count = c, uint8(len(sorted))
+	s.middle.Store(uint32(sorted[(len(sorted)-1)/2])) // of two, the lower: only slow queries are outliers
 }
 
 func (s *samples) median() cost { return cost(s.middle.Load()) }

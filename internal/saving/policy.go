@@ -3,7 +3,6 @@
 package saving
 
 import (
-	"cmp"
 	"math/rand/v2"
 	"slices"
 	"sync/atomic"
@@ -44,7 +43,7 @@ type Policy struct {
 
 	items  []*Item
 	random rand.PCG
-	// candidates are the lowest of earlier samples, which makes a small sample do for a large one.
+	// candidates are the lowest of earlier samples, highest first. They make a small sample do for a large one.
 	candidates []candidate
 	victims    []*Item
 }
@@ -55,7 +54,7 @@ type candidate struct {
 }
 
 const (
-	sampleSize     = 16
+	sampleSize     = 8
 	keptCandidates = 16
 )
 
@@ -119,7 +118,7 @@ func (p *Policy) Replace(old, it *Item) {
 	it.slot, it.took, it.tookBefore = old.slot, old.took, old.tookBefore
 	it.wait.Store(old.wait.Load())
 	p.items[it.slot] = it
-	p.unlist(old)
+	p.withdraw(old)
 }
 
 // Remove notes that a result has left, or that one which arrived was turned away.
@@ -135,14 +134,7 @@ func (p *Policy) Remove(it *Item, cause Cause) {
 	moved := p.items[last]
 	p.items[it.slot], moved.slot = moved, it.slot
 	p.items[last], p.items = nil, p.items[:last]
-	p.unlist(it)
-}
-
-func (p *Policy) unlist(it *Item) {
-	it.slot = -1
-	if i := slices.IndexFunc(p.candidates, func(c candidate) bool { return c.Item == it }); i >= 0 {
-		p.candidates = slices.Delete(p.candidates, i, i+1)
-	}
+	p.withdraw(it)
 }
 
 // Items returns the results that are held, in no order. A Remove moves the last into the gap.
@@ -184,29 +176,50 @@ func (p *Policy) Victims(need int64, newcomer *Item, useless func(*Item) bool) (
 
 // lowest takes the lowest candidate, after sampling the first n items.
 func (p *Policy) lowest(n int, useless func(*Item) bool) candidate {
-	for i, c := range p.candidates {
-		if c.rank >= 0 {
-			p.candidates[i].rank = p.Rank(c.Item) // it may have been hit since
-		}
-	}
 	for i := range min(n, sampleSize) {
 		if n > sampleSize {
 			i = int(p.random.Uint64() >> 32 * uint64(n) >> 32)
 		}
 		it := p.items[i]
-		switch {
-		case slices.ContainsFunc(p.candidates, func(c candidate) bool { return c.Item == it }):
-		case useless(it):
-			p.candidates = append(p.candidates, candidate{it, -1})
-		default:
-			p.candidates = append(p.candidates, candidate{it, p.Rank(it)})
+		if p.withdraw(it); useless(it) {
+			p.nominate(candidate{it, -1})
+		} else {
+			p.nominate(candidate{it, p.Rank(it)})
 		}
 	}
-	slices.SortFunc(p.candidates, func(a, b candidate) int { return cmp.Compare(a.rank, b.rank) })
-	lowest := p.candidates[0]
-	p.candidates = slices.Delete(p.candidates, min(len(p.candidates), 1+keptCandidates), len(p.candidates))
-	p.candidates = slices.Delete(p.candidates, 0, 1)
-	return lowest
+	for {
+		last := len(p.candidates) - 1
+		c := p.candidates[last]
+		p.candidates = slices.Delete(p.candidates, last, last+1)
+		if c.rank < 0 {
+			return c
+		}
+		// It may have been hit since it was ranked.
+		if c.rank = p.Rank(c.Item); last == 0 || c.rank <= p.candidates[last-1].rank {
+			return c
+		}
+		p.nominate(c)
+	}
+}
+
+// nominate keeps the candidates in order, and drops the highest if there are too many.
+func (p *Policy) nominate(c candidate) {
+	at := 0
+	for at < len(p.candidates) && p.candidates[at].rank > c.rank {
+		at++
+	}
+	if len(p.candidates) < keptCandidates {
+		p.candidates = slices.Insert(p.candidates, at, c)
+	} else if at > 0 {
+		copy(p.candidates, p.candidates[1:at])
+		p.candidates[at-1] = c
+	}
+}
+
+func (p *Policy) withdraw(it *Item) {
+	if i := slices.IndexFunc(p.candidates, func(c candidate) bool { return c.Item == it }); i >= 0 {
+		p.candidates = slices.Delete(p.candidates, i, i+1)
+	}
 }
 
 // Forget drops every item, and what is remembered of those that have left.

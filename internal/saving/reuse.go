@@ -124,15 +124,14 @@ func (r *reuse) update() {
 			ticks[age] = (waiting + hits[age]/2) * ticksIn(age)
 			waiting += hits[age]
 		}
-		for age := range ages {
-			var best, allHits, allTicks float32
-			for until := age; until < ages; until++ {
-				allHits, allTicks = allHits+hits[until], allTicks+ticks[until]
-				if allHits > best*allTicks {
-					best = allHits / allTicks
-				}
+		// From the oldest age down, each takes in the later runs of ages that raise its ratio.
+		var runs [ages]struct{ hits, ticks float32 }
+		for age, n := ages-1, 0; age >= 0; age, n = age-1, n+1 {
+			h, t := hits[age], ticks[age]
+			for ; n > 0 && runs[n-1].hits*t > h*runs[n-1].ticks; n-- {
+				h, t = h+runs[n-1].hits, t+runs[n-1].ticks
 			}
-			class.densities[age] = best
+			runs[n].hits, runs[n].ticks, class.densities[age] = h, t, h/t
 		}
 	}
 }
