@@ -67,7 +67,10 @@ func TestAHotResultIsUnpackedAndStaysRawAmongMisses(t *testing.T) {
 		put(t, s, fmt.Sprint(i), 0, text(fmt.Sprint(i), 12_000)...)
 	}
 	hot := text("hot", 12_000)
-	for !put(t, s, "hot", 0, hot...) {
+	for tries := 0; !put(t, s, "hot", 0, hot...); tries++ {
+		if tries == 100 {
+			t.Fatal("it is never admitted")
+		}
 	}
 	if s.entry("hot").form != packed {
 		s.packNow("hot")

@@ -28,7 +28,7 @@ func Read(name string) ([]uint32, error) {
 	if err != nil {
 		return nil, err
 	}
-	defer file.Close()
+	defer func() { _ = file.Close() }() // it is only read
 	r, err := xz.NewReader(bufio.NewReader(file))
 	if err != nil {
 		return nil, err
