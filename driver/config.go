@@ -35,6 +35,9 @@ type Config struct {
 
 	// Results chooses which reads' rows are cached (cache_results).
 	Results Results
+	// Verify is the share of result hits, from 0 to 1, that go to the database anyway and are
+	// compared (cache_verify). The caller then gets the database's answer.
+	Verify float64
 	// TTL is the age of the oldest result served (cache_ttl). The default is five
 	// minutes, and the most is 24 hours.
 	TTL time.Duration
@@ -123,6 +126,9 @@ const (
 	ResultsOff    Results = "off"    // the default
 	ResultsHinted Results = "hinted" // only where the caller asks
 	ResultsAll    Results = "all"    // every safe read
+	// ResultsShadow is ResultsAll with a Verify of 1: the caller always gets the database's
+	// answer, and hits and the time saved are those that there would have been.
+	ResultsShadow Results = "shadow"
 )
 
 // PagePolicy is the value of cache_page_policy.
@@ -145,6 +151,13 @@ const (
 	CompressLZ4 Compress = "lz4" // the default
 	CompressOff Compress = "off"
 )
+
+func (c Config) verifiedShare() float64 {
+	if c.Results == ResultsShadow {
+		return 1
+	}
+	return c.Verify
+}
 
 // withDefaults also cleans the texts, which often come from a file or the environment.
 func (c Config) withDefaults() Config {

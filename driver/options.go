@@ -37,7 +37,8 @@ func (c *Config) options() []option {
 		count("cache_prepare_after", &c.PrepareAfter, cache.MaxPrepareAfter),
 		choice("cache_comments", &c.Comments, CommentsKeep, CommentsStrip),
 		toggle("cache_pipeline", &c.Pipeline, PipelineOn, PipelineOff),
-		choice("cache_results", &c.Results, ResultsOff, ResultsHinted, ResultsAll),
+		choice("cache_results", &c.Results, ResultsOff, ResultsHinted, ResultsAll, ResultsShadow),
+		fraction("cache_verify", &c.Verify),
 		duration("cache_ttl", &c.TTL),
 		size("cache_memory", &c.Memory),
 		choice("cache_page_policy", &c.PagePolicy, PagesSaving, PagesClock, Pages2Q, PagesTinyLFU),
@@ -169,6 +170,21 @@ func statementsOption(key string, field *int) option {
 			return ok
 		},
 		valid: func() bool { return *field == NoStatements || positive.valid() },
+	}
+}
+
+func fraction(key string, field *float64) option {
+	return option{
+		key: key, allowed: "a share from 0 to 1, such as 0.01",
+		parse: func(value string) bool {
+			if typed.IsOff(value) {
+				value = "0"
+			}
+			share, err := strconv.ParseFloat(typed.Text(value), 64)
+			*field = share
+			return err == nil
+		},
+		valid: func() bool { return *field >= 0 && *field <= 1 },
 	}
 }
 

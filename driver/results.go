@@ -24,7 +24,7 @@ func openResults(config Config, sql parameterize.Dialect, bare driver.Connector,
 		return nil, configError(errors.New("cache_results needs Config.Dialect for this driver"))
 	}
 	opts := result.Options{
-		Dialect: sql, HintedOnly: config.Results == ResultsHinted, TTL: config.TTL,
+		Dialect: sql, HintedOnly: config.Results == ResultsHinted, TTL: config.TTL, Verify: config.verifiedShare(),
 		Memory: config.Memory, Dir: config.Dir, Disk: config.Disk,
 		EvictBySaving: config.PagePolicy == PagesSaving, Raw: config.Compress == CompressOff,
 		Include: config.Include, Exclude: config.Exclude, ExactColumns: config.ExactColumns,

@@ -39,6 +39,9 @@ type Stats struct {
 	ResultRemoteHits    uint64 // fetched from Redis
 	ResultMisses        uint64 // cacheable reads that went to the database
 	ResultBypasses      uint64 // queries that could not be cached
+	ResultVerified      uint64 // hits that were compared with the database's answer, the next two included
+	ResultMismatches    uint64 // differed from it
+	ResultUndecided     uint64 // differed, but a racing write or the database's own freedom may explain that
 	ResultInvalidations uint64
 	ResultEvictions     uint64
 	ResultEntries       int
@@ -53,6 +56,8 @@ type Stats struct {
 
 	// StatementReasons and ResultReasons count each tier's bypasses by reason.
 	StatementReasons, ResultReasons map[string]uint64
+	// ResultMissReasons counts the result cache's misses by reason.
+	ResultMissReasons map[string]uint64
 }
 
 // StatementHitRate returns the share, from 0 to 1, of the calls that reached the
@@ -69,13 +74,13 @@ func share(part, rest uint64) float64 { return float64(part) / float64(max(1, pa
 // tally is a connection's part of Stats. Each keeps its own, so that calls on
 // different connections share no cache line.
 type tally struct {
-	hits, misses, bypasses, evictions          uint64
-	lifted, prepares, fallbacks, planFallbacks uint64
-	shapeHits, shapeMisses                     uint64
-	saved                                      time.Duration
-	entries                                    int
-	bytes                                      int64
-	statementReasons, resultReasons            reasons
+	hits, misses, bypasses, evictions            uint64
+	lifted, prepares, fallbacks, planFallbacks   uint64
+	shapeHits, shapeMisses                       uint64
+	saved                                        time.Duration
+	entries                                      int
+	bytes                                        int64
+	statementReasons, resultReasons, missReasons reasons
 }
 
 type reasons map[string]uint64
@@ -108,6 +113,9 @@ func (c *conn) count(r *record) {
 	}
 	if o.result.Status == Bypassed && !o.exec {
 		t.resultReasons.add(o.result.Reason, 1)
+	}
+	if o.result.Status == Miss {
+		t.missReasons.add(o.result.Reason, 1)
 	}
 	t.saved += o.saved
 	t.lifted += one(o.lifted)
@@ -148,6 +156,9 @@ func (c *conn) addTallyTo(sum *tally) {
 	for reason, n := range t.resultReasons {
 		sum.resultReasons.add(reason, n)
 	}
+	for reason, n := range t.missReasons {
+		sum.missReasons.add(reason, n)
+	}
 }
 
 func (p *Pool) sumTallies() tally {
@@ -155,6 +166,7 @@ func (p *Pool) sumTallies() tally {
 	defer p.mu.Unlock()
 	sum := p.closed
 	sum.statementReasons, sum.resultReasons = maps.Clone(sum.statementReasons), maps.Clone(sum.resultReasons)
+	sum.missReasons = maps.Clone(sum.missReasons)
 	for c := range p.conns {
 		c.addTallyTo(&sum)
 	}
@@ -169,7 +181,7 @@ func (p *Pool) Stats() Stats {
 		StatementEvictions: t.evictions, StatementEntries: t.entries, StatementBytes: t.bytes,
 		Lifted: t.lifted, Prepares: t.prepares, Fallbacks: t.fallbacks, PlanFallbacks: t.planFallbacks,
 		ShapeHits: t.shapeHits, ShapeMisses: t.shapeMisses, Interner: interner.Size(),
-		StatementReasons: t.statementReasons, ResultReasons: t.resultReasons,
+		StatementReasons: t.statementReasons, ResultReasons: t.resultReasons, ResultMissReasons: t.missReasons,
 	}
 	s.ShapeEntries, s.ShapeBytes, s.ShapeEvictions = p.shapes.Size()
 	if p.results != nil {
@@ -177,6 +189,7 @@ func (p *Pool) Stats() Stats {
 		s.ResultHits, s.ResultWiderHits, s.ResultSharedFills, s.ResultRemoteHits = r.Hits, r.WiderHits, r.SharedFills, r.RemoteHits
 		s.ResultMisses, s.ResultBypasses, s.ResultInvalidations = r.Misses, r.Bypasses, r.Invalidations
 		s.ResultEvictions, s.ResultEntries, s.ResultBytes, s.Pages = r.Evictions, r.Entries, r.Bytes, r.Pages
+		s.ResultVerified, s.ResultMismatches, s.ResultUndecided = r.Verified, r.Mismatches, r.Undecided
 		s.ResultCompressed, s.ResultRawBytes, s.ResultStoredBytes, s.ResultTimeSaved = r.Compressed, r.RawBytes, r.StoredBytes, t.saved
 	}
 	return s

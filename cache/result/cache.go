@@ -18,6 +18,7 @@ import (
 	"github.com/cachingsql/cachingsql/internal/footprint"
 	"github.com/cachingsql/cachingsql/internal/freshness"
 	"github.com/cachingsql/cachingsql/internal/schema"
+	"github.com/cachingsql/cachingsql/internal/usage"
 )
 
 // Cache holds the results of one pool. It is safe for concurrent use.
@@ -34,14 +35,16 @@ type Cache struct {
 	filter  filter
 	clock   clock.Clock
 
-	schema   *schema.Cache
-	changes  *freshness.Tracker
-	store    *store.Store
-	sources  *wider.Index
-	flights  flights
-	profiles profiles
-	suspects suspects
-	sweeper  sweeper
+	schema     *schema.Cache
+	changes    *freshness.Tracker
+	store      *store.Store
+	sources    *wider.Index
+	flights    flights
+	profiles   profiles
+	suspects   suspects
+	sweeper    sweeper
+	writes     *usage.Writes
+	mismatches usage.Mismatches
 	// usualLocation is where a connection was last found to be, if its session says so too.
 	usualLocation atomic.Pointer[location]
 
@@ -66,7 +69,7 @@ func New(opts Options) (*Cache, error) {
 	c := &Cache{
 		opts: opts, dialect: builtin.For(opts.Dialect), filter: filter, clock: clock.Start(),
 		variant: fmt.Sprint(opts.Variant, scansColumns, localZone()),
-		sources: wider.NewIndex(opts.Memory),
+		sources: wider.NewIndex(opts.Memory), writes: usage.NewWrites(opts.Memory / noteShare),
 		flights: flights{byHash: map[uint64]*flight{}},
 	}
 	c.schema = schema.NewCache(schema.Options{
@@ -130,6 +133,7 @@ func (c *Cache) Stats() Stats {
 		WiderHits: n.byStatus[WiderHit].Load(), SharedFills: n.byStatus[SharedFill].Load(), RemoteHits: n.byStatus[RemoteHit].Load(),
 		Misses: n.byStatus[Miss].Load(), Bypasses: n.byStatus[Bypass].Load(),
 		Stores: n.stores.Load(), Evictions: stored.Evictions,
+		Verified: n.verified.Load(), Mismatches: n.mismatches.Load(), Undecided: n.undecided.Load(),
 		Invalidations: c.changes.Invalidations(),
 		Entries:       stored.Entries, Bytes: stored.Bytes, Pages: stored.Pages,
 		Compressed: stored.Packed, RawBytes: stored.RawBytes, StoredBytes: stored.StoredBytes,
@@ -150,6 +154,7 @@ func (c *Cache) Close() error {
 	c.schema.Close()
 	c.sources.Close()
 	c.profiles.clear()
+	c.writes.Close()
 	err := c.store.Close()
 	if c.opts.Watcher != nil {
 		err = errors.Join(err, c.opts.Watcher.Close())

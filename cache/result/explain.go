@@ -53,11 +53,9 @@ func (r *request) explain() Explanation {
 
 // describe resolves the statement once more, since a plan does not keep its words.
 func (r *request) describe(w *intent) []string {
-	resolved := footprint.Plan{Writes: footprint.Footprint{All: w.writes.HasAll()}, WhyAll: "the catalog cannot be asked now"}
-	if r.plan != nil {
+	resolved := r.worstCase()
+	if resolved.Writes.All = w.writes.HasAll(); r.plan != nil {
 		resolved = footprint.Resolve(r.shape.Statement, r.view.LookUp(r.ctx, r.now, false), r.cache.dialect.Footprints, &r.cache.filter)
-	} else if r.shape.Anything {
-		resolved.WhyAll = "it may change the schema, or is not understood"
 	}
 	if resolved.Writes.All && !w.writes.HasAll() {
 		resolved.Writes = w.writes.Footprint()
@@ -70,6 +68,14 @@ func (r *request) describe(w *intent) []string {
 		lines = append(lines, "a hint cannot be read, so no declaration counts")
 	}
 	return lines
+}
+
+// worstCase says why a call that has no plan may write anything.
+func (r *request) worstCase() footprint.Plan {
+	if r.shape.Anything {
+		return footprint.Plan{WhyAll: "it may change the schema, or is not understood"}
+	}
+	return footprint.Plan{WhyAll: "the catalog cannot be asked now"}
 }
 
 // withoutBareNames leaves out the tables that are names alone. A table of a database

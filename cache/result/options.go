@@ -43,6 +43,9 @@ type Options struct {
 	// Raw keeps every result uncompressed, here and in the Shared tier.
 	Raw bool
 
+	// Verify is the share of hits, from 0 to 1, that go to the database anyway and are compared.
+	Verify float64
+
 	// Include, if not empty, lists the only tables whose results are cached. A
 	// name is "table" or "schema.table", in any case, and may be a view's.
 	Include []string
@@ -77,6 +80,8 @@ func (o Options) validate() error {
 		return fmt.Errorf("result cache: TTL is %v; want a positive duration of at most %v", o.TTL, MaxTTL)
 	case o.Memory < MinMemory:
 		return fmt.Errorf("result cache: Memory is %d; want at least %d bytes", o.Memory, MinMemory)
+	case !(o.Verify >= 0 && o.Verify <= 1):
+		return fmt.Errorf("result cache: Verify is %v; want a share from 0 to 1", o.Verify)
 	case o.Disk < 0:
 		return fmt.Errorf("result cache: Disk is %d; want a positive number of bytes", o.Disk)
 	}

@@ -23,7 +23,9 @@ type plan struct {
 	refusal Reason
 	reads   freshness.Reads
 	uses    []footprint.Use
-	basis   *store.Basis // nil if refused
+	// tables is what it reads, even if it is refused.
+	tables []schema.Table
+	basis  *store.Basis // nil if refused
 	// expiries are the filters that may take the present time.
 	expiries []footprint.Expiry
 
@@ -69,6 +71,10 @@ func (c *connection) planFor(ctx context.Context, sh *shape, now time.Duration, 
 	if p.shown = p.writes; resolved.Writes.All {
 		p.shown = cache.changes.Track(footprint.Footprint{Tables: resolved.Shown})
 	}
+	author := cache.introduce(sh, &resolved)
+	p.writes.Sign(author)
+	p.shown.Sign(author)
+	p.tables = resolved.Named
 	if cache.opts.Shared != nil {
 		p.sharedReads = exportTables(resolved.Reads.Tables)
 	}

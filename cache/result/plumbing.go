@@ -8,6 +8,7 @@ import (
 
 	"github.com/cachingsql/cachingsql/internal/footprint"
 	"github.com/cachingsql/cachingsql/internal/schema"
+	"github.com/cachingsql/cachingsql/internal/usage"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -149,4 +150,23 @@ type Call struct {
 // Deprecated: Applications do not need it.
 type Slot struct {
 	shape atomic.Pointer[shape]
+}
+
+// Usage returns what has become of the shape's queries, and the tables that they read.
+func (s *Slot) Usage() (counts usage.Counts, tables []string) {
+	sh := s.shape.Load()
+	if sh == nil {
+		return counts, nil
+	}
+	if p := sh.plan.Load(); p != nil {
+		tables = p.tableNames()
+	}
+	return sh.usage.Counts(), tables
+}
+
+// Findings returns the writes that have cost hits, the latest mismatches, and about how many bytes Memory is short.
+//
+// Deprecated: Applications do not need it.
+func (c *Cache) Findings() (map[usage.Author]usage.Write, []usage.Mismatch, int64) {
+	return c.writes.Costly(), c.mismatches.Latest(), int64(c.store.Shortfall() * float64(c.opts.Memory))
 }

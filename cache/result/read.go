@@ -11,6 +11,7 @@ import (
 	"github.com/cachingsql/cachingsql/internal/footprint"
 	"github.com/cachingsql/cachingsql/internal/freshness"
 	"github.com/cachingsql/cachingsql/internal/saving"
+	"github.com/cachingsql/cachingsql/internal/usage"
 )
 
 // maxKeptBuffer is the most memory that a session keeps between calls, for each purpose.
@@ -32,6 +33,8 @@ type read struct {
 	moment  moment
 	// saves is the time of the query whose result has been opened, if that is known.
 	saves time.Duration
+	// culprit is set once find has given reasonInvalidated.
+	culprit usage.Culprit
 }
 
 // answer serves the call, or runs it.
@@ -119,6 +122,7 @@ func (r *read) find() (*storedRows, Reason) {
 	case r.hint.Refresh:
 		return nil, reasonRefreshed
 	case e == nil:
+		r.culprit = r.cache.writes.Recall(r.hash)
 		return nil, fates[r.cache.store.Fate(r.hash)]
 	case e.Header == nil:
 		return nil, cmp.Or(r.noted(e), reasonAbsent)
@@ -138,6 +142,10 @@ func (r *read) find() (*storedRows, Reason) {
 
 // free drops a result that this call could not use, unless another call might.
 func (r *read) free(e *store.Entry, reason Reason) {
+	if reason == reasonInvalidated {
+		r.culprit = r.cache.changes.Blame(&r.plan.reads, r.plan.keys.Own(e.Values), e.RightAt())
+		r.cache.writes.Note(r.hash, r.culprit)
+	}
 	switch age := r.now - e.Asked; {
 	case reason == reasonInvalidated && age > 0:
 		r.cache.store.Drop(e, saving.Invalidated)
@@ -216,6 +224,7 @@ func (r *read) miss(run Runner, reason Reason) (driver.Rows, Outcome, error) {
 		}
 	}
 	// A fill may have ended since the first look.
+	culprit := r.culprit
 	rows, latest := r.find()
 	status := Hit
 	if latest.isNote() {
@@ -232,7 +241,9 @@ func (r *read) miss(run Runner, reason Reason) (driver.Rows, Outcome, error) {
 
 	r.fill.begin(r, f)
 	live, outcome, err := r.run(run, true)
-	outcome.Status, outcome.Reason = Miss, reason
+	if outcome.Status, outcome.Reason = Miss, reason; reason == reasonInvalidated && !isSkip(err) {
+		r.blame(culprit)
+	}
 	return live, outcome, err
 }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/cachingsql/cachingsql/internal/footprint"
 	"github.com/cachingsql/cachingsql/internal/freshness"
 	"github.com/cachingsql/cachingsql/internal/schema"
+	"github.com/cachingsql/cachingsql/internal/usage"
 )
 
 // request is one call on its way through a connection.
@@ -52,7 +53,7 @@ func (r *request) query(run Runner) (driver.Rows, Outcome, error) {
 		r.lastHit = lastHit{r.call.Scanned.Text, append(r.lastHit.args[:0], r.call.Args...)}
 	}
 	if !isSkip(err) {
-		r.cache.counters.byStatus[outcome.Status].Add(1)
+		r.count(outcome)
 	}
 	return r.withStoredScanner(rows), outcome, err
 }
@@ -207,6 +208,7 @@ func (r *request) declare(w *intent) {
 		return
 	}
 	w.declared = r.cache.changes.Track(r.hint.declared())
+	w.declared.Sign(usage.AuthorOf(r.shape.hash))
 	if !r.takesCallersWord() || !w.writes.HasAll() {
 		return
 	}
@@ -229,6 +231,10 @@ func (r *request) start() statement {
 	w := intent{isGuess: r.plan == nil && !sh.Anything && sh.NeedsSchema()}
 	if w.writes, w.generation = r.mayWrite(); w.isGuess || (r.plan != nil && r.now >= r.plan.expires) {
 		w.unresolved = unresolved{shape: sh, outdated: r.plan}
+	}
+
+	if r.plan == nil && !w.writes.Empty() {
+		w.writes.Sign(r.unplannedAuthor())
 	}
 
 	st.Changes = sessions.Change(sh.Statement, r.call.Scanned)

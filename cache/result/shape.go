@@ -3,10 +3,13 @@ package result
 import (
 	"sync/atomic"
 
+	"github.com/zeebo/xxh3"
+
 	"github.com/cachingsql/cachingsql/cache/result/internal/store"
 	"github.com/cachingsql/cachingsql/cache/result/internal/wider"
 	"github.com/cachingsql/cachingsql/internal/footprint"
 	"github.com/cachingsql/cachingsql/internal/saving"
+	"github.com/cachingsql/cachingsql/internal/usage"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -19,6 +22,10 @@ type shape struct {
 	template       *wider.Template
 	// kind is apart from the shape, since stored results outlast that.
 	kind *saving.Kind
+	// facts is nil, and hash 0, for a text that has no key.
+	facts *parameterize.Facts
+	hash  uint64
+	usage usage.Read
 
 	plan   atomic.Pointer[plan]
 	header atomic.Pointer[store.Header] // of the last result
@@ -55,7 +62,7 @@ func (c *Cache) newShape(call *Call) *shape {
 		facts = parameterize.Analyze(scanned.Dialect, string(scanned.Key))
 	}
 	tree := facts.Tree()
-	sh := &shape{Statement: footprint.Analyze(tree, c.dialect.Footprints)}
+	sh := &shape{Statement: footprint.Analyze(tree, c.dialect.Footprints), facts: facts, hash: xxh3.Hash(scanned.Key)}
 	if sh.Refusal == "" {
 		sh.kind = new(saving.Kind)
 		sh.template, sh.limit = wider.Parse(tree, &c.dialect.Traits), limitOf(tree)

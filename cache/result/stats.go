@@ -19,6 +19,10 @@ type Stats struct {
 	Evictions     uint64 // results given up for room
 	Invalidations uint64 // writes and calls that invalidated tables, or everything
 
+	Verified   uint64 // hits that were compared with the database's answer, and the next two
+	Mismatches uint64 // differed from it
+	Undecided  uint64 // differed, but a write or the database's own freedom may explain that
+
 	// The sizes include results that a write or their age has made useless, for a moment.
 	Entries    int
 	Compressed int   // of the entries
@@ -32,4 +36,6 @@ type Stats struct {
 type counters struct {
 	byStatus [len(statusNames)]atomic.Uint64
 	stores   atomic.Uint64
+
+	verified, mismatches, undecided atomic.Uint64
 }

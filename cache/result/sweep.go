@@ -55,6 +55,7 @@ func (c *Cache) newBasis(reads freshness.Reads) *store.Basis {
 		case e.Header == nil, age > c.lifetime():
 			return saving.Expired
 		case c.changes.Check(&reads, e.Values, e.RightAt()) == freshness.Stale:
+			c.writes.Note(e.Hash, c.changes.Blame(&reads, e.Values, e.RightAt()))
 			return saving.Invalidated
 		}
 		return saving.Unknown

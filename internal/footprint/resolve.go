@@ -31,6 +31,8 @@ type Plan struct {
 	Refusal Reason
 	// Reads holds, if so, the tables that they depend on, and a name alone for each table and view.
 	Reads Footprint
+	// Named is the tables of Reads, kept for people to read even if results cannot be cached.
+	Named []schema.Table
 	// Uses narrows Reads.
 	Uses     []Use
 	Expiries []Expiry
@@ -57,7 +59,7 @@ func Resolve(s *Statement, names Schema, rules Rules, filter Filter) Plan {
 	if r.timeOfDay && r.date {
 		r.refuse(Clock)
 	}
-	if r.Refusal != "" {
+	if r.Named = r.Reads.Tables; r.Refusal != "" {
 		r.Reads, r.Uses, r.Expiries = Footprint{}, nil, nil
 	} else {
 		r.Keys.seal(r.Uses)

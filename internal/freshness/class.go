@@ -7,6 +7,7 @@ import (
 
 	"github.com/cachingsql/cachingsql/internal/footprint"
 	"github.com/cachingsql/cachingsql/internal/schema"
+	"github.com/cachingsql/cachingsql/internal/usage"
 )
 
 // The writes to a table fall into a few classes, much as they fall into shapes. A result is
@@ -113,11 +114,16 @@ type marked struct {
 	marks   []uint64
 }
 
+func (m *marked) add(class *class, author usage.Author) {
+	m.classes = append(m.classes, class)
+	class.author.Store(uint64(author))
+}
+
 // mark adds a part of a write. It needs the tracker's lock.
 func (t *Tracker) mark(m *marked, p part) {
 	c := p.counter
 	if !p.isNarrow() {
-		m.classes = append(m.classes, t.classFor(c, wholeTable))
+		m.add(t.classFor(c, wholeTable), p.author)
 		return
 	}
 	var keys [2 * maxKeyColumns]key
@@ -140,7 +146,7 @@ func (t *Tracker) mark(m *marked, p part) {
 		t.stamps.Store(newStamps(t.opts.Memory))
 	}
 	class := t.classFor(c, k)
-	m.classes = append(m.classes, class)
+	m.add(class, p.author)
 	for _, key := range found {
 		if p.digests != nil {
 			for _, value := range p.digests[key.index] {

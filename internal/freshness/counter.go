@@ -15,6 +15,8 @@ type activity struct {
 	writing atomic.Int32
 	// changed is the clock at the last change. It is set before writing falls.
 	changed atomic.Uint64
+	// author is the [usage.Author] of the last one, for a class and for all tables.
+	author atomic.Uint64
 }
 
 // since returns the state of a result that all of these writes affect.

@@ -5,6 +5,7 @@ import (
 
 	"github.com/cachingsql/cachingsql/internal/footprint"
 	"github.com/cachingsql/cachingsql/internal/schema"
+	"github.com/cachingsql/cachingsql/internal/usage"
 )
 
 // A set keeps the values of this many parts, and no more than these values. Further parts
@@ -30,6 +31,7 @@ type change struct {
 	digests [][]digest
 	// foreignDigest is the Digest of a change that another pool has worked out, or else 0.
 	foreignDigest uint32
+	author        usage.Author
 }
 
 func (c *change) isNarrow() bool {
@@ -69,6 +71,8 @@ type Set struct {
 	values int // in parts
 	all    bool
 	schema bool // implies all
+	// author is that of the write that has set all.
+	author usage.Author
 }
 
 // Everything returns the set of all tables, for any tracker.
@@ -151,6 +155,9 @@ func (s *Set) Add(other Set) (added Set) {
 	added.schema = other.schema && !s.schema
 	added.all = (other.all && !s.all) || added.schema
 	s.all, s.schema = s.all || other.all, s.schema || other.schema
+	if added.all {
+		s.author = other.author
+	}
 	if s.all {
 		return added
 	}

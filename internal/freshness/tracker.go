@@ -170,6 +170,7 @@ func (t *Tracker) apply(w *Write) {
 	}
 	tick := t.version.Load() + 1
 	if s.all {
+		t.all.author.Store(uint64(s.author))
 		t.all.markChanged(tick, w.unshared)
 	}
 	for _, mark := range w.marks {

@@ -75,6 +75,22 @@ func (h *history) take(hash uint64) (departure, bool) {
 	return d, slot != nil
 }
 
+// missed counts the evictions of repeated results, in a sample of a large table.
+func (h *history) missed() (count int) {
+	const sample = 1 << 16
+	table := h.table.Load()
+	if table == nil {
+		return 0
+	}
+	looked := min(len(*table), sample)
+	for i := range looked {
+		if d := departure((*table)[i].Load()); d.cause() == Evicted && !d.wait().isFirst() {
+			count++
+		}
+	}
+	return int(float64(count) * float64(len(*table)) / float64(looked))
+}
+
 // put takes a free slot, or else that of the longest wait.
 func (h *history) put(it *Item, cause Cause, now uint32) {
 	set := h.set(it.Hash)

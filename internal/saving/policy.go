@@ -143,6 +143,10 @@ func (p *Policy) Items() []*Item { return p.items }
 // Fate returns why the result with this hash left, if that is remembered.
 func (p *Policy) Fate(hash uint64) Cause { return p.history.cause(hash) }
 
+// Missed estimates how many results have been evicted although they were asked for more than
+// once. It is safe for concurrent use.
+func (p *Policy) Missed() int { return p.history.missed() }
+
 // Idle returns how many results have arrived since this one was last asked for.
 func (p *Policy) Idle(it *Item) int64 { return int64(p.now.Load() - wait(it.wait.Load()).since()) }
 

@@ -57,6 +57,11 @@ func (s *Store) Drop(e *Entry, cause saving.Cause) {
 // Fate returns why the result with this hash has left, if that is remembered.
 func (s *Store) Fate(hash uint64) saving.Cause { return s.policy.Fate(hash) }
 
+// Shortfall returns the evicted results that are likely to be asked for again, as a share of those that are held.
+func (s *Store) Shortfall() float64 {
+	return float64(s.policy.Missed()) / float64(max(s.entries.Load(), 1))
+}
+
 // sweepBatch is how many entries a sweep judges while new results wait.
 const sweepBatch = 128
 

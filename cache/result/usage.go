@@ -1,0 +1,80 @@
+package result
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/cachingsql/cachingsql/internal/footprint"
+	"github.com/cachingsql/cachingsql/internal/usage"
+)
+
+// noteShare is the fraction of the memory that remembers which write has invalidated which result.
+const noteShare = 200
+
+// count adds a query's outcome to the cache's counters and its shape's.
+func (r *request) count(outcome Outcome) {
+	r.cache.counters.byStatus[outcome.Status].Add(1)
+	switch sh := r.shape; {
+	case r.call.Slot == nil:
+	case outcome.Status.Served():
+		sh.usage.Hit(outcome.Saved)
+	case outcome.Status == Miss:
+		sh.usage.Miss(string(outcome.Reason))
+	case outcome.Reason != reasonNotARead:
+		sh.usage.Bypass(string(outcome.Reason))
+	}
+}
+
+// blame counts a miss on an invalidated result against the write.
+func (r *read) blame(culprit usage.Culprit) {
+	r.shape.usage.Blame(r.cache.writes.Blame(culprit, r.shape.kind.Typical()))
+}
+
+func (sh *shape) label() usage.Label {
+	if sh.facts == nil {
+		return usage.Label{}
+	}
+	return usage.Label{Hash: sh.hash, Text: sh.facts.Redacted(), Summary: sh.facts.Summary(), Operation: sh.facts.Keyword}
+}
+
+// introduce describes a write that has just been planned, and returns its author.
+func (c *Cache) introduce(sh *shape, resolved *footprint.Plan) usage.Author {
+	if sh.facts == nil {
+		return usage.Forgotten
+	}
+	author := usage.AuthorOf(sh.hash)
+	if resolved.Writes.All || len(resolved.Writes.Tables) > 0 {
+		c.writes.Describe(author, sh.label(), resolved.Describe(), resolved.Writes.All)
+	}
+	return author
+}
+
+// unplannedAuthor returns the author of a call that has no plan. Those that may do anything
+// go by their first keyword, as a migration has many texts and each runs once.
+func (r *request) unplannedAuthor() usage.Author {
+	sh, keyword := r.shape, r.call.Scanned.Keyword
+	author, byKeyword := usage.AuthorOf(sh.hash), sh.Anything || sh.facts == nil
+	if byKeyword {
+		author = usage.AuthorOf(xxh3.HashString(keyword))
+	}
+	if r.cache.writes.Knows(author) {
+		return author
+	}
+	label, worst := usage.Label{Hash: xxh3.HashString(keyword), Text: keyword, Summary: keyword, Operation: keyword}, r.worstCase()
+	if !byKeyword {
+		label = sh.label()
+	}
+	worst.Writes.All = true
+	r.cache.writes.Describe(author, label, worst.Describe(), false)
+	return author
+}
+
+func (p *plan) tableNames() (names []string) {
+	for _, table := range withoutBareNames(exportTables(p.tables)) {
+		names = append(names, strings.TrimPrefix(table.Schema+"."+table.Name, "."))
+	}
+	slices.Sort(names)
+	return slices.Compact(names)
+}
