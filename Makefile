@@ -1,5 +1,5 @@
-# The nested modules keep peers and ORMs out of the library's go.mod.
-MODULES := . $(patsubst %/go.mod,%,$(wildcard internal/test/*/go.mod))
+# The nested modules keep peers, ORMs and SDKs out of the library's go.mod.
+MODULES := . $(patsubst %/go.mod,%,$(wildcard examples/*/go.mod internal/test/*/go.mod))
 
 GOLANGCI_LINT ?= golangci-lint
 FUZZTIME ?= 1m

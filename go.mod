@@ -2,59 +2,51 @@ module github.com/cachingsql/cachingsql
 
 go 1.26.0
 
+// Each version here is a floor for every user. It is the oldest that passes the
+// tests and has no known security advisory; .ci/newest tests the other end.
 require (
-	github.com/DATA-DOG/go-sqlmock v1.5.2
-	github.com/dustin/go-humanize v1.1.0
-	github.com/edsrzf/mmap-go v1.2.0
-	github.com/go-sql-driver/mysql v1.11.0
+	github.com/dustin/go-humanize v1.0.1
+	github.com/edsrzf/mmap-go v1.0.0
+	github.com/go-sql-driver/mysql v1.10.2 // fixes GHSA-4v5x-9mc8-gr98
 	github.com/hashicorp/golang-lru/v2 v2.0.7
 	github.com/jackc/pglogrepl v0.0.0-20251213150135-2e8d0df862c1
-	github.com/jackc/pgx/v5 v5.13.0
-	github.com/pierrec/lz4/v4 v4.1.34
-	github.com/prometheus/client_golang v1.25.0
-	github.com/redis/go-redis/v9 v9.24.0
-	github.com/ulikunitz/xz v0.5.17
-	github.com/zeebo/xxh3 v1.1.0
-	go.opentelemetry.io/otel v1.48.0
-	go.opentelemetry.io/otel/exporters/prometheus v0.70.0
-	go.opentelemetry.io/otel/metric v1.48.0
-	go.opentelemetry.io/otel/sdk v1.48.0
-	go.opentelemetry.io/otel/sdk/metric v1.48.0
-	go.opentelemetry.io/otel/trace v1.48.0
-	go.uber.org/goleak v1.3.0
-	golang.org/x/sys v0.50.0
-	modernc.org/sqlite v1.63.0
-	pgregory.net/rapid v1.3.0
+	github.com/jackc/pgx/v5 v5.13.0 // fixes GHSA-w9rp-vfrh-q8vv
+	github.com/pierrec/lz4/v4 v4.1.16 // older ones refuse some valid blocks
+	github.com/redis/go-redis/v9 v9.16.0
+	github.com/zeebo/xxh3 v1.0.2
+	go.opentelemetry.io/otel v1.44.0 // fixes GHSA-5wrp-cwcj-q835
+	go.opentelemetry.io/otel/metric v1.44.0
+	go.opentelemetry.io/otel/trace v1.44.0
+	golang.org/x/sys v0.47.0
+	modernc.org/sqlite v1.56.0 // adds NewConnector, and fixes a rollback that corrupts data
+)
+
+// Only tests use these. They are kept too old to raise a user's versions.
+require (
+	github.com/DATA-DOG/go-sqlmock v1.3.3
+	go.uber.org/goleak v1.2.1 // older ones require x/lint and x/tools
+	pgregory.net/rapid v0.5.5
 )
 
 require (
 	filippo.io/edwards25519 v1.2.0 // indirect
-	github.com/beorn7/perks v1.0.1 // indirect
 	github.com/cespare/xxhash/v2 v2.3.0 // indirect
-	github.com/go-logr/logr v1.4.4 // indirect
+	github.com/dgryski/go-rendezvous v0.0.0-20200823014737-9f7001d12a5f // indirect
+	github.com/go-logr/logr v1.4.3 // indirect
 	github.com/go-logr/stdr v1.2.2 // indirect
 	github.com/google/uuid v1.6.0 // indirect
 	github.com/jackc/pgio v1.0.0 // indirect
 	github.com/jackc/pgpassfile v1.0.0 // indirect
 	github.com/jackc/pgservicefile v0.0.0-20240606120523-5a60cdf6a761 // indirect
 	github.com/jackc/puddle/v2 v2.2.3 // indirect
-	github.com/klauspost/cpuid/v2 v2.4.0 // indirect
+	github.com/klauspost/cpuid/v2 v2.0.9 // indirect
 	github.com/mattn/go-isatty v0.0.24 // indirect
-	github.com/munnerz/goautoneg v0.0.0-20191010083416-a7dc8b61c822 // indirect
-	github.com/ncruces/go-strftime v1.1.0 // indirect
-	github.com/pandatix/go-abnf v0.5.5 // indirect
-	github.com/prometheus/client_model v0.6.3 // indirect
-	github.com/prometheus/common v0.74.0 // indirect
-	github.com/prometheus/otlptranslator v1.0.0 // indirect
-	github.com/prometheus/procfs v0.23.0 // indirect
+	github.com/ncruces/go-strftime v1.0.0 // indirect
 	github.com/remyoudompheng/bigfft v0.0.0-20230129092748-24d4a6f8daec // indirect
-	go.opentelemetry.io/auto/sdk v1.2.2 // indirect
-	go.opentelemetry.io/otel/log v1.48.0 // indirect
-	go.uber.org/atomic v1.12.0 // indirect
-	golang.org/x/sync v0.24.0 // indirect
-	golang.org/x/text v0.43.0 // indirect
-	google.golang.org/protobuf v1.36.12 // indirect
-	modernc.org/libc v1.80.1 // indirect
+	go.opentelemetry.io/auto/sdk v1.2.1 // indirect
+	golang.org/x/sync v0.22.0 // indirect
+	golang.org/x/text v0.41.0 // indirect
+	modernc.org/libc v1.74.4 // indirect
 	modernc.org/mathutil v1.7.1 // indirect
-	modernc.org/memory v1.12.1 // indirect
+	modernc.org/memory v1.11.0 // indirect
 )

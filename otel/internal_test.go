@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
-	sdktrace "go.opentelemetry.io/otel/sdk/trace"
-	"go.opentelemetry.io/otel/sdk/trace/tracetest"
+	"go.opentelemetry.io/otel/trace"
+	"go.opentelemetry.io/otel/trace/noop"
 
 	"github.com/cachingsql/cachingsql/driver"
 	"github.com/cachingsql/cachingsql/internal/test/dbtest"
@@ -26,16 +26,37 @@ func TestErrorsAreNamedByWhatTheyWrap(t *testing.T) {
 	}
 }
 
+// eventLog is a span that lists its events, each with its time since start.
+type eventLog struct {
+	noop.Span
+	start  time.Time
+	events string
+}
+
+func (l *eventLog) AddEvent(name string, options ...trace.EventOption) {
+	config := trace.NewEventConfig(options...)
+	l.events += fmt.Sprintf("%s %v; ", name, config.Timestamp().Sub(l.start))
+}
+
+func (*eventLog) IsRecording() bool { return true }
+
+// oneSpan is a tracer that always starts the same span.
+type oneSpan struct {
+	noop.Tracer
+	span trace.Span
+}
+
+func (o oneSpan) Start(ctx context.Context, _ string, _ ...trace.SpanStartOption) (context.Context, trace.Span) {
+	return ctx, o.span
+}
+
 // A real plan fallback depends on timing, so the event is made up.
 func TestEventsLieWithinTheirSpanInTheOrderTheyHappened(t *testing.T) {
-	exporter := tracetest.NewInMemoryExporter()
-	start := time.Now().Add(-time.Hour)
-	event := driver.Event{Start: start, Duration: time.Second, Prepared: true, Retried: true, PlanFallback: true, Invalidated: true}
-	newSpans(sdktrace.NewTracerProvider(sdktrace.WithSyncer(exporter)), nil).record(t.Context(), &event, &callClass{})
+	log := &eventLog{start: time.Now().Add(-time.Hour)}
+	spans := newSpans(noop.NewTracerProvider(), nil)
+	spans.tracer = oneSpan{span: log}
+	event := driver.Event{Start: log.start, Duration: time.Second, Prepared: true, Retried: true, PlanFallback: true, Invalidated: true}
+	spans.record(t.Context(), &event, &callClass{})
 
-	var got string
-	for _, e := range exporter.GetSpans()[0].Events {
-		got += fmt.Sprintf("%s %v; ", e.Name, e.Time.Sub(start))
-	}
-	dbtest.Equal(t, "events", got, "cachingsql.prepare 0s; cachingsql.retry 0s; cachingsql.plan_fallback 1s; cachingsql.invalidate 1s; ")
+	dbtest.Equal(t, "events", log.events, "cachingsql.prepare 0s; cachingsql.retry 0s; cachingsql.plan_fallback 1s; cachingsql.invalidate 1s; ")
 }

@@ -2,7 +2,7 @@
 // collector: it prints spans, and serves Prometheus metrics and the debug page on
 // loopback until it is interrupted.
 //
-//	go run ./examples/observability
+//	go -C examples/observability run .
 package main
 
 import (

@@ -2,7 +2,7 @@
 // for each key. The trace may be raw or xz-compressed. The last line of output
 // is the hit ratio in percent.
 //
-//	go run ./examples/replay -policy tinylfu -pages 2500 FILE
+//	go -C examples/replay run . -policy tinylfu -pages 2500 /path/to/trace
 package main
 
 import (
