@@ -5,23 +5,24 @@ go 1.26.0
 // Each version here is a floor for every user. It is the oldest that passes the
 // tests and has no known security advisory; .ci/newest tests the other end.
 require (
-	github.com/dustin/go-humanize v1.0.1
-	github.com/edsrzf/mmap-go v1.0.0
-	github.com/go-sql-driver/mysql v1.10.2 // fixes GHSA-4v5x-9mc8-gr98
-	github.com/hashicorp/golang-lru/v2 v2.0.7
-	github.com/jackc/pglogrepl v0.0.0-20251213150135-2e8d0df862c1
+	github.com/dustin/go-humanize v1.0.1 // as modernc.org/sqlite requires
+	github.com/edsrzf/mmap-go v1.1.0 // older ones sync the file at each unmapping on Windows
+	github.com/go-sql-driver/mysql v1.11.0 // older ones hang in Exec of a prepared SELECT on MariaDB
+	github.com/hashicorp/golang-lru/v2 v2.0.7 // as modernc.org/libc requires
+	github.com/jackc/pglogrepl v0.0.0-20251213150135-2e8d0df862c1 // has no releases
 	github.com/jackc/pgx/v5 v5.13.0 // fixes GHSA-w9rp-vfrh-q8vv
 	github.com/pierrec/lz4/v4 v4.1.16 // older ones refuse some valid blocks
-	github.com/redis/go-redis/v9 v9.16.0
-	github.com/zeebo/xxh3 v1.0.2
-	go.opentelemetry.io/otel v1.44.0 // fixes GHSA-5wrp-cwcj-q835
-	go.opentelemetry.io/otel/metric v1.44.0
-	go.opentelemetry.io/otel/trace v1.44.0
-	golang.org/x/sys v0.47.0
+	github.com/redis/go-redis/v9 v9.16.0 // adds maintnotifications, which rediscache turns off
+	github.com/zeebo/xxh3 v1.0.2 // hashes as the newest does, so stored checksums hold
+	go.opentelemetry.io/otel v1.47.0 // fixes GHSA-rrfc-gjm9-cgrj
+	go.opentelemetry.io/otel/metric v1.47.0
+	go.opentelemetry.io/otel/trace v1.47.0
+	golang.org/x/sys v0.47.0 // as modernc.org/sqlite requires
 	modernc.org/sqlite v1.56.0 // adds NewConnector, and fixes a rollback that corrupts data
 )
 
-// Only tests use these. They are kept too old to raise a user's versions.
+// Only tests use these, so they are kept too old to raise a user's versions.
+// Other needs of tests and examples go in a nested module; .ci/light checks.
 require (
 	github.com/DATA-DOG/go-sqlmock v1.3.3
 	go.uber.org/goleak v1.2.1 // older ones require x/lint and x/tools
@@ -32,7 +33,7 @@ require (
 	filippo.io/edwards25519 v1.2.0 // indirect
 	github.com/cespare/xxhash/v2 v2.3.0 // indirect
 	github.com/dgryski/go-rendezvous v0.0.0-20200823014737-9f7001d12a5f // indirect
-	github.com/go-logr/logr v1.4.3 // indirect
+	github.com/go-logr/logr v1.4.4 // indirect
 	github.com/go-logr/stdr v1.2.2 // indirect
 	github.com/google/uuid v1.6.0 // indirect
 	github.com/jackc/pgio v1.0.0 // indirect
@@ -44,6 +45,7 @@ require (
 	github.com/ncruces/go-strftime v1.0.0 // indirect
 	github.com/remyoudompheng/bigfft v0.0.0-20230129092748-24d4a6f8daec // indirect
 	go.opentelemetry.io/auto/sdk v1.2.1 // indirect
+	go.opentelemetry.io/otel/log v1.47.0 // indirect
 	golang.org/x/sync v0.22.0 // indirect
 	golang.org/x/text v0.41.0 // indirect
 	modernc.org/libc v1.74.4 // indirect
