@@ -26,7 +26,7 @@ require (
 require (
 	github.com/DATA-DOG/go-sqlmock v1.3.3
 	go.uber.org/goleak v1.2.1 // older ones require x/lint and x/tools
-	pgregory.net/rapid v0.5.5
+	pgregory.net/rapid v1.1.0 // older ones lack T.Repeat
 )
 
 require (

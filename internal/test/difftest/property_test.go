@@ -17,19 +17,19 @@ func TestRandomScriptsGiveTheBareAnswersWithATinyCache(t *testing.T) {
 		t.Run(g.engine.Name, func(t *testing.T) {
 			t.Parallel()
 			// The twins are one database, made anew before each run.
-			dsn, reset := g.engine.NewDSN(t), g.resetScript()
+			ctx, dsn, reset := t.Context(), g.engine.NewDSN(t), g.resetScript()
 			var total Usage
 			var failed int
 			rapid.Check(t, func(t *rapid.T) {
 				config, script := drawConfig(t), drawScript(t, g)
 
 				resetDatabase(t, g.engine, dsn, reset)
-				want, err := g.engine.PlayBare(t.Context(), dsn, script)
+				want, err := g.engine.PlayBare(ctx, dsn, script)
 				if err != nil {
 					t.Fatal(err)
 				}
 				resetDatabase(t, g.engine, dsn, reset)
-				got, usage, err := g.engine.PlayWrapped(t.Context(), dsn, config, script)
+				got, usage, err := g.engine.PlayWrapped(ctx, dsn, config, script)
 				if err != nil {
 					t.Fatal(err)
 				}
