@@ -5,7 +5,9 @@ import (
 	"database/sql/driver"
 	"fmt"
 	"io"
+	"maps"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/cachingsql/cachingsql/internal/dialect"
@@ -44,7 +46,7 @@ func (c *conn) answer(ctx context.Context, cmd *command, exec bool) (dialect.Rep
 	case cmd.show == "STATS":
 		return dialect.Reply{Rows: statsTable(c.pool.Stats())}, nil
 	case cmd.show == "STATEMENTS":
-		return dialect.Reply{Rows: statementsTable(c.pool.Statements())}, nil
+		return dialect.Reply{Rows: statementsTable(c.pool.Statements(), c.pool.ResultReport())}, nil
 	}
 	return dialect.Reply{Rows: explanationTable(c.explain(ctx, cmd.explain))}, nil
 }
@@ -92,15 +94,44 @@ func statsTable(s Stats) *table {
 	// Later rows go at the end, for those who read by position.
 	add("result_", "saved_microseconds raw_bytes stored_bytes compressed_entries",
 		uint64(s.ResultTimeSaved.Microseconds()), uint64(s.ResultRawBytes), uint64(s.ResultStoredBytes), uint64(s.ResultCompressed))
+	add("result_", "verified mismatches undecided", s.ResultVerified, s.ResultMismatches, s.ResultUndecided)
+	for _, reason := range slices.Sorted(maps.Keys(s.ResultMissReasons)) {
+		add("result_miss_", reason, s.ResultMissReasons[reason])
+	}
+	for _, reason := range slices.Sorted(maps.Keys(s.ResultReasons)) {
+		add("result_bypass_", reason, s.ResultReasons[reason])
+	}
 	return t
 }
 
-func statementsTable(statements []Statement) *table {
+func statementsTable(statements []Statement, report ResultReport) *table {
 	t := &table{columns: []string{"shape_id", "text", "uses", "hits", "mean_ms", "state"}}
 	for _, s := range statements {
 		t.add(s.ShapeID, s.Text, int64(s.Uses), int64(s.Hits), float64(s.MeanTime.Nanoseconds())/1e6, s.State)
 	}
+	// These come last, and have neither a text nor uses, so that they add to nobody's search or sum.
+	for _, r := range report.Reads {
+		t.add(r.ShapeID+"/results", "", int64(0), int64(0), 0.0, readState(&r))
+	}
 	return t
+}
+
+// readState gives a shape's counts, as in "hits 7; misses: absent 2, invalidated 1; invalidated by: outside 1".
+func readState(r *ReadReport) string {
+	parts := []string{fmt.Sprint("hits ", r.Hits)}
+	add := func(title string, counts map[string]uint64) {
+		var items []string
+		for _, name := range slices.Sorted(maps.Keys(counts)) {
+			items = append(items, fmt.Sprint(name, " ", counts[name]))
+		}
+		if items != nil {
+			parts = append(parts, title+": "+strings.Join(items, ", "))
+		}
+	}
+	add("misses", r.Misses)
+	add("bypasses", r.Bypasses)
+	add("invalidated by", r.InvalidatedBy)
+	return strings.Join(parts, "; ")
 }
 
 func explanationTable(e Explanation) *table {

@@ -32,7 +32,7 @@ type outcome struct {
 	statement, result Outcome
 	saved             time.Duration
 
-	exec, lifted, prepared, retried, invalidated, planGivenUp bool
+	exec, lifted, prepared, retried, invalidated, planGivenUp, verified bool
 }
 
 // Event describes a finished Query, Exec, Begin, Commit or Rollback, or a failed
@@ -53,6 +53,12 @@ type Event struct {
 	Invalidated bool
 	// PlanFallback is set if it made its statement go back to planning each value.
 	PlanFallback bool
+	// Verified is set if the result cache had a hit, but the caller got the database's answer,
+	// under cache_results=shadow or cache_verify.
+	Verified bool
+	// Mismatch is set if the call has shown a cached result to be wrong. Under cache_watch, a verdict
+	// waits some seconds for word of a write, so it may be about an earlier call.
+	Mismatch *Mismatch
 	// Err is the caller's error. Its message may quote values.
 	Err error
 
@@ -150,7 +156,12 @@ func (p *Pool) emit(r *record, took time.Duration, err error) {
 	event := Event{
 		Start: time.Now().Add(-took), Duration: took, Statement: o.statement, Result: o.result, Err: err,
 		Lifted: o.lifted, Prepared: o.prepared, Retried: o.retried, Invalidated: o.invalidated, PlanFallback: o.planGivenUp,
-		dialect: p.dialect, text: r.text, shape: r.shape,
+		dialect: p.dialect, text: r.text, shape: r.shape, Verified: o.verified,
+	}
+	if results := r.conn.results; results != nil {
+		if m := results.TakeMismatch(); m != nil {
+			event.Mismatch = new(exportMismatch(m))
+		}
 	}
 	for _, observation := range *observers {
 		observation.observer(r.ctx, event)

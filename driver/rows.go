@@ -17,7 +17,8 @@ type rows struct {
 
 // finishWith returns rows that finish the call, or finishes it now if nothing waits for them.
 func (x *call) finishWith(inner driver.Rows, prepared *stmt) driver.Rows {
-	if !x.observed && prepared == nil && (x.shape == nil || x.outcome.result.Status == Hit) {
+	isServed := x.outcome.result.Status == Hit && !x.outcome.verified
+	if !x.observed && prepared == nil && (x.shape == nil || isServed) {
 		x.finish(nil)
 		return inner
 	}

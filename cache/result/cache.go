@@ -45,6 +45,7 @@ type Cache struct {
 	sweeper    sweeper
 	writes     *usage.Writes
 	mismatches usage.Mismatches
+	doubts     doubts
 	// usualLocation is where a connection was last found to be, if its session says so too.
 	usualLocation atomic.Pointer[location]
 
@@ -155,6 +156,7 @@ func (c *Cache) Close() error {
 	c.sources.Close()
 	c.profiles.clear()
 	c.writes.Close()
+	c.doubts.clear()
 	err := c.store.Close()
 	if c.opts.Watcher != nil {
 		err = errors.Join(err, c.opts.Watcher.Close())

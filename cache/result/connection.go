@@ -9,6 +9,7 @@ import (
 	"github.com/cachingsql/cachingsql/internal/freshness"
 	"github.com/cachingsql/cachingsql/internal/invariant"
 	"github.com/cachingsql/cachingsql/internal/schema"
+	"github.com/cachingsql/cachingsql/internal/usage"
 )
 
 // connection is the cache's state for one of the pool's connections. It is in one of these
@@ -44,6 +45,8 @@ type connection struct {
 	suspect     *suspect // while its statement runs
 	// tookCallersWord is set if a declaration has narrowed a write of the open transaction.
 	tookCallersWord bool
+	// mismatch is the last that has been found here, until it is taken.
+	mismatch *usage.Mismatch
 
 	// Memory that calls reuse.
 	current request

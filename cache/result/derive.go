@@ -27,7 +27,8 @@ func (r *read) derive() *storedRows {
 			continue
 		}
 		if answer, ok := r.runDerivation(derivation, e); ok {
-			if r.proof.addBody(answer.Header, answer.Body); r.fresh(r.proof.values(), rightAt, e.Asked, e.Stamp) == "" {
+			r.proof.addBody(answer.Header, answer.Body)
+			if r.origin = (origin{r.proof.values(), e.Asked, e.Stamp, e}); r.fresh(r.origin.values, rightAt, e.Asked, e.Stamp) == "" {
 				// It is as old as its source.
 				r.keep(answer.Header, answer.Body, answer.Rows, max(r.version, rightAt), e.Asked, nil)
 				return rowsOf(answer.Header, answer.Body)

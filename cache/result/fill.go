@@ -43,6 +43,10 @@ type fill struct {
 	early  earlyClose // where rows are worked out on demand
 
 	shared *sharedFill
+
+	// comparing is set if the rows go to check, and nothing is stored.
+	comparing bool
+	check     comparison
 }
 
 type sharedFill struct {
@@ -80,8 +84,12 @@ func (f *fill) describe(rows forward.Rows) {
 		f.described = codec.Describe(rows, f.conn.view.traits.TypesVaryByRow)
 	}
 	h := f.columns()
-	f.conn.proof.begin(h.Names)
 	f.looks, f.tags = f.looks[:0], f.tags[:0]
+	if f.comparing {
+		f.check.live = codec.NewDigest(h)
+		return
+	}
+	f.conn.proof.begin(h.Names)
 	for i := range h.Looks() {
 		look, ok := codec.Look(rows, i)
 		if !ok {
@@ -102,6 +110,10 @@ func (f *fill) advance() {
 
 // add records the current row.
 func (f *fill) add(rows forward.Rows, values []driver.Value) {
+	if f.comparing {
+		f.compare(values)
+		return
+	}
 	w := &f.writer
 	if !w.Fits(codec.Bulk(values)) {
 		f.abandon(reasonTooLarge)
@@ -156,6 +168,14 @@ func (f *fill) end(rows forward.Rows) {
 	}
 }
 
+// rows counts those that have been recorded.
+func (f *fill) rows() int64 {
+	if f.comparing {
+		return int64(f.check.live.Rows)
+	}
+	return int64(f.writer.Entry.Rows)
+}
+
 // scratch returns room for one row.
 func (f *fill) scratch() []driver.Value {
 	n := len(f.columns().Names)
@@ -169,6 +189,11 @@ func (f *fill) finish() {
 	c := conn.cache
 	if !f.whole {
 		f.abandon("")
+		return
+	}
+	if f.comparing {
+		conn.conclude(f.ctx, f.shape, f.plan, &f.check)
+		f.reset()
 		return
 	}
 	// The caller's context may have ended with its last row.
@@ -201,7 +226,7 @@ func (f *fill) abandon(reason Reason) {
 	if !f.active() {
 		return
 	}
-	if reason == "" {
+	if reason == "" || f.comparing {
 		f.drop(failed)
 		return
 	}

@@ -50,6 +50,9 @@ type flights struct {
 // join returns a flight to lead, or the entry that another has filled. With
 // neither, the caller is on its own.
 func (fs *flights) join(r *read) (*flight, *store.Entry) {
+	if r.cache.isShadow() {
+		return nil, nil
+	}
 	fs.mu.Lock()
 	f := fs.byHash[r.hash]
 	if f == nil || r.hint.Refresh || r.fresh(r.proof.call, f.version, f.asked, f.stamp) != "" {

@@ -28,6 +28,7 @@ type plan struct {
 	basis  *store.Basis // nil if refused
 	// expiries are the filters that may take the present time.
 	expiries []footprint.Expiry
+	latitude footprint.Latitude
 
 	// changes is writes before it was tied to the tracker. shown is what is left of writes if the
 	// caller vouches for the code that it runs.
@@ -74,7 +75,7 @@ func (c *connection) planFor(ctx context.Context, sh *shape, now time.Duration, 
 	author := cache.introduce(sh, &resolved)
 	p.writes.Sign(author)
 	p.shown.Sign(author)
-	p.tables = resolved.Named
+	p.tables, p.latitude = resolved.Named, resolved.Latitude
 	if cache.opts.Shared != nil {
 		p.sharedReads = exportTables(resolved.Reads.Tables)
 	}

@@ -69,6 +69,12 @@ func (s *Session) Rollback(rollback func() error) error {
 	return err
 }
 
+// TakeMismatch returns, once, the last mismatch that a call on this session has found, or nil.
+func (s *Session) TakeMismatch() (m *usage.Mismatch) {
+	m, s.conn.mismatch = s.conn.mismatch, nil
+	return m
+}
+
 // Binding returns the [Call.Binding] of a statement that is prepared now.
 func (s *Session) Binding() *Binding { return s.conn.view.binding }
 

@@ -35,6 +35,8 @@ type read struct {
 	saves time.Duration
 	// culprit is set once find has given reasonInvalidated.
 	culprit usage.Culprit
+	// origin is set along with the rows, if hits are verified.
+	origin origin
 }
 
 // answer serves the call, or runs it.
@@ -42,6 +44,7 @@ func (r *request) answer(run Runner) (driver.Rows, Outcome, error) {
 	if r.refusal != "" {
 		return r.bypass(run, r.refusal)
 	}
+	r.settleDoubts()
 	rd := read{request: r}
 	defer rd.tidy()
 	if reason := rd.enter(); reason != "" {
@@ -54,7 +57,7 @@ func (r *request) answer(run Runner) (driver.Rows, Outcome, error) {
 	switch {
 	case rows != nil:
 		r.shape.noteHit()
-		return rd.serve(rows, Hit)
+		return rd.serve(run, rows, Hit)
 	case reason.isNote(), reason == reasonWriteInProgress:
 		return r.bypass(run, reason)
 	case rd.literalsSayNow(): // never stored, so never found
@@ -63,8 +66,13 @@ func (r *request) answer(run Runner) (driver.Rows, Outcome, error) {
 	return rd.miss(run, reason)
 }
 
-func (r *read) serve(rows *storedRows, status Status) (driver.Rows, Outcome, error) {
-	return rows, Outcome{Status: status, Saved: cmp.Or(r.saves, r.shape.kind.Typical())}, nil
+func (r *read) serve(run Runner, rows *storedRows, status Status) (driver.Rows, Outcome, error) {
+	outcome := Outcome{Status: status, Saved: cmp.Or(r.saves, r.shape.kind.Typical())}
+	// A shared fill is the database's answer, and may be older than a write that its caller has waited through.
+	if status != SharedFill && r.cache.samples() {
+		return r.verify(run, rows, outcome)
+	}
+	return rows, outcome, nil
 }
 
 func (r *read) literalsSayNow() bool {
@@ -196,7 +204,9 @@ func (r *read) openStored(e *store.Entry) (*storedRows, Reason) {
 		return nil, reasonEvicted
 	}
 	rows.begin()
-	r.saves = e.Saves()
+	if r.saves = e.Saves(); r.cache.opts.Verify > 0 {
+		r.origin = origin{r.plan.keys.Own(e.Values), e.Asked, e.Stamp, e}
+	}
 	return rows, ""
 }
 
@@ -206,7 +216,7 @@ func (r *read) miss(run Runner, reason Reason) (driver.Rows, Outcome, error) {
 		r.bound.Bind(r.plan.wider, r.view.profile.id<<2|r.protocol(), r.call.Scanned, r.call.Args, r.call.Forms)
 	if r.isBound && !r.hint.Refresh {
 		if rows := r.derive(); rows != nil {
-			return r.serve(rows, WiderHit)
+			return r.serve(run, rows, WiderHit)
 		}
 	}
 
@@ -220,7 +230,7 @@ func (r *read) miss(run Runner, reason Reason) (driver.Rows, Outcome, error) {
 	f, entry := r.cache.flights.join(r)
 	if entry != nil {
 		if rows, _ := r.openStored(entry); rows != nil {
-			return r.serve(rows, SharedFill)
+			return r.serve(run, rows, SharedFill)
 		}
 	}
 	// A fill may have ended since the first look.
@@ -236,7 +246,7 @@ func (r *read) miss(run Runner, reason Reason) (driver.Rows, Outcome, error) {
 	}
 	if rows != nil {
 		r.cache.flights.leave(f, landed, nil)
-		return r.serve(rows, status)
+		return r.serve(run, rows, status)
 	}
 
 	r.fill.begin(r, f)

@@ -121,7 +121,8 @@ func (r *read) fetch() *storedRows {
 		return nil
 	}
 	r.proof.addBody(result.Header, result.Body)
-	r.keep(result.Header, result.Body, result.Rows, r.version, c.clock.Now()-max(age, 0), r.newSource())
+	r.origin = origin{values: r.proof.values(), asked: c.clock.Now() - max(age, 0), stamp: r.standing.Stamp}
+	r.keep(result.Header, result.Body, result.Rows, r.version, r.origin.asked, r.newSource())
 	return rowsOf(result.Header, result.Body)
 }
 

@@ -38,6 +38,9 @@ func (c *connection) newRequest(ctx context.Context, call *Call) *request {
 	r := &c.current
 	r.connection, r.ctx, r.call = c, ctx, call
 	c.view.NewCall()
+	if c.fill.comparing {
+		c.fill.abandon("") // open rows may show what a statement nested in them does
+	}
 	return r
 }
 
@@ -49,7 +52,7 @@ func (r *request) end() {
 func (r *request) query(run Runner) (driver.Rows, Outcome, error) {
 	r.prepare(true)
 	rows, outcome, err := r.answer(run)
-	if outcome.Status.Served() && r.view.traits.KeepsDiagnostics {
+	if outcome.Status.Served() && !outcome.Verified && r.view.traits.KeepsDiagnostics {
 		r.lastHit = lastHit{r.call.Scanned.Text, append(r.lastHit.args[:0], r.call.Args...)}
 	}
 	if !isSkip(err) {

@@ -68,7 +68,7 @@ func (r *read) earlyClose() earlyClose {
 }
 
 func (f *fill) stepsAreShort() bool {
-	if f.early.limit > 0 && int64(f.writer.Entry.Rows) == f.early.limit {
+	if f.early.limit > 0 && f.rows() == f.early.limit {
 		return true
 	}
 	if f.plan.steps.Load() == stepsUnknown {
@@ -84,7 +84,7 @@ func (f *fill) stepsAreShort() bool {
 
 func (r *liveRows) stepOn(f *fill) {
 	// The first row may not have been looked for yet.
-	if f.writer.Entry.Rows == 0 || !f.stepsAreShort() {
+	if f.rows() == 0 || !f.stepsAreShort() {
 		return
 	}
 	for n := 0; n <= maxExtraRows && r.fill() != nil; n++ {

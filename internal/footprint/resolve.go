@@ -36,6 +36,7 @@ type Plan struct {
 	// Uses narrows Reads.
 	Uses     []Use
 	Expiries []Expiry
+	Latitude Latitude
 
 	Writes Footprint
 	// WhyAll says why Writes has every table. Shown holds those that it is known to have.
@@ -174,6 +175,9 @@ func (r *resolver) statement(s *Statement, via origin) {
 	const hidden = "an operator, a cast or a type may run a function that writes"
 	r.runs(r.code.Implicit, hidden)
 	r.runs(r.names.Mentions(slices.DeleteFunc(slices.Clone(s.Mentions), func(m schema.Mention) bool { return !r.code.MayRun(m) })), hidden)
+	if r.Refusal == "" {
+		r.addLatitude(scope)
+	}
 	switch {
 	case scope == nil:
 	case s.Writes:

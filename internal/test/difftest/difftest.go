@@ -39,8 +39,13 @@ var (
 // Unprepared has cachingpg send every call by the pool's description of its shape.
 var Unprepared = Config{"unprepared", "cache_statements=0"}
 
-// CachesResults reports whether the wrapper serves results from its cache.
-func (c Config) CachesResults() bool { return strings.Contains(c.Options, "cache_results=all") }
+// Shadow compares each hit with the database's answer.
+var Shadow = Config{"shadow", "cache_parameterize=always&cache_prepare_after=1&cache_results=shadow"}
+
+// CachesResults reports whether the wrapper has a result cache.
+func (c Config) CachesResults() bool {
+	return c == Shadow || strings.Contains(c.Options, "cache_results=all")
+}
 
 // Oracle holds the bare driver's answers to a script.
 type Oracle struct {

@@ -1,0 +1,151 @@
+package result
+
+import (
+	"context"
+	"database/sql/driver"
+	"math/rand/v2"
+	"time"
+
+	"github.com/cachingsql/cachingsql/cache/result/internal/codec"
+	"github.com/cachingsql/cachingsql/cache/result/internal/store"
+	"github.com/cachingsql/cachingsql/internal/footprint"
+	"github.com/cachingsql/cachingsql/internal/saving"
+)
+
+// A hit that is verified goes to the database, and its caller gets that answer. The connection's
+// fill reads along as it does for a miss, but sums the rows up instead of storing them.
+//
+// A difference is a mismatch only if nothing else can explain it: SQL must settle the part that
+// differs, and the cache must still take its result for fresh after the database has answered.
+
+// origin is what the freshness of a result that has been opened rests on.
+type origin struct {
+	values footprint.Values
+	asked  time.Duration
+	stamp  string
+	// entry holds it, or the wider result that it was worked out from. It may be nil.
+	entry *store.Entry
+}
+
+// comparison is a verified hit, while the database's rows arrive.
+type comparison struct {
+	origin
+	hash, version uint64
+	limit         int64
+	cached, live  codec.Digest
+}
+
+// isShadow reports whether no call is ever served.
+func (c *Cache) isShadow() bool { return c.opts.Verify == 1 }
+
+func (c *Cache) samples() bool {
+	return c.opts.Verify > 0 && rand.Float64() < c.opts.Verify //nolint:gosec // a sample needs no secret
+}
+
+// verify runs a call that could have been served with the given rows.
+func (r *read) verify(run Runner, rows *storedRows, outcome Outcome) (driver.Rows, Outcome, error) {
+	check := comparison{origin: r.origin, hash: r.hash, version: r.version, limit: r.shape.limit.of(r.call), cached: rows.digest()}
+	r.fill.beginComparing(r, check)
+	live, _, err := r.run(run, true)
+	if outcome.Verified = true; !r.cache.isShadow() {
+		outcome.Saved = 0
+	}
+	return live, outcome, err
+}
+
+// digest reads and closes the rows.
+func (r *storedRows) digest() codec.Digest {
+	defer r.Close() //nolint:errcheck // it cannot fail
+	d := codec.NewDigest(r.header)
+	for row, more := r.body.Next(); more; row, more = r.body.Next() {
+		d.Add(row[r.header.Looks():])
+	}
+	return d
+}
+
+func (f *fill) beginComparing(r *read, check comparison) {
+	f.conn, f.ctx, f.shape, f.plan, f.comparing, f.check = r.connection, r.ctx, r.shape, r.plan, true, check
+	if r.view.traits.StepsAreShort != nil {
+		f.early = r.earlyClose()
+	}
+}
+
+// compare takes in one of the database's rows.
+func (f *fill) compare(values []driver.Value) {
+	cells, ok := f.writer.Buffer[:0], true
+	for i := 0; ok && i < len(values); i++ {
+		cells, ok = codec.AppendValue(cells, values[i])
+	}
+	if f.writer.Buffer = cells; ok {
+		f.check.live.Add(cells)
+	} else {
+		f.abandon("")
+	}
+}
+
+// difference returns the freedom that the database would need to give both answers.
+func (c *comparison) difference(sorted bool) footprint.Freedom {
+	switch a, b := &c.cached, &c.live; {
+	case a.Names != b.Names:
+		return footprint.AnyAnswer + 1
+	case a.Rows != b.Rows:
+		return footprint.AnyAnswer
+	case a.Set != b.Set:
+		return footprint.AnyRows
+	case a.List != b.List && sorted:
+		return footprint.AnyOrder
+	}
+	return footprint.NoFreedom
+}
+
+// freedom returns what the database had in this call.
+func (c *comparison) freedom(l footprint.Latitude) footprint.Freedom {
+	freedom := l.Cut
+	if int64(c.live.Rows) < c.limit {
+		freedom = l.Uncut
+	}
+	if l.Sums && (c.cached.HasFloats || c.live.HasFloats) {
+		freedom = max(freedom, footprint.AnyRows)
+	}
+	return freedom
+}
+
+// conclude judges a comparison that has seen all rows.
+func (c *connection) conclude(ctx context.Context, sh *shape, p *plan, check *comparison) {
+	cache := c.cache
+	cache.counters.verified.Add(1)
+	difference := check.difference(p.latitude.Sorted)
+	if difference == footprint.NoFreedom {
+		return
+	}
+	// The caller's context may have ended with its last row.
+	isFresh := difference > check.freedom(p.latitude) && c.stillTrusts(context.WithoutCancel(ctx), p, check)
+	cache.dropDiffering(p, check)
+	if !isFresh {
+		cache.counters.undecided.Add(1)
+		return
+	}
+	c.accuse(&doubt{shape: sh, plan: p, origin: check.origin, version: check.version, found: cache.clock.Now(), time: time.Now()})
+}
+
+// stillTrusts reports whether a call that arrived now would take the result for fresh, its age apart.
+func (c *connection) stillTrusts(ctx context.Context, p *plan, check *comparison) bool {
+	if c.busy() != "" || (c.watcher != nil && !c.watcher.Live(ctx)) {
+		return false
+	}
+	r := read{request: &request{connection: c, ctx: ctx, plan: p, now: c.cache.clock.Now()}}
+	if c.cache.opts.Shared != nil && r.askShared() != "" {
+		return false
+	}
+	return r.fresh(check.values, check.version, r.now, check.stamp) == ""
+}
+
+func (c *Cache) dropDiffering(p *plan, check *comparison) {
+	c.writes.Note(check.hash, c.changes.Blame(&p.reads, check.values, check.version))
+	if e := c.store.Find(check.hash); e != nil && e.Asked <= check.asked {
+		c.store.Drop(e, saving.Invalidated)
+	}
+	if check.entry != nil {
+		c.store.Drop(check.entry, saving.Invalidated)
+	}
+}
