@@ -158,8 +158,8 @@ func (p *Pool) emit(r *record, took time.Duration, err error) {
 		Lifted: o.lifted, Prepared: o.prepared, Retried: o.retried, Invalidated: o.invalidated, PlanFallback: o.planGivenUp,
 		dialect: p.dialect, text: r.text, shape: r.shape, Verified: o.verified,
 	}
-	if results := r.conn.results; results != nil {
-		if m := results.TakeMismatch(); m != nil {
+	if o.result.Status != "" {
+		if m := r.conn.results.TakeMismatch(); m != nil {
 			event.Mismatch = new(exportMismatch(m))
 		}
 	}

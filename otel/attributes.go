@@ -18,6 +18,9 @@ const (
 	statementLiftedKey attribute.Key = "cachingsql.statement.lifted"
 	resultStatusKey    attribute.Key = "cachingsql.result.status"
 	resultReasonKey    attribute.Key = "cachingsql.result.reason"
+	resultVerifiedKey  attribute.Key = "cachingsql.result.verified"
+	resultTablesKey    attribute.Key = "cachingsql.result.tables"
+	resultAgeKey       attribute.Key = "cachingsql.result.age_seconds"
 	shapeIDKey         attribute.Key = "cachingsql.shape.id"
 )
 

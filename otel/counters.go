@@ -68,6 +68,9 @@ func poolReadings(s driver.Stats) []reading {
 		count("result.shared_fills", "{call}", s.ResultSharedFills, "Reads answered by another connection's query."),
 		count("result.remote_hits", "{call}", s.ResultRemoteHits, "Reads fetched from Redis."),
 		count("result.invalidations", "{invalidation}", s.ResultInvalidations, "Writes and calls that invalidated results."),
+		count("result.verified", "{call}", s.ResultVerified, "Hits that were compared with the database's answer."),
+		count("result.mismatches", "{call}", s.ResultMismatches, "Compared hits that were wrong."),
+		count("result.undecided", "{call}", s.ResultUndecided, "Compared hits that differed, for a reason that may be harmless."),
 
 		count("page.hits", "{access}", p.Hits, "Accesses that found their page in memory."),
 		count("page.misses", "{access}", p.Misses, "Accesses that waited for the file, or found nothing."),

@@ -3,6 +3,7 @@ package otel
 import (
 	"cmp"
 	"context"
+	"strings"
 	"time"
 
 	"go.opentelemetry.io/otel/attribute"
@@ -59,7 +60,7 @@ func describe(span trace.Span, event *driver.Event, class *callClass) {
 	if summary != "" {
 		span.SetName(summary)
 	}
-	const most = 11
+	const most = 12
 	attributes := class.appendTo(make([]attribute.KeyValue, 0, most))
 	attributes = appendString(attributes, semconv.DBQuerySummaryKey, summary)
 	attributes = appendString(attributes, semconv.DBQueryTextKey, exportable(description.Text))
@@ -68,6 +69,9 @@ func describe(span trace.Span, event *driver.Event, class *callClass) {
 	attributes = appendString(attributes, resultReasonKey, event.Result.Reason)
 	if event.Lifted {
 		attributes = append(attributes, statementLiftedKey.Bool(true))
+	}
+	if event.Verified {
+		attributes = append(attributes, resultVerifiedKey.Bool(true))
 	}
 	span.SetAttributes(attributes...)
 }
@@ -86,5 +90,10 @@ func addEvents(span trace.Span, event *driver.Event, end time.Time) {
 	}
 	if event.Invalidated {
 		span.AddEvent("cachingsql.invalidate", trace.WithTimestamp(end))
+	}
+	if m := event.Mismatch; m != nil {
+		span.AddEvent("cachingsql.mismatch", trace.WithTimestamp(end), trace.WithAttributes(
+			shapeIDKey.String(m.ShapeID), semconv.DBQueryTextKey.String(exportable(m.Text)),
+			resultTablesKey.String(exportable(strings.Join(m.Tables, ", "))), resultAgeKey.Float64(m.Age.Seconds())))
 	}
 }

@@ -34,10 +34,12 @@ func byName(names []string) (f footprint.Footprint) {
 
 // takesCallersWord reports whether a declaration stands in for the code that the call runs.
 // What its own text does must be known.
-func (r *request) takesCallersWord() bool {
+func (r *request) takesCallersWord() bool { return r.hint.Writes != "" && r.mayBeDeclared() }
+
+func (r *request) mayBeDeclared() bool {
 	scan := r.call.Scanned
 	switch {
-	case r.hint.Writes == "" || r.shape.Incomplete:
+	case r.shape.Incomplete:
 		return false
 	case r.shape.Anything:
 		return scan.Obstacle == "" && !scan.EscapedQuote && runsCode[scan.Keyword]

@@ -211,7 +211,11 @@ func (r *request) declare(w *intent) {
 		return
 	}
 	w.declared = r.cache.changes.Track(r.hint.declared())
-	w.declared.Sign(usage.AuthorOf(r.shape.hash))
+	if r.plan != nil {
+		w.declared.Sign(usage.AuthorOf(r.shape.hash))
+	} else {
+		w.declared.Sign(r.unplannedAuthor())
+	}
 	if !r.takesCallersWord() || !w.writes.HasAll() {
 		return
 	}

@@ -46,7 +46,7 @@ func (c *Cache) introduce(sh *shape, resolved *footprint.Plan) usage.Author {
 	}
 	author := usage.AuthorOf(sh.hash)
 	if resolved.Writes.All || len(resolved.Writes.Tables) > 0 {
-		c.writes.Describe(author, sh.label(), resolved.Describe(), resolved.Writes.All)
+		c.writes.Describe(author, sh.label(), resolved.Describe(), resolved.Writes.All && !sh.Incomplete)
 	}
 	return author
 }
@@ -67,7 +67,7 @@ func (r *request) unplannedAuthor() usage.Author {
 		label = sh.label()
 	}
 	worst.Writes.All = true
-	r.cache.writes.Describe(author, label, worst.Describe(), false)
+	r.cache.writes.Describe(author, label, worst.Describe(), sh.Anything && r.mayBeDeclared())
 	return author
 }
 

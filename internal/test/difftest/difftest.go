@@ -44,7 +44,9 @@ var Shadow = Config{"shadow", "cache_parameterize=always&cache_prepare_after=1&c
 
 // CachesResults reports whether the wrapper has a result cache.
 func (c Config) CachesResults() bool {
-	return c == Shadow || strings.Contains(c.Options, "cache_results=all")
+
+	return strings.Contains(c.Options, "cache_results=all") || strings.Contains(c.Options, "cache_results=shadow")
+
 }
 
 // Oracle holds the bare driver's answers to a script.
@@ -87,18 +89,23 @@ type Usage struct {
 	Misses     uint64
 	Fallbacks  uint64
 	ResultHits uint64
+	// Verified and Undecided count comparisons under shadow mode.
+	Verified, Undecided uint64
 }
 
-// UsageOf reads the counters of a wrapped pool. It leaves Calls at zero.
+// UsageOf reads the counters of a wrapped pool. It leaves Calls at zero, and fails if there was a mismatch.
 func UsageOf(db *sql.DB) (Usage, error) {
 	pool, err := driver.PoolOf(db)
 	if err != nil {
 		return Usage{}, err
 	}
+	if mismatches := pool.ResultReport().Mismatches; len(mismatches) > 0 {
+		return Usage{}, fmt.Errorf("shadow mode reports mismatches: %+v", mismatches)
+	}
 	s := pool.Stats()
 	return Usage{
 		Lifted: s.Lifted, Hits: s.StatementHits, Misses: s.StatementMisses,
-		Fallbacks: s.Fallbacks, ResultHits: s.ResultHits,
+		Fallbacks: s.Fallbacks, ResultHits: s.ResultHits, Verified: s.ResultVerified, Undecided: s.ResultUndecided,
 	}, nil
 }
 
@@ -110,11 +117,13 @@ func (u *Usage) Add(other Usage) {
 	u.Misses += other.Misses
 	u.Fallbacks += other.Fallbacks
 	u.ResultHits += other.ResultHits
+	u.Verified += other.Verified
+	u.Undecided += other.Undecided
 }
 
 func (u Usage) String() string {
-	return fmt.Sprintf("%d calls: %d lifted, %d statement hits, %d misses, %d fallbacks, %d result hits",
-		u.Calls, u.Lifted, u.Hits, u.Misses, u.Fallbacks, u.ResultHits)
+	return fmt.Sprintf("%d calls: %d lifted, %d statement hits, %d misses, %d fallbacks, %d result hits, %d verified, %d undecided",
+		u.Calls, u.Lifted, u.Hits, u.Misses, u.Fallbacks, u.ResultHits, u.Verified, u.Undecided)
 }
 
 // Report is the verdict on one run.

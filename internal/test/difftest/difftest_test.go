@@ -36,7 +36,7 @@ func TestTheCorpusGivesTheBareAnswers(t *testing.T) {
 			t.Parallel()
 			checkAll(t, Corpus(t, engine), func(t *testing.T, file NamedScript) *Oracle {
 				return Ask(t, engine, withVaryingReads(engine, file.Script).RepeatReads(ReadRepeats))
-			})
+			}, Adaptive, Always, Results, Shadow)
 		})
 	}
 }
@@ -82,7 +82,7 @@ func TestOurCasesGiveTheBareAnswers(t *testing.T) {
 				oracle := Ask(t, oracleFor(engine, file), file.Script.RepeatReads(ReadRepeats))
 				checkIntent(t, oracle)
 				return oracle
-			})
+			}, Adaptive, Always, Results, Shadow)
 		})
 	}
 }
@@ -170,6 +170,9 @@ func checkUsed(t *testing.T, config Config, usage Usage) {
 	mustLift := (config != Adaptive || !strings.Contains(t.Name(), "Corpus")) && !strings.HasSuffix(t.Name(), "/"+MySQL.Name)
 	if usage.Hits == 0 || (mustLift && usage.Lifted == 0) || (config.CachesResults() && usage.ResultHits == 0) {
 		t.Errorf("%s: a cache went unused: %v", config.Name, usage)
+	}
+	if config == Shadow && usage.Verified == 0 {
+		t.Errorf("no hit was verified: %v", usage)
 	}
 }
 

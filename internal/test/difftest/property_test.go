@@ -41,7 +41,7 @@ func TestRandomScriptsGiveTheBareAnswersWithATinyCache(t *testing.T) {
 				failed += len(slices.DeleteFunc(want, func(o Outcome) bool { return !o.Failed() }))
 			})
 			t.Logf("%v; %d calls failed on both twins", total, failed)
-			checkUsed(t, Results, total)
+			checkUsed(t, Shadow, total)
 			if uint64(failed) > total.Calls/2 {
 				t.Error("most calls failed, so the scripts test little")
 			}
@@ -91,7 +91,7 @@ func drawConfig(t *rapid.T) Config {
 	return Config{Name: "tiny", Options: fmt.Sprintf(
 		"cache_statements=%d&cache_shapes=%d&cache_policy=%s&cache_parameterize=%s&cache_prepare_after=%d&cache_results=%s",
 		oneOf(t, 4, 2, 1, 8), oneOf(t, 32, 8, 2), oneOf(t, "lru", "mru"), oneOf(t, "always", "adaptive", "always", "off"),
-		oneOf(t, 1, 2, 3), oneOf(t, "off", "all", "off"))}
+		oneOf(t, 1, 2, 3), oneOf(t, "off", "all", "shadow"))}
 }
 
 func oneOf[T any](t *rapid.T, choices ...T) T { return rapid.SampledFrom(choices).Draw(t, "") }

@@ -62,6 +62,9 @@ func TestEveryRowOfShowCacheStatsIsAMetricOfTheSameValue(t *testing.T) {
 	metrics := seen.metrics()
 	for row := range strings.SplitSeq(dbtest.Text(t, db, "SHOW CACHE STATS"), ";") {
 		name, value, _ := strings.Cut(row, "|")
+		if strings.HasPrefix(name, "result_miss_") || strings.HasPrefix(name, "result_bypass_") {
+			continue // reasons are attributes
+		}
 		metric, found := metrics["cachingsql."+strings.Replace(name, "_", ".", 1)]
 		if !found {
 			t.Errorf("%s has no metric", name)

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"path/filepath"
 	"strings"
 	"sync"
 	"testing"
@@ -134,6 +135,36 @@ func TestSpansFollowAResultThroughItsLife(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestAMismatchIsAnEventWithoutValues(t *testing.T) {
+	const read = "SELECT name FROM users WHERE id = 4711"
+	dsn := filepath.Join(t.TempDir(), "shop.db")
+	db, outside := dbtest.Open(t, "cachingsqlite", dsn+"?cache_results=shadow"), dbtest.Open(t, "sqlite", dsn)
+	dbtest.Exec(t, db, "CREATE TABLE users (id INTEGER PRIMARY KEY, name TEXT); INSERT INTO users VALUES (4711, 'ann')")
+	for range 3 {
+		dbtest.Text(t, db, read)
+	}
+	seen := observe(t, db)
+	dbtest.Text(t, db, read)
+	dbtest.Exec(t, outside, "UPDATE users SET name = 'bob'")
+	dbtest.Text(t, db, read)
+
+	spans := seen.takeSpans(2)
+	dbtest.Equal(t, "events before the write", strings.Contains(eventsOf(spans[0]), "mismatch"), false)
+	wantAttributes(t, spans[0].Attributes, map[string]string{"cachingsql.result.status": "hit", "cachingsql.result.verified": "true"})
+	dbtest.Equal(t, "events", eventsOf(spans[1]), "cachingsql.mismatch")
+	got := asMap(spans[1].Events[0].Attributes)
+	dbtest.Equal(t, "has an age", got["cachingsql.result.age_seconds"] > "0", true)
+	delete(got, "cachingsql.result.age_seconds")
+	want := map[string]string{
+		"cachingsql.shape.id": asMap(spans[1].Attributes)["cachingsql.shape.id"], "cachingsql.result.tables": "users",
+		"db.query.text": "SELECT name FROM users WHERE id = ?",
+	}
+	if !maps.Equal(got, want) {
+		t.Errorf("got  %v\nwant %v", got, want)
+	}
+	dbtest.Equal(t, "the counter", total(seen.metrics()["cachingsql.result.mismatches"]), 1)
 }
 
 func TestATransactionsStepsAreSpansAndItsCommitInvalidates(t *testing.T) {

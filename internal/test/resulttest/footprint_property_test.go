@@ -45,6 +45,19 @@ func TestEveryReadAmongRandomWritesGivesTheBareAnswer(t *testing.T) {
 	})
 }
 
+func TestShadowModeFindsNothingAmongRandomWrites(t *testing.T) {
+	onEachEngine(t, func(t *testing.T, engine difftest.Engine) {
+		for seed := range uint64(max(*schemas/3, 1)) {
+			f := openDSN(t, engine, newDSN(t, engine), shadow)
+			r := run{fixture: f, generator: generator{rand.New(rand.NewPCG(seed, 17)), engine}, saved: map[string]int{}}
+			r.play()
+			s := f.stats()
+			dbtest.Equal(t, "mismatches", s.ResultMismatches, 0)
+			dbtest.Equal(t, "many hits were compared", s.ResultVerified > 100, true)
+		}
+	})
+}
+
 type run struct {
 	*fixture
 	generator
