@@ -10,7 +10,7 @@ import (
 )
 
 // The file is a row of page-sized blocks: a file header, then groups of one
-// directory block and the slots that it describes. See docs/page-file.md.
+// directory block and the slots that it describes. The package comment has the format.
 const (
 	fileMagic      = "CSQLPAGE"
 	formatVersion  = 1

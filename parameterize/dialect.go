@@ -1,10 +1,3 @@
-// Package parameterize turns SQL text into a shape key, typed literals and
-// facts about the statement. It does no I/O.
-//
-// The work is split by how often it runs. [Scanned.Scan] runs on every call: it
-// only finds literals, and allocates nothing. [Analyze] runs once per shape: it
-// parses the key, which holds no values, and decides which literals may become
-// parameters. [Facts.Rewrite] runs once per prepared statement.
 package parameterize
 
 import (

@@ -1,14 +1,3 @@
-// Package rediscache lets processes share cached results, and each other's
-// invalidations, through Redis 7 or Valkey. Importing it enables the cache_redis
-// option:
-//
-//	import _ "github.com/cachingsql/cachingsql/cache/rediscache"
-//
-// The option's value is a redis://, rediss:// or unix:// URL as go-redis reads it.
-// tls_ca_file, tls_cert_file and tls_key_file in its query name PEM files, and
-// read_timeout sets how long a call waits for Redis.
-//
-// A failure of Redis never fails a query. docs/freshness.md has the guarantees.
 package rediscache
 
 import (

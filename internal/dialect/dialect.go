@@ -1,6 +1,3 @@
-// Package dialect is the seam to a database. All that is specific to an engine stands
-// in one of its subpackages, which fills in a [Dialect]. The caches are handed one, and
-// never ask which it is. Neither this package nor those import a driver.
 package dialect
 
 import (

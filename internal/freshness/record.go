@@ -12,7 +12,7 @@ import (
 )
 
 // A record is a write's footprint in the form that other processes read. It holds only hashes.
-// docs/freshness.md has its layout. That is frozen, and so is the way in which package footprint
+// Package rediscache documents its layout. That is frozen, and so is the way in which package footprint
 // hashes a value: a change to either takes a new version of the log.
 
 // MaxRecord bounds a record's bytes.

@@ -1,4 +1,3 @@
-// Package freshness knows which footprints have been written, or are being written. It knows no SQL.
 package freshness
 
 import (

@@ -1,0 +1,43 @@
+// Package cachingmysql registers the driver "cachingmysql": go-sql-driver/mysql
+// behind the cache. It takes the same DSNs, and the cache_ keys in their query.
+//
+// To use a mysql.Config, pass mysql.NewConnector's result to driver.WrapConnector.
+//
+// # Which statements are reused
+//
+// No literal is lifted. Calls with arguments are cached by exact text, unless a ? stands in ORDER
+// BY or GROUP BY, where the server would remember its first value. A statement is prepared again
+// when its arguments change kind, as from a string to NULL, because MariaDB remembers that too.
+//
+// Only simple forms are reused, because these servers have crashed or given wrong rows on a
+// statement's second execution. A simple form is a SELECT of tables and joins, or an INSERT, UPDATE
+// or DELETE of one table, with common built-in functions at most. A statement is prepared for each
+// call, as on the bare driver, if it has a subquery, a derived table, a CTE, a UNION, HAVING, a
+// window, a variable, ROWNUM, a stored function, a view, a temporary table, or an IN list of 1,000
+// items. Each connection asks the server whether a name is a plain table, at most once in ten
+// seconds.
+//
+// USE, and a SET of sql_mode, the character set, the role and the like, drop the connection's
+// statements.
+//
+// # Errors
+//
+// When the server-wide max_prepared_stmt_count runs out (1461), the pool closes its cached
+// statements, and prepares none of its own for a minute. The call is tried again for up to a
+// second, since a busy connection closes its own only at its next call or as it returns. Other
+// clients get no such help.
+//
+// A cached statement that fails with 1615 is prepared again, unless it writes to a table with a
+// trigger that the user can see: the trigger may have raised the error. Error 1295 arises only
+// where the bare driver has it, since nothing is prepared that it would not prepare.
+//
+// # Results
+//
+// MySQL hides triggers from a user without the TRIGGER privilege, so each write by such a user
+// invalidates everything. Without SHOW VIEW it hides what a view calls, so each read of a view does
+// too, and is not cached.
+//
+// A prepared statement stays with the database that it was prepared in. After USE, its reads are
+// not cached, and it invalidates everything if it writes or calls a function. A writing function
+// behind a view that it reads is then not noticed.
+package cachingmysql

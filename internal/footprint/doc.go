@@ -1,0 +1,109 @@
+// Package footprint works out what a read uses, and what a write changes. It does no I/O,
+// and takes no lock.
+//
+// [Analyze] puts the questions that a shape's tree can answer alone, once for each shape.
+// [Resolve] adds what the schema says of the names in it, and so finds each [Use] and [Change].
+// [Keys.Bind] adds the values of one call, and a [Holder] those of its result.
+//
+// # The four tests
+//
+// A result stays if, for each occurrence of a table in its query, one of these tests shows that a
+// write cannot have changed it. Literals and arguments work alike, and so do writes inside and
+// outside a transaction.
+//
+//   - Tables: the write is to another table.
+//   - Columns: an UPDATE changes no column that the query uses. Generated columns, ON UPDATE
+//     columns and those that a trigger sets count as changed.
+//   - Keys: the query is confined to some values of a column, and the written rows have other
+//     values there, before and after.
+//   - Rows: the result shows an indexed column of its rows, and a DELETE, or an UPDATE of columns
+//     that the query only returns, selects other values of it.
+//
+// A column is confined by =, IN or = ANY with constants, in a top-level AND of a WHERE or an ON, or
+// by an equi-join to such a column. A write's values come from its own filter, its SET, its VALUES
+// and an update's RETURNING. RETURNING counts once the caller has read all its rows, or the only
+// row of an update by a unique key.
+//
+// The tests combine, so an UPDATE that sets every column spares a list that neither held the row
+// nor matches its new values. A row that was found by a unique key survives any plain INSERT.
+//
+// The rows test needs a plain SELECT, with no grouping, DISTINCT, window or function that may
+// aggregate. Under OFFSET, and on the nullable side of an outer join, it spares no DELETE. Columns
+// in ORDER BY count as only returned unless a LIMIT or an OFFSET may have cut rows off. The tables
+// behind a view get the first two tests.
+//
+// # Which values are keys
+//
+// Two values must be told apart as the server would, so only these columns have keys. Any other
+// value counts as every key.
+//
+//   - On PostgreSQL: integers, uuid and enums, and text, varchar, char and citext in a
+//     deterministic collation, under UTF-8. The values are whole numbers and texts, which for
+//     citext must be printable ASCII.
+//   - On SQLite: any column but REAL, in a table that names no collation of the application's. The
+//     values are whole numbers, and texts that do not look like other numbers.
+//   - On MySQL: integers, and texts in a collation that is not one language's own, under utf8mb4.
+//     The values are whole numbers and printable ASCII, which fit the column.
+//
+// Texts that differ only in ASCII case or trailing spaces count as one key, and a text over 256
+// bytes is none. On MySQL, a table with an invisible column gets only the first test, and so does
+// every table under ANSI_QUOTES or NO_BACKSLASH_ESCAPES.
+//
+// # Triggers, foreign keys and functions
+//
+// changes.go reads a statement's own changes, and effects.go follows them through cascades,
+// partitions and triggers. A trigger or a foreign key counts only for the events that fire it. The
+// body of a trigger, or of a function in SQL or PL/pgSQL, is read if it is simple: assignments to
+// NEW, IF, RETURN, raised errors and plain statements on named tables.
+//
+// Anything else invalidates everything: variables, loops, dynamic SQL, a procedure, a rule, or a
+// default or check that calls a writing function. So does a PostgreSQL body that names a table, and
+// is deferrable, SECURITY DEFINER or has settings of its own.
+//
+// # Other statements
+//
+//   - MERGE, and a write through a view, change any row of their tables, with their partitions,
+//     heirs and cascading keys.
+//   - TRUNCATE, COPY FROM, REFRESH MATERIALIZED VIEW and CLUSTER of a table change that table or
+//     view.
+//   - A statement past the scanner's limits, such as a long IN list or a big batch, changes what it
+//     would if it were short, for every key. It counts as unknown only with over 64 levels of
+//     parentheses, or over 256 KB without its values, comments and repeated items.
+//   - SET, SHOW, USE, PRAGMA, ATTACH, plain EXPLAIN, LISTEN, NOTIFY and PREPARE change nothing. Nor
+//     does a script of those and of transaction control, if it has no backslash.
+//   - ANALYZE, PostgreSQL's VACUUM, SQLite's REINDEX and VACUUM INTO, and MySQL's CHECK, CHECKSUM
+//     and OPTIMIZE TABLE change nothing. Nor does a write to a SQLite full-text or R-tree table.
+//   - DDL, GRANT, REVOKE, CALL, DO, EXECUTE, any other script and any unknown statement change
+//     everything, and the schema too.
+//
+// # Limits
+//
+// Each of these limits can cost a hit, and none can cause a stale one. Package freshness sets some
+// of them.
+//
+//   - A key has at most 1,024 values, and so the rows test is for results of up to 1,024 rows. A
+//     transaction keeps the keys of 256 changes.
+//   - A statement may have 32 occurrences of tables, and set off 64 kinds of change. A table may
+//     have 16 key columns, and 24 kinds of write before its further updates count as changing every
+//     column.
+//   - The keys that writes have changed are remembered in 2% of cache_memory, up to 16 MB, at about
+//     10 bytes each. A result that has not been read since some were forgotten is dropped.
+//
+// # Teaching it more
+//
+// A new type of key needs a schema.Form under which values that the server takes for equal get the
+// same hash, in hash.go. A dialect's catalog then gives it to the column. Add its odd spellings to
+// internal/test/resulttest/traps_test.go.
+//
+// A new kind of write invalidates everything until it is taught, so teaching it only gains speed.
+// Its first word must be in firstWords in parameterize/kind.go.
+//
+//   - If it has a target and clauses, as MERGE has, add its first word to statementWords in
+//     internal/syntax/parse.go, and its verb to writeVerb in parse_statement.go.
+//   - If it is a command that names tables, as TRUNCATE is, have internal/syntax/command.go set
+//     Command.Written. Then accept it in Command in the dialect's footprints.go, by calling
+//     AddWritten.
+//
+// Add a row to the tables in footprint_test.go, and a case against the real engine to
+// internal/test/resulttest.
+package footprint
