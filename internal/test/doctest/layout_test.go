@@ -13,7 +13,7 @@ import (
 	"testing"
 )
 
-// layers is the diagram in docs/architecture.md, from the bottom up. A package may import
+// layers is the list in docs/architecture.md, from the bottom up. A package may import
 // those of its own layer and below. One that is not listed belongs to its nearest parent's.
 var layers = [][]string{
 	{"internal", "interner", "pagecache"},
