@@ -49,7 +49,7 @@
 // db.response.status_code. No attribute names a table or a shape. Once a pool has 100 series of
 // failures, new kinds have the error.type _OTHER. Pools with equal attributes are summed.
 //
-// The counters are read at each collection. They are those of SHOW CACHE STATS, which package
+// The counters are read at each collection. Most are those of SHOW CACHE STATS, which package
 // driver lists, under names such as cachingsql.result.hits. The interner's are the whole process's,
 // and have no pool's attributes. Bypasses have the reason as an attribute; for results they count
 // queries, and no Exec. Pages have these as well: capacity, drops, loads, read_aheads,

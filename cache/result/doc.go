@@ -202,6 +202,13 @@
 // the directory. The index of the file counts against cache_memory, which therefore limits the file
 // to about nine times its own size, whatever cache_disk allows.
 //
+// # Shadow mode and verified hits
+//
+// A verified hit goes to the database, and its caller gets that answer. Both results are summed up
+// as digests, so comparing takes constant memory. verify.go and mismatch.go say when a difference
+// is a mismatch. With Redis, a mismatch invalidates all results of its tables, since the copy in
+// Redis would be fetched again.
+//
 // # Go 1.27
 //
 // From Go 1.27, pgx scans arrays, JSON, UUIDs and the like straight into Go slices, structs and its
