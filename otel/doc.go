@@ -24,6 +24,7 @@
 //	cachingsql.statement.reason  one of the reasons that package driver lists
 //	cachingsql.result.reason     the same
 //	cachingsql.statement.lifted  true if literals ran as parameters
+//	cachingsql.result.verified   true if a hit was compared with the database's answer
 //
 // The first two of these events are dated at the span's start, and the others at its end:
 //
@@ -31,7 +32,8 @@
 //	cachingsql.retry          a cached statement was refused before it ran, and the original text ran in its place
 //	cachingsql.plan_fallback  the statement went back to planning each value
 //	cachingsql.invalidate     cached results were invalidated; in a transaction, COMMIT has this event
-//	cachingsql.mismatch       a cached result differed from the database's answer
+//	cachingsql.mismatch       a cached result differed from the database's answer; it has the shape's id and
+//	                          text, cachingsql.result.tables and cachingsql.result.age_seconds
 //
 // A span is made when its call has ended, and is dated back. So a call that hangs shows nothing
 // yet, and a bare driver's own spans are siblings, not children. A sampler sees only the first
