@@ -34,7 +34,7 @@ func Bypass(ctx context.Context) context.Context {
 }
 
 // CacheResult returns a context whose reads are cached under cache_results=hinted.
-// The comment /* cache:on */ at the start of a text does the same.
+// The comment /* cache:on */ in a text does the same.
 func CacheResult(ctx context.Context) context.Context {
 	return withHint(ctx, func(h *hints) { h.result.Cache = true })
 }

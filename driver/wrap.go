@@ -1,10 +1,3 @@
-// Package driver wraps a database/sql driver with caches that the caller cannot
-// tell from the bare driver, except by speed.
-//
-// Most programs only import an engine package, such as cachingpg, and change the
-// name they give to sql.Open. This package has the rest: [Wrap] and
-// [WrapConnector] for other drivers, context hints such as [Bypass], and
-// [PoolOf] for statistics and invalidation.
 package driver
 
 import (

@@ -1,8 +1,3 @@
-// Package otel reports a caching pool to OpenTelemetry: one client span and one
-// duration for each call, and the counters of every cache.
-//
-// Statements are reported without their literals and comments, and errors by
-// their code or type alone. No argument and no error message is ever recorded.
 package otel
 
 import (

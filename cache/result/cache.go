@@ -1,7 +1,3 @@
-// Package result caches the results of reads, and invalidates them on writes.
-//
-// It serves package driver, through which applications turn it on and reach its
-// statistics and hints. docs/results.md says what is cached and how fresh it is.
 package result
 
 import (
@@ -98,6 +94,7 @@ func New(opts Options) (*Cache, error) {
 			return nil, errors.Join(err, c.store.Close())
 		}
 	}
+	c.startSweeping()
 	return c, nil
 }
 

@@ -174,8 +174,10 @@
 //
 // A result is stored and evicted whole, and is not stored if it is worth less than those that would
 // have to go. One that is invalid or expired is freed when a read finds it so, and otherwise within
-// a second or so. Once any call has asked for a longer age than cache_ttl, results are kept for
-// that long.
+// a second or so. While calls ask for a longer age than cache_ttl, all results are kept for that long.
+//
+// The time that a hit saves is the median of its shape's last queries. A shape whose only query
+// waited for a lock overstates it until the next.
 //
 // Results stay raw while there is room. After that, cold results of over 1 KB are compressed with
 // LZ4, and one that turns hot is made raw again. Data that does not shrink stays raw. Results that
@@ -185,9 +187,9 @@
 // broken result. A compressed result is then read 32 KB at a time. No value that the caller gets,
 // sql.RawBytes included, points into a page.
 //
-// Pages of 512 bytes take two thirds of cache_memory, or four fifths if results are large, and
-// their index takes most of the rest. Results that are still arriving may hold a further fifth
-// between them, and 64 KB each.
+// Pages of 512 bytes take two thirds of cache_memory, or three quarters if results are large, and
+// their index takes most of the rest. Results that are still arriving may hold a further eighth
+// between them, and 8 KB each. One that finds no room is not stored.
 //
 // Memory is taken as results arrive, so an empty pool takes the same whatever its limits: pages
 // come 1 MB at a time, and the index doubles when it is crowded. While it doubles, hits go on and

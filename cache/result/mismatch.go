@@ -66,11 +66,14 @@ func (ds *doubts) clear() {
 	ds.count.Store(0)
 }
 
+// poller is a [ConnWatcher] whose Live has reported every commit by the time it returns.
+type poller interface{ Polls() }
+
 // accuse reports a mismatch, or puts that off if a watcher may yet hear of a write.
 func (c *connection) accuse(d *doubt) {
 	d.entry = nil
-	switch hearsLate := c.watcher != nil && !c.view.traits.InProcess; {
-	case !hearsLate:
+	switch _, polls := c.watcher.(poller); {
+	case c.watcher == nil || polls:
 		c.reportMismatch(d)
 	case !c.cache.doubts.add(d):
 		c.cache.counters.undecided.Add(1)

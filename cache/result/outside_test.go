@@ -55,6 +55,60 @@ func TestAWatchersReportsInvalidate(t *testing.T) {
 	}
 }
 
+func TestADifferenceIsAMismatchOnceTheWatcherHasHadTimeToReportIt(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := &fakeWatcher{}
+		cache := newCache(t, result.Options{Watcher: w, Verify: 1})
+		c := connect(t, cache, newFile(t))
+		verdicts := func(mismatches, undecided uint64) {
+			t.Helper()
+			if s := cache.Stats(); s.Mismatches != mismatches || s.Undecided != undecided {
+				t.Errorf("%d mismatches and %d undecided", s.Mismatches, s.Undecided)
+			}
+		}
+		c.want(readA, "[10][20]", result.Miss)
+		c.want(readB, "[100]", result.Miss)
+		c.outside("UPDATE a SET v = 0; UPDATE b SET v = 0")
+		c.want(readB, "[0]", result.Hit)
+		c.want(readA, "[0][0]", result.Hit)
+
+		time.Sleep(2 * time.Second)
+		c.want(readA, "[0][0]", result.Miss)
+		w.changed(result.Change{Tables: c.Explain(t.Context(), c.call(readB)).Tables})
+		time.Sleep(time.Second)
+		w.down = true
+		c.bypassed(readA, "[0][0]", "watcher_down")
+		verdicts(0, 0)
+
+		w.down = false
+		c.want(readA, "[0][0]", result.Hit)
+		verdicts(1, 1)
+	})
+}
+
+func TestACacheThatWasFirstFilledInABubbleClosesOutside(t *testing.T) {
+	cache := newCache(t, result.Options{})
+	c := connect(t, cache, newFile(t))
+	c.Explain(t.Context(), c.call(readA))
+	synctest.Test(t, func(*testing.T) { c.want(readA, "[10][20]", result.Miss) })
+	check(t, cache.Close())
+}
+
+func TestALongAgeKeepsResultsOnlyWhileCallsAskForIt(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		cache := newCache(t, result.Options{TTL: time.Second})
+		c := connect(t, cache, newFile(t))
+		c.want("/* cache:max_age=1m */ "+readA, "[10][20]", result.Miss)
+		time.Sleep(30 * time.Second)
+		c.want("/* cache:max_age=1m */ "+readA, "[10][20]", result.Hit)
+		time.Sleep(2 * time.Minute)
+		c.want(readB, "[100]", result.Miss)
+		if time.Sleep(2 * time.Second); cache.Stats().Entries != 0 {
+			t.Errorf("%+v", cache.Stats())
+		}
+	})
+}
+
 func TestNothingIsServedOrStoredWhileTheWatcherIsDown(t *testing.T) {
 	w := &fakeWatcher{}
 	c := connect(t, newCache(t, result.Options{Watcher: w}), newFile(t))

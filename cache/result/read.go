@@ -105,7 +105,7 @@ func (r *read) enter() Reason {
 	}
 	if r.maxAge = c.opts.TTL; r.hint.MaxAge > 0 {
 		r.maxAge = min(r.hint.MaxAge, MaxTTL)
-		c.sweeper.noteAge(r.maxAge)
+		c.noteAge(r.now, r.maxAge)
 	}
 	return ""
 }
@@ -157,7 +157,7 @@ func (r *read) free(e *store.Entry, reason Reason) {
 	switch age := r.now - e.Asked; {
 	case reason == reasonInvalidated && age > 0:
 		r.cache.store.Drop(e, saving.Invalidated)
-	case age > r.cache.lifetime():
+	case age > r.cache.lifetime(r.now):
 		r.cache.store.Drop(e, saving.Expired)
 	}
 }

@@ -1,7 +1,3 @@
-// Package cachingmysql registers the driver "cachingmysql": go-sql-driver/mysql
-// behind the cache. It takes the same DSNs, and the cache_ keys in their query.
-//
-// To use a mysql.Config, pass mysql.NewConnector's result to driver.WrapConnector.
 package cachingmysql
 
 import (

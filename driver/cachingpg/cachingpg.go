@@ -1,8 +1,3 @@
-// Package cachingpg registers the driver "cachingpg": pgx's database/sql driver
-// behind the cache. It takes the same DSNs, and the cache_ keys in either form.
-//
-// pgx still encodes every argument and decodes every row, but its own statement
-// cache is not used. Inside sql.Conn.Raw, Unwrap returns the *stdlib.Conn.
 package cachingpg
 
 import (

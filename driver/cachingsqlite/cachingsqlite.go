@@ -1,6 +1,3 @@
-// Package cachingsqlite registers the driver "cachingsqlite": modernc.org/sqlite
-// behind the cache. It takes the same DSNs, and the cache_ keys in their query.
-// Functions and collations registered with that package work here too.
 package cachingsqlite
 
 import (

@@ -1,9 +1,3 @@
-// Package footprint works out what a read uses, and what a write changes. It does no I/O,
-// and takes no lock.
-//
-// [Analyze] puts the questions that a shape's tree can answer alone, once for each shape.
-// [Resolve] adds what the schema says of the names in it, and so finds each [Use] and [Change].
-// [Keys.Bind] adds the values of one call, and a [Holder] those of its result.
 package footprint
 
 import (
@@ -21,7 +15,7 @@ type Footprint struct {
 	Schema bool
 }
 
-// Reason says why a read's results cannot be cached. docs/results.md lists them.
+// Reason says why a read's results cannot be cached. Package driver lists them.
 type Reason string
 
 // Reasons that lie in the statement.

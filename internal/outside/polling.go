@@ -72,6 +72,9 @@ func (c *pollingConn) Live(ctx context.Context) bool {
 	return true
 }
 
+// Polls tells the cache that no report is late.
+func (*pollingConn) Polls() {}
+
 func (c *pollingConn) Covers(ctx context.Context, tables []result.Table) (bool, error) {
 	converted := make([]schema.Table, len(tables))
 	for i, table := range tables {

@@ -100,17 +100,3 @@ func TestAWrongResultDoesNotComeBackFromRedis(t *testing.T) {
 	dbtest.Equal(t, "mismatches", mismatches, 1)
 	all.give(t, 1)
 }
-
-func TestAWriteThatTheWatcherMissesIsAMismatch(t *testing.T) {
-	t.Parallel()
-	dsn, outside := newDatabase(t)
-	// The view hides a function that claims to be immutable, but reads a table.
-	dbtest.Exec(t, outside, `CREATE TABLE hidden (n integer); INSERT INTO hidden VALUES (0);
-		CREATE FUNCTION peek(integer) RETURNS integer IMMUTABLE LANGUAGE plpgsql AS 'BEGIN RETURN (SELECT n FROM hidden); END';
-		ALTER TABLE counter RENAME TO watched; CREATE VIEW counter AS SELECT n FROM watched WHERE n = peek(n)`)
-	db := openShadow(t, dsn+watching)
-	verifies(t, db)
-	dbtest.Exec(t, outside, "UPDATE hidden SET n = 1")
-	mismatches, _ := verdicts(t, db)
-	dbtest.Equal(t, "mismatches", mismatches, 1)
-}

@@ -59,8 +59,12 @@ func TestEveryRowOfShowCacheStatsIsAMetricOfTheSameValue(t *testing.T) {
 			dbtest.Exec(t, db, fmt.Sprintf("UPDATE users SET name = 'n%d' WHERE id = 1", i))
 		}
 	}
-	metrics := seen.metrics()
-	for row := range strings.SplitSeq(dbtest.Text(t, db, "SHOW CACHE STATS"), ";") {
+	metrics, listing := seen.metrics(), dbtest.Text(t, db, "SHOW CACHE STATS")
+	// A sweep may have freed results in between.
+	for total(metrics["cachingsql.result.entries"]) != int64(dbtest.Stats(t, db).ResultEntries) {
+		metrics, listing = seen.metrics(), dbtest.Text(t, db, "SHOW CACHE STATS")
+	}
+	for row := range strings.SplitSeq(listing, ";") {
 		name, value, _ := strings.Cut(row, "|")
 		if strings.HasPrefix(name, "result_miss_") || strings.HasPrefix(name, "result_bypass_") {
 			continue // reasons are attributes

@@ -14,6 +14,9 @@ var freeBlocks = sync.Pool{New: func() any { return new(block) }}
 
 func newBlock() *block { return freeBlocks.Get().(*block) } //nolint:forcetypeassert // the pool has no others
 
+// inBlocks rounds bytes up to whole blocks.
+func inBlocks(bytes int64) int64 { return (bytes + blockSize - 1) / blockSize * blockSize }
+
 // content is a result's bytes while they are not in pages.
 type content struct {
 	blocks []*block

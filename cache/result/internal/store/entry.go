@@ -69,8 +69,6 @@ type Basis struct {
 	Size int64
 
 	entries int // needs Store.mu
-	// unshrunk counts the results in a row that were kept raw because they would not shrink.
-	unshrunk atomic.Uint32
 }
 
 // RightAt returns the latest version at which the result is known to have been right.

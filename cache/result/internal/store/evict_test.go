@@ -9,6 +9,7 @@ import (
 
 	"github.com/cachingsql/cachingsql/cache/result/internal/codec"
 	"github.com/cachingsql/cachingsql/internal/saving"
+	"github.com/cachingsql/cachingsql/pagecache"
 )
 
 func TestASweepFreesUselessResultsAndRemembersWhy(t *testing.T) {
@@ -81,6 +82,31 @@ func TestAResultThatIsWorthLessThanItsVictimsEvictsNoneUnlessItIsNeeded(t *testi
 	checkWhole(t, s)
 }
 
+func TestUnderAPagePolicyCostDecidesNothing(t *testing.T) {
+	s := open(t, Options{Memory: 1 << 20, Policy: pagecache.Clock})
+	for i := range 3000 {
+		put(t, s, fmt.Sprint(i), 0, make([]byte, 50))
+	}
+	if pages := s.Stats().Pages; pages.Pages < pages.Capacity*99/100 {
+		t.Errorf("the index was full first, at %d pages of %d", pages.Pages, pages.Capacity)
+	}
+	cheap := new(saving.Kind)
+	for i := range uint64(100) {
+		w := s.start(i<<20, "cheap")
+		w.Entry.Kind, w.Entry.Values = cheap, make([]uint32, 1000)
+		if !w.Finish(Offer{Header: s.Intern(&codec.Header{}), Took: time.Microsecond}) {
+			t.Fatal("a cheap result was turned away")
+		}
+	}
+}
+
+func TestASmallUnfinishedResultTakesNoBlock(t *testing.T) {
+	w := open(t, compressing(1<<20)).start(1, "key")
+	if w.Buffer = append(w.Buffer, make([]byte, 1000)...); !w.Flush() || len(w.content.blocks) > 0 {
+		t.Errorf("it has %d", len(w.content.blocks))
+	}
+}
+
 func TestUnfinishedResultsAreBoundedTogether(t *testing.T) {
 	const memory = 8 << 20
 	s, held := open(t, compressing(memory)), 0
@@ -90,9 +116,9 @@ func TestUnfinishedResultsAreBoundedTogether(t *testing.T) {
 		for w.Fits(1000) && w.Flush() {
 			w.Buffer = append(w.Buffer, make([]byte, 1000)...)
 		}
-		held += max(w.content.size-ownBlocks*blockSize, 0)
+		held += len(w.content.blocks) * blockSize
 	}
-	if held > memory/pendingShare || held < memory/resultShare {
+	if held != memory/resultShare {
 		t.Errorf("writers hold %d bytes", held)
 	}
 }

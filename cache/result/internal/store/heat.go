@@ -99,7 +99,7 @@ func (s *Store) rewrite(old *Entry) *Entry {
 	e.Hash, e.Kind, e.Size = old.Hash, old.Kind, old.Size
 	e.Confirmed.Store(old.Confirmed.Load())
 	if e.form = packable; old.form == packable {
-		e.form = s.pack(&c, e.Basis)
+		e.form = s.pack(&c)
 	}
 	// A reader that finds the old pages gone waits for mu, and then finds the new ones.
 	if e.form != plain {

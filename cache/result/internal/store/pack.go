@@ -19,13 +19,8 @@ const (
 	packed
 )
 
-const (
-	// smallSize is the most that is never packed: it would save a page at best.
-	smallSize = 1 << 10
-	// After maxUnshrunk results of one basis would not shrink, one in unshrunkRetry is tried.
-	maxUnshrunk   = 4
-	unshrunkRetry = 64
-)
+// smallSize is the most that is never packed: it would save a page at best.
+const smallSize = 1 << 10
 
 func (s *Store) firstForm(size int) form {
 	if s.compresses && size > max(smallSize, s.pages.BodySize()) {
@@ -35,10 +30,7 @@ func (s *Store) firstForm(size int) form {
 }
 
 // pack compresses c, unless that would save under an eighth of its pages. It returns c's form.
-func (s *Store) pack(c *content, basis *Basis) form {
-	if n := basis.unshrunk.Add(1); n > maxUnshrunk && n%unshrunkRetry != 0 {
-		return plain
-	}
+func (s *Store) pack(c *content) form {
 	var out content
 	scratch := newBlock()
 	defer freeBlocks.Put(scratch)
@@ -55,7 +47,6 @@ func (s *Store) pack(c *content, basis *Basis) form {
 	if 8*s.pagesFor(out.size) > 7*s.pagesFor(c.size) {
 		return plain
 	}
-	basis.unshrunk.Store(0)
 	*c, out = out, *c
 	return packed
 }

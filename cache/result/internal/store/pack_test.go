@@ -85,7 +85,7 @@ func TestAHotResultIsUnpackedAndStaysRawAmongMisses(t *testing.T) {
 	}
 }
 
-func TestSmallResultsAndNoiseStayRawAndNoiseIsSeldomTried(t *testing.T) {
+func TestSmallResultsAndNoiseStayRaw(t *testing.T) {
 	s := open(t, compressing(1<<20))
 	for i := range 200 {
 		put(t, s, fmt.Sprint("small ", i), 0, make([]byte, 900))
@@ -94,16 +94,13 @@ func TestSmallResultsAndNoiseStayRawAndNoiseIsSeldomTried(t *testing.T) {
 	if stats := s.Stats(); stats.Packed > 0 || stats.Evictions == 0 {
 		t.Errorf("%+v", stats)
 	}
-	var tried int
-	for range unshrunkRetry {
-		var c content
-		c.append(make([]byte, 5000))
-		if tried++; s.pack(&c, &s.basis) == packed {
-			break
+	for _, it := range s.policy.Items() {
+		if e := s.Find(it.Hash); e.form == packable && s.policy.Idle(it) > 200 {
+			t.Fatal("old noise is still to be tried")
 		}
 	}
-	if tried == 1 || s.basis.unshrunk.Load() != 0 {
-		t.Errorf("packing began again at result %d, with %d failures remembered", tried, s.basis.unshrunk.Load())
+	if put(t, s, "zeros", 0, make([]byte, 5000)); s.Stats().Packed != 1 {
+		t.Error("noise has kept another result from being packed")
 	}
 }
 

@@ -24,10 +24,11 @@ const (
 	headerPercent  = 2 // the rest is for the index of wider results, and the keys that writes have changed
 	// Large results have few entries, so pages may borrow this much of the index's share. The page
 	// cache keeps memory that it has once used, so this is also how far the whole may overshoot.
-	loanPercent = 14
+	// Under a page policy the index gets it instead, so that pages run out first and the policy decides.
+	loanPercent = 12
 
-	resultShare  = 8 // one result may take this fraction of the memory
-	pendingShare = 5 // and those that are still arriving this one, on top of it
+	// One result may take this fraction of the memory, and so may those that are still arriving, on top of it.
+	resultShare = 8
 	// slackShare of the pages is left for readers that still hold a result that has gone,
 	// or for the file's own tables.
 	slackShare = 32
@@ -52,10 +53,11 @@ type shares struct {
 func divide(opts Options) (shares, pagecache.Options) {
 	percent := opts.Memory / 100
 	s := shares{
-		limit: int(min(opts.Memory/resultShare, math.MaxInt32)), maxPending: opts.Memory / pendingShare, pageCost: pageIDSize,
+		limit: int(min(opts.Memory/resultShare, math.MaxInt32)), maxPending: inBlocks(opts.Memory / resultShare), pageCost: pageIDSize,
 		history: percent * historyPercent, headerBytes: int(min(percent*headerPercent, math.MaxInt)),
 	}
 	pages := pagecache.Options{PageSize: memoryPageSize, Policy: opts.Policy}
+	indexBytes := percent * indexPercent
 	switch {
 	case opts.Dir != "":
 		pages.PageSize, pages.Scratch, pages.MaxFileSize = filePageSize, true, opts.Disk
@@ -67,14 +69,15 @@ func divide(opts Options) (shares, pagecache.Options) {
 		s.loanPages = percent * loanPercent / (memoryPageSize + frameOverhead)
 	default:
 		s.allPages = math.MaxInt64 // the page policy says when there are too many
+		indexBytes += percent * loanPercent
 	}
 	capacity := min(percent*pagePercent/int64(pages.PageSize+frameOverhead), pagecache.MaxCapacity)
 	s.loanPages = min(s.loanPages, pagecache.MaxCapacity-capacity)
 	pages.Capacity, s.ownPages = int(capacity+s.loanPages), capacity-capacity/slackShare
 
 	// Buckets are half full when the entries reach their budget.
-	s.firstBuckets, s.maxBuckets = indexSizes(percent * indexPercent / (bucketSize + ways/2*(entrySize+s.pageCost)))
-	s.budget = percent*indexPercent - int64(s.maxBuckets)*bucketSize
+	s.firstBuckets, s.maxBuckets = indexSizes(indexBytes / (bucketSize + ways/2*(entrySize+s.pageCost)))
+	s.budget = indexBytes - int64(s.maxBuckets)*bucketSize
 	return s, pages
 }
 

@@ -33,6 +33,8 @@ type Store struct {
 	headers    headers
 	isUseless  func(*saving.Item) bool // made once, as a closure would allocate
 	compresses bool
+	// refuses is set if a result may be turned away for being worth too little.
+	refuses bool
 
 	marks      atomic.Int64 // made by Seen while the index could grow
 	pending    atomic.Int64 // bytes that writers hold
@@ -59,7 +61,7 @@ func Open(opts Options) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Store{shares: shares, pages: pages, policy: saving.New(shares.history), compresses: opts.Compress}
+	s := &Store{shares: shares, pages: pages, policy: saving.New(shares.history), compresses: opts.Compress, refuses: opts.BySaving}
 	s.isUseless = func(it *saving.Item) bool { return s.Find(it.Hash).judge() != saving.Unknown }
 	s.index.Store(newIndex(shares.firstBuckets, shares.maxBuckets))
 	s.headers.budget = shares.headerBytes
@@ -90,7 +92,7 @@ func (s *Store) put(e *Entry, c *content, offer Offer) bool {
 	e.Size = uint32(max(pages, 1))
 	s.policy.Arrive(&e.Item, offer.Took)
 	newcomer := &e.Item
-	if offer.Needed {
+	if offer.Needed || !s.refuses {
 		newcomer = nil
 	}
 	bytes := s.cost(e)

@@ -7,13 +7,13 @@ import (
 	"github.com/cachingsql/cachingsql/internal/saving"
 )
 
-// ownBlocks is what a writer may hold without asking. The store bounds the rest for all together.
-const ownBlocks = 2
+// ownBytes is what a writer may keep in its buffer. The store bounds the blocks of all writers together.
+const ownBytes = 4 << 10
 
 // Writer gathers one result as it arrives: first its key, as a record, and then its
 // body. Nothing is evicted for it until it is whole.
 type Writer struct {
-	// Buffer takes what is to be written. [Writer.Flush] empties it.
+	// Buffer takes what is to be written. [Writer.Flush] keeps it small.
 	Buffer []byte
 	// Entry is the entry being built. Its Description is the caller's to set.
 	Entry *Entry
@@ -32,10 +32,12 @@ func (s *Store) Start(w *Writer, hash uint64, key []byte, kind *saving.Kind) {
 // Fits reports whether the result would stay within the limit with more bytes.
 func (w *Writer) Fits(more int) bool { return w.content.size+len(w.Buffer)+more <= w.store.limit }
 
-// Flush empties the buffer. It reports false if unfinished results hold too much memory.
+// Flush empties the buffer, unless it holds little. It reports false if unfinished results hold too much memory.
 func (w *Writer) Flush() bool {
-	if more := int64(w.content.size+len(w.Buffer)-ownBlocks*blockSize) - w.reserved; more > 0 {
-		more += blockSize
+	if len(w.Buffer) < ownBytes {
+		return true
+	}
+	if more := inBlocks(int64(w.content.size+len(w.Buffer))) - w.reserved; more > 0 {
 		if w.store.pending.Add(more) > w.store.maxPending {
 			w.store.pending.Add(-more) // at once, so that two writers do not both give up
 			return false
@@ -65,7 +67,7 @@ func (w *Writer) Finish(offer Offer) bool {
 	e.Header, e.ownsHeader = offer.Header.Header, !offer.Header.common
 	e.rawSize, e.form = uint32(w.content.size), s.firstForm(w.content.size)
 	if e.form == packable && s.isCrowded(s.pagesFor(w.content.size)) {
-		e.form = s.pack(&w.content, e.Basis)
+		e.form = s.pack(&w.content)
 	}
 	return s.put(e, &w.content, offer)
 }
