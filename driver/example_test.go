@@ -170,3 +170,29 @@ func ExampleWrites() {
 	// [*] <nil>
 	// [users audit] <nil>
 }
+
+func ExamplePool_ResultReport() {
+	db := openUsers("cachingsqlite", "?cache_results=shadow")
+	defer db.Close()
+	pool, err := driver.PoolOf(db)
+	if err != nil {
+		log.Fatal(err)
+	}
+	for round := range 5 {
+		if _, err := db.Exec("UPDATE users SET name = ? WHERE id = 1", fmt.Sprint("name ", round)); err != nil {
+			log.Fatal(err)
+		}
+		for range 3 {
+			var name string
+			if err := db.QueryRow("SELECT name FROM users WHERE id = 1").Scan(&name); err != nil {
+				log.Fatal(err)
+			}
+		}
+	}
+	report := pool.ResultReport()
+	fmt.Println(report.Reads[0].Hits, "hits and", len(report.Mismatches), "mismatches for", report.Reads[0].Text)
+	fmt.Println(report.Writes[0].LostHits, "hits lost to", report.Writes[0].Text)
+	// Output:
+	// 10 hits and 0 mismatches for SELECT name FROM users WHERE id = ?
+	// 4 hits lost to UPDATE users SET name = ? WHERE id = ?
+}
