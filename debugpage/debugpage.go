@@ -1,5 +1,6 @@
-// Package debugpage serves a page that shows what a pool's caches do: hit rates,
-// memory, the busiest shapes and the reasons for bypass.
+// Package debugpage serves a page that says whether a pool's caches help, and what
+// to change: the database time saved, why each read missed, the writes that cost the
+// most hits, the results that differed from the database's, and advice drawn from these.
 //
 // The page is read-only, runs no script and loads nothing else. It shows no
 // values, but does show the names of tables and columns, and it checks no
@@ -22,8 +23,11 @@ import (
 const defaultTop = 20
 
 // Handler returns the page of db, to be mounted at any path. It answers with JSON
-// to ?format=json and to Accept: application/json, and ?top=N lists N shapes in
-// place of 20. Requests do not use the database.
+// to ?format=json and to Accept: application/json, and ?top=N gives each list N
+// rows in place of 20. Requests do not use the database.
+//
+// All counts run from the pool's opening, so advice that has been followed may stay
+// until the pool is opened again.
 //
 // The error is [driver.ErrNotWrapped] if db does not use a caching driver. If
 // another wrapper stands in front of that driver, Handler needs a connection.
@@ -32,10 +36,13 @@ func Handler(db *sql.DB) (http.Handler, error) {
 	if err != nil {
 		return nil, err
 	}
-	return handler{pool}, nil
+	return handler{db, pool}, nil
 }
 
-type handler struct{ pool *driver.Pool }
+type handler struct {
+	db   *sql.DB
+	pool *driver.Pool
+}
 
 type format struct {
 	contentType string
@@ -59,7 +66,7 @@ func (h handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	var body bytes.Buffer
-	if err := format.write(&body, newReport(h.pool, top)); err != nil {
+	if err := format.write(&body, newReport(measure(h.db, h.pool), top)); err != nil {
 		http.Error(w, "cachingsql: "+err.Error(), http.StatusInternalServerError)
 		return
 	}

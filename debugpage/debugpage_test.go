@@ -1,14 +1,11 @@
 package debugpage_test
 
 import (
-	"database/sql"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
 	"os/exec"
-	"path/filepath"
 	"regexp"
 	"strings"
 	"sync"
@@ -17,101 +14,8 @@ import (
 
 	"github.com/cachingsql/cachingsql/debugpage"
 	"github.com/cachingsql/cachingsql/driver"
-	_ "github.com/cachingsql/cachingsql/driver/cachingsqlite"
 	"github.com/cachingsql/cachingsql/internal/test/dbtest"
 )
-
-func open(t *testing.T, file string) (*sql.DB, http.Handler) {
-	db := dbtest.Open(t, "cachingsqlite", filepath.Join(t.TempDir(), file)+"?cache_results=all")
-	page, err := debugpage.Handler(db)
-	dbtest.Check(t, err)
-	return db, page
-}
-
-// openBusy makes 20 queries: 11 result hits, 1 miss and 8 bypasses.
-func openBusy(t *testing.T) (*sql.DB, http.Handler) {
-	db, page := open(t, "shop.db")
-	dbtest.Exec(t, db, "CREATE TABLE users (id INTEGER PRIMARY KEY, name TEXT)")
-	repeat(t, db, 12, "SELECT name FROM users WHERE name = 'hunter2'")
-	repeat(t, db, 5, "SELECT random() FROM users")
-	repeat(t, db, 3, "/* cache:skip */ SELECT id FROM users")
-	return db, page
-}
-
-func repeat(t *testing.T, db *sql.DB, times int, text string) {
-	for range times {
-		dbtest.Text(t, db, text)
-	}
-}
-
-func serve(page http.Handler, request *http.Request) *httptest.ResponseRecorder {
-	response := httptest.NewRecorder()
-	page.ServeHTTP(response, request)
-	return response
-}
-
-func get(t *testing.T, page http.Handler, target string) string {
-	t.Helper()
-	response := serve(page, httptest.NewRequest(http.MethodGet, target, nil))
-	dbtest.Equal(t, "status", response.Code, http.StatusOK)
-	return response.Body.String()
-}
-
-type report struct {
-	Version          int
-	System, Database string
-	Levels           []struct {
-		Name                   string
-		HitRate                float64 `json:"hit_rate"`
-		Hits, Misses, Bypasses uint64
-		Entries                int
-		Bytes                  int64
-	}
-	ShapeCount int `json:"shape_count"`
-	Shapes     []struct {
-		ID          string `json:"shape_id"`
-		Text, State string
-		Uses, Hits  uint64
-		MeanSeconds float64 `json:"mean_seconds"`
-	}
-	Counters         []count
-	StatementReasons []count `json:"statement_bypass_reasons"`
-	ResultReasons    []count `json:"result_bypass_reasons"`
-}
-
-type count struct {
-	Name  string
-	Value uint64
-}
-
-func getReport(t *testing.T, page http.Handler, query string) (r report) {
-	t.Helper()
-	dbtest.Check(t, json.Unmarshal([]byte(get(t, page, "/?format=json"+query)), &r))
-	return r
-}
-
-func wantInOrder(t *testing.T, body string, parts ...string) {
-	t.Helper()
-	for _, part := range parts {
-		_, rest, found := strings.Cut(body, part)
-		if !found {
-			t.Fatalf("no %q in:\n%s", part, body)
-		}
-		body = rest
-	}
-}
-
-func TestThePageShowsRatesShapesAndReasonsMostFirst(t *testing.T) {
-	_, page := openBusy(t)
-	wantInOrder(t, get(t, page, "/"),
-		"sqlite · shop.db",
-		">result<", "<b>55.0%</b>", `class="hit" style="width: 55.0%"`, `class="miss" style="width: 5.0%"`, `class="bypass" style="width: 40.0%"`,
-		">statement<", ">shape<", " KiB<", ">page<", ">interner<",
-		"3 of 3", "SELECT name FROM users WHERE name = ?", ">11<", "SELECT random() FROM users", ">4<", "SELECT id FROM users",
-		"volatile_function", "width: 100.0%", ">5<", "skip_hint", "width: 60.0%", ">3<",
-		"utility", ">1<")
-	dbtest.Equal(t, "full memory bars", strings.Count(get(t, page, "/"), `class="size" style="width: 100.0%"`), 1)
-}
 
 func TestTheJSONAgreesWithThePool(t *testing.T) {
 	db, page := openBusy(t)
@@ -138,7 +42,7 @@ func TestTheJSONAgreesWithThePool(t *testing.T) {
 func TestAnUnusedPoolHasAPageToo(t *testing.T) {
 	db, page := open(t, "new.db")
 	body := get(t, page, "/")
-	wantInOrder(t, body, "unused", "No statement has repeated yet.", "None were.", "None were.")
+	wantInOrder(t, body, "No queries yet", "unused", "unused", "Nothing that has been measured", "No statement has repeated yet.")
 	if body += get(t, page, "/?format=json"); regexp.MustCompile(`NaN|null|ZgotmplZ`).MatchString(body) {
 		t.Error(body)
 	}
@@ -160,7 +64,7 @@ func TestALongTextIsCutOnThePageAndWholeInJSON(t *testing.T) {
 	text := "SELECT ? AS x" + strings.Repeat("é", 4000)
 	repeat(t, db, 2, strings.Replace(text, "?", "1", 1))
 	body := get(t, page, "/")
-	if !utf8.ValidString(body) || strings.Count(body, "é") > 300 || !strings.Contains(body, "…") {
+	if !utf8.ValidString(body) || strings.Count(body, "é") > 600 || !strings.Contains(body, "…") {
 		t.Error(body)
 	}
 	dbtest.Equal(t, "the JSON is whole", getReport(t, page, "").Shapes[0].Text == text, true)
@@ -170,7 +74,7 @@ func TestThePageLoadsNothingElse(t *testing.T) {
 	_, page := openBusy(t)
 	response := serve(page, httptest.NewRequest(http.MethodGet, "/?top=1", nil))
 	links := regexp.MustCompile(`(?:href|src|action)="[^"]*"|url\(|@import|<script`).FindAllString(response.Body.String(), -1)
-	dbtest.Equal(t, "links", strings.Join(links, " "), `href="data:," href="?format=json" href="?top=3"`)
+	dbtest.Equal(t, "links", strings.Join(links, " "), `href="data:," href="?format=json" href="?top=3" href="?top=3"`)
 	wantInOrder(t, response.Header().Get("Content-Security-Policy"), "default-src 'none'")
 	dbtest.Equal(t, "caching", response.Header().Get("Cache-Control"), "no-store")
 }
@@ -184,6 +88,8 @@ func TestTopLimitsTheShapes(t *testing.T) {
 		r := getReport(t, page, query)
 		dbtest.Equal(t, "shapes for "+query, len(r.Shapes), want)
 		dbtest.Equal(t, "all shapes", r.ShapeCount, 30)
+		dbtest.Equal(t, "reads for "+query, len(r.Reads), want)
+		dbtest.Equal(t, "all reads", r.ReadCount, 30)
 	}
 }
 

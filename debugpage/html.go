@@ -1,59 +1,108 @@
 package debugpage
 
 import (
-	_ "embed"
-	"fmt"
+	"embed"
 	"html/template"
 	"io"
-	"strings"
+	"slices"
 	"sync"
 
-	"github.com/dustin/go-humanize"
+	"github.com/cachingsql/cachingsql/driver"
 )
 
-//go:embed page.html
-var pageSource string
+//go:embed page.html summary.html lists.html page.css
+var sources embed.FS
 
-// maxShownBytes keeps one bulk insert from filling the page. The JSON has the whole text.
-const maxShownBytes = 600
+// These keep one bulk insert or one busy table from filling the page. The JSON is whole.
+const (
+	maxTextBytes    = 600
+	maxCulpritBytes = 90
+	maxCulprits     = 3
+)
 
 var page = sync.OnceValue(func() *template.Template {
-	return template.Must(template.New("page").Funcs(template.FuncMap{
-		"percent":  func(part, whole uint64) string { return percent(share(part, whole)) },
-		"number":   func(n uint64) string { return humanize.Comma(int64(n)) },
-		"entries":  func(n int) string { return humanize.Comma(int64(n)) },
-		"bytes":    func(n int64) string { return humanize.IBytes(uint64(max(0, n))) },
-		"duration": duration,
-		"shorten":  shorten,
-	}).Parse(pageSource))
+	return template.Must(template.New("page.html").Funcs(template.FuncMap{
+		"percent":     percent[uint64],
+		"bytePercent": percent[int64],
+		"number":      number,
+		"entries":     func(n int) string { return number(uint64(n)) },
+		"size":        size,
+		"duration":    duration,
+		"someOf":      someOf,
+		"shorten":     func(text string) string { return shorten(maxTextBytes, text) },
+		"abridge":     func(text string) string { return shorten(maxCulpritBytes, text) },
+		"missMeaning": func(reason string) string { return missMeanings[reason] },
+		"standIn":     func(id string) string { return standIns[id] },
+	}).ParseFS(sources, "*"))
 })
 
-func writeHTML(w io.Writer, r *report) error { return page().Execute(w, r) }
-
-// MemoryBar returns the width of a level's bar, beside that of the largest.
-func (r *report) MemoryBar(l level) string {
-	var largest int64
-	for _, other := range r.Levels {
-		largest = max(largest, other.Bytes)
-	}
-	return percent(share(l.Bytes, largest))
+var missMeanings = map[string]string{
+	"absent":       "new, or long unused",
+	"invalidated":  "a write may have changed it",
+	"expired":      "older than cache_ttl",
+	"evicted":      "dropped for room",
+	"not_repeated": "its shape never hits",
+	"refresh_hint": "the caller asked for it",
 }
 
-func percent(share float64) string { return fmt.Sprintf("%.1f%%", 100*share) }
-
-func duration(seconds float64) string {
-	switch {
-	case seconds < 1e-3:
-		return fmt.Sprintf("%.1f µs", seconds*1e6)
-	case seconds < 1:
-		return fmt.Sprintf("%.1f ms", seconds*1e3)
-	}
-	return fmt.Sprintf("%.1f s", seconds)
+// standIns describes the writes that have no text.
+var standIns = map[string]string{
+	driver.OutsideWrites: "other pools and processes, Invalidate and Clear",
+	driver.OtherWrites:   "writes that are no longer remembered",
 }
 
-func shorten(text string) string {
-	if len(text) > maxShownBytes {
-		text = text[:maxShownBytes] + "…"
+func writeHTML(w io.Writer, r *report) error { return page().Execute(w, view{r}) }
+
+// view answers the templates' questions about a report.
+type view struct{ *report }
+
+func (v view) Off() bool    { return v.Results.Mode == driver.ResultsOff }
+func (v view) Shadow() bool { return v.Results.Mode == driver.ResultsShadow }
+
+func (v view) Level(name string) level {
+	return v.Levels[slices.IndexFunc(v.Levels, func(l level) bool { return l.Name == name })]
+}
+
+// Tone is the headline's class. It is good only if the result cache both helps and is right.
+func (v view) Tone() string {
+	const helpfulRate = 0.1
+	switch results := v.Level("result"); {
+	case v.Results.Mismatches > 0:
+		return "bad"
+	case v.Off() || results.Calls() == 0:
+		return "plain"
+	case results.HitRate < helpfulRate:
+		return "poor"
 	}
-	return strings.ToValidUTF8(text, "\uFFFD")
+	return "good"
+}
+
+// Full reports whether results have been evicted, and still fill the part of the limit that they may use.
+func (v view) Full() bool {
+	const usable = 0.6
+	results := v.Level("result")
+	return results.Evictions > 0 && share(results.Bytes, v.Results.MemoryLimit) >= usable
+}
+
+// Lists reports whether a write has a row to link to.
+func (v view) Lists(id string) bool {
+	return slices.ContainsFunc(v.Writes, func(w write) bool { return w.ID == id })
+}
+
+// cut is a list that may have more rows than are shown.
+type cut struct{ Shown, Count, NextTop int }
+
+func (v view) Cut(count int) cut {
+	return cut{min(v.Top, count), count, min(count, max(5*v.Top, defaultTop))}
+}
+
+// Culprits returns the writes that the page names for a read.
+func (r read) Culprits() []culprit { return first(r.InvalidatedBy, maxCulprits) }
+
+// OtherCulprits counts the misses that the rest have caused.
+func (r read) OtherCulprits() (misses uint64) {
+	for _, c := range r.InvalidatedBy[len(r.Culprits()):] {
+		misses += c.Misses
+	}
+	return misses
 }

@@ -2,33 +2,70 @@ package debugpage
 
 import (
 	"cmp"
+	"database/sql"
 	"slices"
 	"time"
 
 	"github.com/cachingsql/cachingsql/driver"
+	"github.com/cachingsql/cachingsql/parameterize"
 )
 
 // reportVersion changes when a field of the JSON goes or changes its meaning.
 const reportVersion = 1
 
-// report is what both formats show.
+// measurements is all that is read from a pool for one request.
+type measurements struct {
+	time        time.Time
+	dialect     parameterize.Dialect
+	database    string
+	stats       driver.Stats
+	statements  []driver.Statement
+	results     driver.ResultReport
+	connections sql.DBStats
+}
+
+func measure(db *sql.DB, pool *driver.Pool) *measurements {
+	return &measurements{
+		time: time.Now().UTC(), dialect: pool.Dialect(), database: pool.Database(),
+		stats: pool.Stats(), statements: pool.Statements(), results: pool.ResultReport(), connections: db.Stats(),
+	}
+}
+
+// report is what both formats show. Each count includes the rows that its list leaves out.
 type report struct {
-	Version  int       `json:"version"`
-	Time     time.Time `json:"time"`
-	System   string    `json:"system"`
-	Database string    `json:"database"`
-	Levels   []level   `json:"levels"`
-	Counters []count   `json:"counters"`
-	// ShapeCount includes the shapes that Shapes leaves out.
-	ShapeCount       int     `json:"shape_count"`
-	Shapes           []shape `json:"shapes"`
+	Version     int         `json:"version"`
+	Time        time.Time   `json:"time"`
+	System      string      `json:"system"`
+	Database    string      `json:"database"`
+	Top         int         `json:"-"`
+	Results     resultTier  `json:"results"`
+	Connections connections `json:"connections"`
+	Advice      []advice    `json:"advice"`
+
+	MismatchCount int        `json:"mismatch_count"`
+	Mismatches    []mismatch `json:"mismatches"`
+	ReadCount     int        `json:"read_count"`
+	Reads         []read     `json:"reads"`
+	WriteCount    int        `json:"write_count"`
+	Writes        []write    `json:"writes"`
+	ShapeCount    int        `json:"shape_count"`
+	Shapes        []shape    `json:"shapes"`
+
+	Levels           []level `json:"levels"`
+	Counters         []count `json:"counters"`
 	StatementReasons []count `json:"statement_bypass_reasons"`
 	ResultReasons    []count `json:"result_bypass_reasons"`
+	MissReasons      []count `json:"result_miss_reasons"`
+}
+
+type connections struct {
+	Open int `json:"open"`
+	// Closed counts those that database/sql closed for its limits on idleness and age.
+	Closed uint64 `json:"closed_by_limits"`
 }
 
 type level struct {
 	Name      string  `json:"name"`
-	Note      string  `json:"-"`
 	HitRate   float64 `json:"hit_rate"`
 	Hits      uint64  `json:"hits"`
 	Misses    uint64  `json:"misses"`
@@ -50,19 +87,25 @@ type shape struct {
 	ID          string  `json:"shape_id"`
 	Text        string  `json:"text"`
 	Uses        uint64  `json:"uses"`
-	Hits        uint64  `json:"hits"`
+	Hits        uint64  `json:"hits"` // of either tier, so the page does not show it
 	MeanSeconds float64 `json:"mean_seconds"`
 	State       string  `json:"state"`
 }
 
-func newReport(pool *driver.Pool, top int) *report {
-	stats, statements := pool.Stats(), pool.Statements()
+func newReport(m *measurements, top int) *report {
+	c := m.connections
 	r := &report{
-		Version: reportVersion, Time: time.Now().UTC(), System: pool.Dialect().String(), Database: pool.Database(),
-		Levels: levelsOf(stats), Counters: countersOf(stats), ShapeCount: len(statements), Shapes: []shape{},
-		StatementReasons: ranked(stats.StatementReasons), ResultReasons: ranked(stats.ResultReasons),
+		Version: reportVersion, Time: m.time, System: m.dialect.String(), Database: m.database, Top: top,
+		Results: resultTierOf(m), Advice: advise(m),
+		Connections:   connections{c.OpenConnections, uint64(c.MaxIdleClosed + c.MaxIdleTimeClosed + c.MaxLifetimeClosed)},
+		MismatchCount: len(m.results.Mismatches), Mismatches: mismatchesOf(m.results, top),
+		ReadCount: len(m.results.Reads), Reads: readsOf(m.results, top),
+		WriteCount: len(m.results.Writes), Writes: writesOf(m.results, top),
+		ShapeCount: len(m.statements), Shapes: []shape{},
+		Levels: levelsOf(m.stats), Counters: countersOf(m.stats), StatementReasons: ranked(m.stats.StatementReasons),
+		ResultReasons: ranked(m.stats.ResultReasons), MissReasons: ranked(m.stats.ResultMissReasons),
 	}
-	for _, s := range statements[:min(top, len(statements))] {
+	for _, s := range first(m.statements, top) {
 		r.Shapes = append(r.Shapes, shape{s.ShapeID, s.Text, s.Uses, s.Hits, s.MeanTime.Seconds(), s.State})
 	}
 	return r
@@ -70,23 +113,23 @@ func newReport(pool *driver.Pool, top int) *report {
 
 func levelsOf(s driver.Stats) []level {
 	levels := []level{{
-		Name: "result", Note: "rows served without a query",
+		Name: "result",
 		Hits: s.ResultHits, Misses: s.ResultMisses, Bypasses: s.ResultBypasses,
 		Evictions: s.ResultEvictions, Entries: s.ResultEntries, Bytes: s.ResultBytes,
 	}, {
-		Name: "statement", Note: "prepared statements reused",
+		Name: "statement",
 		Hits: s.StatementHits, Misses: s.StatementMisses, Bypasses: s.StatementBypasses,
 		Evictions: s.StatementEvictions, Entries: s.StatementEntries, Bytes: s.StatementBytes,
 	}, {
-		Name: "shape", Note: "analysed statements",
+		Name: "shape",
 		Hits: s.ShapeHits, Misses: s.ShapeMisses,
 		Evictions: s.ShapeEvictions, Entries: s.ShapeEntries, Bytes: s.ShapeBytes,
 	}, {
-		Name: "page", Note: "part of the result level",
+		Name: "page",
 		Hits: s.Pages.Hits, Misses: s.Pages.Misses,
 		Evictions: s.Pages.Evictions, Entries: s.Pages.Pages, Bytes: s.Pages.Bytes,
 	}, {
-		Name: "interner", Note: "a hit saves a copy of a text",
+		Name: "interner",
 		Hits: s.Interner.Hits, Misses: s.Interner.Misses,
 		Evictions: s.Interner.Releases, Entries: s.Interner.Entries, Bytes: s.Interner.Bytes,
 	}}
@@ -123,6 +166,8 @@ func ranked(reasons map[string]uint64) []count {
 }
 
 func share[N uint64 | int64](part, whole N) float64 {
-	// A shape's hits and uses are not read at one instant, so part may run ahead.
+	// Counters are not read at one instant, so part may run ahead.
 	return min(1, float64(part)/float64(max(1, whole)))
 }
+
+func first[T any](list []T, n int) []T { return list[:min(n, len(list))] }

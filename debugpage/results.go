@@ -1,0 +1,140 @@
+package debugpage
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/cachingsql/cachingsql/driver"
+)
+
+// resultTier is what the result cache has done as a whole. In shadow mode its hits and
+// the time saved are those that there would have been, as are those of a read and a write.
+type resultTier struct {
+	Mode         driver.Results `json:"mode"`
+	Verify       float64        `json:"verify"`
+	Watched      bool           `json:"watched"`
+	SavedSeconds float64        `json:"saved_seconds"`
+	MemoryLimit  int64          `json:"memory_limit_bytes"`
+	Shortfall    int64          `json:"shortfall_bytes"`
+	Verified     uint64         `json:"verified"`
+	Mismatches   uint64         `json:"mismatches"`
+	Undecided    uint64         `json:"undecided"`
+}
+
+func resultTierOf(m *measurements) resultTier {
+	return resultTier{
+		Mode: m.results.Results, Verify: m.results.Verify, Watched: m.results.Watched,
+		SavedSeconds: m.stats.ResultTimeSaved.Seconds(), MemoryLimit: m.results.Memory, Shortfall: m.results.Shortfall,
+		Verified: m.stats.ResultVerified, Mismatches: m.stats.ResultMismatches, Undecided: m.stats.ResultUndecided,
+	}
+}
+
+type read struct {
+	ID            string    `json:"shape_id"`
+	Text          string    `json:"text"`
+	Tables        []string  `json:"tables"`
+	Hits          uint64    `json:"hits"`
+	Misses        uint64    `json:"misses"`
+	Bypasses      uint64    `json:"bypasses"`
+	SavedSeconds  float64   `json:"saved_seconds"`
+	MissReasons   []count   `json:"miss_reasons"`
+	BypassReasons []count   `json:"bypass_reasons"`
+	InvalidatedBy []culprit `json:"invalidated_by"`
+}
+
+// Calls is the whole of which the hits are a part.
+func (r read) Calls() uint64 { return r.Hits + r.Misses + r.Bypasses }
+
+// culprit is a write, and the misses of one read that it has caused.
+type culprit struct {
+	ID     string `json:"shape_id"`
+	Text   string `json:"text"`
+	Misses uint64 `json:"misses"`
+}
+
+// readsOf puts the most called first. By time saved, a read that never hits would not be listed.
+func readsOf(results driver.ResultReport, top int) []read {
+	reads := make([]read, len(results.Reads))
+	sources := make(map[string]*driver.ReadReport, len(reads))
+	for i := range results.Reads {
+		r := &results.Reads[i]
+		reads[i], sources[r.ShapeID] = read{
+			ID: r.ShapeID, Text: r.Text, Tables: orEmpty(r.Tables),
+			Hits: r.Hits, Misses: sum(r.Misses), Bypasses: sum(r.Bypasses), SavedSeconds: r.TimeSaved.Seconds(),
+		}, r
+	}
+	slices.SortFunc(reads, func(a, b read) int { return cmp.Or(cmp.Compare(b.Calls(), a.Calls()), cmp.Compare(a.ID, b.ID)) })
+	reads = first(reads, top)
+
+	writeTexts := make(map[string]string, len(results.Writes))
+	for _, w := range results.Writes {
+		writeTexts[w.ShapeID] = w.Text
+	}
+	for i := range reads {
+		r, source := &reads[i], sources[reads[i].ID]
+		r.MissReasons, r.BypassReasons, r.InvalidatedBy = ranked(source.Misses), ranked(source.Bypasses), []culprit{}
+		for _, c := range ranked(source.InvalidatedBy) {
+			r.InvalidatedBy = append(r.InvalidatedBy, culprit{c.Name, writeTexts[c.Name], c.Value})
+		}
+	}
+	return reads
+}
+
+type write struct {
+	ID          string   `json:"shape_id"`
+	Text        string   `json:"text"`
+	LostHits    uint64   `json:"lost_hits"`
+	LostSeconds float64  `json:"lost_seconds"`
+	Everything  bool     `json:"everything"`
+	Declarable  bool     `json:"declarable"`
+	Footprint   []string `json:"footprint"`
+}
+
+func writesOf(results driver.ResultReport, top int) []write {
+	writes := []write{}
+	for _, w := range first(results.Writes, top) {
+		writes = append(writes, write{w.ShapeID, w.Text, w.LostHits, w.LostTime.Seconds(), w.Everything, w.Declarable, footprintOf(w)})
+	}
+	return writes
+}
+
+// footprintOf allows for a declaration, which belongs to a call and so is not in its shape's footprint.
+func footprintOf(w driver.WriteReport) []string {
+	lines := orEmpty(w.Footprint)
+	for i, line := range lines {
+		if why, isAll := strings.CutPrefix(line, "changes every table: "); isAll && !w.Everything {
+			lines[i] = "changes any row of its own tables and of the declared ones, as " + why
+		}
+	}
+	return lines
+}
+
+// mismatch is the latest of a shape's.
+type mismatch struct {
+	ID         string    `json:"shape_id"`
+	Text       string    `json:"text"`
+	Tables     []string  `json:"tables"`
+	Count      uint64    `json:"count"`
+	AgeSeconds float64   `json:"age_seconds"`
+	Time       time.Time `json:"time"`
+}
+
+func mismatchesOf(results driver.ResultReport, top int) []mismatch {
+	mismatches := []mismatch{}
+	for _, m := range first(results.Mismatches, top) {
+		mismatches = append(mismatches, mismatch{m.ShapeID, m.Text, orEmpty(m.Tables), m.Count, m.Age.Seconds(), m.Time.UTC()})
+	}
+	return mismatches
+}
+
+func sum(reasons map[string]uint64) (total uint64) {
+	for _, n := range reasons {
+		total += n
+	}
+	return total
+}
+
+// orEmpty keeps null out of the JSON.
+func orEmpty(list []string) []string { return append([]string{}, list...) }
