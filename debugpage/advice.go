@@ -85,7 +85,7 @@ func adviseOnWrites(m *measurements) (all []advice) {
 			Evidence: fmt.Sprintf("It runs code that the cache cannot follow, which %s cost %s hits and %s.",
 				has, number(w.LostHits), duration(w.LostTime.Seconds())),
 			Fixes: []fix{
-				{"Name each table that the code writes, or none, in a comment in the statement. " +
+				{"If the code changes no schema, name each table that it writes, or none, in a comment in the statement. " +
 					"One that you leave out stays stale until cache_ttl ends.", "/* cache:writes=table1,table2 */"},
 				{"If you cannot change the text, pass this context.", `driver.Writes(ctx, "table1", "table2")`},
 			},

@@ -83,6 +83,26 @@ func TestAWriteWithAnUnreadableTriggerGetsAdviceThatWorks(t *testing.T) {
 	wantNoAdvice(t, page, "after a few orders")
 }
 
+func TestAProcedureGetsAdviceUntilItIsDeclared(t *testing.T) {
+	shop := func(comment string) http.Handler {
+		db, page := openPage(t, "cachingpg", testserver.PostgresDSN(t)+"&cache_results=all")
+		dbtest.Exec(t, db, `CREATE TABLE products (id integer); CREATE TABLE audit (id integer);
+			CREATE PROCEDURE tidy() LANGUAGE sql AS 'DELETE FROM audit'`)
+		for range 60 {
+			dbtest.Exec(t, db, comment+"CALL tidy()")
+			repeat(t, db, 2, "SELECT id FROM products")
+			repeat(t, db, 2, "SELECT id FROM audit")
+		}
+		return page
+	}
+	wantInOrder(t, wantAdvice(t, shop(""), "undeclared_write").Text, "CALL")
+	page := shop("/* cache:writes=audit */ ")
+	wantNoAdvice(t, page, "with the comment")
+	writes := section(t, get(t, page, "/"), "writes")
+	wantInOrder(t, writes, "CALL", ">59<", "the declared ones")
+	wantNone(t, writes, "every")
+}
+
 func TestAMigrationGetsNoAdviceToDeclareItsWrites(t *testing.T) {
 	db, page := openBusy(t)
 	for i := range 30 {

@@ -30,9 +30,8 @@ func adviseOnMismatches(m *measurements) []advice {
 			number(m.stats.ResultMismatches), number(m.stats.ResultVerified)),
 	}
 	if m.results.Watched {
-		a.Title = subject(tables) + " changed before the pool heard of it"
-		a.Evidence += "A watcher may lag by up to 2 s, cache_redis hears only of processes that use it, " +
-			"and a cache:writes declaration may have left a table out."
+		a.Title = subject(tables) + " changed, and the pool did not hear of it"
+		a.Evidence += "A cache:writes declaration may have left a table out, and cache_redis hears only of processes that use it."
 	} else {
 		a.Evidence += "The pool hears only of this process's writes. If there are no others, a cache:writes declaration has left a table out."
 		a.Fixes = watchFixes(m.dialect, tables)
@@ -45,8 +44,9 @@ func watchFixes(dialect parameterize.Dialect, tables []string) []fix {
 	switch dialect {
 	case parameterize.PostgreSQL:
 		return []fix{
-			{"Add cache_watch=stream to the DSN, and run this SQL in a migration. It needs wal_level=logical.", publishCall(tables)},
-			{"Add cache_watch=on to the DSN, and run this SQL in a migration. It adds triggers.", watchCall(tables)},
+			{"Set cache_watch=stream, which needs wal_level=logical, and run the SQL that this returns. " +
+				"Add each other table whose results you want cached.", publishCall(tables)},
+			{"Set cache_watch=on, which needs triggers, and do the same with this.", watchCall(tables)},
 		}
 	case parameterize.SQLite:
 		return []fix{{"Watch the file, by adding this to the DSN.", "cache_watch=on"}}
@@ -80,8 +80,8 @@ func adviseOnUnwatchedTables(m *measurements) []advice {
 		Kind: unwatchedTables, Title: subject(tables) + " is unwatched, so its reads are not cached",
 		Evidence: fmt.Sprintf("%s of %s queries went to the database for that reason.", number(bypasses), number(m.queries())),
 		Fixes: []fix{
-			{"Under cache_watch=on, run this SQL in a migration.", watchCall(tables)},
-			{"Under cache_watch=stream, run this, with the name from cache_publication if you set one.", publishCall(tables)},
+			{"Under cache_watch=on, run the SQL that this returns in a migration.", watchCall(tables)},
+			{"Under cache_watch=stream, do so with this, and the name from cache_publication if you set one.", publishCall(tables)},
 		},
 	}}
 }

@@ -5,6 +5,19 @@
 // The page is read-only, runs no script and loads nothing else. It shows no
 // values, but does show the names of tables and columns, and it checks no
 // credentials: mount it where pprof would go.
+//
+// # Advice
+//
+// Each advice has a kind in the JSON, and is given only on this much evidence:
+//
+//   - stale_results: one mismatch.
+//   - unwatched_tables: PostgreSQL's watcher does not cover the tables of 20 queries, and 1% of all.
+//   - undeclared_write: a write whose code cannot be followed has cost 20 hits, and 1% of cacheable reads.
+//   - short_memory: 100 reads, and 2% of cacheable ones, found their result evicted.
+//   - connection_churn: SetMaxIdleConns has closed 20 connections, and one for each 200 calls;
+//     or a limit on their age or idle time has closed 100, and one for each 20 calls.
+//   - reads_in_transactions: 100 queries, and half of all, were reads in a transaction.
+//   - leave_shadow: 1,000 queries, and a tenth of all, agreed with the cache, and there is no other advice.
 package debugpage
 
 import (

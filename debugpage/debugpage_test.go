@@ -42,7 +42,7 @@ func TestTheJSONAgreesWithThePool(t *testing.T) {
 func TestAnUnusedPoolHasAPageToo(t *testing.T) {
 	db, page := open(t, "new.db")
 	body := get(t, page, "/")
-	wantInOrder(t, body, "No queries yet", "unused", "unused", "Nothing that has been measured", "No statement has repeated yet.")
+	wantInOrder(t, body, "No queries yet", "unused", "unused", "point to no fix", "No statement has repeated yet.")
 	if body += get(t, page, "/?format=json"); regexp.MustCompile(`NaN|null|ZgotmplZ`).MatchString(body) {
 		t.Error(body)
 	}

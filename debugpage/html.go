@@ -47,7 +47,7 @@ var missMeanings = map[string]string{
 
 // standIns describes the writes that have no text.
 var standIns = map[string]string{
-	driver.OutsideWrites: "other pools and processes, Invalidate and Clear",
+	driver.OutsideWrites: "other pools and processes, Invalidate, Clear and the cache's own resets",
 	driver.OtherWrites:   "writes that are no longer remembered",
 }
 
@@ -79,7 +79,7 @@ func (v view) Tone() string {
 
 // Full reports whether results have been evicted, and still fill the part of the limit that they may use.
 func (v view) Full() bool {
-	const usable = 0.6
+	const usable = 0.55
 	results := v.Level("result")
 	return results.Evictions > 0 && share(results.Bytes, v.Results.MemoryLimit) >= usable
 }
