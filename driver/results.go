@@ -70,7 +70,7 @@ func (x *call) askResults(ctx context.Context) (reply dialect.Reply, err error) 
 		reply.Rows, outcome, err = results.Query(ctx, &x.forResults, (*runner)(x))
 	}
 	x.outcome.exec, x.outcome.invalidated, x.outcome.saved = x.Exec, outcome.Invalidated, outcome.Saved
-	x.outcome.verified = outcome.Verified
+	x.outcome.verified = outcome.Status.Served() && results.Verified()
 	switch outcome.Status {
 	case result.Bypass:
 		x.outcome.result = Outcome{Bypassed, string(outcome.Reason)}

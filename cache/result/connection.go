@@ -45,6 +45,8 @@ type connection struct {
 	suspect     *suspect // while its statement runs
 	// tookCallersWord is set if a declaration has narrowed a write of the open transaction.
 	tookCallersWord bool
+	// verified is set if the last Query was a hit that went to the database all the same.
+	verified bool
 	// mismatch is the last that has been found here, until it is taken.
 	mismatch *usage.Mismatch
 

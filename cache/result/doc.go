@@ -176,8 +176,9 @@
 // have to go. One that is invalid or expired is freed when a read finds it so, and otherwise within
 // a second or so. While calls ask for a longer age than cache_ttl, all results are kept for that long.
 //
-// The time that a hit saves is the median of its shape's last queries. A shape whose only query
-// waited for a lock overstates it until the next.
+// The time that a hit saves is an estimate: the median of its shape's last queries, verified hits
+// included. Until a shape has had a second query, up to 10 ms are taken off for its cold start, but
+// a wait for a lock still counts.
 //
 // Results stay raw while there is room. After that, cold results of over 1 KB are compressed with
 // LZ4, and one that turns hot is made raw again. Data that does not shrink stays raw. Results that

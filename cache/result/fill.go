@@ -192,6 +192,7 @@ func (f *fill) finish() {
 		return
 	}
 	if f.comparing {
+		c.store.NoteCost(f.shape.kind, f.took)
 		conn.conclude(f.ctx, f.shape, f.plan, &f.check)
 		f.reset()
 		return

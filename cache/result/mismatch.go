@@ -47,9 +47,6 @@ func (ds *doubts) add(d *doubt) bool {
 
 // takeDue returns the oldest doubt if its time has come, or nil.
 func (ds *doubts) takeDue(now time.Duration) (d *doubt) {
-	if ds.count.Load() == 0 {
-		return nil
-	}
 	ds.mu.Lock()
 	defer ds.mu.Unlock()
 	if len(ds.queue) > 0 && now-ds.queue[0].found >= watcherLag {

@@ -22,7 +22,7 @@ func (s Status) String() string { return statusNames[s] }
 // Served reports whether the cache had the answer. The [Runner] was not used, unless the call was verified.
 func (s Status) Served() bool { return s >= Hit }
 
-// Outcome is what the cache did with a call.
+// Outcome is what the cache did with a call. With a fifth field, Go would copy it through memory on each hit.
 type Outcome struct {
 	// Reason is set for a Bypass and a Miss.
 	Reason Reason
@@ -30,8 +30,6 @@ type Outcome struct {
 	// Invalidated is set if the call invalidated results, or will when its rows
 	// are closed. A write in a transaction leaves that to the commit.
 	Invalidated bool
-	// Verified is set if a call with a served Status went to the database all the same; see [Options.Verify].
-	Verified bool
 	// Saved is what the query would have taken, by the times of earlier ones, if the call was served.
 	Saved time.Duration
 }

@@ -69,6 +69,9 @@ func (s *Session) Rollback(rollback func() error) error {
 	return err
 }
 
+// Verified reports whether the last Query was a hit that went to the database all the same; see [Options.Verify].
+func (s *Session) Verified() bool { return s.conn.verified }
+
 // TakeMismatch returns, once, the last mismatch that a call on this session has found, or nil.
 func (s *Session) TakeMismatch() (m *usage.Mismatch) {
 	m, s.conn.mismatch = s.conn.mismatch, nil

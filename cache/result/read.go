@@ -31,12 +31,11 @@ type read struct {
 	// isBound is set if connection.bound is this call's.
 	isBound bool
 	moment  moment
-	// saves is the time of the query whose result has been opened, if that is known.
-	saves time.Duration
+	// entry holds the result that has been opened. If that is not a stored one, origin is set instead.
+	entry  *store.Entry
+	origin *origin
 	// culprit is set once find has given reasonInvalidated.
 	culprit usage.Culprit
-	// origin is set along with the rows, if hits are verified.
-	origin origin
 }
 
 // answer serves the call, or runs it.
@@ -44,7 +43,9 @@ func (r *request) answer(run Runner) (driver.Rows, Outcome, error) {
 	if r.refusal != "" {
 		return r.bypass(run, r.refusal)
 	}
-	r.settleDoubts()
+	if r.cache.doubts.count.Load() > 0 {
+		r.settleDoubts()
+	}
 	rd := read{request: r}
 	defer rd.tidy()
 	if reason := rd.enter(); reason != "" {
@@ -67,12 +68,17 @@ func (r *request) answer(run Runner) (driver.Rows, Outcome, error) {
 }
 
 func (r *read) serve(run Runner, rows *storedRows, status Status) (driver.Rows, Outcome, error) {
-	outcome := Outcome{Status: status, Saved: cmp.Or(r.saves, r.shape.kind.Typical())}
-	// A shared fill is the database's answer, and may be older than a write that its caller has waited through.
-	if status != SharedFill && r.cache.samples() {
-		return r.verify(run, rows, outcome)
+	var saved time.Duration
+	if r.entry != nil {
+		saved = r.cache.store.Saves(r.entry, r.shape.kind)
+	} else {
+		saved = r.shape.kind.Typical()
 	}
-	return rows, outcome, nil
+	// A shared fill is the database's answer, and may be older than a write that its caller has waited through.
+	if r.cache.opts.Verify > 0 && status != SharedFill && r.cache.samples() {
+		return r.verify(run, rows, Outcome{Status: status, Saved: saved})
+	}
+	return rows, Outcome{Status: status, Saved: saved}, nil
 }
 
 func (r *read) literalsSayNow() bool {
@@ -204,9 +210,7 @@ func (r *read) openStored(e *store.Entry) (*storedRows, Reason) {
 		return nil, reasonEvicted
 	}
 	rows.begin()
-	if r.saves = e.Saves(); r.cache.opts.Verify > 0 {
-		r.origin = origin{r.plan.keys.Own(e.Values), e.Asked, e.Stamp, e}
-	}
+	r.entry = e
 	return rows, ""
 }
 

@@ -121,7 +121,7 @@ func (r *read) fetch() *storedRows {
 		return nil
 	}
 	r.proof.addBody(result.Header, result.Body)
-	r.origin = origin{values: r.proof.values(), asked: c.clock.Now() - max(age, 0), stamp: r.standing.Stamp}
+	r.origin = &origin{values: r.proof.values(), asked: c.clock.Now() - max(age, 0), stamp: r.standing.Stamp}
 	r.keep(result.Header, result.Body, result.Rows, r.version, r.origin.asked, r.newSource())
 	return rowsOf(result.Header, result.Body)
 }

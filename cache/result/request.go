@@ -38,9 +38,6 @@ func (c *connection) newRequest(ctx context.Context, call *Call) *request {
 	r := &c.current
 	r.connection, r.ctx, r.call = c, ctx, call
 	c.view.NewCall()
-	if c.fill.comparing {
-		c.fill.abandon("") // open rows may show what a statement nested in them does
-	}
 	return r
 }
 
@@ -50,9 +47,10 @@ func (r *request) end() {
 }
 
 func (r *request) query(run Runner) (driver.Rows, Outcome, error) {
+	r.verified = false
 	r.prepare(true)
 	rows, outcome, err := r.answer(run)
-	if outcome.Status.Served() && !outcome.Verified && r.view.traits.KeepsDiagnostics {
+	if outcome.Status.Served() && !r.verified && r.view.traits.KeepsDiagnostics {
 		r.lastHit = lastHit{r.call.Scanned.Text, append(r.lastHit.args[:0], r.call.Args...)}
 	}
 	if !isSkip(err) {
@@ -230,6 +228,9 @@ func (r *request) declare(w *intent) {
 // start is called just before the call goes to the database.
 func (r *request) start() statement {
 	sh, sessions := r.shape, r.cache.dialect.Sessions
+	if r.status.openRows > 0 && r.fill.comparing {
+		r.fill.abandon("") // open rows may show what a statement nested in them does
+	}
 	if sh.AsksDiagnostics && r.lastHit.text != "" && r.status.openRows == 0 {
 		// FOUND_ROWS() and SHOW WARNINGS are about a read that the server has yet to see.
 		_ = r.discard(r.ctx, r.lastHit.text, r.lastHit.args) // its failure is then what they are about

@@ -56,14 +56,14 @@ func (r *liveRows) Next(dest []driver.Value) error {
 
 // beginStep and endStep add the wait for a row to the cost of the result that is being filled.
 func (r *liveRows) beginStep() time.Duration {
-	if f := r.fill(); f == nil || f.comparing {
+	if r.fill() == nil {
 		return 0
 	}
 	return r.conn.cache.clock.Now()
 }
 
 func (r *liveRows) endStep(began time.Duration) {
-	if f := r.fill(); f != nil && !f.comparing {
+	if f := r.fill(); f != nil {
 		f.took += r.conn.cache.clock.Now() - began
 	}
 }

@@ -52,10 +52,10 @@ func (c *Cache) introduce(sh *shape, resolved *footprint.Plan) usage.Author {
 }
 
 // unplannedAuthor returns the author of a call that has no plan. Those that may do anything
-// go by their first keyword, as a migration has many texts and each runs once.
+// and cannot be declared go by their first keyword, as a migration has many texts and each runs once.
 func (r *request) unplannedAuthor() usage.Author {
 	sh, keyword := r.shape, r.call.Scanned.Keyword
-	author, byKeyword := usage.AuthorOf(sh.hash), sh.Anything || sh.facts == nil
+	author, byKeyword := usage.AuthorOf(sh.hash), sh.facts == nil || (sh.Anything && !r.mayBeDeclared())
 	if byKeyword {
 		author = usage.AuthorOf(xxh3.HashString(keyword))
 	}

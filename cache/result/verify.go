@@ -39,15 +39,18 @@ type comparison struct {
 func (c *Cache) isShadow() bool { return c.opts.Verify == 1 }
 
 func (c *Cache) samples() bool {
-	return c.opts.Verify > 0 && rand.Float64() < c.opts.Verify //nolint:gosec // a sample needs no secret
+	return rand.Float64() < c.opts.Verify //nolint:gosec // a sample needs no secret
 }
 
 // verify runs a call that could have been served with the given rows.
 func (r *read) verify(run Runner, rows *storedRows, outcome Outcome) (driver.Rows, Outcome, error) {
-	check := comparison{origin: r.origin, hash: r.hash, version: r.version, limit: r.shape.limit.of(r.call), cached: rows.digest()}
+	if e := r.entry; e != nil {
+		r.origin = &origin{r.plan.keys.Own(e.Values), e.Asked, e.Stamp, e}
+	}
+	check := comparison{origin: *r.origin, hash: r.hash, version: r.version, limit: r.shape.limit.of(r.call), cached: rows.digest()}
 	r.fill.beginComparing(r, check)
 	live, _, err := r.run(run, true)
-	if outcome.Verified = true; !r.cache.isShadow() {
+	if r.verified = true; !r.cache.isShadow() {
 		outcome.Saved = 0
 	}
 	return live, outcome, err

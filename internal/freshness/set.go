@@ -76,7 +76,7 @@ type Set struct {
 }
 
 // Everything returns the set of all tables, for any tracker.
-func Everything() Set { return Set{all: true} }
+func Everything() Set { return Set{all: true, author: usage.Forgotten} }
 
 // Anything is Everything, and the schema too.
 func Anything() Set { return Set{all: true, schema: true} }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/cachingsql/cachingsql/internal/clock"
 	"github.com/cachingsql/cachingsql/internal/footprint"
+	"github.com/cachingsql/cachingsql/internal/usage"
 )
 
 // Tracker orders one pool's reads and writes by a logical clock. It is safe for concurrent use.
@@ -169,7 +170,10 @@ func (t *Tracker) apply(w *Write) {
 	}
 	tick := t.version.Load() + 1
 	if s.all {
-		t.all.author.Store(uint64(s.author))
+		// A write that has been widened for a change of schema leaves the blame with that change.
+		if s.author != usage.Forgotten {
+			t.all.author.Store(uint64(s.author))
+		}
 		t.all.markChanged(tick, w.unshared)
 	}
 	for _, mark := range w.marks {

@@ -43,6 +43,7 @@ type samples struct {
 	last, sorted [15]cost
 	count        uint8
 	middle       atomic.Uint32
+	several      atomic.Bool // count is over 1
 }
 
 func (s *samples) add(c cost) {
@@ -56,14 +57,15 @@ func (s *samples) add(c cost) {
 	copy(s.last[1:], s.last[:])
 	s.last[0], s.count = c, uint8(len(sorted))
 	s.middle.Store(uint32(sorted[(len(sorted)-1)/2])) // of two, the lower: only slow queries are outliers
+	s.several.Store(s.count > 1)
 }
 
 func (s *samples) median() cost { return cost(s.middle.Load()) }
 
 // likelyCost is the kind's median, unless the result's own query is far from it. A slow one may
 // have waited for a lock, so it is believed only if the one before it was slow too.
-func (it *Item) likelyCost() cost {
-	usual, own := int(it.Kind.costs.median()), int(it.took)
+func (it *Item) likelyCost(k *Kind) cost {
+	usual, own := int(k.costs.median()), int(it.took)
 	if own > usual {
 		own = max(min(own, int(it.tookBefore)), usual)
 	}
@@ -75,7 +77,7 @@ func (it *Item) likelyCost() cost {
 
 // trustedCost holds a kind that has had one query, or none, to the median of all.
 func (it *Item) trustedCost(all *samples) cost {
-	switch c := it.likelyCost(); {
+	switch c := it.likelyCost(it.Kind); {
 	case c == 0:
 		return all.median()
 	case it.Kind.costs.count < 2 && it.tookBefore < c-stepsPerDoubling:
@@ -85,5 +87,24 @@ func (it *Item) trustedCost(all *samples) cost {
 	}
 }
 
-// Saves returns the database time that a hit is taken to save. It is safe for concurrent use.
-func (it *Item) Saves() time.Duration { return it.likelyCost().duration() }
+// coldStart is what a shape's first query may spend on what later ones find ready: its plan, and
+// the server's caches.
+const coldStart = 10 * time.Millisecond
+
+// Saves returns the database time that a hit is taken to save. k is its shape's present kind,
+// which a result from before the shape was kept does not have. It is safe for concurrent use.
+func (p *Policy) Saves(it *Item, k *Kind) time.Duration {
+	if k.costs.several.Load() {
+		return it.likelyCost(k).duration()
+	}
+	likely := it.likelyCost(it.Kind).duration()
+	return max(likely-coldStart, min(likely, p.costs.median().duration()))
+}
+
+// NoteCost takes in the time of a query whose result was not offered.
+func (p *Policy) NoteCost(k *Kind, took time.Duration) {
+	if c := costOf(took); c > 0 {
+		k.costs.add(c)
+		p.costs.add(c)
+	}
+}

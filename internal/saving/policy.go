@@ -34,7 +34,7 @@ type Item struct {
 // The clock ticks once for each arrival. A cache that has no misses thus learns nothing,
 // and its hits write nothing.
 //
-// Hit and Fate are safe for concurrent use. The owner makes the other calls one at a time.
+// Hit, Saves and Fate are safe for concurrent use. The owner makes the other calls one at a time.
 type Policy struct {
 	now     atomic.Uint32
 	reuse   atomic.Pointer[reuse] // made at the first arrival
@@ -83,10 +83,8 @@ func (p *Policy) Arrive(it *Item, took time.Duration) {
 	}
 	model, now := p.reuse.Load(), p.now.Add(1)
 	model.tick(len(p.items))
-	if it.slot, it.took = -1, costOf(took); took > 0 {
-		it.Kind.costs.add(it.took)
-		p.costs.add(it.took)
-	}
+	it.slot, it.took = -1, costOf(took)
+	p.NoteCost(it.Kind, took)
 	left, known := p.history.take(it.Hash)
 	if !known {
 		first := firstWait(now, it.Kind.noteFirst())

@@ -151,3 +151,17 @@ func TestTheHistoryGrowsToItsLimitAndKeepsItsDepartures(t *testing.T) {
 		t.Errorf("the history has %d bytes, and the first result's fate is %d", size, c.Fate(hashOf(0)))
 	}
 }
+
+func TestAKindsOnlyQueryIsCreditedWithoutItsColdStart(t *testing.T) {
+	c, usual := newCache(100), new(Kind)
+	for key := range 20 {
+		c.read(key, usual, 100*time.Microsecond)
+	}
+	for took, want := range map[time.Duration]time.Duration{3 * time.Millisecond: 100 * time.Microsecond, time.Second: time.Second} {
+		kind := new(Kind)
+		c.read(int(took), kind, took)
+		if got := c.Saves(c.items[hashOf(int(took))], kind); (got - want).Abs() > want/10 {
+			t.Errorf("a query of %v saves %v", took, got)
+		}
+	}
+}

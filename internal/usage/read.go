@@ -47,9 +47,21 @@ func (r *Read) Blame(author Author) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if len(r.culprits) >= maxCulprits && r.culprits[author] == 0 {
-		author = Forgotten
+		r.forgetLeastCulprit()
 	}
 	count(&r.culprits, author)
+}
+
+// forgetLeastCulprit makes room, so that a write that comes late can still prove the costliest.
+func (r *Read) forgetLeastCulprit() {
+	least := Forgotten
+	for author, n := range r.culprits {
+		if author != Forgotten && (least == Forgotten || n < r.culprits[least]) {
+			least = author
+		}
+	}
+	r.culprits[Forgotten] += r.culprits[least]
+	delete(r.culprits, least)
 }
 
 func count[K comparable](counts *map[K]uint64, key K) {

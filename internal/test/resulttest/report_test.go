@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/cachingsql/cachingsql/driver"
 	"github.com/cachingsql/cachingsql/internal/test/dbtest"
@@ -53,6 +54,56 @@ func TestAWriteThatRunsUnknownCodeIsDeclarable(t *testing.T) {
 	_, err := f.db.ExecContext(driver.Writes(f.ctx), "UPDATE b SET v = 2")
 	dbtest.Check(t, err)
 	f.hit(readA)
+}
+
+func TestEachProcedureIsBlamedByName(t *testing.T) {
+	f := open(t, postgres)
+	f.exec("CREATE PROCEDURE one() LANGUAGE sql AS 'SELECT 1'", "CREATE PROCEDURE two() LANGUAGE sql AS 'SELECT 2'")
+	f.warm(readA)
+	for _, call := range []string{"CALL one()", "CALL two()", "CALL two()"} {
+		// This write is widened, since the procedure may have changed the schema under it.
+		f.exec("UPDATE b SET v = 1", "UPDATE b SET v = 1")
+		tx := dbtest.Begin(t, f.db)
+		dbtest.Exec(t, tx, "UPDATE b SET v = 1")
+		f.exec(call)
+		dbtest.Check(t, tx.Commit())
+		f.miss(readA)
+	}
+	var writes []string
+	for _, w := range dbtest.Pool(t, f.db).ResultReport().Writes {
+		writes = append(writes, fmt.Sprint(w.Text, ": ", w.LostHits, w.Declarable))
+	}
+	dbtest.Equal(t, "writes", strings.Join(writes, "; "), "CALL two(): 2 true; CALL one(): 1 true")
+}
+
+func TestAWriteThatComesLateIsStillNamed(t *testing.T) {
+	f := open(t, sqlite)
+	f.warm(readA)
+	for n := range 60 {
+		f.exec("UPDATE a SET v = v" + strings.Repeat(" + 1", min(n, 40)))
+		f.exec("UPDATE a SET v = v" + strings.Repeat(" + 1", min(n, 40)))
+		f.miss(readA)
+	}
+	report := dbtest.Pool(t, f.db).ResultReport()
+	dbtest.Equal(t, "its misses", report.Reads[0].InvalidatedBy[report.Writes[0].ShapeID], 20)
+}
+
+func TestASlowFirstQueryDoesNotInflateWhatShadowModeWouldSave(t *testing.T) {
+	const wait, hits = 300 * time.Millisecond, 100
+	f := open(t, postgres, shadow)
+	_, err := driver.Explain(f.ctx, f.db, readA)
+	dbtest.Check(t, err)
+	tx := dbtest.Begin(t, f.bare)
+	dbtest.Exec(t, tx, "LOCK TABLE a")
+	time.AfterFunc(wait, func() { _ = tx.Rollback() }) // or else the read hangs
+	start := time.Now()
+	for range 1 + hits {
+		f.outcome(readA)
+	}
+	// The first two hits are credited with the slow query, and the others with a median.
+	if s, took := f.stats(), time.Since(start); s.ResultHits != hits || s.ResultTimeSaved > 4*took {
+		t.Errorf("%d hits in %v would have saved %v", s.ResultHits, took, s.ResultTimeSaved)
+	}
 }
 
 func TestTheShortfallIsAboutWhatWouldHoldTheResults(t *testing.T) {

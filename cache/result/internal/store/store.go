@@ -5,6 +5,7 @@ package store
 import (
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/cachingsql/cachingsql/internal/saving"
 	"github.com/cachingsql/cachingsql/pagecache"
@@ -71,6 +72,19 @@ func Open(opts Options) (*Store, error) {
 
 // Limit returns the most bytes that one result may take.
 func (s *Store) Limit() int { return s.limit }
+
+// Saves returns the database time that a hit on an entry is taken to save.
+func (s *Store) Saves(e *Entry, kind *saving.Kind) time.Duration {
+	return s.policy.Saves(&e.Item, kind)
+}
+
+// NoteCost takes in the time of a query whose result is not offered, unless that would mean waiting.
+func (s *Store) NoteCost(kind *saving.Kind, took time.Duration) {
+	if s.mu.TryLock() {
+		defer s.mu.Unlock()
+		s.policy.NoteCost(kind, took)
+	}
+}
 
 // IsEmpty reports whether the store has no entry.
 func (s *Store) IsEmpty() bool { return s.entries.Load() == 0 }
