@@ -1,7 +1,3 @@
-// Package result caches the results of reads, and invalidates them on writes.
-//
-// It serves package driver, through which applications turn it on and reach its
-// statistics and hints. docs/results.md says what is cached and how fresh it is.
 package result
 
 import (
@@ -45,6 +41,7 @@ type Cache struct {
 	sweeper    sweeper
 	writes     *usage.Writes
 	mismatches usage.Mismatches
+	doubts     doubts
 	// usualLocation is where a connection was last found to be, if its session says so too.
 	usualLocation atomic.Pointer[location]
 
@@ -97,6 +94,7 @@ func New(opts Options) (*Cache, error) {
 			return nil, errors.Join(err, c.store.Close())
 		}
 	}
+	c.startSweeping()
 	return c, nil
 }
 
@@ -155,6 +153,7 @@ func (c *Cache) Close() error {
 	c.sources.Close()
 	c.profiles.clear()
 	c.writes.Close()
+	c.doubts.clear()
 	err := c.store.Close()
 	if c.opts.Watcher != nil {
 		err = errors.Join(err, c.opts.Watcher.Close())

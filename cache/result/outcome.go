@@ -19,10 +19,10 @@ var statusNames = [...]string{"bypass", "miss", "hit", "wider_hit", "shared_fill
 
 func (s Status) String() string { return statusNames[s] }
 
-// Served reports whether the call was answered without its [Runner].
+// Served reports whether the cache had the answer. The [Runner] was not used, unless the call was verified.
 func (s Status) Served() bool { return s >= Hit }
 
-// Outcome is what the cache did with a call.
+// Outcome is what the cache did with a call. With a fifth field, Go would copy it through memory on each hit.
 type Outcome struct {
 	// Reason is set for a Bypass and a Miss.
 	Reason Reason

@@ -31,8 +31,9 @@ type read struct {
 	// isBound is set if connection.bound is this call's.
 	isBound bool
 	moment  moment
-	// saves is the time of the query whose result has been opened, if that is known.
-	saves time.Duration
+	// entry holds the result that has been opened. If that is not a stored one, origin is set instead.
+	entry  *store.Entry
+	origin *origin
 	// culprit is set once find has given reasonInvalidated.
 	culprit usage.Culprit
 }
@@ -41,6 +42,9 @@ type read struct {
 func (r *request) answer(run Runner) (driver.Rows, Outcome, error) {
 	if r.refusal != "" {
 		return r.bypass(run, r.refusal)
+	}
+	if r.cache.doubts.count.Load() > 0 {
+		r.settleDoubts()
 	}
 	rd := read{request: r}
 	defer rd.tidy()
@@ -54,7 +58,7 @@ func (r *request) answer(run Runner) (driver.Rows, Outcome, error) {
 	switch {
 	case rows != nil:
 		r.shape.noteHit()
-		return rd.serve(rows, Hit)
+		return rd.serve(run, rows, Hit)
 	case reason.isNote(), reason == reasonWriteInProgress:
 		return r.bypass(run, reason)
 	case rd.literalsSayNow(): // never stored, so never found
@@ -63,8 +67,18 @@ func (r *request) answer(run Runner) (driver.Rows, Outcome, error) {
 	return rd.miss(run, reason)
 }
 
-func (r *read) serve(rows *storedRows, status Status) (driver.Rows, Outcome, error) {
-	return rows, Outcome{Status: status, Saved: cmp.Or(r.saves, r.shape.kind.Typical())}, nil
+func (r *read) serve(run Runner, rows *storedRows, status Status) (driver.Rows, Outcome, error) {
+	var saved time.Duration
+	if r.entry != nil {
+		saved = r.cache.store.Saves(r.entry, r.shape.kind)
+	} else {
+		saved = r.shape.kind.Typical()
+	}
+	// A shared fill is the database's answer, and may be older than a write that its caller has waited through.
+	if r.cache.opts.Verify > 0 && status != SharedFill && r.cache.samples() {
+		return r.verify(run, rows, Outcome{Status: status, Saved: saved})
+	}
+	return rows, Outcome{Status: status, Saved: saved}, nil
 }
 
 func (r *read) literalsSayNow() bool {
@@ -97,7 +111,7 @@ func (r *read) enter() Reason {
 	}
 	if r.maxAge = c.opts.TTL; r.hint.MaxAge > 0 {
 		r.maxAge = min(r.hint.MaxAge, MaxTTL)
-		c.sweeper.noteAge(r.maxAge)
+		c.noteAge(r.now, r.maxAge)
 	}
 	return ""
 }
@@ -149,7 +163,7 @@ func (r *read) free(e *store.Entry, reason Reason) {
 	switch age := r.now - e.Asked; {
 	case reason == reasonInvalidated && age > 0:
 		r.cache.store.Drop(e, saving.Invalidated)
-	case age > r.cache.lifetime():
+	case age > r.cache.lifetime(r.now):
 		r.cache.store.Drop(e, saving.Expired)
 	}
 }
@@ -196,7 +210,7 @@ func (r *read) openStored(e *store.Entry) (*storedRows, Reason) {
 		return nil, reasonEvicted
 	}
 	rows.begin()
-	r.saves = e.Saves()
+	r.entry = e
 	return rows, ""
 }
 
@@ -206,7 +220,7 @@ func (r *read) miss(run Runner, reason Reason) (driver.Rows, Outcome, error) {
 		r.bound.Bind(r.plan.wider, r.view.profile.id<<2|r.protocol(), r.call.Scanned, r.call.Args, r.call.Forms)
 	if r.isBound && !r.hint.Refresh {
 		if rows := r.derive(); rows != nil {
-			return r.serve(rows, WiderHit)
+			return r.serve(run, rows, WiderHit)
 		}
 	}
 
@@ -220,7 +234,7 @@ func (r *read) miss(run Runner, reason Reason) (driver.Rows, Outcome, error) {
 	f, entry := r.cache.flights.join(r)
 	if entry != nil {
 		if rows, _ := r.openStored(entry); rows != nil {
-			return r.serve(rows, SharedFill)
+			return r.serve(run, rows, SharedFill)
 		}
 	}
 	// A fill may have ended since the first look.
@@ -236,7 +250,7 @@ func (r *read) miss(run Runner, reason Reason) (driver.Rows, Outcome, error) {
 	}
 	if rows != nil {
 		r.cache.flights.leave(f, landed, nil)
-		return r.serve(rows, status)
+		return r.serve(run, rows, status)
 	}
 
 	r.fill.begin(r, f)

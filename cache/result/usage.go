@@ -46,16 +46,16 @@ func (c *Cache) introduce(sh *shape, resolved *footprint.Plan) usage.Author {
 	}
 	author := usage.AuthorOf(sh.hash)
 	if resolved.Writes.All || len(resolved.Writes.Tables) > 0 {
-		c.writes.Describe(author, sh.label(), resolved.Describe(), resolved.Writes.All)
+		c.writes.Describe(author, sh.label(), resolved.Describe(), resolved.Writes.All && !sh.Incomplete)
 	}
 	return author
 }
 
 // unplannedAuthor returns the author of a call that has no plan. Those that may do anything
-// go by their first keyword, as a migration has many texts and each runs once.
+// and cannot be declared go by their first keyword, as a migration has many texts and each runs once.
 func (r *request) unplannedAuthor() usage.Author {
 	sh, keyword := r.shape, r.call.Scanned.Keyword
-	author, byKeyword := usage.AuthorOf(sh.hash), sh.Anything || sh.facts == nil
+	author, byKeyword := usage.AuthorOf(sh.hash), sh.facts == nil || (sh.Anything && !r.mayBeDeclared())
 	if byKeyword {
 		author = usage.AuthorOf(xxh3.HashString(keyword))
 	}
@@ -67,7 +67,7 @@ func (r *request) unplannedAuthor() usage.Author {
 		label = sh.label()
 	}
 	worst.Writes.All = true
-	r.cache.writes.Describe(author, label, worst.Describe(), false)
+	r.cache.writes.Describe(author, label, worst.Describe(), sh.Anything && r.mayBeDeclared())
 	return author
 }
 

@@ -5,6 +5,7 @@ package store
 import (
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/cachingsql/cachingsql/internal/saving"
 	"github.com/cachingsql/cachingsql/pagecache"
@@ -33,6 +34,8 @@ type Store struct {
 	headers    headers
 	isUseless  func(*saving.Item) bool // made once, as a closure would allocate
 	compresses bool
+	// refuses is set if a result may be turned away for being worth too little.
+	refuses bool
 
 	marks      atomic.Int64 // made by Seen while the index could grow
 	pending    atomic.Int64 // bytes that writers hold
@@ -59,7 +62,7 @@ func Open(opts Options) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Store{shares: shares, pages: pages, policy: saving.New(shares.history), compresses: opts.Compress}
+	s := &Store{shares: shares, pages: pages, policy: saving.New(shares.history), compresses: opts.Compress, refuses: opts.BySaving}
 	s.isUseless = func(it *saving.Item) bool { return s.Find(it.Hash).judge() != saving.Unknown }
 	s.index.Store(newIndex(shares.firstBuckets, shares.maxBuckets))
 	s.headers.budget = shares.headerBytes
@@ -69,6 +72,19 @@ func Open(opts Options) (*Store, error) {
 
 // Limit returns the most bytes that one result may take.
 func (s *Store) Limit() int { return s.limit }
+
+// Saves returns the database time that a hit on an entry is taken to save.
+func (s *Store) Saves(e *Entry, kind *saving.Kind) time.Duration {
+	return s.policy.Saves(&e.Item, kind)
+}
+
+// NoteCost takes in the time of a query whose result is not offered, unless that would mean waiting.
+func (s *Store) NoteCost(kind *saving.Kind, took time.Duration) {
+	if s.mu.TryLock() {
+		defer s.mu.Unlock()
+		s.policy.NoteCost(kind, took)
+	}
+}
 
 // IsEmpty reports whether the store has no entry.
 func (s *Store) IsEmpty() bool { return s.entries.Load() == 0 }
@@ -90,7 +106,7 @@ func (s *Store) put(e *Entry, c *content, offer Offer) bool {
 	e.Size = uint32(max(pages, 1))
 	s.policy.Arrive(&e.Item, offer.Took)
 	newcomer := &e.Item
-	if offer.Needed {
+	if offer.Needed || !s.refuses {
 		newcomer = nil
 	}
 	bytes := s.cost(e)
