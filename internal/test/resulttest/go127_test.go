@@ -35,7 +35,7 @@ type (
 	nativeClock struct{ T pgtype.Timestamp }
 	nativeDate  struct{ D pgtype.Date }
 	nativeBytes []byte
-	pair        struct {
+	composite   struct {
 		A int
 		B string
 	}
@@ -91,14 +91,14 @@ var destinations = []any{
 	new(any), new(string), new(*string), new([]byte), new(int), new(int32), new(int64), new(float64), new(bool), new(time.Time), new(time.Duration),
 	new(loudMood), new(json.RawMessage), new(sql.NullString), new(pgtype.Numeric), new(pgtype.UUID), new(pgtype.UndecodedBytes),
 	new([]int64), new([]*int32), new([][]int), new([2]int), new([]string), new([]loudMood), new(*[]string), new([]any),
-	new([16]byte), new([][16]byte), new(map[string]any), new(pair), new(*pair), new(netip.Addr), new(netip.Prefix), new(net.IP),
+	new([16]byte), new([][16]byte), new(map[string]any), new(composite), new(*composite), new(netip.Addr), new(netip.Prefix), new(net.IP),
 	new(net.HardwareAddr), new(pgtype.Array[pgtype.Int4]), new(pgtype.FlatArray[byte]), new(pgtype.Range[pgtype.Int4]),
 	new(nativeInt), new(*nativeInt), new(nativeFloat), new(nativeText), new(nativeBool), new(nativeTime), new(nativeClock),
 	new(nativeDate), new(nativeBytes), new(complex128),
 }
 
 // Where a destination does not suit its column, pgx scans a NULL as a type that it picks at random.
-var nullDestinations = []any{new(any), new(string), new(*string), new([]byte), new(sql.NullString), new(*pair), new(*[]string)}
+var nullDestinations = []any{new(any), new(string), new(*string), new([]byte), new(sql.NullString), new(*composite), new(*[]string)}
 
 type ignored struct{}
 
