@@ -1,5 +1,6 @@
 # The nested modules keep peers, ORMs and SDKs out of the library's go.mod.
 MODULES := . $(patsubst %/go.mod,%,$(wildcard examples/*/go.mod internal/test/*/go.mod))
+PACKAGES := ./...
 
 GOLANGCI_LINT ?= golangci-lint
 FUZZTIME ?= 1m
@@ -16,7 +17,7 @@ in-modules = @failed=0; for module in $(MODULES); do \
 	echo "cd $$module && $(1)"; (cd $$module && $(1)) || failed=1; done; exit $$failed
 
 test:
-	$(call in-modules,go test $(RACE) -timeout 20m ./...)
+	$(call in-modules,go test $(RACE) -timeout 20m $(PACKAGES))
 
 lint:
 	$(call in-modules,$(GOLANGCI_LINT) run ./...)
