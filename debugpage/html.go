@@ -48,6 +48,7 @@ var missMeanings = map[string]string{
 // standIns describes the writes that have no text.
 var standIns = map[string]string{
 	driver.OutsideWrites: "other pools and processes, Invalidate, Clear and the cache's own resets",
+	driver.WatchedWrites: "writes that cache_watch reported without their rows, this pool's included",
 	driver.OtherWrites:   "writes that are no longer remembered",
 }
 

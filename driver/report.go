@@ -47,7 +47,10 @@ type ReadReport struct {
 const (
 	// OutsideWrites are those of other pools and processes, and calls of Invalidate and Clear.
 	OutsideWrites = "outside"
-	// OtherWrites are those that are no longer remembered.
+	// WatchedWrites are those that cache_watch has reported by their table alone, or on SQLite
+	// by nothing. They include the pool's own.
+	WatchedWrites = "watcher"
+	// OtherWrites are those that are not known, or no longer remembered.
 	OtherWrites = "other"
 )
 
@@ -124,6 +127,8 @@ func describeWrite(author usage.Author, writes map[usage.Author]usage.Write) Des
 	switch {
 	case author == usage.Outside:
 		return Description{ShapeID: OutsideWrites}
+	case author == usage.Watcher:
+		return Description{ShapeID: WatchedWrites}
 	case author == usage.Forgotten || !known:
 		return Description{ShapeID: OtherWrites}
 	}

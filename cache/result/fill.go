@@ -221,6 +221,14 @@ func (f *fill) finish() {
 	f.reset()
 }
 
+// fail gives up the fill for an error of its query.
+func (f *fill) fail(err error) {
+	if f.comparing {
+		f.refused(err)
+	}
+	f.abandon("")
+}
+
 // abandon gives up the fill. A reason is one that would hold for the next attempt
 // too, and is remembered for a while.
 func (f *fill) abandon(reason Reason) {

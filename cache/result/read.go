@@ -285,7 +285,7 @@ func (r *request) run(run Runner, filling bool) (_ driver.Rows, outcome Outcome,
 		if filling && errors.Is(err, driver.ErrSkip) {
 			r.fill.drop(landed)
 		} else if filling {
-			r.fill.abandon("")
+			r.fill.fail(err)
 		}
 		outcome.Invalidated = r.finish(&st, err)
 	}()

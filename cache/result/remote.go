@@ -9,6 +9,7 @@ import (
 	"github.com/cachingsql/cachingsql/cache/result/internal/store"
 	"github.com/cachingsql/cachingsql/internal/footprint"
 	"github.com/cachingsql/cachingsql/internal/freshness"
+	"github.com/cachingsql/cachingsql/internal/usage"
 )
 
 // clockSkew is how far the clocks of processes that share results may differ.
@@ -104,7 +105,8 @@ func (r *read) sharedKey() Key {
 // fetch returns the shared tier's result, if it has a good one, and stores it here.
 func (r *read) fetch() *storedRows {
 	c := r.cache
-	if !r.shares() || r.hint.Refresh {
+	// The tier's copy of a result that has differed is replaced, and not fetched.
+	if !r.shares() || r.hint.Refresh || r.culprit.Author == usage.Unexplained {
 		return nil
 	}
 	data, err := c.opts.Shared.Get(r.ctx, r.sharedKey(), r.stamp)

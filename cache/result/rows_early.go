@@ -1,10 +1,6 @@
 package result
 
-import (
-	"database/sql/driver"
-
-	"github.com/cachingsql/cachingsql/internal/syntax"
-)
+import "database/sql/driver"
 
 // An engine that works out each row on demand, as SQLite does, cannot be interrupted at it. One step
 // after the caller has stopped might scan a whole table, so it is taken only if it
@@ -19,35 +15,6 @@ const (
 	stepsLong
 )
 
-// limit says where a statement's final LIMIT gets its count. The zero value is none.
-type limit struct {
-	literal, argument int // counted from 1
-}
-
-func limitOf(tree *syntax.Tree) limit {
-	count := tree.Root.Limit
-	if count == nil {
-		return limit{}
-	}
-	if argument, ok := tree.Argument(count); ok {
-		return limit{argument: argument + 1}
-	}
-	if count.Kind == syntax.Literal {
-		return limit{literal: tree.Token(count).Link + 1}
-	}
-	return limit{}
-}
-
-// of returns the call's limit, or 0 if that is not known.
-func (l limit) of(call *Call) (rows int64) {
-	if l.literal > 0 {
-		rows, _ = call.Scanned.Literals[l.literal-1].Value().(int64)
-	} else if l.argument > 0 && l.argument <= len(call.Args) {
-		rows, _ = call.Args[l.argument-1].Value.(int64)
-	}
-	return rows
-}
-
 // earlyClose is what a fill keeps of its call, in case the rows are closed early.
 type earlyClose struct {
 	limit int64
@@ -57,7 +24,8 @@ type earlyClose struct {
 }
 
 func (r *read) earlyClose() earlyClose {
-	e := earlyClose{limit: r.shape.limit.of(r.call)}
+	e := earlyClose{}
+	e.limit, _ = r.shape.limit.of(r.call)
 	if r.plan.steps.Load() == stepsUnknown {
 		e.text = r.call.Scanned.Text
 		for _, arg := range r.call.Args {

@@ -89,7 +89,7 @@ func (r *liveRows) fail(err error) {
 		r.err = err
 	}
 	if r.filling {
-		r.conn.fill.abandon("")
+		r.conn.fill.fail(err)
 	}
 	if r.conn.view.traits.ErrorsMayRollBack {
 		r.conn.status.certain = false // it may have rolled the transaction back

@@ -18,7 +18,7 @@ type shape struct {
 	*footprint.Statement
 	// namedByComment is set if a comment is part of a column's name.
 	namedByComment bool
-	limit          limit
+	limit, offset  rowCount
 	template       *wider.Template
 	// kind is apart from the shape, since stored results outlast that.
 	kind *saving.Kind
@@ -65,7 +65,8 @@ func (c *Cache) newShape(call *Call) *shape {
 	sh := &shape{Statement: footprint.Analyze(tree, c.dialect.Footprints), facts: facts, hash: xxh3.Hash(scanned.Key)}
 	if sh.Refusal == "" {
 		sh.kind = new(saving.Kind)
-		sh.template, sh.limit = wider.Parse(tree, &c.dialect.Traits), limitOf(tree)
+		sh.template = wider.Parse(tree, &c.dialect.Traits)
+		sh.limit, sh.offset = rowCountOf(tree, tree.Root.Limit), rowCountOf(tree, tree.Root.Offset)
 		sh.namedByComment = facts.Obstacle == parameterize.CommentInName || (!scanned.StripComments && hintNamesColumn(scanned))
 	}
 	return sh

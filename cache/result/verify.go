@@ -10,6 +10,7 @@ import (
 	"github.com/cachingsql/cachingsql/cache/result/internal/store"
 	"github.com/cachingsql/cachingsql/internal/footprint"
 	"github.com/cachingsql/cachingsql/internal/saving"
+	"github.com/cachingsql/cachingsql/internal/usage"
 )
 
 // A hit that is verified goes to the database, and its caller gets that answer. The connection's
@@ -31,7 +32,7 @@ type origin struct {
 type comparison struct {
 	origin
 	hash, version uint64
-	limit         int64
+	uncutBelow    int64
 	cached, live  codec.Digest
 }
 
@@ -47,10 +48,10 @@ func (r *read) verify(run Runner, rows *storedRows, outcome Outcome) (driver.Row
 	if e := r.entry; e != nil {
 		r.origin = &origin{r.plan.keys.Own(e.Values), e.Asked, e.Stamp, e}
 	}
-	check := comparison{origin: *r.origin, hash: r.hash, version: r.version, limit: r.shape.limit.of(r.call), cached: rows.digest()}
+	check := comparison{origin: *r.origin, hash: r.hash, version: r.version, uncutBelow: r.shape.uncutBelow(r.call), cached: rows.digest()}
 	r.fill.beginComparing(r, check)
 	live, _, err := r.run(run, true)
-	if r.verified = true; !r.cache.isShadow() {
+	if r.verified = true; !r.cache.isShadow() || err != nil {
 		outcome.Saved = 0
 	}
 	return live, outcome, err
@@ -104,7 +105,7 @@ func (c *comparison) difference(sorted bool) footprint.Freedom {
 // freedom returns what the database had in this call.
 func (c *comparison) freedom(l footprint.Latitude) footprint.Freedom {
 	freedom := l.Cut
-	if int64(c.live.Rows) < c.limit {
+	if int64(c.live.Rows) < c.uncutBelow {
 		freedom = l.Uncut
 	}
 	if l.Sums && (c.cached.HasFloats || c.live.HasFloats) {
@@ -123,11 +124,12 @@ func (c *connection) conclude(ctx context.Context, sh *shape, p *plan, check *co
 	}
 	// The caller's context may have ended with its last row.
 	isFresh := difference > check.freedom(p.latitude) && c.stillTrusts(context.WithoutCancel(ctx), p, check)
-	cache.dropDiffering(p, check)
 	if !isFresh {
 		cache.counters.undecided.Add(1)
+		cache.dropDiffering(p, check, usage.Unexplained)
 		return
 	}
+	cache.dropDiffering(p, check, usage.Outside)
 	c.accuse(&doubt{shape: sh, plan: p, origin: check.origin, version: check.version, found: cache.clock.Now(), time: time.Now()})
 }
 
@@ -143,8 +145,25 @@ func (c *connection) stillTrusts(ctx context.Context, p *plan, check *comparison
 	return r.fresh(check.values, check.version, r.now, check.stamp) == ""
 }
 
-func (c *Cache) dropDiffering(p *plan, check *comparison) {
-	c.writes.Note(check.hash, c.changes.Blame(&p.reads, check.values, check.version))
+// refused takes in an error of the query. One from the database may be a timeout, but may also
+// show that a column or a privilege is gone.
+func (f *fill) refused(err error) {
+	c := f.conn.cache
+	isDatabases := c.dialect.Server.IsReply(err) || (f.conn.view.traits.InProcess && !isSkip(err))
+	if isDatabases && f.ctx.Err() == nil {
+		c.counters.verified.Add(1)
+		c.counters.undecided.Add(1)
+		c.dropDiffering(f.plan, &f.check, usage.Unexplained)
+	}
+}
+
+// dropDiffering blames the next miss on a write that the cache knows of, or else on the given author.
+func (c *Cache) dropDiffering(p *plan, check *comparison, author usage.Author) {
+	culprit := c.changes.Blame(&p.reads, check.values, check.version)
+	if culprit == (usage.Culprit{Author: usage.Outside}) {
+		culprit.Author = author
+	}
+	c.writes.Note(check.hash, culprit)
 	if e := c.store.Find(check.hash); e != nil && e.Asked <= check.asked {
 		c.store.Drop(e, saving.Invalidated)
 	}

@@ -82,7 +82,10 @@ func (f *fixed) takeEquality(c condition, column, value *syntax.Expr) {
 		return
 	}
 	from, isColumn := f.resolve(value, c.block)
-	kind := value.Unwrapped().Kind
+	if value = value.Unwrapped(); value.Kind == syntax.Cast && to.column.Key.Form != schema.TextKey && to.column.Key.Form != schema.ASCIIKey {
+		value = value.Args[0] // a text's cast may change how it compares
+	}
+	kind := value.Kind
 	if kind == syntax.Literal || kind == syntax.Parameter || (isColumn && f.has(from) && from.column.Key.Matches(to.column.Key)) {
 		f.equal[to] = true
 	}

@@ -24,7 +24,7 @@ const (
 
 // Latitude holds a query's [Freedom], as far as that can be told without a result.
 type Latitude struct {
-	// Uncut is for a result with fewer rows than its LIMIT allows, and Cut for any other.
+	// Uncut is for a result that neither LIMIT nor OFFSET has taken rows from, and Cut for any other.
 	Uncut, Cut Freedom
 	// Sorted is set if it asks for an order.
 	Sorted bool
@@ -74,7 +74,7 @@ func (s *scope) latitude(block *syntax.Statement) Latitude {
 			case node.Kind == syntax.Subquery && !s.isSettledSubquery(node):
 				l.allow(AnyAnswer)
 			case node.Kind != syntax.Call || !mayAggregate || s.isSettledCall(node, block):
-			case sums[s.functionName(node)] && node == e && place == syntax.InOutput && block.Having == nil && s.hasOneOperand(node):
+			case sums[s.functionName(node)] && node == s.withoutDefault(e) && place == syntax.InOutput && block.Having == nil && s.hasOneOperand(node):
 				l.Sums = true
 			default:
 				l.allow(AnyAnswer)
@@ -94,13 +94,19 @@ func (s *scope) latitude(block *syntax.Statement) Latitude {
 	}
 	if !s.hasTotalOrder(block) {
 		l.allow(AnyOrder)
-		if block.Offset != nil {
-			l.allow(AnyRows)
-		} else if block.Limit != nil {
+		if isTested := s.tree.Tokens.At(block.Start - 2).Is("EXISTS"); !isTested && (block.Limit != nil || block.Offset != nil) {
 			l.Cut = max(l.Cut, AnyRows)
 		}
 	}
 	return l
+}
+
+// withoutDefault returns x for COALESCE(x, 0), which keeps x's type.
+func (s *scope) withoutDefault(e *syntax.Expr) *syntax.Expr {
+	if e.Kind == syntax.Call && s.functionName(e) == "COALESCE" && len(e.Args) == 2 && e.Args[1].Kind == syntax.Literal {
+		return e.Args[0]
+	}
+	return e
 }
 
 // functionName is empty for a function with a schema, which may be the user's.
@@ -140,7 +146,8 @@ func haveOneSpelling(columns []reference, known bool) bool {
 // isSettledSubquery is false where the first of several rows may be taken, or their order kept.
 func (s *scope) isSettledSubquery(e *syntax.Expr) bool {
 	before := s.tree.Tokens.At(e.Start - 1)
-	isSet := before.Is("IN") || before.Is("EXISTS") || before.Is("ANY") || before.Is("ALL") || s.tree.Token(e).Is("IN")
+	isSet := before.Is("IN") || before.Is("EXISTS") || s.tree.Token(e).Is("IN") ||
+		((before.Is("ANY") || before.Is("ALL")) && s.tree.Tokens.At(e.Start-2).Type == syntax.Operator)
 	return isSet || s.hasTotalOrder(e.Query)
 }
 
@@ -241,11 +248,23 @@ func (s *scope) sortKey(e *syntax.Expr, block *syntax.Statement) (reference, boo
 		return ref, ok
 	}
 	return ref, !slices.ContainsFunc(block.Output, func(output syntax.Output) bool {
-		last := output.End - 1
-		isNamedSo := s.tree.Tokens.IsLiteral(last) || mayBe(s.tree.Tokens.Identifier(last), s.tree.Name(e.Unwrapped()).Last())
 		other, _ := s.resolve(output.Expr, block)
-		return isNamedSo && other != ref
+		return other != ref && s.mayBeNamed(output, s.tree.Name(e.Unwrapped()).Last())
 	})
+}
+
+// mayBeNamed allows for PostgreSQL, where an item without an alias takes a name from within, as in ts::date.
+func (s *scope) mayBeNamed(output syntax.Output, name syntax.Identifier) bool {
+	last, first := output.End-1, output.Expr.Start
+	if output.Aliased || output.Expr.Kind == syntax.Column {
+		first = last
+	}
+	for i := first; i <= last; i++ {
+		if s.tree.Tokens.IsName(i) && mayBe(s.tree.Tokens.Identifier(i), name) {
+			return true
+		}
+	}
+	return s.tree.Tokens.IsLiteral(last) // a string may be an alias
 }
 
 // hasTotalOrder reports whether no two of a block's rows can tie.

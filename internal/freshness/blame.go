@@ -13,7 +13,7 @@ func (s *Set) Sign(author usage.Author) {
 	}
 }
 
-// Blame returns a write that has made a result Stale. A class remembers only the author of its
+// Blame returns a write that has made a result Stale, or is about to. A class remembers only the author of its
 // last write, so of two shapes in one class the later is named.
 func (t *Tracker) Blame(reads *Reads, values footprint.Values, version uint64) usage.Culprit {
 	c := checker{stamps: t.stamps.Load(), values: values, version: version}
@@ -21,7 +21,7 @@ func (t *Tracker) Blame(reads *Reads, values footprint.Values, version uint64) u
 	for i := range reads.uses {
 		u := &reads.uses[i]
 		for _, class := range u.classList() {
-			if class.since(version) == Stale && class.event&u.events != 0 && c.overlap(u, class) == Stale {
+			if class.since(version) != Fresh && class.event&u.events != 0 && c.overlap(u, class) != Fresh {
 				return usage.Culprit{Author: usage.Author(class.author.Load())}
 			}
 		}

@@ -127,6 +127,8 @@ func (t *Tracker) Report(f footprint.Footprint, from Source) {
 		w.reach = t.reach.Load()
 		t.announce(&w, w.Set)
 		t.endAnnounced(&w)
+	} else {
+		w.Sign(usage.Watcher)
 	}
 	t.report(w)
 }

@@ -16,6 +16,10 @@ type Author uint64
 const (
 	// Outside is any write that was not one of the pool's statements.
 	Outside Author = iota
+	// Watcher is one that a watcher has reported by its table alone. It may have been the pool's own.
+	Watcher
+	// Unexplained stands for a result that was dropped since it differed, and counts as Forgotten.
+	Unexplained
 	Forgotten
 )
 
@@ -116,7 +120,7 @@ func (ws *Writes) Describe(author Author, label Label, footprint []string, decla
 func (ws *Writes) Blame(c Culprit, took time.Duration) Author {
 	ws.mu.Lock()
 	defer ws.mu.Unlock()
-	if c.Author > Forgotten && !ws.costly.Contains(c.Author) && !ws.harmless.Contains(c.Author) {
+	if c.Author == Unexplained || (c.Author > Forgotten && !ws.costly.Contains(c.Author) && !ws.harmless.Contains(c.Author)) {
 		c.Author = Forgotten
 	}
 	w, found := ws.costly.Get(c.Author)

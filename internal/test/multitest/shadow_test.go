@@ -100,3 +100,28 @@ func TestAWrongResultDoesNotComeBackFromRedis(t *testing.T) {
 	dbtest.Equal(t, "mismatches", mismatches, 1)
 	all.give(t, 1)
 }
+
+func TestAnUndecidedResultIsReplacedInRedis(t *testing.T) {
+	t.Parallel()
+	const tied = query + " LIMIT 1"
+	dsn, outside := newDatabase(t)
+	dsn += sharing(testserver.NewRedis(t).URL())
+	db := dbtest.Open(t, "cachingpg", dsn+"&cache_verify=0.2")
+	dbtest.Text(t, db, query)
+	time.Sleep(writeLease)
+	shared := func(want string) func() bool {
+		return func() bool {
+			dbtest.Text(t, db, tied)
+			time.Sleep(20 * time.Millisecond)
+			reply := multitest.Start(t, "cachingpg", dsn).Query(tied)
+			return reply.Remote && reply.Rows == want
+		}
+	}
+	eventually(t, "the old result in Redis", shared("0"))
+	dbtest.Exec(t, outside, increment)
+	eventually(t, "a difference", func() bool { return dbtest.Text(t, db, tied) == "1" })
+	for range 20 {
+		dbtest.Equal(t, "a later answer", dbtest.Text(t, db, tied), "1")
+	}
+	eventually(t, "the new result in Redis", shared("1"))
+}

@@ -76,6 +76,15 @@ func TestEachProcedureIsBlamedByName(t *testing.T) {
 	dbtest.Equal(t, "writes", strings.Join(writes, "; "), "CALL two(): 2 true; CALL one(): 1 true")
 }
 
+func TestAWatchersReportIsNotBlamedOnAnOutsider(t *testing.T) {
+	f := open(t, sqlite, "cache_watch=on")
+	reader, writer := f.session(), f.session()
+	reader.warm(readB)
+	writer.exec("UPDATE a SET v = 0")
+	reader.miss(readB)
+	dbtest.Equal(t, "the blame", dbtest.Pool(t, f.db).ResultReport().Writes[0].ShapeID, driver.WatchedWrites)
+}
+
 func TestAWriteThatComesLateIsStillNamed(t *testing.T) {
 	f := open(t, sqlite)
 	f.warm(readA)

@@ -78,6 +78,31 @@ func TestASampleOfHitsIsVerifiedAndAWrongResultDropped(t *testing.T) {
 	f.hit(readA)
 }
 
+func TestALimitOfAnyIntegerTypeIsUnderstood(t *testing.T) {
+	const read = "SELECT v + 0 FROM a ORDER BY v LIMIT ?"
+	f := open(t, postgres, shadow)
+	for _, limit := range []any{9, int32(9)} {
+		f.warm(read, limit)
+		dbtest.Exec(t, f.bare, "UPDATE a SET v = v + 1")
+		dbtest.Equal(t, "verdict", f.verdict(func() { f.read(read, limit) }), "mismatch")
+	}
+}
+
+func TestAHitThatTheDatabaseNowRefusesIsDropped(t *testing.T) {
+	onEachEngine(t, func(t *testing.T, engine difftest.Engine) {
+		f := open(t, engine, shadow)
+		f.warm(readA)
+		saved := f.stats().ResultTimeSaved
+		dbtest.Exec(t, f.bare, "ALTER TABLE a RENAME COLUMN v TO w")
+		dbtest.Equal(t, "verdict", f.verdict(func() {
+			got, _ := ask(f.ctx, f.db, readA)
+			dbtest.Equal(t, "the read failed", got.Failed, true)
+		}), "undecided")
+		dbtest.Equal(t, "entries", f.stats().ResultEntries, 0)
+		dbtest.Equal(t, "time saved", f.stats().ResultTimeSaved, saved)
+	})
+}
+
 func TestAWrongWiderResultIsDroppedWithItsAnswer(t *testing.T) {
 	f := open(t, sqlite, shadow)
 	f.warm("SELECT id, v FROM a")
@@ -114,8 +139,15 @@ func TestADifferenceIsAMismatchOnlyWhereSQLSettlesTheAnswer(t *testing.T) {
 		{"mismatch", "", regroup, "SELECT count(DISTINCT id), sum(team * 2) FROM users"},
 		{"mismatch", "", rename, "SELECT name FROM users UNION ALL SELECT title FROM posts"},
 		{"mismatch", "", rename, "SELECT name FROM everyone"},
+		{"mismatch", "", rename, "SELECT name FROM users ORDER BY team LIMIT 9 OFFSET 0"},
+		{"mismatch", "", regroup, "SELECT COALESCE(sum(team * id), 0) FROM users"},
+		{"mismatch", "", remove, "SELECT EXISTS (SELECT 1 FROM users WHERE team = 3 LIMIT 1)"},
+		{"mismatch", "p", rename, "SELECT name FROM users WHERE id = 2::bigint LIMIT 1"},
 
 		{"undecided", "", rename, "SELECT name FROM users LIMIT 1"},
+		{"undecided", "p", rename, "SELECT id::char(1), name FROM users ORDER BY id LIMIT 1"}, // by the cast
+		{"undecided", "s", rename, "SELECT ALL (SELECT name FROM users)"},
+		{"undecided", "", "UPDATE prices SET x = x + 1", "SELECT COALESCE(sum(x), 0) FROM prices"},
 		{"undecided", "", rename, "SELECT name FROM users ORDER BY team LIMIT 1"},
 		{"undecided", "", rename, "SELECT name FROM users ORDER BY email LIMIT 1"}, // NULLs tie
 		{"undecided", "", rename, "SELECT name FROM users ORDER BY team LIMIT 9 OFFSET 1"},
@@ -262,5 +294,8 @@ func TestRacingWritesRaiseNoAlarm(t *testing.T) {
 		t.Log(s.ResultVerified, "verified,", s.ResultUndecided, "undecided")
 		dbtest.Equal(t, "mismatches", s.ResultMismatches, 0)
 		dbtest.Equal(t, "hits were compared", s.ResultVerified > 0, true)
+		for _, w := range dbtest.Pool(t, f.db).ResultReport().Writes {
+			dbtest.Equal(t, "an outsider is blamed", w.ShapeID == driver.OutsideWrites, false)
+		}
 	})
 }
