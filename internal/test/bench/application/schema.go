@@ -1,5 +1,10 @@
 // Package application is a multi-tenant task tracker, written once with GORM and
 // once in sqlc's style, and the traffic that it serves.
+//
+// Both styles pass every value as an argument, and every read has a total order. Foreign keys
+// cascade, and triggers set updated_at. A request draws a tenant, and then its user, project and
+// task, each by Zipf's law. The newest task is the most popular. Every request first joins its
+// session to its user. The list of endpoints in traffic.go gives each one's share.
 package application
 
 import (

@@ -32,17 +32,32 @@ var applicationStyles = []applicationStyle{{"sqlc", application.InSQLCStyle}, {"
 // applicationLength is in requests, not in time, so that a slow machine warms the cache up as far as a fast one.
 type applicationLength struct{ warmUp, counted, turn int }
 
+var applicationWrites = []int{1, 5, 20} // percent of requests
+
+func applicationChart() *chart {
+	c := &chart{file: "application.svg", title: "An application's speed with the result cache, as a multiple of the bare driver's"}
+	for i, writes := range applicationWrites {
+		c.series = append(c.series, series{fmt.Sprint(writes, "% writes"), []string{"deep", "blue", "pale"}[i]})
+	}
+	return c
+}
+
+// application counts hits as a share of all reads, those in transactions included. During the
+// warm-up and the count, each read also runs on the bare driver, and any other value or Go type
+// fails the run. The speed is one client's, over the requests that follow.
 func (s *suite) application() string {
-	t := newTable("engine", "style", "writes", "hits", "a perfect cache's", "share of those", "bare request", "results on", "against bare")
+	t := newTable("engine", "style", "writes", "hits", "of a perfect cache's", "target", "bare request", "speed against bare", "target")
+	s.chart = applicationChart()
 	for _, name := range []string{postgres, sqlite} {
 		for _, style := range applicationStyles {
-			for _, percent := range []int{1, 5, 20} {
-				title := fmt.Sprintf("%s %d%%", style.name, percent)
+			speeds := make([]float64, len(applicationWrites))
+			for i, writes := range applicationWrites {
+				title := fmt.Sprintf("%s %d%%", style.name, writes)
 				if !s.wants(name, title) {
 					continue
 				}
-				c := applicationCase{name, style, percent}
-				shapes, bare, cached := s.runApplication(c, applicationLength{warmUp: 8000, counted: 4000, turn: 100})
+				c := applicationCase{name, style, writes}
+				shapes, bare, cached := s.runApplication(c, applicationLength{warmUp: s.count(8000), counted: s.count(4000), turn: s.count(100)})
 				if s.verbose {
 					logLostHits(name+" "+title, shapes)
 				}
@@ -50,11 +65,12 @@ func (s *suite) application() string {
 				for _, shape := range shapes {
 					all.Reads, all.Hits, all.Perfect = all.Reads+shape.Reads, all.Hits+shape.Hits, all.Perfect+shape.Perfect
 				}
-				ofReads := func(n int) string { return fmt.Sprintf("%.1f%%", 100*float64(n)/float64(all.Reads)) }
 				share, speed := c.targets()
-				t.row(name, style.name, fmt.Sprint(percent, "%"), ofReads(all.Hits), ofReads(all.Perfect),
-					against(float64(all.Hits)/float64(all.Perfect), share), micros(bare.mean()), micros(cached.mean()), against(cached.speed(bare), speed))
+				speeds[i] = cached.speed(bare)
+				t.row(name, style.name, fmt.Sprint(writes, "%"), percent(100*float64(all.Hits)/float64(all.Reads)),
+					against(float64(all.Hits)/float64(all.Perfect), share), goal(share), duration(bare.mean()), against(speeds[i], speed), goal(speed))
 			}
+			s.chart.add(name+", "+style.name, speeds...)
 		}
 	}
 	return t.String()
@@ -71,18 +87,25 @@ func (c applicationCase) targets() (share, speed float64) {
 	return 0, 0
 }
 
+// applicationDatabase makes a further database with the application's tables and rows.
+func (s *suite) applicationDatabase(name string) *engine {
+	e := s.emptyDatabase(name)
+	if name == sqlite {
+		e.dsn += "&_pragma=foreign_keys(on)"
+	}
+	db := e.openBare("")
+	defer closeAll(db)
+	check(application.Create(db, application.Engine(name)))
+	return e
+}
+
 // runApplication first audits the cache, and then times it. The bare driver is timed on a twin
 // database, as the cache would not see its writes.
 func (s *suite) runApplication(c applicationCase, length applicationLength) (shapes map[string]*audit.Tally, bare, cached result) {
-	kind, options := application.Engine(c.engine), ""
-	if c.engine == sqlite {
-		options = "&_pragma=foreign_keys(on)"
-	}
-	own, twin := s.emptyDatabase(c.engine), s.emptyDatabase(c.engine)
-	cachedDB, checkDB, twinDB := own.openCached(options+"&cache_results=all"), own.openBare(options), twin.openBare(options)
+	kind := application.Engine(c.engine)
+	own, twin := s.applicationDatabase(c.engine), s.applicationDatabase(c.engine)
+	cachedDB, checkDB, twinDB := own.openCached("&cache_results=all"), own.openBare(""), twin.openBare("")
 	defer closeAll(cachedDB, checkDB, twinDB)
-	check(application.Create(checkDB, kind))
-	check(application.Create(twinDB, kind))
 	traffic, bareService := application.NewTraffic(c.writePercent), must(c.style.open(twinDB, kind))
 
 	auditor := must(audit.New(cachedDB, checkDB))
@@ -115,8 +138,8 @@ func serve(service application.Service, requests []*application.Request) ([]appl
 }
 
 // takeTurns gives two services the same requests, and fails if their responses differ.
-func takeTurns(traffic *application.Traffic, turn int, bare, cached application.Service) (result, result) {
-	services := [2]application.Service{bare, cached}
+func takeTurns(traffic *application.Traffic, turn int, base, cached application.Service) (result, result) {
+	services := [2]application.Service{base, cached}
 	var results [2]result
 	for round := range rounds {
 		requests := traffic.Next(turn)

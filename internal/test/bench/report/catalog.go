@@ -20,8 +20,14 @@ type catalogCase struct {
 	read, further, write string
 }
 
+// largeSize is largeCatalog, except in a trial.
+func (s *suite) largeSize() int { return smallCatalog + s.count(largeCatalog-smallCatalog) }
+
+// catalog times first calls on new pools, each already connected. Package tenants describes the
+// schemas. On SQLite a pool's first call reads sqlite_master, which has no index, and further tables
+// are answered from that reading. Opening a connection also grows with the schema, and is not timed.
 func (s *suite) catalog() string {
-	t := newTable("catalog", "call", "bare, 500", "bare, 5,000", "results on, 500", "results on, 5,000", "growth")
+	t := newTable("catalog", "first call", fmt.Sprint("bare, ", largeCatalog), fmt.Sprint("results on, ", smallCatalog), fmt.Sprint("results on, ", largeCatalog))
 	if s.wants(postgres, "catalog") {
 		s.postgresCatalogs().measure(t)
 	}
@@ -43,7 +49,7 @@ func (s *suite) postgresCatalogs() catalogCase {
 		return e
 	}
 	return catalogCase{
-		title: "PostgreSQL, schemas", small: create(smallCatalog), large: create(largeCatalog),
+		title: "PostgreSQL schemas", small: create(smallCatalog), large: create(s.largeSize()),
 		read:    "SELECT a.credit FROM accounts a WHERE a.id = 1",
 		further: "SELECT id FROM tenant_251.orders WHERE state = 'new'",
 		write:   "UPDATE orders SET state = 'paid' WHERE id = 1",
@@ -61,19 +67,19 @@ func (s *suite) sqliteCatalogs() catalogCase {
 		return e
 	}
 	return catalogCase{
-		title: "SQLite, tables", small: create(smallCatalog), large: create(largeCatalog),
+		title: "SQLite tables", small: create(smallCatalog), large: create(s.largeSize()),
 		read:    "SELECT v FROM table_251 WHERE id = 1",
 		further: "SELECT v FROM table_253 WHERE id = 1",
 		write:   "UPDATE table_249 SET v = 1 WHERE id = 1",
 	}
 }
 
-// measure lets the four kinds of pool take turns, and reports medians.
+// measure lets the three kinds of pool take turns, and reports medians.
 func (c catalogCase) measure(t *table) {
 	const pools, results = 21, "&cache_results=all"
-	calls := [...]string{"first read on a new pool", "first read of a further table", "first write on a new pool"}
+	calls := [...]string{"read", "read of another table", "write"}
 	openers := [...]func() *sql.DB{
-		func() *sql.DB { return c.small.openBare("") }, func() *sql.DB { return c.large.openBare("") },
+		func() *sql.DB { return c.large.openBare("") },
 		func() *sql.DB { return c.small.openCached(results) }, func() *sql.DB { return c.large.openCached(results) },
 	}
 	var took [len(calls)][len(openers)][]float64
@@ -89,9 +95,9 @@ func (c catalogCase) measure(t *table) {
 			} {
 				start := time.Now()
 				do()
-				took[call][i] = append(took[call][i], time.Since(start).Seconds()*1000)
+				took[call][i] = append(took[call][i], float64(time.Since(start)))
 			}
-			if cached := i >= 2; cached && statsOf(reader).ResultMisses != 2 {
+			if cached := i > 0; cached && statsOf(reader).ResultMisses != 2 {
 				check(fmt.Errorf("%s: the reads were not looked up", c.title))
 			}
 			closeAll(reader, writer)
@@ -100,8 +106,8 @@ func (c catalogCase) measure(t *table) {
 	for call, name := range calls {
 		cells := []string{c.title, name}
 		for _, samples := range took[call] {
-			cells = append(cells, fmt.Sprintf("%.2f ms", median(samples)))
+			cells = append(cells, duration(time.Duration(median(samples))))
 		}
-		t.row(append(cells, times(median(took[call][3])/median(took[call][2])))...)
+		t.row(cells...)
 	}
 }

@@ -1,17 +1,22 @@
 // Command report runs the benchmarks on throwaway servers, prints their tables,
-// and writes them and the chart into the docs. Run it on an idle machine.
+// and writes them and the charts into the docs. Run it on an idle machine.
+//
+// Each section has a process and servers of its own, and is written as soon as it ends.
+// So one that fails leaves the others whole, and none inherits another's heap or dead rows.
 package main
 
 import (
+	"context"
 	"errors"
 	"flag"
 	"fmt"
 	"log"
-	"math"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"regexp"
 	"runtime/pprof"
+	"slices"
 	"strings"
 	"time"
 
@@ -22,63 +27,129 @@ import (
 type section struct {
 	name string
 	run  func(*suite) string
+	// each is the measuring time for each contender. It is zero where the length is a count.
+	each time.Duration
 }
 
+const (
+	long  = 2500 * time.Millisecond
+	short = 1500 * time.Millisecond
+)
+
 var sections = []section{
-	{"machine", (*suite).machine},
-	{"statements", (*suite).literalStatements},
-	{"little-to-gain", (*suite).littleToGain},
-	{"network", (*suite).network},
-	{"scanner", (*suite).scanner},
-	{"heap", (*suite).heap},
-	{"results", (*suite).results},
-	{"memory", (*suite).memory},
-	{"eviction", (*suite).eviction},
-	{"application", (*suite).application},
-	{"writes", (*suite).writes},
-	{"catalog", (*suite).catalog},
-	{"oltp", (*suite).oltp},
-	{"orms", (*suite).orms},
-	{"hit-ratios", (*suite).hitRatios},
-	{"pagecache", goBenchmarks("./pagecache", "1", "2")},
-	{"otel", goBenchmarks("./otel", "2")},
-	{"replicas", goBenchmarks("./replicas", "2")},
-	{"processes", (*suite).processes},
+	{"machine", (*suite).machine, 0},
+	{"application", (*suite).application, 0},
+	{"shadow", (*suite).shadow, 0},
+	{"statements", (*suite).literalStatements, long},
+	{"little-to-gain", (*suite).littleToGain, short},
+	{"network", (*suite).network, short},
+	{"results", (*suite).results, short},
+	{"memory", (*suite).memory, long},
+	{"eviction", (*suite).eviction, 0},
+	{"writes", (*suite).writes, 0},
+	{"catalog", (*suite).catalog, 0},
+	{"oltp", (*suite).oltp, short},
+	{"orms", (*suite).orms, short},
+	{"outside-hits", (*suite).hitsAcrossProcesses, 0},
+	{"outside-writes", (*suite).writesWhileWatched, 0},
+	{"outside-lag", (*suite).lag, 0},
+	{"replicas", (*suite).replicas, short},
+	{"hit-ratios", (*suite).hitRatios, 0},
+	{"pagecache", (*suite).pageCacheHits, short / 2},
+	{"scanner", (*suite).scanner, short / 2},
+	{"heap", (*suite).heap, 0},
+	{"otel", (*suite).telemetry, short},
 }
+
+const (
+	// trialNote stands above a trial's tables. A test keeps it out of the docs.
+	trialNote = "*These trial figures mean nothing.*\n\n"
+	// sectionLimit ends a section that hangs.
+	sectionLimit = 6 * time.Minute
+)
+
+var (
+	docs    = flag.String("docs", "", "the folder whose benchmarks.md and charts to update")
+	only    = flag.String("only", "", "a pattern for the sections to run")
+	cases   = flag.String("case", "", "a pattern for the comparisons to run, as \"engine name\"; for profiling")
+	profile = flag.String("cpuprofile", "", "write a CPU profile of one section to this file")
+	each    = flag.Duration("time", 0, "measuring time for each contender, in place of the section's own")
+	trial   = flag.Bool("trial", false, "cut times and counts short, to see that the sections work")
+	verbose = flag.Bool("v", false, "list the application's statements, with the hits that each lost and why")
+)
 
 func main() {
 	child.Serve(&Replica{})
-	docs := flag.String("docs", "", "the folder whose benchmarks.md and benchmarks.svg to update")
-	only := flag.String("only", "", "a pattern for the sections to run")
-	cases := flag.String("case", "", "a pattern for the comparisons to run, as \"engine name\"; for profiling")
-	profile := flag.String("cpuprofile", "", "write a CPU profile to this file")
-	each := flag.Duration("time", 3*time.Second, "measuring time for each contender")
-	verbose := flag.Bool("v", false, "list the application's statements, with the hits that each lost and why")
 	flag.Parse()
 	log.SetFlags(0)
 
-	s := &suite{each: *each, verbose: *verbose, cases: must(regexp.Compile(*cases))}
+	pattern := must(regexp.Compile(*only))
+	wanted := slices.DeleteFunc(slices.Clone(sections), func(s section) bool { return !pattern.MatchString(s.name) })
+	switch {
+	case flag.NArg() > 0:
+		log.Fatalf("%q is not a flag", flag.Arg(0))
+	case *docs != "" && *cases != "":
+		log.Fatal("-case would leave rows out of the docs")
+	case len(wanted) == 0:
+		log.Fatalf("no section matches %q", *only)
+	case len(wanted) == 1:
+		wanted[0].runHere()
+	case *profile != "":
+		log.Fatal("-cpuprofile needs -only to name one section")
+	default:
+		if failed := runApart(wanted, runAgainFor); len(failed) > 0 {
+			log.Fatalf("These sections failed, and keep their old text. To run them again: -only '^(%s)$'", strings.Join(failed, "|"))
+		}
+	}
+}
+
+// runApart runs every section whatever becomes of the others, and returns the names of those that failed.
+func runApart(wanted []section, run func(name string) error) (failed []string) {
+	began := time.Now()
+	for _, section := range wanted {
+		start := time.Now()
+		if err := run(section.name); err != nil {
+			log.Printf("%s failed: %v", section.name, err)
+			failed = append(failed, section.name)
+		}
+		log.Printf("%s took %v, %v in all\n\n", section.name, time.Since(start).Round(time.Second), time.Since(began).Round(time.Second))
+	}
+	return failed
+}
+
+// runAgainFor runs this program with the same flags, for one section. Its servers die with it.
+func runAgainFor(name string) error {
+	limit := sectionLimit * max(1, *each/short)
+	ctx, cancel := context.WithTimeout(background, limit)
+	defer cancel()
+	cmd := exec.CommandContext(ctx, must(os.Executable()), slices.Concat(os.Args[1:], []string{"-only", "^" + name + "$"})...)
+	cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
+	return errors.Join(cmd.Run(), ctx.Err())
+}
+
+func (c section) runHere() {
+	s := &suite{each: c.each, trial: *trial, verbose: *verbose, cases: must(regexp.Compile(*cases))}
 	defer s.close()
-	if *docs != "" && *cases != "" {
-		check(errors.New("-case would leave rows out of the docs"))
+	if *each > 0 {
+		s.each = *each
+	} else if s.trial {
+		s.each /= trialShare
 	}
 	if *profile != "" {
 		check(pprof.StartCPUProfile(must(os.Create(*profile))))
 		defer pprof.StopCPUProfile()
 	}
-	wanted := must(regexp.Compile(*only))
-	for _, section := range sections {
-		if !wanted.MatchString(section.name) {
-			continue
-		}
-		text := section.run(s)
-		fmt.Printf("## %s\n\n%s\n", section.name, text)
-		if *docs != "" {
-			replaceSection(filepath.Join(*docs, "benchmarks.md"), section.name, text)
-		}
+	text := c.run(s)
+	if s.trial {
+		text = trialNote + text
 	}
-	if *docs != "" && len(s.bars) > 0 {
-		check(os.WriteFile(filepath.Join(*docs, "benchmarks.svg"), []byte(chart(s.bars)), 0o644))
+	fmt.Printf("## %s\n\n%s\n", c.name, text)
+	if *docs == "" {
+		return
+	}
+	replaceSection(filepath.Join(*docs, "benchmarks.md"), c.name, text)
+	if s.chart != nil {
+		check(os.WriteFile(filepath.Join(*docs, s.chart.file), []byte(s.chart.svg()), 0o644))
 	}
 }
 
@@ -92,7 +163,7 @@ func replaceSection(path, name, text string) {
 	check(os.WriteFile(path, []byte(before+begin+text+end+after), 0o644))
 }
 
-// check panics, so that deferred clean-ups run. A benchmark has no use for a partial result.
+// check panics, so that deferred clean-ups run. A section has no use for a partial result.
 func check(err error) {
 	if err != nil {
 		log.Panic(err)
@@ -102,38 +173,4 @@ func check(err error) {
 func must[T any](value T, err error) T {
 	check(err)
 	return value
-}
-
-// table builds a Markdown table.
-type table struct{ strings.Builder }
-
-func newTable(columns ...string) *table {
-	t := &table{}
-	t.row(columns...)
-	t.WriteString("|" + strings.Repeat(" --- |", len(columns)) + "\n")
-	return t
-}
-
-func (t *table) row(cells ...string) { t.WriteString("| " + strings.Join(cells, " | ") + " |\n") }
-
-func times(ratio float64) string { return fmt.Sprintf("%.2fx", ratio) }
-
-// against shows a ratio that must reach a target.
-func against(ratio, target float64) string {
-	if ratio < target {
-		// Rounded down, so that it never reads as the target.
-		return fmt.Sprintf("**%.2fx** (misses %gx)", math.Floor(100*ratio)/100, target)
-	}
-	return times(ratio)
-}
-
-func micros(d time.Duration) string {
-	switch us := float64(d) / float64(time.Microsecond); {
-	case us < 10:
-		return fmt.Sprintf("%.2f µs", us)
-	case us < 100:
-		return fmt.Sprintf("%.1f µs", us)
-	default:
-		return fmt.Sprintf("%.0f µs", us)
-	}
 }

@@ -2,9 +2,9 @@ package main
 
 import (
 	"math/rand/v2"
-	"runtime"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -23,10 +23,8 @@ type contender struct {
 
 // result is a contender's measurements.
 type result struct {
-	name   string
-	rates  []float64 // operations a second, in each round
-	p99    time.Duration
-	allocs float64 // for each operation
+	name  string
+	rates []float64 // operations a second, in each round
 }
 
 func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
@@ -48,12 +46,12 @@ func (r result) speed(base result) float64 {
 const rounds = 41
 
 // compare warms each contender up, then lets them take short turns in a shuffled order.
+// A time is the median turn's mean, so a speed need not equal the ratio of two times.
 func (s *suite) compare(clients int, contenders ...contender) []result {
 	runs := make([]*run, len(contenders))
 	for i, c := range contenders {
 		runs[i] = newRun(c, clients)
 		runs[i].turn(s.each / 4)
-		runs[i].latencies, runs[i].operations, runs[i].mallocs = nil, 0, 0
 	}
 	results := make([]result, len(runs))
 	order := rand.New(rand.NewPCG(1, 1))
@@ -63,9 +61,7 @@ func (s *suite) compare(clients int, contenders ...contender) []result {
 		}
 	}
 	for i, r := range runs {
-		slices.Sort(r.latencies)
-		results[i].name, results[i].p99 = r.name, r.latencies[len(r.latencies)*99/100]
-		results[i].allocs = float64(r.mallocs) / float64(r.operations)
+		results[i].name = r.name
 	}
 	return results
 }
@@ -73,11 +69,6 @@ func (s *suite) compare(clients int, contenders ...contender) []result {
 type run struct {
 	contender
 	clients []*client
-
-	mu         sync.Mutex
-	latencies  []time.Duration // of batches, divided by their size
-	operations int
-	mallocs    uint64
 }
 
 func newRun(c contender, clients int) *run {
@@ -91,36 +82,29 @@ func newRun(c contender, clients int) *run {
 
 // turn runs for about d, and returns the operations a second.
 func (r *run) turn(d time.Duration) float64 {
-	var before, after runtime.MemStats
-	runtime.ReadMemStats(&before)
 	var group sync.WaitGroup
-	start, done := time.Now(), r.operations
+	var operations atomic.Int64
+	start := time.Now()
 	for _, c := range r.clients {
-		group.Go(func() { r.loop(c, start, d) })
+		group.Go(func() { operations.Add(r.loop(c, start, d)) })
 	}
 	group.Wait()
-	took := time.Since(start)
-	runtime.ReadMemStats(&after)
-	r.mallocs += after.Mallocs - before.Mallocs
-	return float64(r.operations-done) / took.Seconds()
+	return float64(operations.Load()) / time.Since(start).Seconds()
 }
 
-func (r *run) loop(c *client, start time.Time, d time.Duration) {
-	var latencies []time.Duration
-	operations, batch := 0, 1
+func (r *run) loop(c *client, start time.Time, d time.Duration) (operations int64) {
+	batch := int64(1)
 	for last := time.Since(start); last < d || operations == 0; {
 		for range batch {
 			r.do(c)
 		}
 		now := time.Since(start)
-		latencies, operations = append(latencies, (now-last)/time.Duration(batch)), operations+batch
+		operations += batch
 		// Reading the clock would be a large part of a very short operation.
 		if now-last < 4*time.Microsecond {
 			batch *= 2
 		}
 		last = now
 	}
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.latencies, r.operations = append(r.latencies, latencies...), r.operations+operations
+	return operations
 }

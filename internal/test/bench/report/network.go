@@ -16,17 +16,17 @@ const (
 	burstReads   = 3 // of each client
 )
 
-// network compares bare pgx with the wrapper where round trips outweigh all else.
+// network compares bare pgx with the wrapper where round trips outweigh all else. The link delays
+// TCP's handshake too. Connections use neither TLS nor a password.
 func (s *suite) network() string {
-	t := newTable("case", "bare pgx's mode", "bare", "cachingsql", "against bare", "connections opened in 100 calls")
-	s.roundTrip(t)
+	t := newTable("case", "bare", "cachingsql", "against bare", "target")
 	direct := route{s.engine(postgres).dsn, s.postgres.Addr()}
 	s.overLink(t, networkCase{name: "short write transaction", route: direct, contender: update.aloneInTransaction, target: 1.35})
 	s.churn(t, direct)
 	s.behindPoolers(t)
 	s.overLink(t, networkCase{name: "point read, `cache_statements=0`", route: direct, contender: pointRead.on,
 		describes: true, options: "&cache_statements=0"})
-	return t.String()
+	return s.roundTrip() + t.String()
 }
 
 // route is a database's DSN, and the address in it.
@@ -35,10 +35,10 @@ type route struct{ dsn, addr string }
 func (r route) newLink() *link.Link { return must(link.Start(r.addr, linkDelay)) }
 
 // roundTrip measures the link itself.
-func (s *suite) roundTrip(t *table) {
+func (s *suite) roundTrip() string {
 	const name = "an empty round trip"
 	if !s.wants(postgres, name) {
-		return
+		return ""
 	}
 	e := s.engine(postgres)
 	l := route{e.dsn, s.postgres.Addr()}.newLink()
@@ -47,7 +47,7 @@ func (s *suite) roundTrip(t *table) {
 	defer closeAll(near, far)
 	ping := func(db *sql.DB) contender { return contender{do: func(*client) { check(db.Ping()) }} }
 	r := s.compare(1, ping(near), ping(far))
-	t.row(fmt.Sprintf("%s, which takes %s without the link", name, micros(r[0].mean())), "", micros(r[1].mean()), "", "", "")
+	return fmt.Sprintf("A ping takes %s over the link, and %s without it.\n\n", duration(r[1].mean()), duration(r[0].mean()))
 }
 
 // networkCase is a comparison with one client, which passes its values as arguments.
@@ -66,14 +66,14 @@ func (s *suite) overLink(t *table, c networkCase) {
 	}
 	e, l := s.engine(postgres), c.route.newLink()
 	defer func() { check(l.Close()) }()
-	dsn, mode, bareOptions := l.DSN(c.route.dsn), "default", ""
+	dsn, bareOptions := l.DSN(c.route.dsn), ""
 	if c.describes {
-		mode, bareOptions = "`cache_describe`", describeMode
+		bareOptions = describeMode
 	}
 	bare, cached := open(e.bare, dsn+bareOptions), open(e.cached, dsn+c.options)
 	defer closeAll(bare, cached)
 	r := s.compare(1, c.contender(e, bare, arguments), c.contender(e, cached, arguments))
-	t.row(c.name, mode, micros(r[0].mean()), micros(r[1].mean()), against(r[1].speed(r[0]), c.target), "")
+	t.row(c.name, duration(r[0].mean()), duration(r[1].mean()), against(r[1].speed(r[0]), c.target), goal(c.target))
 }
 
 // aloneInTransaction runs the workload once in each transaction.
@@ -86,11 +86,10 @@ func (w workload) aloneInTransaction(e *engine, db *sql.DB, style style) contend
 	}}
 }
 
-// churningPool has database/sql's default limits, and a link of its own to count its connections.
+// churningPool has database/sql's default limits, and a link of its own.
 type churningPool struct {
-	db    *sql.DB
-	link  *link.Link
-	calls int
+	db   *sql.DB
+	link *link.Link
 }
 
 func newChurningPool(driverName string, r route, options string) *churningPool {
@@ -121,16 +120,13 @@ func (p *churningPool) bursts(e *engine) contender {
 			})
 		}
 		group.Wait()
-		p.calls += maxClients * burstReads
 	}}
 }
 
-func (p *churningPool) openedIn100() float64 {
-	return 100 * float64(p.link.Opened()) / float64(p.calls)
-}
-
+// churn times whole bursts, in which each client makes a few point reads with Zipf keys. With few
+// cores, the server's work on starting processes hides the round trip that each new connection saves.
 func (s *suite) churn(t *table, direct route) {
-	const name = "a burst of eight clients on two idle connections"
+	const name = "burst of eight clients"
 	if !s.wants(postgres, name) {
 		return
 	}
@@ -143,10 +139,9 @@ func (s *suite) churn(t *table, direct route) {
 	defer results.close()
 
 	r := s.compare(1, bare.bursts(e), cached.bursts(e), results.bursts(e))
-	row := func(name string, p *churningPool, measured result) {
-		t.row(name, "default", micros(r[0].mean()), micros(measured.mean()), against(measured.speed(r[0]), 1),
-			fmt.Sprintf("%.1f bare, %.1f cachingsql", bare.openedIn100(), p.openedIn100()))
+	row := func(name string, measured result) {
+		t.row(name, duration(r[0].mean()), duration(measured.mean()), against(measured.speed(r[0]), 1), goal(1))
 	}
-	row(name, cached, r[1])
-	row(fmt.Sprintf("the same, `cache_results=all` (%.0f%% hits)", 100*statsOf(results.db).ResultHitRate()), results, r[2])
+	row(name, r[1])
+	row(fmt.Sprintf("the same, with %.0f%% result hits", 100*statsOf(results.db).ResultHitRate()), r[2])
 }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"database/sql"
+	"log"
 	"os"
 
 	"github.com/jackc/pgx/v5/pgconn"
@@ -22,6 +23,8 @@ type pooler struct {
 }
 
 // behindPoolers adds a row for the installed PgBouncer, and one for a newer one if that is named.
+// From version 1.24 it tracks statements by default, and bare pgx then runs in its default mode.
+// The link lies between the client and the pooler.
 func (s *suite) behindPoolers(t *table) {
 	const name = "point read behind "
 	measure := func(p pooler) {
@@ -32,7 +35,7 @@ func (s *suite) behindPoolers(t *table) {
 		s.overLink(t, networkCase{name: title, route: p.route, contender: pointRead.on, describes: !p.tracks, target: 0.95})
 	}
 	skip := func(reason string) {
-		t.row(name+"a PgBouncer that tracks statements", "default", "", "", "skipped: "+reason, "")
+		log.Printf("no row for a PgBouncer that tracks statements: %s", reason)
 	}
 
 	// testserver prefers the variable's binary to the installed one.
@@ -44,7 +47,7 @@ func (s *suite) behindPoolers(t *table) {
 
 	if named == "" {
 		if !installed.tracks {
-			skip("`" + poolerVariable + "` is not set")
+			skip(poolerVariable + " is not set")
 		}
 	} else if newer := s.startPooler(); newer.tracks {
 		measure(newer)

@@ -1,9 +1,10 @@
 package main
 
 import (
+	"cmp"
 	"database/sql"
 	"fmt"
-	"strings"
+	"slices"
 )
 
 // The statements of sysbench's OLTP transactions.
@@ -29,17 +30,15 @@ func popularID(c *client) int { return 1 + int(c.zipf.Uint64()) }
 // ownID is a popular row that no other client writes, so that nothing deadlocks.
 func ownID(c *client) int { return 1 + int(c.zipf.Uint64())/maxClients*maxClients + c.index }
 
+// mix is ten point reads and four ranges of 100 rows, and perhaps two updates, a delete and an insert.
 type mix struct {
-	name                string
-	transaction, writes bool
+	name   string
+	writes bool
 }
 
 func (m mix) on(name string, s *sender) contender {
 	return contender{name, func(c *client) {
-		var tx *sql.Tx
-		if m.transaction {
-			tx = must(s.db.BeginTx(background, &sql.TxOptions{ReadOnly: !m.writes}))
-		}
+		tx := must(s.db.BeginTx(background, &sql.TxOptions{ReadOnly: !m.writes}))
 		for range 10 {
 			s.send(tx, pointSelect, popularID(c))
 		}
@@ -54,87 +53,68 @@ func (m mix) on(name string, s *sender) contender {
 			s.send(tx, deleteRow, id)
 			s.send(tx, insertRow, id, anyID(c), text, text[60:])
 		}
-		if tx != nil {
-			check(tx.Commit())
-		}
+		check(tx.Commit())
 	}}
 }
 
-// peer is a way to open an engine's database.
+// peer is a way to open an engine's database without the wrapper.
 type peer struct {
-	name  string
-	db    *sql.DB
-	style style
+	name string
+	db   *sql.DB
 }
 
 const (
-	ours        = "cachingsql"
-	oursResults = "cachingsql, results on"
-	byHand      = "hand-prepared"
+	ours   = "cachingsql"
+	byHand = "hand-prepared"
 )
 
-func (e *engine) peers() []peer {
-	peers := []peer{{name: "bare", db: e.openBare("")}}
+// peers has the bare driver first. The pools last as long as the suite.
+func (s *suite) peers(e *engine) []peer {
+	peers := []peer{{"bare", s.keep(e.openBare(""))}}
 	switch e.name {
 	case postgres:
-		peers = append(peers,
-			peer{name: "pgx, simple protocol", db: e.openBare("&default_query_exec_mode=simple_protocol")},
-			peer{name: "lib/pq", db: open("postgres", e.dsn)})
+		peers = append(peers, peer{"simple protocol", s.keep(e.openBare(simpleProtocol))}, peer{"lib/pq", s.keep(open("postgres", e.dsn))})
 	case sqlite:
-		peers = append(peers, peer{name: "mattn (cgo), `_stmt_cache_size=256`", db: e.openMattn("&_stmt_cache_size=256")})
+		peers = append(peers, peer{"mattn", s.keep(e.openMattn("&_stmt_cache_size=256"))})
 	}
-	return append(peers,
-		peer{byHand, e.openBare(""), handPrepared},
-		peer{name: ours, db: e.openCached("")},
-		peer{name: oursResults, db: e.openCached("&cache_results=all")})
+	return peers
 }
 
+func (s *suite) keep(db *sql.DB) *sql.DB {
+	s.cleanups = append(s.cleanups, db.Close)
+	return db
+}
+
+// bestPeer returns the one against which r is slowest.
+func (r result) bestPeer(peers []result) result {
+	return slices.MinFunc(peers, func(a, b result) int { return cmp.Compare(r.speed(a), r.speed(b)) })
+}
+
+// oltp measures statements alone, as results are never cached inside a transaction.
 func (s *suite) oltp() string {
-	summary := newTable("engine", "mix", "clients", "against bare", "against hand-prepared", "against the best peer")
-	details := newThroughputTable("mix")
+	const handTarget, peerTarget = 0.9, 1
+	t := newTable("engine", "mix", "clients", "against bare", withGoal("against hand-prepared", handTarget), "best peer", withGoal("against it", peerTarget))
 	for _, name := range []string{postgres, sqlite, mariadb} {
-		for _, m := range []mix{{"read-only", true, false}, {"read-write", true, true}, {"reads, no transaction", false, false}} {
+		for _, m := range []mix{{"read-only", false}, {"read-write", true}} {
 			if !s.wants(name, m.name) {
 				continue
 			}
 			e := s.engine(name)
-			peers := e.peers()
-			var contenders []contender
-			for _, p := range peers {
-				contenders = append(contenders, m.on(p.name, newSender(e, p.db, p.style, oltpStatements...)))
+			contenders := []contender{
+				m.on(ours, newSender(e, s.keep(e.openCached("")), literals, oltpStatements...)),
+				m.on(byHand, newSender(e, s.keep(e.openBare("")), handPrepared, oltpStatements...)),
 			}
-			one, many := s.compare(1, contenders...), s.compare(maxClients, contenders...)
-			for _, p := range peers {
-				closeAll(p.db)
+			for _, p := range s.peers(e) {
+				contenders = append(contenders, m.on(p.name, newSender(e, p.db, literals, oltpStatements...)))
 			}
-			details.add(name, m.name, one, many)
-			for i, r := range [][]result{one, many} {
-				hand, cached := r[len(r)-3], r[len(r)-2]
-				best := cached.speed(r[0])
-				for _, other := range r[1 : len(r)-3] {
-					best = min(best, cached.speed(other))
-				}
-				summary.row(name, m.name, fmt.Sprint([]int{1, maxClients}[i]), times(cached.speed(r[0])), against(cached.speed(hand), 0.9), against(best, 1))
+			for _, clients := range []int{1, maxClients} {
+				r := s.compare(clients, contenders...)
+				cached, hand, peers := r[0], r[1], r[2:]
+				best := cached.bestPeer(peers)
+				t.row(name, m.name, fmt.Sprint(clients), times(cached.speed(peers[0])), against(cached.speed(hand), handTarget),
+					best.name, against(cached.speed(best), peerTarget))
 			}
 		}
 	}
-	return summary.String() + "\n<details><summary>Every contender</summary>\n\n" + details.String() + "\n</details>\n"
-}
-
-type throughputTable struct{ *table }
-
-func newThroughputTable(workload string) throughputTable {
-	return throughputTable{newTable("engine", workload, "contender", "1 client: per second", "p99", "allocations", "8 clients: per second", "p99")}
-}
-
-func (t throughputTable) add(engine, workload string, one, many []result) {
-	for i, r := range one {
-		name := r.name
-		if strings.HasPrefix(name, ours) {
-			name = "**" + name + "**"
-		}
-		t.row(engine, workload, name, fmt.Sprintf("%.0f", r.rate()), micros(r.p99), fmt.Sprintf("%.0f", r.allocs),
-			fmt.Sprintf("%.0f", many[i].rate()), micros(many[i].p99))
-		engine, workload = "", ""
-	}
+	return t.String()
 }

@@ -81,29 +81,32 @@ func gormRequest(e *engine, name string, db *sql.DB, prepare bool) contender {
 }
 
 func (s *suite) orms() string {
-	t := newThroughputTable("ORM")
+	t := newTable("engine", "ORM", "against bare", "best peer", "against it", "results on, against bare")
 	for _, name := range []string{postgres, sqlite, mariadb} {
 		for _, orm := range []string{"bun", "GORM"} {
 			if !s.wants(name, orm) {
 				continue
 			}
 			e := s.engine(name)
-			peers := e.peers()
-			var contenders []contender
-			for _, p := range peers {
-				switch {
-				case orm == "GORM" && p.name == byHand:
-					contenders = append(contenders, gormRequest(e, "bare, `PrepareStmt`", p.db, true))
-				case orm == "GORM":
-					contenders = append(contenders, gormRequest(e, p.name, p.db, false))
-				case p.name != byHand:
-					contenders = append(contenders, bunRequest(e, p.name, p.db))
+			request := func(name string, db *sql.DB) contender {
+				if orm == "GORM" {
+					return gormRequest(e, name, db, false)
 				}
+				return bunRequest(e, name, db)
 			}
-			t.add(name, orm, s.compare(1, contenders...), s.compare(maxClients, contenders...))
-			for _, p := range peers {
-				closeAll(p.db)
+			off, on := e.openCached(""), e.openCached("&cache_results=all")
+			contenders := []contender{request(ours, off), request(ours, on)}
+			for _, p := range s.peers(e) {
+				contenders = append(contenders, request(p.name, p.db))
 			}
+			if orm == "GORM" {
+				contenders = append(contenders, gormRequest(e, "`PrepareStmt`", s.keep(e.openBare("")), true))
+			}
+			r := s.compare(1, contenders...)
+			closeAll(off, on)
+			cached, results, peers := r[0], r[1], r[2:]
+			best := cached.bestPeer(peers)
+			t.row(name, orm, times(cached.speed(peers[0])), best.name, times(cached.speed(best)), times(results.speed(peers[0])))
 		}
 	}
 	return t.String()

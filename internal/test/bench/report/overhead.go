@@ -22,6 +22,7 @@ const scannedText = "SELECT o.id, o.total, c.name, c.email FROM orders o JOIN cu
 	"ORDER BY o.created_at DESC, o.id DESC LIMIT 25 OFFSET 50"
 
 func (s *suite) scanner() string {
+	const target = 4
 	var scan parameterize.Scanned
 	var hashes uint64
 	obfuscator := sqllexer.NewObfuscator()
@@ -33,14 +34,14 @@ func (s *suite) scanner() string {
 	r := s.compare(1, theirs, ours)
 	allocations := func(c contender) string { return fmt.Sprint(testing.AllocsPerRun(100, func() { c.do(nil) })) }
 
-	t := newTable(fmt.Sprintf("a %d-byte query", len(scannedText)), "time", "allocations", "speed")
-	t.row("go-sqllexer's obfuscator", micros(r[0].mean()), allocations(theirs), times(1))
-	t.row("scan and hash the key", micros(r[1].mean()), allocations(ours), against(r[1].speed(r[0]), 4))
+	t := newTable(fmt.Sprintf("a %d-byte query", len(scannedText)), "time", "allocations", withGoal("speed", target))
+	t.row("go-sqllexer's obfuscator", duration(r[0].mean()), allocations(theirs), times(1))
+	t.row("scan and hash the key", duration(r[1].mean()), allocations(ours), against(r[1].speed(r[0]), target))
 	return t.String()
 }
 
-// idle is a driver that does nothing, and answers each query with one row and so many more.
-type idle struct{ more int }
+// idle is a driver that does nothing, and answers each query with one row.
+type idle struct{}
 
 func (idle) Open(string) (sqldriver.Conn, error)               { return idle{}, nil }
 func (d idle) Connect(context.Context) (sqldriver.Conn, error) { return d, nil }
@@ -53,11 +54,11 @@ func (idle) Query([]sqldriver.Value) (sqldriver.Rows, error)   { return &idleRow
 
 func (idle) Exec([]sqldriver.Value) (sqldriver.Result, error) { return sqldriver.ResultNoRows, nil }
 
-func (d idle) QueryContext(context.Context, string, []sqldriver.NamedValue) (sqldriver.Rows, error) {
-	return &idleRows{d.more}, nil
+func (idle) QueryContext(context.Context, string, []sqldriver.NamedValue) (sqldriver.Rows, error) {
+	return &idleRows{}, nil
 }
 
-type idleRows struct{ more int }
+type idleRows struct{ done bool }
 
 var idleColumns = []string{"email", "region_id"}
 
@@ -65,10 +66,10 @@ func (*idleRows) Columns() []string { return idleColumns }
 func (*idleRows) Close() error      { return nil }
 
 func (r *idleRows) Next(dest []sqldriver.Value) error {
-	if r.more < 0 {
+	if r.done {
 		return io.EOF
 	}
-	dest[0], dest[1], r.more = "user1@example.com", int64(1), r.more-1
+	dest[0], dest[1], r.done = "user1@example.com", int64(1), true
 	return nil
 }
 
@@ -82,22 +83,23 @@ func liveHeap() float64 {
 	return float64(stats.HeapAlloc) / (1 << 20)
 }
 
+// heap floods a pool of the default size with distinct texts.
 func (s *suite) heap() string {
-	t := newTable("distinct texts", "live heap after 1 million", "after 10 million")
+	t := newTable("texts", "heap after 1 million", "after 4 million")
 	for _, flood := range []struct {
 		name string
 		text func(i int) string
 	}{
-		{"one shape, a new value each time", func(i int) string { return "SELECT a, b FROM t WHERE id = " + strconv.Itoa(i) }},
-		{"a new shape each time", func(i int) string { return "SELECT a, b AS c" + strconv.Itoa(i) + " FROM t" }},
-		{"a new shape every tenth time", func(i int) string {
+		{"one shape", func(i int) string { return "SELECT a, b FROM t WHERE id = " + strconv.Itoa(i) }},
+		{"each a new shape", func(i int) string { return "SELECT a, b AS c" + strconv.Itoa(i) + " FROM t" }},
+		{"every tenth a new shape", func(i int) string {
 			return "SELECT a, b AS c" + strconv.Itoa(i/10) + " FROM t WHERE id = " + strconv.Itoa(i)
 		}},
 	} {
 		base := liveHeap()
 		db := sql.OpenDB(must(driver.WrapConnector(idle{}, driver.Config{Dialect: parameterize.SQLite})))
 		cells, sent := []string{flood.name}, 0
-		for _, total := range []int{1e6, 1e7} {
+		for _, total := range []int{s.count(1e6), s.count(4e6)} {
 			for ; sent < total; sent++ {
 				drain(must(db.Query(flood.text(sent))))
 			}

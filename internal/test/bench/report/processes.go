@@ -21,15 +21,11 @@ type channel struct {
 }
 
 var (
-	byStream     = channel{name: "the stream", watch: "stream"}
-	byFullStream = channel{name: "the stream, `REPLICA IDENTITY FULL`", watch: "stream", full: true}
+	byStream     = channel{name: "stream", watch: "stream"}
+	byFullStream = channel{name: "stream, `REPLICA IDENTITY FULL`", watch: "stream", full: true}
 	byRedis      = channel{name: "Redis"}
 	byTriggers   = channel{name: "triggers", watch: "on"}
 )
-
-func (s *suite) processes() string {
-	return strings.Join([]string{s.hitsAcrossProcesses(), s.writesWhileWatched(), s.lag()}, "\n")
-}
 
 // logicalServer starts a server that can stream. The caller closes it, so that it does not run beside later turns.
 func logicalServer(syncs bool) *testserver.Postgres {

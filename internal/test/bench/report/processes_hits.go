@@ -10,11 +10,16 @@ import (
 	"github.com/cachingsql/cachingsql/internal/test/testserver"
 )
 
+// hitsAcrossProcesses compares each reading process with a perfect cache of its own. Through Redis
+// a process can also hit on a result that another one read, so that share can exceed 1.
+//
+// Every read also runs on the bare driver, and a different answer fails the run. With Redis, reads go
+// on as soon as a write has returned. A watcher is allowed to lag, so there they wait for it to catch up.
 func (s *suite) hitsAcrossProcesses() string {
 	server := applicationServer()
 	defer func() { check(server.Close()) }()
-	counts := [...]int{1, 2, 4}
-	t := newTable("writes arrive through", "reading processes", "hits", "hits from Redis", "a perfect cache's", "share of those")
+	counts, length := [...]int{1, 4}, applicationLength{warmUp: s.count(4000), counted: s.count(4000)}
+	t := newTable("writes arrive through", "readers", "hits", "of a perfect cache's", "target")
 	for _, c := range []channel{byStream, byFullStream, byRedis, byTriggers} {
 		if !s.wants(postgres, "hits "+c.name) {
 			continue
@@ -23,23 +28,19 @@ func (s *suite) hitsAcrossProcesses() string {
 		var runs sync.WaitGroup
 		var tallies [len(counts)]ReplicaTally
 		for i, count := range counts {
-			runs.Go(func() { tallies[i] = auditReaders(server, c, count, applicationLength{warmUp: 4000, counted: 4000}) })
+			runs.Go(func() { tallies[i] = auditReaders(server, c, count, length) })
 		}
 		runs.Wait()
 		for i, count := range counts {
 			all := tallies[i]
 			if s.verbose {
-				log.Printf("%s, %d reading: %d hits of a perfect cache's %d; lost: %v", c.name, count, all.Hits, all.Perfect, all.Lost)
+				log.Printf("%s, %d reading: %d hits of a perfect cache's %d; %d from Redis; lost: %v", c.name, count, all.Hits, all.Perfect, all.Remote, all.Lost)
 			}
-			ofReads := func(n int) string { return fmt.Sprintf("%.1f%%", 100*float64(n)/float64(all.Reads)) }
-			remote, target := "", 0.7
-			switch c {
-			case byRedis:
-				remote = ofReads(all.Remote)
-			case byTriggers:
+			target := 0.7
+			if c == byTriggers {
 				target = 0
 			}
-			t.row(c.name, fmt.Sprint(count), ofReads(all.Hits), remote, ofReads(all.Perfect), against(float64(all.Hits)/float64(all.Perfect), target))
+			t.row(c.name, fmt.Sprint(count), percent(100*float64(all.Hits)/float64(all.Reads)), against(float64(all.Hits)/float64(all.Perfect), target), goal(target))
 		}
 	}
 	return t.String()

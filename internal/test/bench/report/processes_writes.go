@@ -3,7 +3,6 @@ package main
 import (
 	"database/sql"
 	"fmt"
-	"math"
 	"math/rand/v2"
 	"time"
 
@@ -11,7 +10,7 @@ import (
 	"github.com/cachingsql/cachingsql/internal/test/testserver"
 )
 
-const watchers = 4
+const watchers, streamsTarget = 4, 1.15
 
 // pace is how a turn's writes follow each other.
 type pace struct {
@@ -23,17 +22,19 @@ type pace struct {
 // Back to back, the watchers compete with the writer for the cores. With pauses they need not.
 var paces = []pace{{"back to back", 200, 0}, {"2 ms apart", 15, 2 * time.Millisecond}}
 
+// writesWhileWatched has one bare client update a row at a time, in a table that other processes have
+// cached. The unwatched server has the same settings and publication as the streams', and nothing attached.
 func (s *suite) writesWhileWatched() string {
-	t := newTable("syncs to disk", "writes", "unwatched", "four streams", "against unwatched", "triggers, four listeners", "against unwatched")
+	t := newTable("syncs to disk", "writes", "unwatched", withGoal(fmt.Sprint("time with ", watchers, " streams"), streamsTarget), fmt.Sprint("time with triggers and ", watchers, " listeners"))
 	for _, syncs := range []bool{false, true} {
 		if s.wants(postgres, "writes, syncs: "+yesOrNo(syncs)) {
-			timeWatchedWrites(t, syncs)
+			s.timeWatchedWrites(t, syncs)
 		}
 	}
 	return t.String()
 }
 
-func timeWatchedWrites(t *table, syncs bool) {
+func (s *suite) timeWatchedWrites(t *table, syncs bool) {
 	var tables []*watchedTable
 	defer func() {
 		for _, w := range tables {
@@ -45,6 +46,7 @@ func timeWatchedWrites(t *table, syncs bool) {
 	tables = append(tables, newWatchedTable(byTriggers, watchers, syncs))
 	order := rand.New(rand.NewPCG(1, 1))
 	for _, p := range paces {
+		p.writes = s.count(p.writes)
 		results := make([]result, len(tables))
 		for _, w := range tables {
 			w.turn(p) // to warm up
@@ -55,17 +57,8 @@ func timeWatchedWrites(t *table, syncs bool) {
 			}
 		}
 		none, streams, triggers := results[0], results[1], results[2]
-		t.row(yesOrNo(syncs), p.name, micros(none.mean()), micros(streams.mean()), atMost(none.speed(streams), 1.15),
-			micros(triggers.mean()), times(none.speed(triggers)))
+		t.row(yesOrNo(syncs), p.name, duration(none.mean()), atMost(none.speed(streams), streamsTarget), times(none.speed(triggers)))
 	}
-}
-
-// atMost shows a ratio that must not exceed a target. A miss is rounded up, so that it never reads as the target.
-func atMost(ratio, target float64) string {
-	if ratio > target {
-		return fmt.Sprintf("**%.2fx** (misses %gx)", math.Ceil(100*ratio)/100, target)
-	}
-	return times(ratio)
 }
 
 // watchedTable has a server to itself, because a walsender reads the WAL of every database.

@@ -2,7 +2,9 @@ package main
 
 import (
 	"encoding/xml"
+	"errors"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
@@ -15,10 +17,13 @@ func TestMain(m *testing.M) {
 	testserver.Main(m)
 }
 
-func TestTheDocumentHasEverySection(t *testing.T) {
+func TestTheDocumentHasEverySectionAndNoTrial(t *testing.T) {
 	document, err := os.ReadFile("../../../../docs/benchmarks.md")
 	if err != nil {
 		t.Fatal(err)
+	}
+	if strings.Contains(string(document), trialNote) {
+		t.Error("it has a trial's figures")
 	}
 	for _, section := range sections {
 		if !strings.Contains(string(document), "<!-- "+section.name+" -->\n") {
@@ -34,19 +39,39 @@ func TestASlowSpellDoesNotMoveARatio(t *testing.T) {
 	}
 }
 
-func TestGoBenchmarksBecomeRows(t *testing.T) {
-	got := tabulate("goos: linux\nBenchmarkHit/a \t 100\t 35.5 ns/op\t 0 B/op\t 0 allocs/op\nBenchmarkHit/a-2 \t 100\t 20 ns/op\nPASS\n", []string{"1", "2"})
-	if !strings.HasSuffix(got, "| `Hit/a` | 35.5 ns/op, 0 allocs/op | 20 ns/op |\n") {
-		t.Errorf("got %s", got)
+func TestGoBenchmarksGiveTheMedianOfTheirRuns(t *testing.T) {
+	f := parseFigures("goos: linux\nBenchmarkHit/a \t 100\t 35.5 ns/op\t 2 x-base\nBenchmarkHit/a-2 \t 100\t 20 ns/op\nBenchmarkHit/a-2 \t 9\t 90 ns/op\nPASS\n")
+	if took, ratio := f.get("Hit/a", "ns/op"), f.get("Hit/a", "x-base"); took != 35.5 || ratio != 2 {
+		t.Errorf("got %v and %v", took, ratio)
+	}
+}
+
+func TestAMissNeverReadsAsItsTarget(t *testing.T) {
+	got := []string{against(0.899, 0.9), against(0.9, 0.9), atMost(1.501, 1.5), atMost(1.5, 1.5), percentAgainst(89.99, 90)}
+	if want := []string{"**0.89x** (missed)", "0.90x", "**1.51x** (missed)", "1.50x", "**89.9%** (missed)"}; !slices.Equal(got, want) {
+		t.Errorf("got %q", got)
+	}
+}
+
+func TestASectionThatFailsDoesNotStopTheRest(t *testing.T) {
+	var ran []string
+	failed := runApart([]section{{name: "first"}, {name: "second"}}, func(name string) error {
+		ran = append(ran, name)
+		return map[string]error{"first": errors.New("no server")}[name]
+	})
+	if len(ran) != 2 || !slices.Equal(failed, []string{"first"}) {
+		t.Errorf("ran %v, of which %v failed", ran, failed)
 	}
 }
 
 func TestTheChartIsWellFormed(t *testing.T) {
+	c := &chart{title: "title", series: []series{{"a", "grey"}, {"b", "amber"}, {"c", "blue"}}}
+	c.add("x < y", 2, 0, 1.9)
 	var parsed struct {
 		Texts []string `xml:"text"`
 	}
-	err := xml.Unmarshal([]byte(chart([]bar{{"a < b", 2, 1.9}})), &parsed)
-	if got := strings.Join(parsed.Texts, ","); err != nil || !strings.Contains(got, "a < b,2.0x,1.9x") {
+	err := xml.Unmarshal([]byte(c.svg()), &parsed)
+	if got := strings.Join(parsed.Texts, ","); err != nil || got != "title,a,b,c,2.0x,1.9x,x < y,bare" {
 		t.Errorf("got %s, %v", got, err)
 	}
 }

@@ -2,7 +2,6 @@ package main
 
 import (
 	"database/sql"
-	"fmt"
 )
 
 // asWritten sends one text that is ready made, so that a very short call is all that is timed.
@@ -10,8 +9,10 @@ func asWritten(db *sql.DB, text string) contender {
 	return contender{do: func(*client) { drain(must(db.Query(text))) }}
 }
 
+// results times the result cache's best and worst cases. Much of a large hit is database/sql's own
+// locking and scanning, which no driver can save.
 func (s *suite) results() string {
-	t := newTable("engine", "case", "compared with", "its time", "results on", "speed")
+	t := newTable("engine", "case", "results on", "compared with", "speed", "target")
 	for _, name := range []string{postgres, sqlite} {
 		measure := func(title, base string, target float64, hits bool, contenders func(e *engine, bare, off, on *sql.DB) (contender, contender)) {
 			if !s.wants(name, title) {
@@ -27,26 +28,25 @@ func (s *suite) results() string {
 			} else {
 				requireRate(title, float64(stats.ResultMisses)/float64(stats.ResultHits+stats.ResultMisses+stats.ResultBypasses))
 			}
-			t.row(name, title, base, micros(r[0].mean()), micros(r[1].mean()), against(r[1].speed(r[0]), target))
+			t.row(name, title, duration(r[1].mean()), base, against(r[1].speed(r[0]), target), goal(target))
 		}
 		hot := func(text string) func(_ *engine, bare, _, on *sql.DB) (contender, contender) {
 			return func(_ *engine, bare, _, on *sql.DB) (contender, contender) {
 				return asWritten(bare, text), asWritten(on, text)
 			}
 		}
-		besideNothing := func(text string, rows int) func(_ *engine, _, _, on *sql.DB) (contender, contender) {
+		besideNothing := func(text string) func(_ *engine, _, _, on *sql.DB) (contender, contender) {
 			return func(_ *engine, _, _, on *sql.DB) (contender, contender) {
-				nothing := sql.OpenDB(idle{more: rows - 1})
+				nothing := sql.OpenDB(idle{})
 				s.cleanups = append(s.cleanups, nothing.Close)
 				return asWritten(nothing, text), asWritten(on, text)
 			}
 		}
-		measure("one-row hit", "a do-nothing driver", 1/2.5, true, besideNothing(interpolate(pointRead.statement, []any{1}), 1))
+		measure("one-row hit", "do-nothing driver", 1/2.5, true, besideNothing(interpolate(pointRead.statement, []any{1})))
 		joinTarget := map[string]float64{postgres: 30, sqlite: 12}[name]
 		measure("hot join", "bare", joinTarget, true, hot(interpolate(join.statement, []any{1})))
 		const manyRows = "SELECT id, email, region_id FROM customers WHERE id <= 10000"
 		measure("10,000-row hit", "bare", 3, true, hot(manyRows))
-		measure("10,000-row hit", "a do-nothing driver, with two columns", 0, true, besideNothing(manyRows, 10000))
 
 		measure("always a miss", "results off", 0.9, false, func(e *engine, _, off, on *sql.DB) (contender, contender) {
 			unique := workload{statement: "SELECT email, region_id FROM customers WHERE id = ? AND visits <> ?", values: func(_ *engine, c *client) []any {
@@ -54,30 +54,6 @@ func (s *suite) results() string {
 			}}
 			return unique.on(e, off, literals), unique.on(e, on, literals)
 		})
-	}
-	return t.String() + "\n" + s.resultHeap()
-}
-
-// resultHeap reads ten times cache_memory in results of several sizes.
-func (s *suite) resultHeap() string {
-	const megabytes, rowBytes = 16, 180
-	t := newTable(fmt.Sprintf("rows in each result, with `cache_memory=%dMB`", megabytes), "live heap", "of `cache_memory` (at most 1.25x)")
-	for _, rows := range []int{1, 100} {
-		if !s.wants(sqlite, "heap") {
-			continue
-		}
-		e, base := s.engine(sqlite), liveHeap()
-		db := e.openCached(fmt.Sprintf("&cache_results=all&cache_memory=%dMB", megabytes))
-		for i := 0; i*rows*rowBytes < 10*megabytes<<20; i++ {
-			first := 1 + i*rows%(tableRows-rows)
-			drain(must(db.Query(fmt.Sprintf("/* cache:on */ SELECT c, pad FROM sbtest WHERE id BETWEEN %d AND %d AND k <> %d", first, first+rows-1, -1-i))))
-		}
-		heap := liveHeap() - base
-		if statsOf(db).ResultEvictions == 0 {
-			check(fmt.Errorf("results of %d rows never filled the cache", rows))
-		}
-		closeAll(db)
-		t.row(fmt.Sprint(rows), fmt.Sprintf("%.1f MB", heap), times(heap/megabytes))
 	}
 	return t.String()
 }

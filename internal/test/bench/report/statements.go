@@ -28,10 +28,7 @@ func oneID(_ *engine, c *client) []any { return []any{anyID(c)} }
 
 var (
 	pointRead = workload{"point read", "SELECT email, region_id FROM customers WHERE id = ?", oneID}
-	textRead  = workload{"point read by text", "SELECT id, region_id FROM customers WHERE email = ?", func(_ *engine, c *client) []any {
-		return []any{"user" + strconv.Itoa(anyID(c)) + "@example.com"}
-	}}
-	join = workload{"five-table join", "SELECT o.id, p.name, g.name, r.name FROM orders o " +
+	join      = workload{"five-table join", "SELECT o.id, p.name, g.name, r.name FROM orders o " +
 		"JOIN customers c ON c.id = o.customer_id JOIN regions r ON r.id = c.region_id " +
 		"JOIN products p ON p.id = o.product_id JOIN categories g ON g.id = p.category_id " +
 		"WHERE o.customer_id = ? AND o.state = 'done'", oneID}
@@ -68,8 +65,17 @@ func (w workload) inTransaction(e *engine, db *sql.DB, style style) contender {
 	}}
 }
 
+// simpleProtocol makes bare pgx send a text as it is, in one round trip. In its default mode,
+// a read of a new text takes two, and only a write without arguments takes one.
+const simpleProtocol = "&default_query_exec_mode=simple_protocol"
+
 func (s *suite) literalStatements() string {
-	t := newTable("engine", "statement", "bare", "hand-prepared", "cachingsql", "against bare", "against hand-prepared")
+	const target = 0.9
+	t := newTable("engine", "statement", "cachingsql", "against bare", "against pgx's simple protocol", withGoal("against hand-prepared", target))
+	s.chart = &chart{
+		file: "benchmarks.svg", title: "Speed as a multiple of the bare driver's, with literal SQL unless noted",
+		series: []series{{"pgx, simple protocol", "amber"}, {byHand, "grey"}, {ours, "blue"}},
+	}
 	measure := func(name string, w workload, sent style) {
 		title := w.name
 		if sent == arguments {
@@ -81,13 +87,23 @@ func (s *suite) literalStatements() string {
 		e := s.engine(name)
 		bare, hand, cached := e.openBare(""), e.openBare(""), e.openCached("")
 		defer closeAll(bare, hand, cached)
-		r := s.compare(1, w.on(e, bare, sent), w.on(e, hand, handPrepared), w.on(e, cached, sent))
+		contenders := []contender{w.on(e, bare, sent), w.on(e, hand, handPrepared), w.on(e, cached, sent)}
+		if name == postgres {
+			simple := e.openBare(simpleProtocol)
+			defer closeAll(simple)
+			contenders = append(contenders, w.on(e, simple, sent))
+		}
+		r := s.compare(1, contenders...)
 		requireRate(title, statsOf(cached).StatementHitRate())
-		t.row(name, title, micros(r[0].mean()), micros(r[1].mean()), micros(r[2].mean()), times(r[2].speed(r[0])), against(r[2].speed(r[1]), 0.9))
-		s.bars = append(s.bars, bar{name + ": " + title, r[1].speed(r[0]), r[2].speed(r[0])})
+		againstSimple, simpleSpeed := "", 0.0
+		if name == postgres {
+			againstSimple, simpleSpeed = times(r[2].speed(r[3])), r[3].speed(r[0])
+		}
+		t.row(name, title, duration(r[2].mean()), times(r[2].speed(r[0])), againstSimple, against(r[2].speed(r[1]), target))
+		s.chart.add(name+": "+title, simpleSpeed, r[1].speed(r[0]), r[2].speed(r[0]))
 	}
 	for _, name := range []string{postgres, sqlite} {
-		for _, w := range []workload{pointRead, textRead, join, insert, update} {
+		for _, w := range []workload{pointRead, join, insert, update} {
 			measure(name, w, literals)
 		}
 	}
@@ -113,8 +129,11 @@ func neverCached(_ *engine, db *sql.DB, _ style) contender {
 	}}
 }
 
+// littleToGain has the cases in which the wrapper can only add work. On PostgreSQL that is its guards
+// against schema changes, and in a transaction a savepoint. Shapes that never repeat pay for a scan
+// and a look-up, but there spare pgx from preparing each text and later closing it.
 func (s *suite) littleToGain() string {
-	t := newTable("engine", "case", "bare", "cachingsql", "against bare")
+	t := newTable("engine", "case", "cachingsql", "against bare", "target")
 	for _, c := range []struct {
 		engine, name string
 		contender    func(*engine, *sql.DB, style) contender
@@ -123,12 +142,12 @@ func (s *suite) littleToGain() string {
 	}{
 		{postgres, "point read with arguments", pointRead.on, arguments, 0.95},
 		{postgres, "join with arguments", join.on, arguments, 0.95},
-		{postgres, "ten point reads with arguments, in a transaction", pointRead.inTransaction, arguments, 0.95},
-		{postgres, "point read with arguments, left uncached", neverCached, arguments, 0},
-		{postgres, "skewed status", skewedStatus.on, literals, 0.9},
+		{postgres, "ten point reads in a transaction", pointRead.inTransaction, arguments, 0.95},
+		{postgres, "point read under `driver.Bypass`", neverCached, arguments, 0},
+		{postgres, "literal with skewed values", skewedStatus.on, literals, 0.9},
 		{postgres, "shapes that never repeat", neverRepeating, literals, 0.95},
 		{sqlite, "shapes that never repeat", neverRepeating, literals, 0.95},
-		{mariadb, "literal point read, which is not lifted", pointRead.on, literals, 0},
+		{mariadb, "literal point read", pointRead.on, literals, 0},
 	} {
 		if !s.wants(c.engine, c.name) {
 			continue
@@ -137,7 +156,7 @@ func (s *suite) littleToGain() string {
 		bare, cached := e.openBare(""), e.openCached("")
 		r := s.compare(1, c.contender(e, bare, c.style), c.contender(e, cached, c.style))
 		closeAll(bare, cached)
-		t.row(c.engine, c.name, micros(r[0].mean()), micros(r[1].mean()), against(r[1].speed(r[0]), c.target))
+		t.row(c.engine, c.name, duration(r[1].mean()), against(r[1].speed(r[0]), c.target), goal(c.target))
 	}
 	return t.String()
 }

@@ -27,15 +27,17 @@ const (
 	maxClients = 8
 )
 
-// suite holds the databases, which start on first use.
+// suite holds a section's databases, which start on first use. The servers are on loopback and do
+// not sync to disk, and SQLite is a file in WAL mode. The tables fit in memory, and are analysed.
 type suite struct {
 	each     time.Duration
+	trial    bool
 	cases    *regexp.Regexp
 	verbose  bool
 	postgres *testserver.Postgres
 	engines  map[string]*engine
 	cleanups []func() error
-	bars     []bar
+	chart    *chart // if the section has one
 }
 
 // engine is a database.
@@ -56,6 +58,17 @@ func (s *suite) close() {
 	for _, cleanup := range slices.Backward(s.cleanups) {
 		check(cleanup())
 	}
+}
+
+// trialShare is how many times shorter a trial is.
+const trialShare = 20
+
+// count is n, or a small part of it in a trial.
+func (s *suite) count(n int) int {
+	if s.trial {
+		return max(1, n/trialShare)
+	}
+	return n
 }
 
 func (s *suite) wants(engine, name string) bool { return s.cases.MatchString(engine + " " + name) }
@@ -181,7 +194,7 @@ func (s *suite) machine() string {
 			cpu = string(match[1])
 		}
 	}
-	text := fmt.Sprintf("%d cores of %s, %s, %s.\n", runtime.NumCPU(), cpu, runtime.GOOS, runtime.Version())
+	text := fmt.Sprintf("The run had %d cores of %s, %s and %s.\n", runtime.NumCPU(), cpu, runtime.GOOS, runtime.Version())
 	var parts []string
 	for _, name := range []string{postgres, sqlite, mariadb} {
 		parts = append(parts, name+" "+regexp.MustCompile(`^[\d.]+`).FindString(s.engine(name).version))
@@ -194,5 +207,5 @@ func (s *suite) machine() string {
 			}
 		}
 	}
-	return text + strings.Join(parts, ", ") + ".\n"
+	return text + "It used " + strings.Join(parts, ", ") + ".\n"
 }

@@ -21,7 +21,8 @@ const (
 	insertAccount = "INSERT INTO accounts (id, tenant_id, name, balance) VALUES (?, ?, 'new', 0)"
 )
 
-func (s *suite) writes() string {
+// accounts makes a SQLite database with one large table.
+func (s *suite) accounts() *engine {
 	e := s.emptyDatabase(sqlite)
 	db := e.openBare("")
 	defer closeAll(db)
@@ -29,7 +30,7 @@ func (s *suite) writes() string {
 	must(db.Exec(`INSERT INTO accounts WITH RECURSIVE n(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n WHERE i + 1 < ?)
 		SELECT i, i / ?, 'account ' || i, 0 FROM n`, accountRows, accountsPerTenant))
 	must(db.Exec("CREATE INDEX accounts_tenant ON accounts (tenant_id)"))
-	return s.writeCost(e) + "\n" + s.heapUnderWrites(e)
+	return e
 }
 
 // keyedWrite changes the row with this primary key, or adds one beside it.
@@ -51,13 +52,16 @@ var keyedWrites = []keyedWrite{
 	}, true},
 }
 
-func (s *suite) writeCost(e *engine) string {
+// writes times the wrapper's own work on a write. Each result held is one row of the written table,
+// read by primary key, and each update or delete names such a row by that key.
+func (s *suite) writes() string {
 	const target = 3 * time.Microsecond
-	t := newTable("results held", "write", "results off", "results on", fmt.Sprintf("longer by (at most %v)", target))
+	e := s.accounts()
+	t := newTable("results held", "write", "results off", fmt.Sprintf("results on adds (target %v)", target))
 	for _, size := range []struct {
 		name string
 		held int
-	}{{"1,000", 1000}, {"1,000,000", accountRows}} {
+	}{{"1,000", 1000}, {"1,000,000", s.count(accountRows)}} {
 		if !s.wants(sqlite, "cost "+size.name+" held") {
 			continue
 		}
@@ -67,20 +71,16 @@ func (s *suite) writeCost(e *engine) string {
 			drain(must(on.Query(readAccount, id)))
 		}
 		for _, w := range keyedWrites {
-			without, with, longer := w.measure(off, on, size.held)
-			cell := micros(longer)
-			if longer > target {
-				cell = "**" + cell + "**"
-			}
-			t.row(size.name, w.name, micros(without), micros(with), cell)
+			without, longer := w.measure(off, on, size.held)
+			t.row(size.name, w.name, duration(without), durationAtMost(longer, target))
 		}
 		closeAll(off, on)
 	}
 	return t.String()
 }
 
-// measure returns the medians of a write's time on each pool, and of their difference within a round.
-func (w keyedWrite) measure(off, on *sql.DB, held int) (without, with, longer time.Duration) {
+// measure returns the medians of a write's time with results off, and of what results add within a round.
+func (w keyedWrite) measure(off, on *sql.DB, held int) (without, longer time.Duration) {
 	const turn = 500
 	ids := rand.New(rand.NewPCG(1, 1)).Perm(held)
 	var took [2][]float64
@@ -108,5 +108,5 @@ func (w keyedWrite) measure(off, on *sql.DB, held int) (without, with, longer ti
 			check(fmt.Errorf("%s: only %d of %d results are held", w.name, after.ResultEntries, held))
 		}
 	}
-	return time.Duration(median(took[0])), time.Duration(median(took[1])), time.Duration(median(differences))
+	return time.Duration(median(took[0])), time.Duration(median(differences))
 }
