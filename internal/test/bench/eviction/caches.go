@@ -15,10 +15,14 @@ import (
 type Contender struct {
 	Name string
 	New  func(bytes int64) Cache
+	// needsCore is set if it drops its record of reads when its own goroutine falls behind.
+	needsCore bool
 }
 
 // Contenders lists the result cache's policy, and then its peers.
-var Contenders = []Contender{{"`saving`", newOurs}, {"LRU", newLRU}, {"2Q", newTwoQ}, {"otter", newOtter}, {"ristretto", newRistretto}}
+var Contenders = []Contender{
+	{"`saving`", newOurs, false}, {"LRU", newLRU, false}, {"2Q", newTwoQ, false}, {"otter", newOtter, false}, {"ristretto", newRistretto, true},
+}
 
 func must[T any](value T, err error) T {
 	if err != nil {

@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"math"
 	"math/rand/v2"
+	"sync"
 	"time"
 
 	"github.com/zeebo/xxh3"
@@ -61,6 +62,23 @@ type Cache interface {
 	// Add follows a miss, whose query took the given time.
 	Add(r Result, took time.Duration)
 	Close()
+}
+
+// Compare returns what each of [Contenders] saves. Nothing is timed, so most can run at once.
+func Compare(keys []uint32, load Load, bytes int64) []float64 {
+	saved := make([]float64, len(Contenders))
+	var replays sync.WaitGroup
+	for i, c := range Contenders {
+		replay := func() { saved[i] = Saved(keys, load, c.New(bytes)) }
+		if c.needsCore {
+			replays.Wait()
+			replay()
+		} else {
+			replays.Go(replay)
+		}
+	}
+	replays.Wait()
+	return saved
 }
 
 // Saved returns the percentage of the trace's database time that the cache saves. The time that a

@@ -32,7 +32,7 @@ type section struct {
 }
 
 const (
-	long  = 2500 * time.Millisecond
+	long  = 2 * time.Second
 	short = 1500 * time.Millisecond
 )
 

@@ -15,6 +15,11 @@ type client struct {
 	zipf   *rand.Zipf
 }
 
+func newClient(index int, seed uint64) *client {
+	random := rand.New(rand.NewPCG(uint64(index), seed))
+	return &client{index: index, random: random, zipf: rand.NewZipf(random, 1.1, 10, tableRows-1)}
+}
+
 // contender is one way to do an operation.
 type contender struct {
 	name string
@@ -74,8 +79,7 @@ type run struct {
 func newRun(c contender, clients int) *run {
 	r := &run{contender: c}
 	for i := range clients {
-		random := rand.New(rand.NewPCG(uint64(i), 7))
-		r.clients = append(r.clients, &client{index: i, random: random, zipf: rand.NewZipf(random, 1.1, 10, tableRows-1)})
+		r.clients = append(r.clients, newClient(i, 7))
 	}
 	return r
 }

@@ -129,10 +129,7 @@ func (s *suite) eviction() string {
 			if !s.wants(name, row.results) {
 				continue
 			}
-			var saved []float64
-			for _, c := range eviction.Contenders {
-				saved = append(saved, eviction.Saved(keys, row.load, c.New(row.kilobytes<<10)))
-			}
+			saved := eviction.Compare(keys, row.load, row.kilobytes<<10)
 			cells := []string{name, row.results, fmt.Sprint(row.kilobytes, " KB"), percentAgainst(saved[0], slices.Max(saved[1:])-row.slack)}
 			for _, peer := range saved[1:] {
 				cells = append(cells, percent(peer))

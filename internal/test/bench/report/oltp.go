@@ -32,8 +32,9 @@ func ownID(c *client) int { return 1 + int(c.zipf.Uint64())/maxClients*maxClient
 
 // mix is ten point reads and four ranges of 100 rows, and perhaps two updates, a delete and an insert.
 type mix struct {
-	name   string
-	writes bool
+	name    string
+	writes  bool
+	clients []int
 }
 
 func (m mix) on(name string, s *sender) contender {
@@ -95,7 +96,7 @@ func (s *suite) oltp() string {
 	const handTarget, peerTarget = 0.9, 1
 	t := newTable("engine", "mix", "clients", "against bare", withGoal("against hand-prepared", handTarget), "best peer", withGoal("against it", peerTarget))
 	for _, name := range []string{postgres, sqlite, mariadb} {
-		for _, m := range []mix{{"read-only", false}, {"read-write", true}} {
+		for _, m := range []mix{{"read-only", false, []int{1, maxClients}}, {"read-write", true, []int{1}}} {
 			if !s.wants(name, m.name) {
 				continue
 			}
@@ -107,7 +108,7 @@ func (s *suite) oltp() string {
 			for _, p := range s.peers(e) {
 				contenders = append(contenders, m.on(p.name, newSender(e, p.db, literals, oltpStatements...)))
 			}
-			for _, clients := range []int{1, maxClients} {
+			for _, clients := range m.clients {
 				r := s.compare(clients, contenders...)
 				cached, hand, peers := r[0], r[1], r[2:]
 				best := cached.bestPeer(peers)

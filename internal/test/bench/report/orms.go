@@ -96,6 +96,11 @@ func (s *suite) orms() string {
 			}
 			off, on := e.openCached(""), e.openCached("&cache_results=all")
 			contenders := []contender{request(ours, off), request(ours, on)}
+			// The result cache warms up by a count, on other numbers than the turns will draw.
+			warming := newClient(0, 8)
+			for range s.count(10_000) {
+				contenders[1].do(warming)
+			}
 			for _, p := range s.peers(e) {
 				contenders = append(contenders, request(p.name, p.db))
 			}

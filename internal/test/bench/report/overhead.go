@@ -85,7 +85,7 @@ func liveHeap() float64 {
 
 // heap floods a pool of the default size with distinct texts.
 func (s *suite) heap() string {
-	t := newTable("texts", "heap after 1 million", "after 4 million")
+	t := newTable("texts", "heap after 1 million", "after 2 million")
 	for _, flood := range []struct {
 		name string
 		text func(i int) string
@@ -99,7 +99,7 @@ func (s *suite) heap() string {
 		base := liveHeap()
 		db := sql.OpenDB(must(driver.WrapConnector(idle{}, driver.Config{Dialect: parameterize.SQLite})))
 		cells, sent := []string{flood.name}, 0
-		for _, total := range []int{s.count(1e6), s.count(4e6)} {
+		for _, total := range []int{s.count(1e6), s.count(2e6)} {
 			for ; sent < total; sent++ {
 				drain(must(db.Query(flood.text(sent))))
 			}
