@@ -1,9 +1,23 @@
-// Package debugpage serves a page that shows what a pool's caches do: hit rates,
-// memory, the busiest shapes and the reasons for bypass.
+// Package debugpage serves a page that says whether a pool's caches help, and what
+// to change: the database time saved, why each read missed, the writes that cost the
+// most hits, the results that differed from the database's, and advice drawn from these.
 //
 // The page is read-only, runs no script and loads nothing else. It shows no
 // values, but does show the names of tables and columns, and it checks no
 // credentials: mount it where pprof would go.
+//
+// # Advice
+//
+// Each advice has a kind in the JSON, and is given only on this much evidence:
+//
+//   - stale_results: one mismatch.
+//   - unwatched_tables: PostgreSQL's watcher does not cover the tables of 20 queries, and 1% of all.
+//   - undeclared_write: a write whose code cannot be followed has cost 20 hits, and 1% of cacheable reads.
+//   - short_memory: 100 reads, and 2% of cacheable ones, found their result evicted.
+//   - connection_churn: SetMaxIdleConns has closed 20 connections, and one for each 200 calls;
+//     or a limit on their age or idle time has closed 100, and one for each 20 calls.
+//   - reads_in_transactions: 100 queries, and half of all, were reads in a transaction.
+//   - leave_shadow: 1,000 queries, and a tenth of all, agreed with the cache, and there is no other advice.
 package debugpage
 
 import (
@@ -22,8 +36,11 @@ import (
 const defaultTop = 20
 
 // Handler returns the page of db, to be mounted at any path. It answers with JSON
-// to ?format=json and to Accept: application/json, and ?top=N lists N shapes in
-// place of 20. Requests do not use the database.
+// to ?format=json and to Accept: application/json, and ?top=N gives each list N
+// rows in place of 20. Requests do not use the database.
+//
+// All counts run from the pool's opening, so advice that has been followed may stay
+// until the pool is opened again.
 //
 // The error is [driver.ErrNotWrapped] if db does not use a caching driver. If
 // another wrapper stands in front of that driver, Handler needs a connection.
@@ -32,10 +49,13 @@ func Handler(db *sql.DB) (http.Handler, error) {
 	if err != nil {
 		return nil, err
 	}
-	return handler{pool}, nil
+	return handler{db, pool}, nil
 }
 
-type handler struct{ pool *driver.Pool }
+type handler struct {
+	db   *sql.DB
+	pool *driver.Pool
+}
 
 type format struct {
 	contentType string
@@ -59,7 +79,7 @@ func (h handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	var body bytes.Buffer
-	if err := format.write(&body, newReport(h.pool, top)); err != nil {
+	if err := format.write(&body, newReport(measure(h.db, h.pool), top)); err != nil {
 		http.Error(w, "cachingsql: "+err.Error(), http.StatusInternalServerError)
 		return
 	}
