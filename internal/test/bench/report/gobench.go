@@ -56,7 +56,7 @@ func parseFigures(output string) figures {
 func (f figures) get(name, unit string) float64 {
 	runs := f[[2]string{name, unit}]
 	if len(runs) == 0 {
-		check(fmt.Errorf("Benchmark%s reported no %s", name, unit))
+		check(fmt.Errorf("the benchmark %s reported no %s", name, unit))
 	}
 	return median(runs)
 }

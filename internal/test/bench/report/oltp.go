@@ -65,8 +65,9 @@ type peer struct {
 }
 
 const (
-	ours   = "cachingsql"
-	byHand = "hand-prepared"
+	ours       = "cachingsql"
+	byHand     = "hand-prepared"
+	simplePeer = "simple protocol"
 )
 
 // peers has the bare driver first. The pools last as long as the suite.
@@ -74,7 +75,7 @@ func (s *suite) peers(e *engine) []peer {
 	peers := []peer{{"bare", s.keep(e.openBare(""))}}
 	switch e.name {
 	case postgres:
-		peers = append(peers, peer{"simple protocol", s.keep(e.openBare(simpleProtocol))}, peer{"lib/pq", s.keep(open("postgres", e.dsn))})
+		peers = append(peers, peer{simplePeer, s.keep(e.openBare(simpleProtocol))}, peer{"lib/pq", s.keep(open("postgres", e.dsn))})
 	case sqlite:
 		peers = append(peers, peer{"mattn", s.keep(e.openMattn("&_stmt_cache_size=256"))})
 	}
@@ -94,7 +95,8 @@ func (r result) bestPeer(peers []result) result {
 // oltp measures statements alone, as results are never cached inside a transaction.
 func (s *suite) oltp() string {
 	const handTarget, peerTarget = 0.9, 1
-	t := newTable("engine", "mix", "clients", "against bare", withGoal("against hand-prepared", handTarget), "best peer", withGoal("against it", peerTarget))
+	t := newTable("engine", "mix", "clients", "against bare", "against pgx's simple protocol",
+		withGoal("against hand-prepared", handTarget), "best peer", withGoal("against it", peerTarget))
 	for _, name := range []string{postgres, sqlite, mariadb} {
 		for _, m := range []mix{{"read-only", false, []int{1, maxClients}}, {"read-write", true, []int{1}}} {
 			if !s.wants(name, m.name) {
@@ -111,8 +113,11 @@ func (s *suite) oltp() string {
 			for _, clients := range m.clients {
 				r := s.compare(clients, contenders...)
 				cached, hand, peers := r[0], r[1], r[2:]
-				best := cached.bestPeer(peers)
-				t.row(name, m.name, fmt.Sprint(clients), times(cached.speed(peers[0])), against(cached.speed(hand), handTarget),
+				best, againstSimple := cached.bestPeer(peers), ""
+				if i := slices.IndexFunc(peers, func(r result) bool { return r.name == simplePeer }); i >= 0 {
+					againstSimple = times(cached.speed(peers[i]))
+				}
+				t.row(name, m.name, fmt.Sprint(clients), times(cached.speed(peers[0])), againstSimple, against(cached.speed(hand), handTarget),
 					best.name, against(cached.speed(best), peerTarget))
 			}
 		}
