@@ -80,15 +80,19 @@ func (f *fill) columns() *codec.Header {
 
 // describe records the metadata of rows that have just been opened.
 func (f *fill) describe(rows forward.Rows) {
+	f.looks, f.tags = f.looks[:0], f.tags[:0]
+	if f.comparing {
+		// Only names and values are compared, so the cached header will do for one with its names.
+		if !slices.Equal(f.described.Names, rows.Columns()) {
+			f.described = codec.Describe(rows, false)
+		}
+		f.check.live = codec.NewDigest(f.described)
+		return
+	}
 	if f.header = f.shape.header.Load(); f.header == nil || !f.header.Describes(rows) {
 		f.described = codec.Describe(rows, f.conn.view.traits.TypesVaryByRow)
 	}
 	h := f.columns()
-	f.looks, f.tags = f.looks[:0], f.tags[:0]
-	if f.comparing {
-		f.check.live = codec.NewDigest(h)
-		return
-	}
 	f.conn.proof.begin(h.Names)
 	for i := range h.Looks() {
 		look, ok := codec.Look(rows, i)

@@ -45,16 +45,19 @@ func (c *Cache) samples() bool {
 
 // verify runs a call that could have been served with the given rows.
 func (r *read) verify(run Runner, rows *storedRows, outcome Outcome) (driver.Rows, Outcome, error) {
-	if e := r.entry; e != nil {
-		r.origin = &origin{r.plan.keys.Own(e.Values), e.Asked, e.Stamp, e}
-	}
-	check := comparison{origin: *r.origin, hash: r.hash, version: r.version, uncutBelow: r.shape.uncutBelow(r.call), cached: rows.digest()}
-	r.fill.beginComparing(r, check)
+	r.fill.beginComparing(r, rows)
 	live, _, err := r.run(run, true)
 	if r.verified = true; !r.cache.isShadow() || err != nil {
 		outcome.Saved = 0
 	}
 	return live, outcome, err
+}
+
+func (r *read) originOfRows() origin {
+	if e := r.entry; e != nil {
+		return origin{r.plan.keys.Own(e.Values), e.Asked, e.Stamp, e}
+	}
+	return *r.origin
 }
 
 // digest reads and closes the rows.
@@ -67,8 +70,9 @@ func (r *storedRows) digest() codec.Digest {
 	return d
 }
 
-func (f *fill) beginComparing(r *read, check comparison) {
-	f.conn, f.ctx, f.shape, f.plan, f.comparing, f.check = r.connection, r.ctx, r.shape, r.plan, true, check
+func (f *fill) beginComparing(r *read, cached *storedRows) {
+	f.conn, f.ctx, f.shape, f.plan, f.comparing, f.described = r.connection, r.ctx, r.shape, r.plan, true, cached.header
+	f.check = comparison{origin: r.originOfRows(), hash: r.hash, version: r.version, uncutBelow: r.shape.uncutBelow(r.call), cached: cached.digest()}
 	if r.view.traits.StepsAreShort != nil {
 		f.early = r.earlyClose()
 	}
