@@ -28,9 +28,9 @@ func (r *read) derive() *storedRows {
 		}
 		if answer, ok := r.runDerivation(derivation, e); ok {
 			r.proof.addBody(answer.Header, answer.Body)
-			if r.origin = (&origin{r.proof.values(), e.Asked, e.Stamp, e}); r.fresh(r.origin.values, rightAt, e.Asked, e.Stamp) == "" {
-				// It is as old as its source.
-				r.keep(answer.Header, answer.Body, answer.Rows, max(r.version, rightAt), e.Asked, nil)
+			r.origin = &origin{r.proof.values(), e.Asked, e.Stamp, e} // it is as old as its source
+			if r.fresh(r.origin.values, rightAt, e.Asked, e.Stamp) == "" {
+				r.keep(answer.Header, answer.Body, answer.Rows, max(r.version, rightAt), nil)
 				return rowsOf(answer.Header, answer.Body)
 			}
 		}

@@ -1,16 +1,14 @@
 package result
 
 import (
-	"time"
-
 	"github.com/cachingsql/cachingsql/cache/result/internal/codec"
 	"github.com/cachingsql/cachingsql/cache/result/internal/store"
 	"github.com/cachingsql/cachingsql/cache/result/internal/wider"
 )
 
 // keep stores a whole result that did not come from the database, if there is room. The
-// connection's evidence must have seen it.
-func (r *read) keep(header *codec.Header, body []byte, rows int, version uint64, asked time.Duration, source *wider.Source) {
+// connection's evidence must have seen it, and r.origin must be its own.
+func (r *read) keep(header *codec.Header, body []byte, rows int, version uint64, source *wider.Source) {
 	c := r.cache
 	var w store.Writer
 	if r.startWriting(&w); !w.Fits(len(body)) {
@@ -18,8 +16,8 @@ func (r *read) keep(header *codec.Header, body []byte, rows int, version uint64,
 	}
 	w.Buffer = append(w.Buffer, body...)
 	e := w.Entry
-	e.Version, e.Asked, e.Stamp, e.Rows = version, asked, r.standing.Stamp, uint32(rows)
-	r.proof.attach(e)
+	e.Version, e.Asked, e.Stamp, e.Rows = version, r.origin.asked, r.standing.Stamp, uint32(rows)
+	e.Values, e.Window = r.origin.values, r.proof.lapse.window()
 	c.publish(&w, store.Offer{Header: c.store.Intern(header)}, source)
 }
 

@@ -124,7 +124,7 @@ func (r *read) fetch() *storedRows {
 	}
 	r.proof.addBody(result.Header, result.Body)
 	r.origin = &origin{values: r.proof.values(), asked: c.clock.Now() - max(age, 0), stamp: r.standing.Stamp}
-	r.keep(result.Header, result.Body, result.Rows, r.version, r.origin.asked, r.newSource())
+	r.keep(result.Header, result.Body, result.Rows, r.version, r.newSource())
 	return rowsOf(result.Header, result.Body)
 }
 
