@@ -29,6 +29,14 @@ type condition struct {
 	only *syntax.Source
 }
 
+func joinCondition(block *syntax.Statement, source *syntax.Source) condition {
+	on := condition{Expr: source.On, block: block}
+	if source.Join == syntax.Left {
+		on.only = source
+	}
+	return on
+}
+
 func (c condition) confines(o *occurrence) bool {
 	return o.block == c.block && (c.only == nil || c.only == o.Source)
 }
@@ -46,10 +54,7 @@ func (s *scope) confine() {
 			continue
 		}
 		for i, source := range block.From {
-			on := condition{Expr: source.On, block: block}
-			if source.Join == syntax.Left {
-				on.only = source
-			}
+			on := joinCondition(block, source)
 			s.condition(on)
 			s.using(on, block.From[:i], source)
 		}

@@ -42,8 +42,8 @@ func (f *fixed) has(ref reference) bool {
 	return f.columns[ref] || f.equal[ref] || f.rows[ref.occurrence] || ref.block != f.block
 }
 
-func (f *fixed) hasAll(block *syntax.Statement) bool {
-	return !slices.ContainsFunc(block.From, func(source *syntax.Source) bool { return !f.rows[f.bySource[source]] })
+func (f *fixed) hasAll(sources []*syntax.Source) bool {
+	return !slices.ContainsFunc(sources, func(source *syntax.Source) bool { return !f.rows[f.bySource[source]] })
 }
 
 func (f *fixed) hasKey(o *occurrence, key schema.UniqueKey) bool {
@@ -57,11 +57,7 @@ func (f *fixed) hasKey(o *occurrence, key schema.UniqueKey) bool {
 // takeJoin takes in a join's ON. A left join's counts only once the rows before it are fixed:
 // until then, some of them may find a match and others none.
 func (f *fixed) takeJoin(earlier []*syntax.Source, source *syntax.Source) {
-	on := condition{Expr: source.On, block: f.block}
-	if source.Join == syntax.Left {
-		on.only = source
-	}
-	if on.only == nil || f.hasAll(&syntax.Statement{From: earlier}) {
+	if on := joinCondition(f.block, source); on.only == nil || f.hasAll(earlier) {
 		f.takeEqualities(on)
 	}
 }

@@ -64,9 +64,10 @@ func (r *resolver) addLatitude(s *scope) {
 
 func (s *scope) latitude(block *syntax.Statement) Latitude {
 	l := Latitude{Sorted: len(block.OrderBy) > 0}
+	mayAggregateOuter := block != s.tree.Root && !s.isSource(block)
 	for place, e := range block.Exprs {
-		mayAggregate := place != syntax.InCondition || e == block.Having || (block != s.tree.Root && !s.isSource(block))
-		if block != s.tree.Root && !s.isSource(block) && s.mayAggregate(e, block) {
+		mayAggregate := place != syntax.InCondition || e == block.Having || mayAggregateOuter
+		if mayAggregateOuter && s.mayAggregate(e, block) {
 			l.allow(AnyAnswer)
 		}
 		for node := range e.Nodes {
@@ -214,7 +215,7 @@ func (s *scope) isOnePerGroup(e *syntax.Expr, block *syntax.Statement, known *fi
 		ref, ok := s.resolve(e, block)
 		return ok && known.has(ref) && (known.rows[ref.occurrence] || hasOneSpelling(ref.column))
 	case e.Kind == syntax.Star, e.Kind == syntax.Subquery:
-		return known.hasAll(block)
+		return known.hasAll(block.From)
 	}
 	return !slices.ContainsFunc(e.Args, func(arg *syntax.Expr) bool { return !s.isOnePerGroup(arg, block, known) })
 }
@@ -284,7 +285,7 @@ func (s *scope) hasTotalOrder(block *syntax.Statement) bool {
 	}
 	known := s.fix(block, sorted)
 	if !merges {
-		return known.hasAll(block)
+		return known.hasAll(block.From)
 	}
 	keys, ok := s.groupKeys(block)
 	if s.isDistinct(block) {
