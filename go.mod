@@ -12,7 +12,7 @@ require (
 	github.com/jackc/pglogrepl v0.0.0-20251213150135-2e8d0df862c1 // has no releases
 	github.com/jackc/pgx/v5 v5.13.0 // fixes GHSA-w9rp-vfrh-q8vv
 	github.com/pierrec/lz4/v4 v4.1.16 // older ones refuse some valid blocks
-	github.com/redis/go-redis/v9 v9.16.0 // adds maintnotifications, which rediscache turns off
+	github.com/redis/go-redis/v9 v9.17.3 // older ones lose connections under load
 	github.com/zeebo/xxh3 v1.0.2 // hashes as the newest does, so stored checksums hold
 	go.opentelemetry.io/otel v1.47.0 // fixes GHSA-rrfc-gjm9-cgrj
 	go.opentelemetry.io/otel/metric v1.47.0

@@ -9,7 +9,9 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -128,4 +130,28 @@ func TestTLSWorksWithAPrivateAuthorityAndAClientCertificate(t *testing.T) {
 	openFails(t, url, "", "tls_ca_file")
 	openFails(t, url+"&tls_ca_file="+private, "", "no PEM certificate")
 	openFails(t, url+"&tls_ca_file="+cert+"&tls_cert_file="+cert, "", "tls_key_file")
+}
+
+// Some releases of go-redis lose a connection, and log, when one caller takes it as
+// another gives it back. That takes a thread that is stopped halfway, so there are many.
+func TestCallersThatCompeteForConnectionsLoseNone(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(8 * runtime.NumCPU()))
+	busy := openTier(t, testserver.NewRedis(t).URL()+"?read_timeout=1s", calm)
+	for range 300 {
+		client := busy.newClient()
+		var callers sync.WaitGroup
+		for range 2 {
+			callers.Go(func() {
+				for range 50 {
+					if err := client.Ping(t.Context()).Err(); err != nil {
+						t.Error(err)
+					}
+				}
+			})
+		}
+		callers.Wait()
+		stats := client.PoolStats()
+		dbtest.Check(t, client.Close())
+		dbtest.Equal(t, "idle connections", stats.IdleConns, stats.TotalConns)
+	}
 }
