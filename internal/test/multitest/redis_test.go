@@ -22,7 +22,7 @@ import (
 
 func admin(t *testing.T, server *testserver.Redis) *redis.Client {
 	t.Helper()
-	client := redis.NewClient(&redis.Options{Addr: server.Addr()})
+	client := redis.NewClient(&redis.Options{Addr: server.Addr(), Protocol: 2})
 	t.Cleanup(func() { dbtest.Check(t, client.Close()) })
 	return client
 }

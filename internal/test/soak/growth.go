@@ -60,7 +60,7 @@ func (f *fleet) measure(ctx context.Context) error {
 	if err != nil || !f.redis {
 		return err
 	}
-	client := redis.NewClient(&redis.Options{Addr: f.redisServer.Addr()})
+	client := redis.NewClient(&redis.Options{Addr: f.redisServer.Addr(), Protocol: 2})
 	defer func() { _ = client.Close() }()
 	info := client.InfoMap(ctx, "memory")
 	used, err := strconv.ParseInt(info.Item("Memory", "used_memory"), 10, 64)
