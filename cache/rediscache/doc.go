@@ -169,20 +169,4 @@
 //
 // So the log holds no name, value or SQL text. The hashes have no secret, so whoever can read them
 // can test a guess, such as each small integer.
-//
-// # What limits 100 replicas
-//
-// This is arithmetic, not measurement. Take R = 100 replicas, W writing transactions a second and Q
-// cacheable reads a second, in all. The unit costs are round assumptions: put in your own.
-//
-//   - Redis's one thread runs Q + 2W + 5R scripts a second, and a read and a write for each miss.
-//     At 20 µs each, the limit is Q = 50,000, or 500 for each replica.
-//   - Each replica takes in two entries of the log for each write, which is 2W × R. At 1 µs each,
-//     that is half of the thread at W = 2,500.
-//   - Each replica has three pools of connections, each as large as its calls are concurrent. At 20
-//     in all, that is 2,000 of the default 10,000.
-//
-// The first limit is that one thread, because every hit asks it. Spread databases over servers, and
-// use cache_results=hinted to keep cheap reads away from it. Replicas that miss at the same moment
-// each ask the database, so one result can still cost R queries.
 package rediscache

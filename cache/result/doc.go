@@ -3,32 +3,11 @@
 // It serves package driver, through which applications turn it on and reach its
 // statistics and hints. docs/results.md says what is cached and how fresh it is.
 //
-// # The path of a read
+// # Writes and transactions
 //
-//  1. Package parameterize scans the text for its literals, and package cache finds the shape.
-//  2. Once for each shape, syntax.Parse makes a tree.
-//  3. footprint.Analyze lists the tree's tables and calls. footprint.Resolve follows them through
-//     views and functions, and gives the read's footprint or the reason why it cannot be cached.
-//     Package schema asks the dialect's catalog for what it lacks, but only on an idle connection.
-//     connection.go says when that is.
-//  4. read.go makes the key, and notes the version of the tracker's logical clock. A stored result
-//     is served if Tracker.Check finds no write since its own version, or under way, that overlaps
-//     its footprint.
-//  5. Otherwise the call runs on the connection's prepared statement, and its rows are gathered as
-//     the caller reads them. The whole result is offered to the store, with hashes of its keys and
-//     rows.
-//
-// # The path of a write
-//
-// The first three steps are the same. Before the statement can commit, write.go calls
-// Tracker.Begin. From then on, what it may change is not served: in this pool, in the process's
-// other pools and, through the log in Redis, in other processes. When the call returns, or its
-// RETURNING rows are closed, Tracker.End marks that changed, even if it failed. No stored result is
-// visited.
-//
-// Inside a transaction the footprints are collected, and those two steps surround the commit. A
-// rollback invalidates nothing. A write that is first met inside a transaction is looked up after
-// the commit, and counts for every key that once.
+// docs/architecture.md follows a read and a write through the packages. A write is under way until
+// its call returns, or its RETURNING rows are closed. One that is first met inside a transaction is
+// looked up after the commit, and counts for every key that once.
 //
 // A PostgreSQL transaction that sets search_path or its role before it writes invalidates
 // everything the first time. The connection then repeats the setting in a transaction of its own,

@@ -251,32 +251,4 @@
 // TRUNCATE and VACUUM FULL of a watched table count as DDL. Temporary tables, and other tables'
 // DDL, do not. The fingerprint's time grows with the number of watched tables and views, and each
 // listener takes its own. If it takes over a second, results are served only part of the time.
-//
-// # What limits 100 replicas
-//
-// This is arithmetic, not measurement. Take R = 100 replicas and W writing transactions a second,
-// in all. The unit costs are round assumptions: put in your own.
-//
-//   - There are R listeners, which no pooler can share, and R more for a moment as they connect.
-//     Raise max_connections by 200.
-//   - Listeners wake W × R times a second. At 50 µs each, that is one core at W = 200.
-//   - Notifying commits go one at a time. At 1 ms for a flush, the limit is W = 1,000, whatever R
-//     is.
-//   - There are R fingerprints a second. At 40 µs for each watched table, that is one core at 250
-//     tables.
-//   - Streams take R slots, R senders and R more connections. Raise max_replication_slots and
-//     max_wal_senders by 200, for a deploy.
-//   - Each sender decodes all of the cluster's WAL. At 30 µs for a small transaction, that is one
-//     core at W = 330.
-//   - The streams take up to W × R snapshots a second, and at most 400 × R. At 20 µs each, that is
-//     one core at the most.
-//   - During a large transaction, decoding takes R × logical_decoding_work_mem, or 6.4 GB by
-//     default, and the rest on disk.
-//   - Each replica refills the hot results that a write invalidates. With 100 for each table and a
-//     write a second, that is 10,000 queries a second. With Redis it is fewer, if the table is then
-//     quiet.
-//
-// With the stream, the first limit is decoding, so it suits tens of replicas, or few writes. With
-// triggers, it is usually refills: a result pays only if each replica reads it several times
-// between two writes to its table. Next come the wake-ups, at a few hundred writes a second.
 package cachingpg

@@ -93,17 +93,5 @@
 //
 // A new type of key needs a schema.Form under which values that the server takes for equal get the
 // same hash, in hash.go. A dialect's catalog then gives it to the column. Add its odd spellings to
-// internal/test/resulttest/traps_test.go.
-//
-// A new kind of write invalidates everything until it is taught, so teaching it only gains speed.
-// Its first word must be in firstWords in parameterize/kind.go.
-//
-//   - If it has a target and clauses, as MERGE has, add its first word to statementWords in
-//     internal/syntax/parse.go, and its verb to writeVerb in parse_statement.go.
-//   - If it is a command that names tables, as TRUNCATE is, have internal/syntax/command.go set
-//     Command.Written. Then accept it in Command in the dialect's footprints.go, by calling
-//     AddWritten.
-//
-// Add a row to the tables in footprint_test.go, and a case against the real engine to
-// internal/test/resulttest.
+// internal/test/resulttest/traps_test.go. docs/architecture.md says how to add a kind of write.
 package footprint
