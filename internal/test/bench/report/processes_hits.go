@@ -18,7 +18,7 @@ import (
 func (s *suite) hitsAcrossProcesses() string {
 	server := applicationServer()
 	defer func() { check(server.Close()) }()
-	counts, length := [...]int{1, 4}, applicationLength{warmUp: s.count(4000), counted: s.count(4000)}
+	counts, length := [...]int{1, 2, 4}, applicationLength{warmUp: s.count(4000), counted: s.count(4000)}
 	t := newTable("writes arrive through", "readers", "hits", "of a perfect cache's", "target")
 	for _, c := range []channel{byStream, byFullStream, byRedis, byTriggers} {
 		if !s.wants(postgres, "hits "+c.name) {
