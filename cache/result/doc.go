@@ -88,7 +88,8 @@
 // Until such a call is looked up nothing is served, for 250 ms at most. After that, or at once on
 // MySQL or with under 4 ms left, it invalidates everything if it may write. Other pools and
 // cache_redis drop everything either way. A pool learns nothing if one query of the catalog takes
-// longer than its calls have left.
+// longer than its calls have left. If its calls never pause and the database has functions that
+// write, it must also get through all of its look-ups within those 250 ms, or start again.
 //
 // # The present time
 //

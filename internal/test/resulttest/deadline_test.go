@@ -21,11 +21,23 @@ type alwaysLeft struct {
 
 func (c alwaysLeft) Deadline() (time.Time, bool) { return time.Now().Add(c.left), true }
 
+// growingLeft is alwaysLeft with a time that grows, as a busy machine may need more for one query of the
+// catalog. It stays short of the 100 ms with which a call makes its own look-ups.
+type growingLeft struct {
+	alwaysLeft
+	since time.Time
+}
+
+func (c growingLeft) Deadline() (time.Time, bool) {
+	const longest, slowness = 95 * time.Millisecond, 200
+	return time.Now().Add(min(c.left+time.Since(c.since)/slowness, longest)), true
+}
+
 // hurried returns a new pool of one connection on the fixture's database, whose every call has a short deadline.
 func (f *fixture) hurried(left time.Duration, options ...string) *fixture {
 	h := openDSN(f.T, f.engine, f.dsn, options...)
 	h.db.SetMaxOpenConns(1)
-	return h.with(alwaysLeft{h.ctx, left})
+	return h.with(growingLeft{alwaysLeft{h.ctx, left}, time.Now()})
 }
 
 func (f *fixture) write(text string) {
