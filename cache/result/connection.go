@@ -5,6 +5,7 @@ import (
 	"database/sql/driver"
 	"time"
 
+	"github.com/cachingsql/cachingsql/cache/result/internal/codec"
 	"github.com/cachingsql/cachingsql/cache/result/internal/wider"
 	"github.com/cachingsql/cachingsql/internal/freshness"
 	"github.com/cachingsql/cachingsql/internal/invariant"
@@ -57,6 +58,7 @@ type connection struct {
 	fill    fill
 	proof   evidence
 	spare   *storedRows
+	slabs   codec.Slabs
 }
 
 func (c *connection) init(cache *Cache, conn Conn) {

@@ -17,7 +17,10 @@ type decoderProvider interface{ Decoder() wire.Decoder }
 
 // decoder returns nil unless stored rows can be scanned as the driver scans its own.
 func (c *connection) decoder() wire.Decoder {
-	if provider, ok := c.conn.(decoderProvider); scansColumns && ok {
+	if !scansColumns {
+		return nil
+	}
+	if provider, ok := c.conn.(decoderProvider); ok {
 		return provider.Decoder()
 	}
 	return nil

@@ -11,7 +11,7 @@ import (
 	"github.com/cachingsql/cachingsql/internal/wire"
 )
 
-// manyRows is where a result has proved long enough for slabs to pay.
+// manyRows is where a result has proved long enough for slabs of its own to pay.
 const manyRows = 8
 
 // storedRows serve a result from its pages. No value points into a page.
@@ -52,7 +52,7 @@ func (c *connection) newStoredRows(header *codec.Header) *storedRows {
 	if c.spare = nil; rows == nil {
 		rows = new(storedRows)
 	}
-	rows.header, rows.conn = header, c
+	rows.header, rows.conn, rows.slabs = header, c, &c.slabs
 	return rows
 }
 
@@ -61,8 +61,7 @@ func (r *storedRows) begin() { r.looks, _ = r.body.Next() }
 // Columns returns a copy, since database/sql hands it to callers who may change it.
 func (r *storedRows) Columns() []string {
 	if r.names == nil {
-		r.names = make([]string, len(r.header.Names))
-		copy(r.names, r.header.Names)
+		r.names = r.slabs.CopyNames(r.header.Names)
 	}
 	return r.names
 }
@@ -75,7 +74,7 @@ func (r *storedRows) Next(dest []driver.Value) error {
 	}
 	looks := r.header.Looks()
 	r.looks, r.cells = row[:looks], row[looks:]
-	if r.read++; r.read == manyRows {
+	if r.read++; r.read == manyRows && r.slabs == nil {
 		r.slabs = new(codec.Slabs)
 	}
 	codec.DecodeRow(r.cells, dest, r.slabs)
@@ -88,7 +87,8 @@ func (r *storedRows) Close() error {
 		r.conn.spare = r
 	}
 	clear(r.values)
-	*r = storedRows{header: r.header, decoder: r.decoder, values: r.values[:0]}
+	r.looks, r.cells, r.names, r.values = nil, nil, nil, r.values[:0]
+	r.slabs, r.read, r.conn = nil, 0, nil
 	return nil
 }
 

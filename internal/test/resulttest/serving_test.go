@@ -179,6 +179,26 @@ func TestCallersCannotChangeWhatIsCached(t *testing.T) {
 	f.hit(query)
 }
 
+func TestWhatAHitGaveOutlastsLaterHits(t *testing.T) {
+	const query, distinct, calls = "SELECT 1000 + n, 'text ' || n, n / 4.0 FROM (SELECT count(*) + ? AS n FROM a)", 7, 200
+	f := open(t, sqlite)
+	f.db.SetMaxOpenConns(1)
+	var kept []answer
+	for i := range calls {
+		got, err := ask(f.ctx, f.db, query, i%distinct)
+		dbtest.Check(t, err)
+		kept = append(kept, got)
+	}
+	if hits := f.stats().ResultHits; hits < calls-2*distinct {
+		t.Errorf("only %d hits", hits)
+	}
+	for i, got := range kept {
+		want, err := ask(f.ctx, f.bare, query, i%distinct)
+		dbtest.Check(t, err)
+		dbtest.Equal(t, "row", [3]any(got.Rows[0]), [3]any(want.Rows[0]))
+	}
+}
+
 func TestOpenRowsOutliveTheEvictionOfTheirPages(t *testing.T) {
 	f := open(t, sqlite, "cache_memory=256KB")
 	f.fill(200, 500)

@@ -9,6 +9,7 @@ import (
 	"math"
 	"reflect"
 	"runtime"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -68,6 +69,20 @@ func TestValuesFromSlabsLastAndNeverChange(t *testing.T) {
 		for i := range want[n] {
 			if got[n][i] != want[n][i] {
 				t.Fatalf("row %d: got %#v, want %#v", n, got[n][i], want[n][i])
+			}
+		}
+	}
+}
+
+func TestACopyOfNamesIsTheCallersOwn(t *testing.T) {
+	for _, slabs := range []*Slabs{nil, new(Slabs)} {
+		for columns := range 2 * slabValues {
+			names := slices.Repeat([]string{"a"}, columns)
+			first, second := slabs.CopyNames(names), slabs.CopyNames(names)
+			clear(append(first, "appended"))
+			clear(first)
+			if second == nil || !slices.Equal(second, names) || slices.Contains(names, "") {
+				t.Fatalf("%d columns: the names are %q, and their copy %q", columns, names, second)
 			}
 		}
 	}

@@ -14,14 +14,15 @@ const (
 	maxSlabbable = 64
 )
 
-// Slabs lets the values of many rows share allocations, which are otherwise a
-// third of the time of a large hit. Each place in a slab is written once, so the
+// Slabs lets the values of many rows and hits share allocations, which are otherwise a
+// third of the time of a wide or long hit. Each place in a slab is written once, so the
 // values are as immutable as any. A nil *Slabs allocates each value on its own.
 type Slabs struct {
 	integers []int64
 	floats   []float64
 	strings  []string
 	text     []byte
+	names    []string
 }
 
 // box returns value in an interface that points into the slab.
@@ -60,6 +61,19 @@ func (s *Slabs) string(content []byte) driver.Value {
 	}
 	s.text = append(s.text, content...)
 	return box(&s.strings, unsafe.String(&s.text[len(s.text)-len(content)], len(content)))
+}
+
+// CopyNames returns a copy that the caller may change or append to.
+func (s *Slabs) CopyNames(names []string) []string {
+	if s == nil || len(names) == 0 || len(names) > slabValues/4 {
+		return append(make([]string, 0, len(names)), names...)
+	}
+	if cap(s.names)-len(s.names) < len(names) {
+		s.names = make([]string, 0, slabValues)
+	}
+	start, end := len(s.names), len(s.names)+len(names)
+	s.names = append(s.names, names...)
+	return s.names[start:end:end]
 }
 
 // DecodeRow fills dest from a row's cells, which must be well formed. The values
