@@ -146,7 +146,7 @@ func (s *suite) littleToGain() string {
 		{postgres, "point read under `driver.Bypass`", neverCached, arguments, 0},
 		{postgres, "literal with skewed values", skewedStatus.on, literals, 0.9},
 		{postgres, "shapes that never repeat", neverRepeating, literals, 0.95},
-		{sqlite, "shapes that never repeat", neverRepeating, literals, 0.95},
+		{sqlite, "shapes that never repeat", neverRepeating, literals, 0.97},
 		{mariadb, "literal point read", pointRead.on, literals, 0},
 	} {
 		if !s.wants(c.engine, c.name) {
