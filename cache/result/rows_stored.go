@@ -87,8 +87,7 @@ func (r *storedRows) Close() error {
 		r.conn.spare = r
 	}
 	clear(r.values)
-	r.looks, r.cells, r.names, r.values = nil, nil, nil, r.values[:0]
-	r.slabs, r.read, r.conn = nil, 0, nil
+	*r = storedRows{header: r.header, decoder: r.decoder, values: r.values[:0]}
 	return nil
 }
 
