@@ -27,11 +27,11 @@ func (r *read) derive() *storedRows {
 			continue
 		}
 		if answer, ok := r.runDerivation(derivation, e); ok {
-			r.proof.addBody(answer.Header, answer.Body)
+			r.proof.addBody(answer.Header, answer.Body, &r.slabs)
 			r.origin = &origin{r.proof.values(), e.Asked, e.Stamp, e} // it is as old as its source
 			if r.fresh(r.origin.values, rightAt, e.Asked, e.Stamp) == "" {
 				r.keep(answer.Header, answer.Body, answer.Rows, max(r.version, rightAt), nil)
-				return rowsOf(answer.Header, answer.Body)
+				return rowsOf(answer.Header, answer.Body, &r.slabs)
 			}
 		}
 		if tries++; tries == maxDerivations {

@@ -35,12 +35,12 @@ func (v *evidence) add(row []driver.Value) {
 }
 
 // addBody takes in a whole result that did not come from the database.
-func (v *evidence) addBody(header *codec.Header, body []byte) {
+func (v *evidence) addBody(header *codec.Header, body []byte, slabs *codec.Slabs) {
 	v.begin(header.Names)
 	if len(v.call) == 0 {
 		return
 	}
-	rows, row := rowsOf(header, body), make([]driver.Value, len(header.Names))
+	rows, row := rowsOf(header, body, slabs), make([]driver.Value, len(header.Names))
 	for rows.Next(row) == nil {
 		v.add(row)
 	}

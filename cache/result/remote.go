@@ -122,10 +122,10 @@ func (r *read) fetch() *storedRows {
 	if age < -clockSkew || age > r.maxAge || !c.changes.Current(&r.plan.reads.Set, min(r.version, r.standing.AsOf)) {
 		return nil
 	}
-	r.proof.addBody(result.Header, result.Body)
+	r.proof.addBody(result.Header, result.Body, &r.slabs)
 	r.origin = &origin{values: r.proof.values(), asked: c.clock.Now() - max(age, 0), stamp: r.standing.Stamp}
 	r.keep(result.Header, result.Body, result.Rows, r.version, r.newSource())
-	return rowsOf(result.Header, result.Body)
+	return rowsOf(result.Header, result.Body, &r.slabs)
 }
 
 // knowsAll reports whether a query sent at the given time, by another process's

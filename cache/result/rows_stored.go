@@ -11,9 +11,6 @@ import (
 	"github.com/cachingsql/cachingsql/internal/wire"
 )
 
-// manyRows is where a result has proved long enough for slabs of its own to pay.
-const manyRows = 8
-
 // storedRows serve a result from its pages. No value points into a page.
 type storedRows struct {
 	header *codec.Header
@@ -22,8 +19,7 @@ type storedRows struct {
 	looks []byte
 	cells []byte // of the current row
 	names []string
-	slabs *codec.Slabs
-	read  int
+	slabs *codec.Slabs // the connection's
 	// conn, if set, takes these rows back when they are closed.
 	conn *connection
 
@@ -40,8 +36,8 @@ var (
 	_ driver.RowsColumnTypeScanType         = (*storedRows)(nil)
 )
 
-func rowsOf(header *codec.Header, body []byte) *storedRows {
-	rows := &storedRows{header: header, body: store.ReadBytes(body)}
+func rowsOf(header *codec.Header, body []byte, slabs *codec.Slabs) *storedRows {
+	rows := &storedRows{header: header, body: store.ReadBytes(body), slabs: slabs}
 	rows.begin()
 	return rows
 }
@@ -74,9 +70,6 @@ func (r *storedRows) Next(dest []driver.Value) error {
 	}
 	looks := r.header.Looks()
 	r.looks, r.cells = row[:looks], row[looks:]
-	if r.read++; r.read == manyRows && r.slabs == nil {
-		r.slabs = new(codec.Slabs)
-	}
 	codec.DecodeRow(r.cells, dest, r.slabs)
 	return nil
 }

@@ -15,7 +15,7 @@ const (
 )
 
 // Slabs lets the values of many rows and hits share allocations, which are otherwise a
-// third of the time of a wide or long hit. Each place in a slab is written once, so the
+// third of the time of a large hit. Each place in a slab is written once, so the
 // values are as immutable as any. A nil *Slabs allocates each value on its own.
 type Slabs struct {
 	integers []int64
@@ -63,7 +63,8 @@ func (s *Slabs) string(content []byte) driver.Value {
 	return box(&s.strings, unsafe.String(&s.text[len(s.text)-len(content)], len(content)))
 }
 
-// CopyNames returns a copy that the caller may change or append to.
+// CopyNames returns a copy that the caller may change or append to. A long list gets
+// its own memory, as it would leave much of a slab unused.
 func (s *Slabs) CopyNames(names []string) []string {
 	if s == nil || len(names) == 0 || len(names) > slabValues/4 {
 		return append(make([]string, 0, len(names)), names...)
