@@ -96,22 +96,26 @@ func (c *connection) busy() Reason {
 		return reasonClosed
 	case c.writes.unwrapped.Active():
 		return reasonUnwrapped
-	case c.inTransaction() || c.status.reserved():
+	case c.seesTransaction() || c.status.reserved():
 		return reasonInTransaction
 	case c.status.openRows > 0: // on SQLite they hold a snapshot
 		return reasonOpenRows
+	case c.status.hidden == maybeHiddenTransaction: // the server could not be asked
+		return reasonNoCatalog
 	}
 	return ""
 }
 
-func (c *connection) inTransaction() bool {
+// seesTransaction reports whether the driver or the server has said that one is open.
+func (c *connection) seesTransaction() bool {
 	manualCommit := c.view.Session.Manual && c.view.Changed != schema.ScopeChange
-	return c.conn.InTransaction() || c.status.hidden != noHiddenTransaction || manualCommit
+	return c.conn.InTransaction() || c.status.hidden == openHiddenTransaction || manualCommit
 }
 
-// mayBeInTransaction allows for a session whose autocommit is not known.
+// mayBeInTransaction allows for a hidden one, and for a session whose autocommit is not known.
 func (c *connection) mayBeInTransaction() bool {
-	return c.inTransaction() || (c.view.traits.AutocommitMayBeOff && c.view.Changed == schema.ScopeChange)
+	autocommitUnknown := c.view.traits.AutocommitMayBeOff && c.view.Changed == schema.ScopeChange
+	return c.seesTransaction() || c.status.hidden == maybeHiddenTransaction || autocommitUnknown
 }
 
 // mayProbe reports whether a query that reads no table would disturb nothing.
