@@ -26,6 +26,7 @@ const (
 	staleResults    adviceKind = "stale_results"
 	unwatchedTables adviceKind = "unwatched_tables"
 	undeclaredWrite adviceKind = "undeclared_write"
+	unreadCatalog   adviceKind = "catalog_unavailable"
 	shortMemory     adviceKind = "short_memory"
 	connectionChurn adviceKind = "connection_churn"
 	inTransactions  adviceKind = "reads_in_transactions"
@@ -52,7 +53,7 @@ func (t threshold) metBy(part, whole uint64) bool {
 func advise(m *measurements) []advice {
 	all := []advice{}
 	for _, rule := range []func(*measurements) []advice{
-		adviseOnMismatches, adviseOnUnwatchedTables, adviseOnWrites, adviseOnMemory, adviseOnChurn, adviseOnTransactions,
+		adviseOnMismatches, adviseOnUnwatchedTables, adviseOnWrites, adviseOnCatalog, adviseOnMemory, adviseOnChurn, adviseOnTransactions,
 	} {
 		all = append(all, rule(m)...)
 	}

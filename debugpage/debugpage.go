@@ -13,6 +13,7 @@
 //   - stale_results: one mismatch.
 //   - unwatched_tables: PostgreSQL's watcher does not cover the tables of 20 queries, and 1% of all.
 //   - undeclared_write: a write whose code cannot be followed has cost 20 hits, and 1% of cacheable reads.
+//   - catalog_unavailable: 100 queries, and a tenth of all, found the schema unread, and no write is to be declared.
 //   - short_memory: 100 reads, and 2% of cacheable ones, found their result evicted.
 //   - connection_churn: SetMaxIdleConns has closed 20 connections, and one for each 200 calls;
 //     or a limit on their age or idle time has closed 100, and one for each 20 calls.

@@ -100,13 +100,17 @@ func writesOf(results driver.ResultReport, top int) []write {
 	return writes
 }
 
-// footprintOf allows for a declaration, which belongs to a call and so is not in its shape's footprint.
+// footprintOf allows for what belongs to a call, and so is not in its shape's footprint:
+// a declaration, or a run that could not go by the present schema.
 func footprintOf(w driver.WriteReport) []string {
+	const everyTable = "changes every table: "
 	lines := orEmpty(w.Footprint)
-	for i, line := range lines {
-		if why, isAll := strings.CutPrefix(line, "changes every table: "); isAll && !w.Everything {
-			lines[i] = "changes any row of its own tables and of the declared ones, as " + why
-		}
+	wide := slices.IndexFunc(lines, func(line string) bool { return strings.HasPrefix(line, everyTable) })
+	switch {
+	case wide >= 0 && !w.Everything:
+		lines[wide] = "changes any row of its own tables and of the declared ones, as " + strings.TrimPrefix(lines[wide], everyTable)
+	case wide < 0 && len(lines) > 0 && w.Everything:
+		lines = append(lines, "changed every table only at times, when the schema could not be read or was different")
 	}
 	return lines
 }
