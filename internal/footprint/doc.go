@@ -54,7 +54,8 @@
 // changes.go reads a statement's own changes, and effects.go follows them through cascades,
 // partitions and triggers. A trigger or a foreign key counts only for the events that fire it. The
 // body of a trigger, or of a function in SQL or PL/pgSQL, is read if it is simple: assignments to
-// NEW, IF, RETURN, raised errors and plain statements on named tables.
+// NEW, IF, RETURN, raised errors and plain statements on named tables. Of PostgreSQL's compiled
+// triggers, moddatetime, tsvector_update_trigger and suppress_redundant_updates_trigger are known.
 //
 // Anything else invalidates everything: variables, loops, dynamic SQL, a procedure, a rule, or a
 // default or check that calls a writing function. So does a PostgreSQL body that names a table, and

@@ -25,12 +25,22 @@ func pgColumnNames(table, numbers string) string {
 
 func splitNames(joined string) []string { return strings.Split(joined, "\x01") }
 
-// pgBody gives the source of the function p if it is in SQL or PL/pgSQL, and whether it may run
-// under another search path than the statement: its own, or if the given condition holds.
-func pgBody(runsLater string) string {
+// pgBody gives the source of the function p if it is in SQL or PL/pgSQL, or else the given one. It also says
+// whether p may run under another search path than the statement: its own, or if the given condition holds.
+func pgBody(otherSource, runsLater string) string {
 	return `CASE WHEN (SELECT lanname IN ('sql', 'plpgsql') FROM pg_catalog.pg_language WHERE oid = p.prolang)
-	AND p.prokind = 'f' AND pg_catalog.length(p.prosrc) < 16384 THEN p.prosrc END, (p.prosecdef OR p.proconfig IS NOT NULL OR ` + runsLater + `)::text`
+	AND p.prokind = 'f' AND pg_catalog.length(p.prosrc) < 16384 THEN p.prosrc ELSE ` + otherSource + ` END,
+	(p.prosecdef OR p.proconfig IS NOT NULL OR ` + runsLater + `)::text`
 }
+
+// pgStockTrigger gives a source with the same effects as p, if that is one of PostgreSQL's own compiled trigger
+// functions. All but one set the column that the trigger's first argument names. Language 12 is internal, and 13 is C.
+const pgStockTrigger = `CASE WHEN p.prolang = 12 AND p.prosrc = 'suppress_redundant_updates_trigger' THEN 'BEGIN RETURN NEW; END'
+	WHEN tgnargs > 0 AND ((p.prolang = 12 AND p.prosrc IN ('tsvector_update_trigger_byid', 'tsvector_update_trigger_bycolumn'))
+		OR (p.prolang = 13 AND p.prosrc = 'moddatetime' AND p.probin = '$libdir/moddatetime'))
+	THEN 'BEGIN NEW.' || pg_catalog.quote_ident(pg_catalog.convert_from(
+		pg_catalog.substr(tgargs, 1, POSITION(pg_catalog.decode('00', 'hex') IN tgargs) - 1), pg_catalog.getdatabaseencoding()
+	)) || ' := NULL; RETURN NEW; END' END`
 
 const pgBelow = "ARRAY(SELECT oid FROM below)"
 
@@ -44,7 +54,7 @@ UNION ALL ` + pgEach(pgBelow, `SELECT 'derived', attname::text, '', '', '', '' F
 UNION ALL ` + pgEach(pgBelow, `SELECT 'partitioned', `+pgColumnNames("partrelid", "partattrs::int2[]")+`, '', '', '', ''
 	FROM pg_catalog.pg_partitioned_table WHERE partrelid = t.oid`) + `
 UNION ALL ` + pgEach(pgBelow, `SELECT 'trigger', tgtype::text, p.oid::text || ' ' || p.proname::text, `+
-	pgColumnNames("tgrelid", "tgattr::int2[]")+`, `+pgBody("tgdeferrable")+`
+	pgColumnNames("tgrelid", "tgattr::int2[]")+`, `+pgBody(pgStockTrigger, "tgdeferrable")+`
 	FROM pg_catalog.pg_trigger, LATERAL (SELECT * FROM pg_catalog.pg_proc WHERE oid = tgfoid OFFSET 0) p
 	WHERE tgrelid = t.oid AND (tgfoid >= 16384 OR NOT tgisinternal)`) + `
 UNION ALL ` + pgEach("ARRAY(SELECT DISTINCT step.* FROM below t, LATERAL (SELECT tgconstraint "+pgCascading+" OFFSET 0) step)",
@@ -151,7 +161,7 @@ func parseBody(source string, hasOwnPath, isTrigger bool) *schema.Body {
 func (catalog) Bodies(ctx context.Context, q schema.Querier, _ *schema.Session, name schema.Name) (bodies []*schema.Body, err error) {
 	rows, err := schema.Query(ctx, q, 3, fmt.Sprintf(`SELECT p.oid::text, %s FROM %s n,
 		LATERAL (SELECT * FROM pg_catalog.pg_proc WHERE proname = %s::name AND pronamespace = n.oid OFFSET 0) p ORDER BY p.oid`,
-		pgBody("false"), pgSchemas(name.Schema), pgText(name.Name)))
+		pgBody("NULL", "false"), pgSchemas(name.Schema), pgText(name.Name)))
 	behind := newWalk()
 	for _, r := range rows {
 		body := parseBody(r[1], r.Flag(2), false)
