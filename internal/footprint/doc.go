@@ -59,7 +59,8 @@
 //
 // Anything else invalidates everything: variables, loops, dynamic SQL, a procedure, a rule, or a
 // default or check that calls a writing function. So does a PostgreSQL body that names a table, and
-// is deferrable, SECURITY DEFINER or has settings of its own.
+// is deferrable, SECURITY DEFINER or has settings of its own, and a function in SQL whose body is
+// not a string.
 //
 // # Other statements
 //
@@ -75,7 +76,7 @@
 //   - ANALYZE, PostgreSQL's VACUUM, SQLite's REINDEX and VACUUM INTO, and MySQL's CHECK, CHECKSUM
 //     and OPTIMIZE TABLE change nothing. Nor does a write to a SQLite full-text or R-tree table.
 //   - DDL, GRANT, REVOKE, CALL, DO, EXECUTE, any other script and any unknown statement change
-//     everything, and the schema too.
+//     everything, and the schema too. A cursor's statements are among the unknown.
 //
 // # Limits
 //
