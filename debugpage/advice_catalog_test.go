@@ -1,7 +1,6 @@
 package debugpage_test
 
 import (
-	"context"
 	"database/sql"
 	"testing"
 	"time"
@@ -9,15 +8,11 @@ import (
 	"github.com/cachingsql/cachingsql/internal/test/dbtest"
 )
 
-// hurried never ends, but never has time for a look-up.
-type hurried struct{ context.Context }
-
-func (hurried) Deadline() (time.Time, bool) { return time.Now().Add(time.Millisecond), true }
-
+// inAHurry makes calls that have no time for a look-up.
 func inAHurry(t *testing.T, db *sql.DB, times int, text string) {
 	for range times {
 		var n int
-		dbtest.Check(t, db.QueryRowContext(hurried{t.Context()}, text).Scan(&n))
+		dbtest.Check(t, db.QueryRowContext(dbtest.AlwaysLeft(t.Context(), time.Millisecond), text).Scan(&n))
 	}
 }
 

@@ -13,18 +13,11 @@ import (
 	"github.com/cachingsql/cachingsql/internal/test/difftest"
 )
 
-// alwaysLeft has the same time left whenever it is asked, and never ends, so a slow machine fails no call.
-type alwaysLeft struct {
-	context.Context
-	left time.Duration
-}
-
-func (c alwaysLeft) Deadline() (time.Time, bool) { return time.Now().Add(c.left), true }
-
-// growingLeft is alwaysLeft with a time that grows, as a busy machine may need more for one query of the
+// growingLeft is dbtest.AlwaysLeft with a time that grows, as a busy machine may need more for one query of the
 // catalog. It stays short of the 100 ms with which a call makes its own look-ups.
 type growingLeft struct {
-	alwaysLeft
+	context.Context
+	left  time.Duration
 	since time.Time
 }
 
@@ -37,7 +30,7 @@ func (c growingLeft) Deadline() (time.Time, bool) {
 func (f *fixture) hurried(left time.Duration, options ...string) *fixture {
 	h := openDSN(f.T, f.engine, f.dsn, options...)
 	h.db.SetMaxOpenConns(1)
-	return h.with(growingLeft{alwaysLeft{h.ctx, left}, time.Now()})
+	return h.with(growingLeft{h.ctx, left, time.Now()})
 }
 
 func (f *fixture) write(text string) {
@@ -144,7 +137,7 @@ func TestWhatAShortCallDidIsSeenBeforeItIsLookedUp(t *testing.T) {
 	f.exec("CREATE VIEW current AS SELECT * FROM a",
 		"CREATE FUNCTION repoint() RETURNS void LANGUAGE plpgsql AS $$ BEGIN CREATE OR REPLACE VIEW current AS SELECT * FROM b; END $$",
 		"CREATE SCHEMA other", "CREATE TABLE other.a (id int, v int)")
-	hurried := f.with(alwaysLeft{f.ctx, 99 * time.Millisecond})
+	hurried := f.with(dbtest.AlwaysLeft(f.ctx, 99*time.Millisecond))
 	reconnect := func() {
 		f.db.SetMaxIdleConns(0)
 		f.db.SetMaxIdleConns(2)

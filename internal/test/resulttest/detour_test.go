@@ -179,7 +179,7 @@ func TestADetourWhoseRollbackTimesOutLeavesNoTransaction(t *testing.T) {
 	dbtest.Exec(t, tx, "SET LOCAL search_path = one")
 	dbtest.Exec(t, tx, bumpA)
 	dbtest.Check(t, tx.Commit())
-	_, err = ask(alwaysLeft{f.ctx, 2 * time.Second}, db, readB)
+	_, err = ask(dbtest.AlwaysLeft(f.ctx, 2*time.Second), db, readB)
 	dbtest.Check(t, err)
 	dbtest.Equal(t, "a ROLLBACK was stalled", stalled.Load(), true)
 }

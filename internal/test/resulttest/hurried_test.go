@@ -62,7 +62,7 @@ func TestAShortWriteIsNotJudgedInAScopeThatItsConnectionHasLeft(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			f := open(t, postgres)
 			own, other := f.session(), f.session()
-			hurried := own.with(alwaysLeft{f.ctx, 50 * time.Millisecond})
+			hurried := own.with(dbtest.AlwaysLeft(f.ctx, 50*time.Millisecond))
 			move(own, hurried, other)
 			other.changes(readOne, func() { hurried.write(bumpA) })
 		})
@@ -75,7 +75,7 @@ func TestALookUpAfterAShortCallWaitsForNoLockOnSQLite(t *testing.T) {
 	writer := f.conn(f.db)
 	f.exec("DELETE FROM a") // on a second connection
 	dbtest.Exec(t, writer, "BEGIN EXCLUSIVE")
-	_, err := ask(alwaysLeft{f.ctx, 50 * time.Millisecond}, f.db, "SELECT datetime('now')")
+	_, err := ask(dbtest.AlwaysLeft(f.ctx, 50*time.Millisecond), f.db, "SELECT datetime('now')")
 	dbtest.Check(t, err)
 	dbtest.Equal(t, "connections", f.db.Stats().OpenConnections, 2)
 	dbtest.Exec(t, writer, "ROLLBACK")

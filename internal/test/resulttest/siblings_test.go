@@ -1,7 +1,6 @@
 package resulttest
 
 import (
-	"context"
 	"database/sql"
 	"fmt"
 	"os"
@@ -48,7 +47,7 @@ func TestAReadThroughOnePoolSeesAWriteThroughAnother(t *testing.T) {
 			"DDL": func(w *fixture) { w.exec("DROP TABLE a", "CREATE TABLE a AS SELECT 1 AS id, -5 AS v") },
 			"short deadline": func(w *fixture) {
 				dbtest.Check(w, w.db.Ping())
-				ctx := shortOfTime{w.ctx}
+				ctx := dbtest.AlwaysLeft(w.ctx, time.Millisecond) // too little for a look-up
 				_, err := w.db.ExecContext(ctx, "UPDATE a SET v = v + 1")
 				dbtest.Check(w, err)
 			},
@@ -76,11 +75,6 @@ func TestAReadThroughOnePoolSeesAWriteThroughAnother(t *testing.T) {
 		reader.changedBy(readB, "DELETE FROM b")
 	})
 }
-
-// shortOfTime always has too little time left for a look-up, and never ends.
-type shortOfTime struct{ context.Context }
-
-func (shortOfTime) Deadline() (time.Time, bool) { return time.Now().Add(time.Millisecond), true }
 
 func TestAWriteToAnotherDatabaseInvalidatesNothing(t *testing.T) {
 	onEachEngine(t, func(t *testing.T, engine difftest.Engine) {
