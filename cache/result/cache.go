@@ -41,7 +41,7 @@ type Cache struct {
 	sweeper    sweeper
 	writes     *usage.Writes
 	mismatches usage.Mismatches
-	doubts     doubts
+	pending    pendingMismatches
 	// usualLocation is where a connection was last found to be, if its session says so too.
 	usualLocation atomic.Pointer[location]
 
@@ -153,7 +153,7 @@ func (c *Cache) Close() error {
 	c.sources.Close()
 	c.profiles.clear()
 	c.writes.Close()
-	c.doubts.clear()
+	c.pending.clear()
 	err := c.store.Close()
 	if c.opts.Watcher != nil {
 		err = errors.Join(err, c.opts.Watcher.Close())

@@ -13,11 +13,11 @@ import (
 const (
 	// watcherLag is more than the 2 s after which a watcher that is live has reported a commit.
 	watcherLag = 2500 * time.Millisecond
-	maxDoubts  = 256
+	maxPending = 256
 )
 
-// doubt is a difference that only a write which the cache has not heard of can explain.
-type doubt struct {
+// pendingMismatch is a difference that only a write which the cache has not heard of can explain.
+type pendingMismatch struct {
 	origin
 	shape   *shape
 	plan    *plan
@@ -27,75 +27,75 @@ type doubt struct {
 	time  time.Time
 }
 
-// doubts wait, oldest first, until word of such a write would have arrived.
-type doubts struct {
+// pendingMismatches wait, oldest first, until word of such a write would have arrived.
+type pendingMismatches struct {
 	count atomic.Int32
 	mu    sync.Mutex
-	queue []*doubt
+	queue []*pendingMismatch
 }
 
-func (ds *doubts) add(d *doubt) bool {
-	ds.mu.Lock()
-	defer ds.mu.Unlock()
-	if len(ds.queue) == maxDoubts {
+func (ps *pendingMismatches) add(p *pendingMismatch) bool {
+	ps.mu.Lock()
+	defer ps.mu.Unlock()
+	if len(ps.queue) == maxPending {
 		return false
 	}
-	ds.queue = append(ds.queue, d)
-	ds.count.Add(1)
+	ps.queue = append(ps.queue, p)
+	ps.count.Add(1)
 	return true
 }
 
-// takeDue returns the oldest doubt if its time has come, or nil.
-func (ds *doubts) takeDue(now time.Duration) (d *doubt) {
-	ds.mu.Lock()
-	defer ds.mu.Unlock()
-	if len(ds.queue) > 0 && now-ds.queue[0].found >= watcherLag {
-		d, ds.queue[0], ds.queue = ds.queue[0], nil, ds.queue[1:]
-		ds.count.Add(-1)
+// takeDue returns the oldest if its time has come, or nil.
+func (ps *pendingMismatches) takeDue(now time.Duration) (p *pendingMismatch) {
+	ps.mu.Lock()
+	defer ps.mu.Unlock()
+	if len(ps.queue) > 0 && now-ps.queue[0].found >= watcherLag {
+		p, ps.queue[0], ps.queue = ps.queue[0], nil, ps.queue[1:]
+		ps.count.Add(-1)
 	}
-	return d
+	return p
 }
 
-func (ds *doubts) clear() {
-	ds.mu.Lock()
-	defer ds.mu.Unlock()
-	ds.queue = nil
-	ds.count.Store(0)
+func (ps *pendingMismatches) clear() {
+	ps.mu.Lock()
+	defer ps.mu.Unlock()
+	ps.queue = nil
+	ps.count.Store(0)
 }
 
 // poller is a [ConnWatcher] whose Live has reported every commit by the time it returns.
 type poller interface{ Polls() }
 
-// accuse reports a mismatch, or puts that off if a watcher may yet hear of a write.
-func (c *connection) accuse(d *doubt) {
-	d.entry = nil
+// reportOrQueue reports a mismatch, or puts that off if a watcher may yet hear of a write.
+func (c *connection) reportOrQueue(p *pendingMismatch) {
+	p.entry = nil
 	switch _, polls := c.watcher.(poller); {
 	case c.watcher == nil || polls:
-		c.reportMismatch(d)
-	case !c.cache.doubts.add(d):
+		c.reportMismatch(p)
+	case !c.cache.pending.add(p):
 		c.cache.counters.undecided.Add(1)
 	}
 }
 
-// settleDoubts is for a call that has found the watcher live. It reports one mismatch at most,
+// settlePending is for a call that has found the watcher live. It reports one mismatch at most,
 // since the call's event has room for one.
-func (r *request) settleDoubts() {
+func (r *request) settlePending() {
 	c := r.cache
-	for d := c.doubts.takeDue(r.now); d != nil; d = c.doubts.takeDue(r.now) {
-		if c.changes.Check(&d.plan.reads, d.values, d.version) == freshness.Fresh {
-			r.reportMismatch(d)
+	for p := c.pending.takeDue(r.now); p != nil; p = c.pending.takeDue(r.now) {
+		if c.changes.Check(&p.plan.reads, p.values, p.version) == freshness.Fresh {
+			r.reportMismatch(p)
 			return
 		}
 		c.counters.undecided.Add(1)
 	}
 }
 
-func (c *connection) reportMismatch(d *doubt) {
+func (c *connection) reportMismatch(p *pendingMismatch) {
 	cache := c.cache
-	c.mismatch = new(cache.mismatches.Add(usage.Mismatch{Label: d.shape.label(), Tables: d.plan.tableNames(), Age: d.found - d.asked, Time: d.time}))
+	c.mismatch = new(cache.mismatches.Add(usage.Mismatch{Label: p.shape.label(), Tables: p.plan.tableNames(), Age: p.found - p.asked, Time: p.time}))
 	cache.counters.mismatches.Add(1)
 	if cache.opts.Shared != nil {
 		// Its copy would be fetched again, and a single result cannot be taken from it.
-		cache.changes.Report(footprint.Footprint{Tables: d.plan.tables}, freshness.Application)
+		cache.changes.Report(footprint.Footprint{Tables: p.plan.tables}, freshness.Application)
 	}
 }

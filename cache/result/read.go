@@ -43,8 +43,8 @@ func (r *request) answer(run Runner) (driver.Rows, Outcome, error) {
 	if r.refusal != "" {
 		return r.bypass(run, r.refusal)
 	}
-	if r.cache.doubts.count.Load() > 0 {
-		r.settleDoubts()
+	if r.cache.pending.count.Load() > 0 {
+		r.settlePending()
 	}
 	rd := read{request: r}
 	defer rd.tidy()

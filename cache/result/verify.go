@@ -134,7 +134,7 @@ func (c *connection) conclude(ctx context.Context, sh *shape, p *plan, check *co
 		return
 	}
 	cache.dropDiffering(p, check, usage.Outside)
-	c.accuse(&doubt{shape: sh, plan: p, origin: check.origin, version: check.version, found: cache.clock.Now(), time: time.Now()})
+	c.reportOrQueue(&pendingMismatch{shape: sh, plan: p, origin: check.origin, version: check.version, found: cache.clock.Now(), time: time.Now()})
 }
 
 // stillTrusts reports whether a call that arrived now would take the result for fresh, its age apart.
