@@ -3,6 +3,8 @@ package pagecache
 import (
 	"math/bits"
 	"sync/atomic"
+
+	"github.com/cachingsql/cachingsql/internal/invariant"
 )
 
 // frameIndex names a page-sized place in memory, from 1 to the capacity.
@@ -115,7 +117,7 @@ func (a *arena) put(i frameIndex) {
 		a.retire(i)
 		return
 	}
-	if poisonVacantFrames {
+	if invariant.Enabled { // so that a use after release shows
 		page := a.page(i)
 		for n := copy(page, "\xde\xad"); n < len(page); n *= 2 {
 			copy(page[n:], page[:n])

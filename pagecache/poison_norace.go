@@ -1,5 +1,0 @@
-//go:build !race
-
-package pagecache
-
-const poisonVacantFrames = false
