@@ -97,14 +97,14 @@ func (p *pageFile) isIncompressible(id PageID) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	n, ok := p.table.locate(id)
-	return ok && p.table.slots[n].has(factIncompressible)
+	return ok && p.table.slots[n].incompressible
 }
 
 func (p *pageFile) markIncompressible(id PageID) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if n, ok := p.table.locate(id); ok {
-		p.table.slots[n].facts |= factIncompressible
+		p.table.slots[n].incompressible = true
 	}
 }
 
@@ -160,7 +160,7 @@ func (p *pageFile) read(id PageID, page []byte) (key uint64, err error) {
 	case err != nil:
 		p.stats.Corruptions++
 		return 0, err
-	case s.has(factChecksum) && s.checksum != storedChecksum(page):
+	case s.checksum != 0 && s.checksum != storedChecksum(page):
 		p.stats.Corruptions++
 		return 0, &CorruptError{ID: id, Reason: "the file holds an outdated copy"}
 	}

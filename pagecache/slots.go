@@ -10,25 +10,14 @@ type slot struct {
 	writing  bool // must not be given to another page
 	resident bool // the page is also in memory, so losing this copy loses nothing
 
-	facts slotFacts
-	// The checksum of the last write since Open exposes a write that the disk lost.
+	incompressible bool // the copy did not shrink; the next write forgets that
+	// checksum is that of the last write since Open, or 0. It exposes a write that the disk lost.
 	checksum uint32
 }
 
-// slotFacts is what has been learned of a slot's copy since Open. The flags share
-// a byte to keep a slot at 24 bytes.
-type slotFacts uint8
-
-const (
-	factChecksum       slotFacts = 1 << iota // slot.checksum is set
-	factIncompressible                       // the copy did not shrink; the next write forgets that
-)
-
-func (s *slot) has(fact slotFacts) bool { return s.facts&fact != 0 }
-
 // writtenSlot describes a slot that has just received a sealed page.
 func writtenSlot(page []byte, key uint64) slot {
-	return slot{id: storedID(page), key: key, written: true, facts: factChecksum, checksum: storedChecksum(page)}
+	return slot{id: storedID(page), key: key, written: true, checksum: storedChecksum(page)}
 }
 
 // slotTable is the file's directory, as kept in memory.
