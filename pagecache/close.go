@@ -55,12 +55,9 @@ func (c *Cache) releaseMemory() {
 	c.arena.close()
 	c.mu.Unlock()
 	for n := range c.shards {
-		vacated := c.empty(&c.shards[n])
-		c.mu.Lock()
-		for _, i := range vacated {
-			c.arena.put(i)
+		for _, i := range c.empty(&c.shards[n]) {
+			c.returnFrame(i)
 		}
-		c.mu.Unlock()
 	}
 	if c.tier != nil {
 		c.tier.release() // after the shards, which waited for their evictions

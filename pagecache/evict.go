@@ -190,7 +190,7 @@ func (c *Cache) allPinned() bool {
 	return pinned == c.opts.Capacity
 }
 
-// returnFrame gives back a frame that was taken and never installed.
+// returnFrame gives back a frame that the policy does not track.
 func (c *Cache) returnFrame(i frameIndex) {
 	c.mu.Lock()
 	c.arena.put(i)

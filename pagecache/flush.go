@@ -101,12 +101,7 @@ func (c *Cache) flushIfTooDirty() {
 // flushInBackground has nobody to return an error to. Failures show in Stats,
 // and the next Flush or Close meets them again.
 func (c *Cache) flushInBackground() {
-	var ticks <-chan time.Time
-	if c.opts.FlushInterval > 0 {
-		ticker := time.NewTicker(c.opts.FlushInterval)
-		defer ticker.Stop()
-		ticks = ticker.C
-	}
+	ticks := time.Tick(c.opts.FlushInterval) // nil if the interval is negative
 	for {
 		select {
 		case <-c.stop:

@@ -1,5 +1,7 @@
 package pagecache
 
+import "slices"
+
 const (
 	maxFrequency = 15
 	// Four pages to a block give each page 8 counters in each of the 4 rows.
@@ -26,10 +28,7 @@ func newSketch(capacity int) sketch {
 // index, so repeating the table keeps every estimate.
 func (s *sketch) fit(pages int) {
 	for len(s.blocks)*pagesPerBlock < pages {
-		grown := make([]sketchBlock, 2*len(s.blocks))
-		copy(grown, s.blocks)
-		copy(grown[len(s.blocks):], s.blocks)
-		s.blocks = grown
+		s.blocks = slices.Repeat(s.blocks, 2)
 	}
 }
 
