@@ -14,10 +14,8 @@ type PageID uint64
 
 // Cache is a bounded set of pages, safe for concurrent use.
 //
-// A hit locks only the page's shard. Hits reach the eviction policy in
-// batches. A batch is skipped if the policy is busy, and most are skipped once
-// the cache has gone a long while without a miss. The policy and the frames
-// belong to the whole cache, so sharding does not divide the capacity.
+// A hit locks only the page's shard. The eviction policy and the frames belong to
+// the whole cache, so sharding does not divide the capacity.
 //
 // No I/O happens under a shard's lock or the policy's: the page is marked as
 // loading, writing or evicting, and only those who want it wait.
@@ -132,7 +130,8 @@ func (c *Cache) AllocateKeyed(key uint64) (Guard, error) {
 //
 // With [Options.MaxCompressedBytes], a page is reported only once it is in neither
 // a frame nor the compressed tier. Pin then makes the call too, when it needs room
-// for a compressed page or finds that page damaged.
+// for a compressed page or finds that page damaged, so do not call Pin while you
+// hold a lock that report takes.
 func (c *Cache) OnDrop(report func(key uint64)) { c.onDrop = report }
 
 func (c *Cache) newID() (PageID, error) {
@@ -196,7 +195,8 @@ func (c *Cache) keepsEvicted() bool { return c.file != nil || c.tier != nil }
 // Pin holds a page in memory until the guard is released. It fails with
 // [ErrNotFound] or [ErrClosed]. If the page must be read from the file, it can
 // also fail with a [*CorruptError], [ErrAllPinned] or the disk's error. A
-// compressed page needs a frame too, so it can give either of the last two.
+// compressed page needs a frame too, so it can give either of the last two, even
+// in a memory-only cache. It then stays in the tier.
 func (c *Cache) Pin(id PageID) (Guard, error) {
 	s := c.shardOf(id)
 	s.mu.Lock()

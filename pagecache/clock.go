@@ -2,9 +2,8 @@ package pagecache
 
 const clockFace queueID = 1
 
-// clock sweeps the pages in a circle and evicts the first that has not been
-// used since the hand last passed it. The circle is a queue with the hand at its
-// old end, so a new page starts a full lap away, whichever frame it reuses.
+// clock keeps its circle as a queue with the hand at the old end, so a new page
+// starts a full lap away, whichever frame it reuses.
 type clock struct{ queues }
 
 func (p *clock) add(i frameIndex, _ uint64, _ bool) { p.insert(clockFace, i, node{}) }

@@ -2,21 +2,14 @@
 // or in front of a memory-mapped file.
 //
 // [Cache.Allocate] makes a page and [Cache.Pin] finds it again. Both return a
-// [Guard], which holds the page in memory until it is released. What happens
-// to a page that is evicted depends on [Options]:
-//
-//   - Memory only: it is gone, and Pin returns [ErrNotFound].
-//   - A scratch file: it moves to the file while there is room, until Close.
-//   - A durable file: it moves to the file, which outlives the process.
-//
-// In each case, [Options.MaxCompressedBytes] keeps the pages most lately evicted
-// in memory, compressed, where Pin finds them first.
-//
-// A page read from a file is verified first. The cache does not order access to
-// a page's bytes: goroutines that edit a page which others are reading need a
-// lock of their own.
+// [Guard], which holds the page in memory until it is released. The cache does
+// not order access to a page's bytes: goroutines that edit a page which others
+// are reading need a lock of their own.
 //
 // # Backings
+//
+// [Options] choose the backing. Only a durable file outlives the process. Pin verifies
+// a page that it reads from a file, and gives [ErrNotFound] for one that was dropped.
 //
 //	backing  options        an evicted page    file at its limit              disk fails
 //	memory   none           is dropped
@@ -29,30 +22,23 @@
 //
 // A file grows by doubling, in steps of 1 to 256 MiB. Reading ahead starts after two
 // consecutive ids are read from the file, and loads at most Capacity/8 pages. Writers
-// do not wait for a background flush. The default Capacity is 10,000, and the most is 2^28.
+// do not wait for a background flush.
 //
 // # The compressed tier
 //
-// The tier works with every backing and every policy. When it is full, the page
-// that entered it first leaves.
+// With [Options.MaxCompressedBytes], the pages most lately evicted stay in memory, compressed,
+// under every backing and every policy. When the tier is full, the page that entered it first leaves.
 //
 //   - Each page is charged for its compressed bytes, as the allocator rounds them, and
 //     for 128 bytes of bookkeeping, so very small pages gain nothing.
 //   - The budget does not cover garbage that Go has yet to collect, or the compressors.
 //     Each takes about 140 KiB and one page, and at most one for each processor is kept
 //     between calls. Close gives all the tier's memory back.
-//   - A file receives an evicted page before the tier does. The tier saves reads and not
-//     writes, and it changes neither the format nor what is durable. The same file can be
-//     opened with the tier on or off.
+//   - It saves reads and not writes. The same file can be opened with the tier on or off.
 //   - A page that does not shrink is not tried again until it is edited, unless the file
 //     is reopened or a scratch file loses its copy.
 //   - Each compressed page has a checksum. A damaged one counts in [Stats.Corruptions] and
 //     is read from the file instead. If no file has it, Pin gives [ErrNotFound].
-//   - A compressed page needs room among the Capacity pages to come back, so Pin can give
-//     [ErrAllPinned] even in a memory-only cache. The page stays in the tier.
-//   - [Stats.Drops] counts a page, and OnDrop reports it, only when no copy is left. Pin can
-//     cause a drop when it makes room, so do not call it while you hold a lock that your
-//     OnDrop function takes.
 //
 // A hit in the tier expands one page and usually compresses the one that it evicts. With
 // 8 KiB pages of row-like text, which shrink 2.6 times, that takes about 23 µs on a shared
@@ -75,12 +61,9 @@
 //	freed, and not flushed since            absent, present with bytes it once had, or a CorruptError
 //
 // Pages are overwritten in place, with no journal. A torn write is detected but not repaired,
-// and edits of several pages are not atomic. A flush passes over a page whose edit is still
-// open, and Close reports such pages with [ErrEditOpen]. Release cannot return an error, so
-// under write-through call Commit first.
+// and edits of several pages are not atomic.
 //
-// A file never gives out an id twice, even across crashes. Ids jump ahead after each Open, and
-// [Cache.StoredIDs] lists those in use.
+// Ids jump ahead after each Open, so that a crash never has one given out twice.
 //
 // Surviving a power cut assumes that the disk honors fsync, and that an interrupted write leaves
 // the bytes around it alone. The tests cover kill -9, and not power loss.
@@ -101,8 +84,6 @@
 //     ErrTruncated. A file cut to nothing is taken for a new one.
 //   - Open gives [ErrForeignFile] for something that is no page file, for another page size, and
 //     for a scratch file in place of a durable one or the reverse.
-//
-// A file that Open refuses is left untouched.
 //
 // # The file format
 //
@@ -138,9 +119,6 @@
 //	14      2      reserved, 0
 //	16      P-16   body
 //
-// The dirty, pinned, loading and evicting states exist only in memory. Pages are read through a
-// read-only mapping and written with system calls, so a full disk is an error and not a signal.
-//
 // # Limits
 //
 //   - The file has mode 0600 (on Windows, its directory's permissions). It is not encrypted, and
@@ -153,8 +131,7 @@
 //     the file also has a record in memory.
 //   - Memory is taken as pages arrive, in slabs of 1 MiB, and the bookkeeping grows with them. A
 //     large Capacity costs nothing until it is used.
-//   - Only Close gives memory back. A guard that is still held keeps its page's slab until it is
-//     released. Stats keeps its counters, and StoredIDs still lists a durable file's pages.
+//   - Only [Cache.Close] gives memory back. Stats and StoredIDs still answer after it.
 //   - The package builds for Linux, macOS and Windows. The tests run on Linux.
 //
 // # Policies
@@ -175,9 +152,6 @@
 //
 // A policy sees the whole cache, not one shard. Hits reach it in batches. A batch is skipped if
 // the policy is busy, and after a long run with no miss only one in eight is applied.
-//
-// A page that is dropped and rebuilt gets a new id. Give [Cache.AllocateKeyed] a hash of what
-// names the content, so that the sketch and the ghosts recognize it.
 //
 // To try a policy on a trace of big-endian 32-bit keys, raw or .xz, run this in examples/replay.
 // Its last line is the hit ratio in percent.

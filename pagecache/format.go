@@ -9,8 +9,7 @@ import (
 	"github.com/zeebo/xxh3"
 )
 
-// The file is a row of page-sized blocks: a file header, then groups of one
-// directory block and the slots that it describes. The package comment has the format.
+// The package comment has the format.
 const (
 	fileMagic      = "CSQLPAGE"
 	formatVersion  = 1

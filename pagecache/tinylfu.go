@@ -19,14 +19,11 @@ type tick uint32
 
 func (t tick) after(other tick) bool { return int32(t-other) > 0 }
 
-// tinyLFU is W-TinyLFU. New pages enter an LRU window. The window's oldest page
-// may replace the oldest page of the main area (probation, and protected for
-// pages used there again) only if a sketch says that it is more popular.
+// tinyLFU is W-TinyLFU, as the package comment describes it.
 //
 // A large window suits recency and a small one suits frequency, so two sets of
-// ghosts steer its size. A miss on a page that the window lately turned away
-// grows it, and a miss on a page that main lately evicted shrinks it. Both look
-// equally far back, so the split settles where a page is worth the same on each side.
+// ghosts steer its size. Both look equally far back, so the split settles where
+// a page is worth the same on each side.
 type tinyLFU struct {
 	queues
 	sketch sketch

@@ -5,9 +5,7 @@ const (
 	hotQueue
 )
 
-// twoQ admits pages to a queue that is due 25% of the cache. A page moves to
-// the hot queue, due the other 75%, when it is used again: either while still
-// in memory, or while among the ghosts, which cover 50% of the capacity.
+// twoQ moves a page to the hot queue when it is used again, in memory or as a ghost.
 type twoQ struct {
 	queues
 	inTarget int
