@@ -1,9 +1,6 @@
 package store
 
-import (
-	"iter"
-	"sync"
-)
+import "sync"
 
 // blockSize is how much is compressed at a time, and so what a reader of a packed result holds.
 const blockSize = 32 << 10
@@ -30,17 +27,6 @@ func (c *content) append(data []byte) {
 		}
 		n := copy(c.blocks[len(c.blocks)-1][c.size%blockSize:], data)
 		c.size, data = c.size+n, data[n:]
-	}
-}
-
-// parts yields the blocks, the last cut to its length.
-func (c *content) parts() iter.Seq[[]byte] {
-	return func(yield func([]byte) bool) {
-		for i, b := range c.blocks {
-			if !yield(b[:min(blockSize, c.size-i*blockSize)]) {
-				return
-			}
-		}
 	}
 }
 

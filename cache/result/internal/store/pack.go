@@ -34,7 +34,8 @@ func (s *Store) pack(c *content) form {
 	var out content
 	scratch := newBlock()
 	defer freeBlocks.Put(scratch)
-	for part := range c.parts() {
+	for i, b := range c.blocks {
+		part := b[:min(blockSize, c.size-i*blockSize)]
 		// It reports an error or 0 for what does not fit.
 		if n, err := lz4.CompressBlock(part, scratch[:len(part)-1], nil); err == nil && n > 0 {
 			part = scratch[:n]
