@@ -40,14 +40,12 @@ func (c cost) duration() time.Duration {
 
 // samples holds the last costs, and their median. There is one writer at a time.
 type samples struct {
-	last, sorted [15]cost
-	count        uint8
-	middle       atomic.Uint32
-	several      atomic.Bool // count is over 1
+	last, sorted  [15]cost
+	count, middle atomic.Uint32
 }
 
 func (s *samples) add(c cost) {
-	sorted := s.sorted[:s.count]
+	sorted := s.sorted[:s.count.Load()]
 	if len(sorted) == len(s.last) {
 		oldest := slices.Index(sorted, s.last[len(s.last)-1])
 		sorted = slices.Delete(sorted, oldest, oldest+1)
@@ -55,9 +53,9 @@ func (s *samples) add(c cost) {
 	at, _ := slices.BinarySearch(sorted, c)
 	sorted = slices.Insert(sorted, at, c)
 	copy(s.last[1:], s.last[:])
-	s.last[0], s.count = c, uint8(len(sorted))
+	s.last[0] = c
 	s.middle.Store(uint32(sorted[(len(sorted)-1)/2])) // of two, the lower: only slow queries are outliers
-	s.several.Store(s.count > 1)
+	s.count.Store(uint32(len(sorted)))
 }
 
 func (s *samples) median() cost { return cost(s.middle.Load()) }
@@ -80,7 +78,7 @@ func (it *Item) trustedCost(all *samples) cost {
 	switch c := it.likelyCost(it.Kind); {
 	case c == 0:
 		return all.median()
-	case it.Kind.costs.count < 2 && it.tookBefore < c-stepsPerDoubling:
+	case it.Kind.costs.count.Load() < 2 && it.tookBefore < c-stepsPerDoubling:
 		return min(c, all.median())
 	default:
 		return c
@@ -94,7 +92,7 @@ const coldStart = 10 * time.Millisecond
 // Saves returns the database time that a hit is taken to save. k is its shape's present kind,
 // which a result from before the shape was kept does not have. It is safe for concurrent use.
 func (p *Policy) Saves(it *Item, k *Kind) time.Duration {
-	if k.costs.several.Load() {
+	if k.costs.count.Load() > 1 {
 		return it.likelyCost(k).duration()
 	}
 	likely := it.likelyCost(it.Kind).duration()

@@ -62,23 +62,17 @@ func (h *history) find(hash uint64) (*atomic.Uint64, departure) {
 	return nil, 0
 }
 
-func (h *history) cause(hash uint64) Cause {
-	_, d := h.find(hash)
+// Fate returns why the result with this hash left, if that is remembered.
+func (p *Policy) Fate(hash uint64) Cause {
+	_, d := p.history.find(hash)
 	return d.cause()
 }
 
-func (h *history) take(hash uint64) (departure, bool) {
-	slot, d := h.find(hash)
-	if slot != nil {
-		slot.Store(0)
-	}
-	return d, slot != nil
-}
-
-// missed counts the evictions of repeated results, in a sample of a large table.
-func (h *history) missed() (count int) {
+// Missed estimates how many results have been evicted although they were asked for more than
+// once. It looks at a sample of a large history, and is safe for concurrent use.
+func (p *Policy) Missed() (count int) {
 	const sample = 1 << 16
-	table := h.table.Load()
+	table := p.history.table.Load()
 	if table == nil {
 		return 0
 	}

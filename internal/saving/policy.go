@@ -85,13 +85,14 @@ func (p *Policy) Arrive(it *Item, took time.Duration) {
 	model.tick(len(p.items))
 	it.slot, it.took = -1, costOf(took)
 	p.NoteCost(it.Kind, took)
-	left, known := p.history.take(it.Hash)
-	if !known {
+	record, left := p.history.find(it.Hash)
+	if record == nil {
 		first := firstWait(now, it.Kind.noteFirst())
 		it.wait.Store(uint64(first))
 		model.begin(first)
 		return
 	}
+	record.Store(0)
 	last := left.wait()
 	next := last.next(now)
 	it.wait.Store(uint64(next))
@@ -137,13 +138,6 @@ func (p *Policy) Remove(it *Item, cause Cause) {
 
 // Items returns the results that are held, in no order. A Remove moves the last into the gap.
 func (p *Policy) Items() []*Item { return p.items }
-
-// Fate returns why the result with this hash left, if that is remembered.
-func (p *Policy) Fate(hash uint64) Cause { return p.history.cause(hash) }
-
-// Missed estimates how many results have been evicted although they were asked for more than
-// once. It is safe for concurrent use.
-func (p *Policy) Missed() int { return p.history.missed() }
 
 // Idle returns how many results have arrived since this one was last asked for.
 func (p *Policy) Idle(it *Item) int64 { return int64(p.now.Load() - wait(it.wait.Load()).since()) }
