@@ -1,9 +1,9 @@
 -- ARGV[2] and ARGV[3] are the epoch and the number of the last entry that the caller has, and
 -- ARGV[4] is how many more it wants at most. The rest are targets: "schema", "all" and tables.
 --
--- Returns the two parts of their stamp, as stamp.lua makes it; a stamp of the rises that have no
--- entry; the writes under way; the epoch; the number of the last entry; and the entries that the
--- caller lacks, all or none. Returns nothing while "schema" or "all" is being written.
+-- Returns the two parts of their stamp; a stamp of the rises that have no entry; the writes
+-- under way; the epoch; the number of the last entry; and the entries that the caller lacks,
+-- all or none. Returns nothing while "schema" or "all" is being written.
 
 local began, from = epoch, tonumber(ARGV[3])
 local versions, unlogged, writing = {epoch}, {epoch}, {}

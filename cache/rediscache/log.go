@@ -32,14 +32,32 @@ const (
 	firstEntryPart
 )
 
+// Stamp implements [result.Shared].
+func (t *tier) Stamp(ctx context.Context, tables []result.Table) (result.Stamp, error) {
+	args := []any{t.id, "", 0, 0, schemaTarget}
+	if len(tables) > 0 {
+		args = append(args, allTarget)
+	}
+	tail, err := t.follow(ctx, args, tables, 0)
+	if len(tail.Writing) > 0 {
+		return result.Stamp{}, errWriting
+	}
+	return result.Stamp{Schema: tail.Schema, Data: tail.Stamp}, err
+}
+
 // Follow is Stamp for a cache that takes in footprints. It also returns the log from a
 // position on, and does not fail for a write to some tables.
-func (t *tier) Follow(ctx context.Context, tables []result.Table, from freshness.Position, leads bool) (tail freshness.Tail, err error) {
+func (t *tier) Follow(ctx context.Context, tables []result.Table, from freshness.Position, leads bool) (freshness.Tail, error) {
 	most := shortTail
 	if leads {
 		most = logSlots
 	}
 	args := append(make([]any, 0, 6+len(tables)), t.id, from.Epoch, from.Count, most, schemaTarget, allTarget)
+	return t.follow(ctx, args, tables, from.Count)
+}
+
+// follow runs follow.lua with args and then the tables' targets. seen is the caller's last entry.
+func (t *tier) follow(ctx context.Context, args []any, tables []result.Table, seen uint64) (tail freshness.Tail, err error) {
 	for _, target := range targetsOf(tables) {
 		args = append(args, target)
 	}
@@ -56,7 +74,7 @@ func (t *tier) Follow(ctx context.Context, tables []result.Table, from freshness
 	}
 	tail = freshness.Tail{
 		Schema: parts[schemaPart], Stamp: parts[stampPart], Unlogged: parts[unloggedPart], Writing: strings.Fields(parts[writingPart]),
-		Head: freshness.Position{Epoch: parts[epochPart]}, Entries: parseEntries(parts[firstEntryPart:], from.Count+1),
+		Head: freshness.Position{Epoch: parts[epochPart]}, Entries: parseEntries(parts[firstEntryPart:], seen+1),
 	}
 	tail.Head.Count, err = strconv.ParseUint(parts[headPart], 10, 64)
 	return tail, err

@@ -2,6 +2,7 @@ package rediscache
 
 import (
 	"bytes"
+	"crypto/sha1"
 	"fmt"
 	"testing"
 
@@ -27,6 +28,18 @@ func logWrites(through *tier, n int, record []byte) {
 	for range n {
 		_, end := through.BeginLoggedWrite(result.Change{Tables: users}, record)
 		end(record)
+	}
+}
+
+// A stamp is sealed into each entry, so processes of different releases must agree on it.
+func TestTheStampIsThatOfVersion1(t *testing.T) {
+	t.Parallel()
+	tier := openTier(t, testserver.NewRedis(t).URL()+"?read_timeout=1s", calm)
+	epoch := tailOf(t, tier, freshness.Position{}, true).Head.Epoch
+	writeTo(tier, result.Change{Tables: users})
+	for versions, tables := range map[string][]result.Table{" 0": nil, " 0 0 1": users} {
+		sum := sha1.Sum([]byte(epoch + versions))
+		dbtest.Equal(t, "stamp", stampOf(t, tier, tables), result.Stamp{Schema: epoch + ":0", Data: fmt.Sprintf("%x", sum[:12])})
 	}
 }
 

@@ -43,8 +43,8 @@ type tier struct {
 	timeout time.Duration
 	options *redis.Options
 	// Writes have connections of their own, so that reads cannot crowd them out.
-	readClient, writeClient                 *redis.Client
-	stampScript, followScript, updateScript *redis.Script
+	readClient, writeClient    *redis.Client
+	followScript, updateScript *redis.Script
 
 	prefix   string
 	stateKey []string
@@ -87,7 +87,7 @@ func open(url, namespace string, timing timing) (*tier, error) {
 	}
 	t := &tier{
 		timing: timing, timeout: options.ReadTimeout, options: options,
-		stampScript: newScript(stampSource, timing), followScript: newScript(followSource, timing), updateScript: newScript(updateSource, timing),
+		followScript: newScript(followSource, timing), updateScript: newScript(updateSource, timing),
 		prefix: keyPrefix + namespace + ":", id: rand.Text()[:16],
 		wake: make(chan struct{}, 1), closed: make(chan struct{}),
 		writes: writes{open: map[*write]struct{}{}},
@@ -151,29 +151,6 @@ func (t *tier) read(ctx context.Context, request func(context.Context) error) er
 		t.failed()
 	}
 	return err
-}
-
-// Stamp implements [result.Shared].
-func (t *tier) Stamp(ctx context.Context, tables []result.Table) (result.Stamp, error) {
-	args := append(make([]any, 0, 3+len(tables)), t.id, schemaTarget)
-	if len(tables) > 0 {
-		args = append(args, allTarget)
-	}
-	for _, target := range targetsOf(tables) {
-		args = append(args, target)
-	}
-	var parts []string
-	err := t.read(ctx, func(ctx context.Context) (err error) {
-		parts, err = t.stampScript.Run(ctx, t.readClient, t.stateKey, args...).StringSlice()
-		return err
-	})
-	switch {
-	case err != nil:
-		return result.Stamp{}, err
-	case len(parts) != 2:
-		return result.Stamp{}, errWriting
-	}
-	return result.Stamp{Schema: parts[0], Data: parts[1]}, nil
 }
 
 // Close sends what is queued and owed, if Redis takes it promptly. Writes are still

@@ -43,8 +43,6 @@ var (
 	logSource string
 	//go:embed follow.lua
 	followSource string
-	//go:embed stamp.lua
-	stampSource string
 	//go:embed update.lua
 	updateSource string
 )
