@@ -69,7 +69,7 @@ func (t *tier) Get(ctx context.Context, key result.Key, stamp result.Stamp) ([]b
 	return data, nil
 }
 
-// getChunk returns nil if there is none.
+// getChunk returns no bytes if there is no chunk, or on an error.
 func (t *tier) getChunk(ctx context.Context, key result.Key, n int) (chunk []byte, err error) {
 	err = t.read(ctx, func(ctx context.Context) error {
 		// A range, so that a foreign value of any size costs no more than a chunk.
@@ -77,10 +77,7 @@ func (t *tier) getChunk(ctx context.Context, key result.Key, n int) (chunk []byt
 		chunk = []byte(value)
 		return err
 	})
-	if err != nil {
-		return nil, err
-	}
-	return chunk, nil
+	return chunk, err
 }
 
 type put struct {

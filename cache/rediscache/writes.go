@@ -89,10 +89,7 @@ func (t *tier) tell(w *write, lease time.Duration, record []byte) (schema string
 		return "", false
 	}
 	schema, err := t.update(t.timeout, w.appendTo([]any{t.id, ""}, lease, record))
-	if err != nil {
-		return "", false
-	}
-	return schema, true
+	return schema, err == nil
 }
 
 // BeginWrite implements [result.Shared].
