@@ -9,10 +9,11 @@
 //
 // # How writes are shared
 //
-// Each table has a version in Redis. A write marks its tables before it can commit, and raises
-// their versions before it returns. The mark is a lease of 5 s, which its process renews. Both
-// steps also put the write's footprint in a log. So a write costs two trips to Redis, and a
-// transaction pays them once, at its commit.
+// Each table has a version in Redis, and a result is good only with the versions that were read
+// before its query was sent. So no message has to arrive for it to go stale, and none can be missed.
+// A write marks its tables before it can commit, and raises their versions before it returns. The
+// mark is a lease of 5 s, which its process renews. Both steps also put the write's footprint in a
+// log. So a write costs two trips to Redis, and a transaction pays them once, at its commit.
 //
 // Every hit, local ones included, first makes one trip, which reads its tables' versions and
 // marks, and the entries of the log that its pool has not seen. Those writes then hold back and
@@ -43,11 +44,9 @@
 //
 // Writes go ahead in every failure. The times here are by Redis's clock.
 //
-// A state that is missing, or is another server's, is replaced, and that voids every result. So a
-// flush, an eviction, a restart, an old snapshot and a failover leave nothing stale. Behind a proxy
-// that keeps connections open through a failover, it is noticed at the next heartbeat, every 200
-// ms. A new state invalidates everything once more at the age of 5 s, for the sake of a dead writer
-// whose mark was lost with the old one.
+// A state that is missing, or is another server's, is replaced, and that voids every result. Each new
+// connection checks for that, and so does a heartbeat every 200 ms. A new state invalidates everything
+// once more at the age of 5 s, for the sake of a dead writer whose mark was lost with the old one.
 //
 // A call that finds Redis silent waits for one timeout, and a read for at most half of the time that
 // its context has left. Reads then stay away until it answers a

@@ -15,8 +15,7 @@ import (
 	"github.com/cachingsql/cachingsql/cache/result"
 )
 
-// An entry is a header and the data, cut into chunks that each have a key. The
-// header is the version, the seal, and the data's length and checksum.
+// The package comment has the format of an entry.
 const (
 	entryVersion = 1
 	sealSize     = 16

@@ -29,15 +29,6 @@ func init() {
 const keyPrefix = "cachingsql:1:"
 
 // tier is one pool's view of a namespace.
-//
-// Each table has a version in Redis, and a result is good only with the versions
-// that were read before its query was sent. A write marks its tables before it can
-// commit, so that nothing is served from then on, and raises their versions when it
-// is over. The mark is a lease, so the death of its process ends it too. No message
-// has to arrive for a result to go stale, and none can be missed.
-//
-// A write also puts its footprint in a log, which counts the rises that it accounts for.
-// A reader that has followed the log need only mind the other rises.
 type tier struct {
 	timing  timing
 	timeout time.Duration
