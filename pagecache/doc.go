@@ -131,7 +131,8 @@
 //     the file also has a record in memory.
 //   - Memory is taken as pages arrive, in slabs of 1 MiB, and the bookkeeping grows with them. A
 //     large Capacity costs nothing until it is used.
-//   - Only [Cache.Close] gives memory back. Stats and StoredIDs still answer after it.
+//   - Only [Cache.Close] gives memory back. Stats then keeps its counters, and StoredIDs still
+//     lists a durable file's pages.
 //   - The package builds for Linux, macOS and Windows. The tests run on Linux.
 //
 // # Policies
