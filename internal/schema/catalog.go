@@ -22,15 +22,15 @@ type Querier interface {
 // has a Catalog of its own, which must be safe for concurrent use.
 type Catalog interface {
 	// Code surveys the user-defined code that can run without being called by name.
-	Code(ctx context.Context, q Querier, s *Session) (Code, error)
+	Code(q *Inquiry) Code
 	// Relation describes the table or view that the session means by a name.
-	Relation(ctx context.Context, q Querier, s *Session, name Name) (Relation, error)
+	Relation(q *Inquiry, name Name) Relation
 	// Function grades the worst of the functions that a name may call.
-	Function(ctx context.Context, q Querier, s *Session, name Name) (Purity, error)
+	Function(q *Inquiry, name Name) Purity
 	// Bodies returns those of the functions that a name may call, or nil unless all are simple.
-	Bodies(ctx context.Context, q Querier, s *Session, name Name) ([]*Body, error)
+	Bodies(q *Inquiry, name Name) []*Body
 	// Mentions grades some mentions. Pure ones may be left out.
-	Mentions(ctx context.Context, q Querier, s *Session, mentions []Mention) (map[Mention]Purity, error)
+	Mentions(q *Inquiry, mentions []Mention) map[Mention]Purity
 }
 
 // Limits bounds what a Catalog keeps for itself.

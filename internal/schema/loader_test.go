@@ -66,15 +66,15 @@ func (*fake) Visit(_ context.Context, _ Querier, v Visit, lookUp func(*Session) 
 	return lookUp(&v.Session)
 }
 
-func (f *fake) Relation(ctx context.Context, _ Querier, _ *Session, name Name) (_ Relation, err error) {
+func (f *fake) Relation(q *Inquiry, name Name) Relation {
 	var takes time.Duration
-	f.with(func() { f.asked, takes, err = f.asked+1, f.takes, f.failure })
+	f.with(func() { f.asked, takes, q.err = f.asked+1, f.takes, f.failure })
 	select {
 	case <-time.After(takes):
-		return Relation{Table: Table{Name: name.Name}}, err
-	case <-ctx.Done():
-		return Relation{}, ctx.Err()
+	case <-q.ctx.Done():
+		q.err = q.ctx.Err()
 	}
+	return Relation{Table: Table{Name: name.Name}}
 }
 
 // rig runs on a clock of its own.

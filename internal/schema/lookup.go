@@ -1,7 +1,6 @@
 package schema
 
 import (
-	"context"
 	"reflect"
 	"time"
 )
@@ -20,19 +19,15 @@ type LookUp struct {
 // asking is a look-up's way to the catalog.
 type asking struct {
 	*Question
-	ctx     context.Context
-	conn    Querier
-	session *Session
+	*Inquiry
 	expires time.Duration // for new answers
-	err     error
 }
 
 // remembered returns what is known under a key, after asking if it must and may. read also gives the answer's size.
-func remembered[K comparable, V any](l *LookUp, known *answers[K, V], key K, read func(*asking, Catalog) (V, int, error)) V {
+func remembered[K comparable, V any](l *LookUp, known *answers[K, V], key K, read func(*Inquiry, Catalog) (V, int)) V {
 	a, found := known.get(key)
 	if ask := l.asking; ask != nil && ask.err == nil && (!found || ask.Until >= a.expires) {
-		value, size, err := read(ask, l.scope.snapshot.catalog)
-		if ask.err = err; err == nil {
+		if value, size := read(ask.Inquiry, l.scope.snapshot.catalog); ask.err == nil {
 			if a, found = (answer[V]{value, ask.expires}), true; known.put(key, a) {
 				l.scope.grow(size)
 			}
@@ -46,51 +41,50 @@ func (l *LookUp) foundFurtherReach() { l.scope.snapshot.cache.opts.FoundFurtherR
 
 // Code returns the survey of the scope's database.
 func (l *LookUp) Code() Code {
-	return remembered(l, &l.scope.snapshot.code, l.scope.Database(), func(a *asking, catalog Catalog) (Code, int, error) {
-		code, err := catalog.Code(a.ctx, a.conn, a.session)
-		return code, 64 * (len(code.Operators) + len(code.Attributes) + len(code.OnlyByName)), err
+	return remembered(l, &l.scope.snapshot.code, l.scope.Database(), func(q *Inquiry, catalog Catalog) (Code, int) {
+		code := catalog.Code(q)
+		return code, 64 * (len(code.Operators) + len(code.Attributes) + len(code.OnlyByName))
 	})
 }
 
 // Relation returns nil if it fails.
 func (l *LookUp) Relation(name Name) *Relation {
-	return remembered(l, &l.scope.relations, name, func(a *asking, catalog Catalog) (*Relation, int, error) {
-		rel, err := catalog.Relation(a.ctx, a.conn, a.session, name)
-		if err != nil {
-			return nil, 0, err
+	return remembered(l, &l.scope.relations, name, func(q *Inquiry, catalog Catalog) (*Relation, int) {
+		rel := catalog.Relation(q, name)
+		if q.err != nil {
+			return nil, 0
 		}
 		if old, found := l.scope.relations.get(name); found && rel.reachesFurther(old.value) {
 			l.foundFurtherReach()
 		}
-		if a.Covers != nil && rel.Kind == Plain {
+		if covers := l.asking.Covers; covers != nil && rel.Kind == Plain {
 			var covered bool
-			covered, err = a.Covers(a.ctx, rel.Reads)
+			covered, q.err = covers(q.ctx, rel.Reads)
 			rel.Unwatched = !covered
 		}
-		return &rel, rel.size(), err
+		return &rel, rel.size()
 	})
 }
 
 // Function grades a function.
 func (l *LookUp) Function(name Name) Purity {
-	return remembered(l, &l.scope.functions, name, func(a *asking, catalog Catalog) (Purity, int, error) {
-		purity, err := catalog.Function(a.ctx, a.conn, a.session, name)
-		return purity, len(name.Schema) + len(name.Name), err
+	return remembered(l, &l.scope.functions, name, func(q *Inquiry, catalog Catalog) (Purity, int) {
+		return catalog.Function(q, name), len(name.Schema) + len(name.Name)
 	})
 }
 
 // Bodies returns nil unless each function of the name is simple.
 func (l *LookUp) Bodies(name Name) []*Body {
-	return remembered(l, &l.scope.bodies, name, func(a *asking, catalog Catalog) ([]*Body, int, error) {
-		bodies, err := catalog.Bodies(a.ctx, a.conn, a.session, name)
-		if old, _ := l.scope.bodies.get(name); err == nil && old.value != nil && !reflect.DeepEqual(old.value, bodies) {
+	return remembered(l, &l.scope.bodies, name, func(q *Inquiry, catalog Catalog) ([]*Body, int) {
+		bodies := catalog.Bodies(q, name)
+		if old, _ := l.scope.bodies.get(name); q.err == nil && old.value != nil && !reflect.DeepEqual(old.value, bodies) {
 			l.foundFurtherReach()
 		}
 		size := len(name.Schema) + len(name.Name)
 		for _, body := range bodies {
 			size += body.size()
 		}
-		return bodies, size, err
+		return bodies, size
 	})
 }
 
@@ -99,12 +93,12 @@ func (l *LookUp) Mentions(mentions []Mention) (worst Purity) {
 	var graded map[Mention]Purity
 	asked := false
 	for i, m := range mentions {
-		worst = max(worst, remembered(l, &l.scope.mentions, m, func(a *asking, catalog Catalog) (_ Purity, _ int, err error) {
+		worst = max(worst, remembered(l, &l.scope.mentions, m, func(q *Inquiry, catalog Catalog) (Purity, int) {
 			if !asked {
-				graded, err = catalog.Mentions(a.ctx, a.conn, a.session, mentions[i:])
+				graded = catalog.Mentions(q, mentions[i:])
 			}
 			asked = true
-			return graded[m], len(m.Schema) + len(m.Name), err
+			return graded[m], len(m.Schema) + len(m.Name)
 		}))
 	}
 	return worst

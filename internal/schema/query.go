@@ -77,6 +77,51 @@ func Value(ctx context.Context, q Querier, text string) (string, error) {
 	return r[0], nil
 }
 
+// Inquiry is a series of queries about one session's names. After the first that fails it sends no more,
+// and gives empty answers. So a [Catalog] need not check for errors, but must keep nothing unless Err is nil.
+type Inquiry struct {
+	Session *Session
+
+	ctx  context.Context
+	conn Querier
+	err  error
+}
+
+// NewInquiry makes no query.
+func NewInquiry(ctx context.Context, conn Querier, s *Session) *Inquiry {
+	return &Inquiry{Session: s, ctx: ctx, conn: conn}
+}
+
+// Err returns the first failure.
+func (q *Inquiry) Err() error { return q.err }
+
+// Rows is [Query].
+func (q *Inquiry) Rows(columns int, text string) (rows []Row) {
+	if q.err == nil {
+		rows, q.err = Query(q.ctx, q.conn, columns, text)
+	}
+	return rows
+}
+
+// Row is [QueryRow].
+func (q *Inquiry) Row(columns int, text string) Row {
+	r, _ := q.TryRow(columns, text, func(error) bool { return false })
+	return r
+}
+
+// TryRow is Row for a query that may be refused. Such an error is returned, and is no failure.
+func (q *Inquiry) TryRow(columns int, text string, isRefusal func(error) bool) (r Row, refusal error) {
+	if q.err == nil {
+		if r, q.err = QueryRow(q.ctx, q.conn, columns, text); q.err != nil && isRefusal(q.err) {
+			refusal, q.err = q.err, nil
+		}
+	}
+	if r == nil {
+		r = make(Row, columns)
+	}
+	return r, refusal
+}
+
 // Join puts fields together so that different fields give different strings.
 func Join(fields ...string) string { return strings.Join(fields, "\x00") }
 

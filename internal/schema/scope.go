@@ -84,7 +84,7 @@ func (q *Question) ask(ctx context.Context, conn Querier, foreign bool) error {
 	cache := s.snapshot.cache
 	return cache.opts.Server.Visit(ctx, conn, Visit{Session: s.session, Foreign: foreign}, func(session *Session) error {
 		l := s.Known(cache.opts.Clock.Now())
-		l.asking = &asking{Question: q, ctx: ctx, conn: conn, session: session, expires: l.Expires}
+		l.asking = &asking{Question: q, Inquiry: NewInquiry(ctx, conn, session), expires: l.Expires}
 		q.Resolve(l)
 		return l.asking.err
 	})

@@ -76,11 +76,71 @@ func (d *database) Query(ctx context.Context, text string, args []driver.NamedVa
 }
 
 func (d *database) relation(name string) (rel schema.Relation) {
-	must(0, d.Visit(d.ctx, d, schema.Visit{Session: must(d.Session(d.ctx, d))}, func(s *schema.Session) (err error) {
-		rel, err = d.Relation(d.ctx, d, s, schema.Name{Name: name})
-		return err
+	must(0, d.Visit(d.ctx, d, schema.Visit{Session: must(d.Session(d.ctx, d))}, func(s *schema.Session) error {
+		q := schema.NewInquiry(d.ctx, d, s)
+		rel = d.Relation(q, schema.Name{Name: name})
+		return q.Err()
 	}))
 	return rel
+}
+
+func (d *database) function(name string) schema.Purity {
+	q := schema.NewInquiry(d.ctx, d, &d.session)
+	return must(d.Function(q, schema.Name{Name: name}), q.Err())
+}
+
+func (d *database) code() schema.Code {
+	q := schema.NewInquiry(d.ctx, d, &d.session)
+	return must(d.Code(q), q.Err())
+}
+
+// failing fails the query with the given number, and counts them all.
+type failing struct {
+	schema.Querier
+	at, sent int
+}
+
+func (f *failing) Query(ctx context.Context, text string, args []driver.NamedValue) (driver.Rows, error) {
+	if f.sent++; f.sent == f.at {
+		return nil, io.ErrUnexpectedEOF
+	}
+	return f.Querier.Query(ctx, text, args)
+}
+
+func TestAnyQueryThatFailsEndsItsInquiry(t *testing.T) {
+	onEachEngine(t, func(t *testing.T, c *dialect.Dialect) {
+		d := open(t, c, "CREATE TABLE parent (id integer PRIMARY KEY)", "CREATE VIEW seen AS SELECT id FROM parent",
+			"CREATE TABLE child (id integer, FOREIGN KEY (id) REFERENCES parent (id) ON DELETE CASCADE)")
+		switch c {
+		case postgres.Dialect:
+			d.exec("CREATE FUNCTION f() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN DELETE FROM parent; RETURN NULL; END $$",
+				"CREATE TRIGGER t AFTER INSERT ON child EXECUTE FUNCTION f()")
+		default:
+			d.exec("CREATE TRIGGER t AFTER INSERT ON child FOR EACH ROW BEGIN DELETE FROM parent; END")
+		}
+		for at := 1; ; at++ {
+			conn, catalog := &failing{Querier: d, at: at}, c.NewCatalog(schema.Limits{MaxAge: time.Hour, Grow: d.grow})
+			err := d.Visit(d.ctx, d, schema.Visit{Session: d.session}, func(s *schema.Session) error {
+				q := schema.NewInquiry(d.ctx, conn, s)
+				catalog.Code(q)
+				for _, name := range []schema.Name{{Name: "parent"}, {Name: "child"}, {Name: "seen"}, {Name: "f"}} {
+					catalog.Relation(q, name)
+					catalog.Function(q, name)
+					catalog.Bodies(q, name)
+				}
+				return q.Err()
+			})
+			if conn.sent < at && err == nil {
+				return
+			}
+			if conn.sent != at || !errors.Is(err, io.ErrUnexpectedEOF) {
+				t.Fatalf("query %d of %d failed, and the error is %v", at, conn.sent, err)
+			}
+			if d.Catalog = catalog; d.relation("child").OnWrite < schema.Writes {
+				t.Fatalf("after query %d failed, the trigger is not seen", at)
+			}
+		}
+	})
 }
 
 func onEachEngine(t *testing.T, test func(*testing.T, *dialect.Dialect)) {
@@ -105,7 +165,7 @@ func TestAnyNameIsLookedUpAsText(t *testing.T) {
 		if kind := d.relation("missing" + name).Kind; kind != schema.Missing {
 			t.Errorf("a missing table has kind %d", kind)
 		}
-		if purity := must(d.Function(d.ctx, d, &d.session, schema.Name{Name: name})); purity != schema.Volatile {
+		if purity := d.function(name); purity != schema.Volatile {
 			t.Errorf("an unknown function has grade %d", purity)
 		}
 	})
@@ -141,12 +201,12 @@ func TestPostgresFunctionsAreGradedByWhatTheyCanDo(t *testing.T) {
 		"reader": schema.Reads, "writer": schema.Writes, "indirect": schema.Writes,
 		"dynamic": schema.Reshapes, "setter": schema.Reshapes, "query_to_xml": schema.Reshapes,
 	} {
-		if got := must(d.Function(d.ctx, d, &d.session, schema.Name{Name: name})); got != want {
+		if got := d.function(name); got != want {
 			t.Errorf("%s has grade %d, want %d", name, got, want)
 		}
 	}
 	// Nothing calls the functions that reshape, and citext's operators are pure.
-	code := must(d.Code(d.ctx, d, &d.session))
+	code := d.code()
 	if code.Reshapes || !code.ReadsWrite || code.Implicit != schema.Pure || len(code.Operators) > 0 {
 		t.Errorf("got %+v", code)
 	}
@@ -167,7 +227,7 @@ func TestAnExtensionsOwnObjectsDoNotMakeTriggersReshape(t *testing.T) {
 	d := open(t, postgres.Dialect)
 	reshapesAfter := func(statement string) bool {
 		must(d.conn.(driver.ExecerContext).ExecContext(d.ctx, statement, nil))
-		return must(d.Code(d.ctx, d, &d.session)).Reshapes
+		return d.code().Reshapes
 	}
 	for _, name := range []string{"pg_stat_statements", "unaccent", "pg_buffercache", "pg_trgm", "hstore", "ltree", "btree_gist"} {
 		if reshapesAfter("CREATE EXTENSION " + name) {

@@ -110,8 +110,10 @@ func TestSQLitesSchemaIsReadOnceForEachVersion(t *testing.T) {
 	bytes := 0
 	d.grow = func(more int) { bytes += more }
 	rowsFor := func(name string) (schema.Relation, int) {
-		q := &counting{Querier: d}
-		return must(d.Relation(d.ctx, q, &d.session, schema.Name{Name: name})), q.rows
+		conn := &counting{Querier: d}
+		q := schema.NewInquiry(d.ctx, conn, &d.session)
+		rel := d.Relation(q, schema.Name{Name: name})
+		return must(rel, q.Err()), conn.rows
 	}
 	if rel, _ := rowsFor("t0"); len(rel.Writes) != tables || bytes < 50*tables {
 		t.Errorf("a write reaches %d tables, and %d bytes are accounted for", len(rel.Writes), bytes)
@@ -144,7 +146,7 @@ func TestSQLitesKindsOfTableAreToldApart(t *testing.T) {
 
 func TestAMySQLFunctionIsFoundInAnyCase(t *testing.T) {
 	d := open(t, mysql.Dialect, "CREATE FUNCTION MixedCase() RETURNS int DETERMINISTIC RETURN 1")
-	if purity := must(d.Function(d.ctx, d, &d.session, schema.Name{Name: "mIXEDcASE"})); purity != schema.Writes {
+	if purity := d.function("mIXEDcASE"); purity != schema.Writes {
 		t.Errorf("got grade %d", purity)
 	}
 }

@@ -31,81 +31,74 @@ func mysqlTable(name schema.Name) schema.Table {
 
 // Code implements [schema.Catalog]. Triggers and functions cannot run DDL. A view may
 // call a function that the session is not allowed to know of.
-func (catalog) Code(context.Context, schema.Querier, *schema.Session) (schema.Code, error) {
-	return schema.Code{ReadsWrite: true}, nil
+func (catalog) Code(*schema.Inquiry) schema.Code {
+	return schema.Code{ReadsWrite: true}
 }
 
 // Function implements [schema.Catalog].
-func (catalog) Function(ctx context.Context, q schema.Querier, s *schema.Session, name schema.Name) (schema.Purity, error) {
+func (catalog) Function(q *schema.Inquiry, name schema.Name) schema.Purity {
 	switch {
 	case name.Schema != "":
-		return schema.Writes, nil
+		return schema.Writes
 	case pureFunctions[strings.ToLower(name.Name)]:
-		return schema.Pure, nil
+		return schema.Pure
 	}
 	// The column ignores case, and only a plain comparison spares a pass over all routines.
-	rows, err := schema.Query(ctx, q, 1, fmt.Sprintf(
+	rows := q.Rows(1, fmt.Sprintf(
 		"SELECT 1 FROM information_schema.ROUTINES WHERE ROUTINE_SCHEMA = %s AND ROUTINE_NAME = %s LIMIT 1",
-		mysqlText(s.Database), mysqlText(name.Name)))
-	if err != nil || len(rows) > 0 {
-		return schema.Writes, err
+		mysqlText(q.Session.Database), mysqlText(name.Name)))
+	if len(rows) > 0 {
+		return schema.Writes
 	}
-	return schema.Volatile, nil
+	return schema.Volatile
 }
 
 // Mentions implements [schema.Catalog]. A function runs only where it is called.
-func (catalog) Mentions(context.Context, schema.Querier, *schema.Session, []schema.Mention) (map[schema.Mention]schema.Purity, error) {
-	return nil, nil
+func (catalog) Mentions(*schema.Inquiry, []schema.Mention) map[schema.Mention]schema.Purity {
+	return nil
 }
 
 var mysqlSystem = words.Set("information_schema mysql performance_schema sys")
 
 // Relation implements [schema.Catalog]. Cascades are in Reads, since
 // a session may be unable to see the tables that refer to its own.
-func (catalog) Relation(ctx context.Context, q schema.Querier, s *schema.Session, name schema.Name) (schema.Relation, error) {
+func (catalog) Relation(q *schema.Inquiry, name schema.Name) schema.Relation {
 	if name.Schema == "" {
-		name.Schema = s.Database
+		name.Schema = q.Session.Database
 	}
 	table := mysqlTable(name)
 	rel := schema.Relation{Table: table, Schema: name.Schema, Spelling: name.Name, Kind: schema.System, Reads: []schema.Table{table}, Writes: []schema.Table{table}}
 	if mysqlSystem[table.Schema] {
-		return rel, nil
+		return rel
 	}
-	created, absent, err := showCreate(ctx, q, name)
+	created, absent := showCreate(q, name)
 	switch {
-	case err != nil:
-		return schema.Relation{}, err
-	case slices.Contains(s.Temporaries, name):
+	case slices.Contains(q.Session.Temporaries, name):
 		// A view still reaches what it hides, and so does its name once a function has dropped it.
 		if rel.Kind = schema.Temporary; !absent {
 			rel.OnWrite = schema.Writes
 		}
-		return rel, nil
+		return rel
 	case absent:
-		return schema.Relation{}, nil
+		return schema.Relation{}
 	case created == "":
 		// It may be a view that the session can read but not inspect.
-		return schema.Relation{OnRead: schema.Writes}, nil
+		return schema.Relation{OnRead: schema.Writes}
 	case strings.HasPrefix(created, "CREATE TEMPORARY"):
 		rel.Kind = schema.Temporary
-		return rel, nil
+		return rel
 	}
 	where := fmt.Sprintf("TABLE_SCHEMA = %s AND TABLE_NAME = %s", mysqlText(name.Schema), mysqlText(name.Name))
-	r, err := schema.QueryRow(ctx, q, 2, "SELECT TABLE_TYPE, ENGINE FROM information_schema.TABLES WHERE "+where+" LIMIT 1")
+	r := q.Row(2, "SELECT TABLE_TYPE, ENGINE FROM information_schema.TABLES WHERE "+where+" LIMIT 1")
 	switch {
-	case err != nil:
-		return schema.Relation{}, err
 	case r[0] == "VIEW":
-		r, err := schema.QueryRow(ctx, q, 1, "SELECT VIEW_DEFINITION FROM information_schema.VIEWS WHERE "+where+" LIMIT 1")
-		if err != nil {
-			return schema.Relation{}, err
-		}
-		rel.Kind, rel.View = schema.View, dialect.ParseView(parameterize.MySQL, r[0])
+		text := q.Row(1, "SELECT VIEW_DEFINITION FROM information_schema.VIEWS WHERE "+where+" LIMIT 1")[0]
+		rel.Kind, rel.View = schema.View, dialect.ParseView(parameterize.MySQL, text)
 		rel.View.Schema = name.Schema
-		return rel, nil
+		return rel
 	case r[0] == "SEQUENCE":
 		rel.Kind = schema.Sequence
-		return rel, nil
+		return rel
 	case r[1] != "InnoDB":
 		// Their writes show before the commit, and some write through to other tables.
 		if rel.Kind = schema.Foreign; r[1] != "MyISAM" && r[1] != "Aria" && r[1] != "MEMORY" {
@@ -117,23 +110,22 @@ func (catalog) Relation(ctx context.Context, q schema.Querier, s *schema.Session
 		rel.Kind = schema.Plain
 	}
 	// Under ANSI_QUOTES, what the lexer takes for a string is a column.
-	rel.Effects, rel.RowNames, rel.Coarse = &schema.Effects{Tables: rel.Writes, Code: rel.OnWrite}, []string{"_rowid"}, s.OddEscapes
-	if rel.Effects.Triggers, err = readTriggers(ctx, q, s, name); err != nil {
-		return schema.Relation{}, err
-	}
+	rel.Effects, rel.RowNames, rel.Coarse = &schema.Effects{Tables: rel.Writes, Code: rel.OnWrite}, []string{"_rowid"}, q.Session.OddEscapes
+	rel.Effects.Triggers = readTriggers(q, name)
 	if len(rel.Effects.Triggers) > 0 {
 		rel.OnWrite = schema.Writes
 	}
-	if err := readColumns(ctx, q, s, &rel, where); err != nil {
-		return schema.Relation{}, err
-	}
-	return rel, readParents(ctx, q, &rel, name, created)
+	readColumns(q, &rel, where)
+	readIndexes(q, &rel, where)
+	readParents(q, &rel, name, created)
+	return rel
 }
 
 // isTemporary takes a qualified name. Its query leaves FOUND_ROWS() alone.
-func isTemporary(ctx context.Context, q schema.Querier, name schema.Name) (bool, error) {
-	created, _, err := showCreate(ctx, q, name)
-	return strings.HasPrefix(created, "CREATE TEMPORARY"), err
+func isTemporary(ctx context.Context, conn schema.Querier, name schema.Name) (bool, error) {
+	q := schema.NewInquiry(ctx, conn, nil)
+	created, _ := showCreate(q, name)
+	return strings.HasPrefix(created, "CREATE TEMPORARY"), q.Err()
 }
 
 // MySQL's numbers for names that refer to nothing.
@@ -145,14 +137,10 @@ const (
 
 // showCreate returns the empty string if the server will not show the table, and
 // sets absent if that is because there is none.
-func showCreate(ctx context.Context, q schema.Querier, name schema.Name) (created string, absent bool, err error) {
-	r, err := schema.QueryRow(ctx, q, 2, "SHOW CREATE TABLE "+mysqlName(name))
-	switch {
-	case err == nil:
-		return r[1], false, nil
-	case !(Errors{}).IsReply(err) || (Errors{}).IsTimeout(err):
-		return "", false, err
-	}
-	number, _, _ := errorCode(err)
-	return "", number == noDatabaseSelected || number == unknownDatabase || number == noSuchTable, nil
+func showCreate(q *schema.Inquiry, name schema.Name) (created string, absent bool) {
+	r, refusal := q.TryRow(2, "SHOW CREATE TABLE "+mysqlName(name), isRefusal)
+	number, _, _ := errorCode(refusal)
+	return r[1], number == noDatabaseSelected || number == unknownDatabase || number == noSuchTable
 }
+
+func isRefusal(err error) bool { return Errors{}.IsReply(err) && !Errors{}.IsTimeout(err) }

@@ -1,7 +1,6 @@
 package mysql
 
 import (
-	"context"
 	"math"
 	"regexp"
 	"strings"
@@ -19,15 +18,12 @@ var (
 		`(0900|uca1400)_(bin|a[is]_c[is]))$|^latin1_(bin|swedish_ci)$`)
 )
 
-// readColumns reads the columns and indexes of the table that a condition selects.
-func readColumns(ctx context.Context, q schema.Querier, s *schema.Session, rel *schema.Relation, where string) error {
-	columns, err := schema.Query(ctx, q, 6, `SELECT COLUMN_NAME, COLUMN_TYPE, EXTRA, IS_NULLABLE, COLLATION_NAME, CHARACTER_MAXIMUM_LENGTH
+// readColumns reads those of the table that a condition selects.
+func readColumns(q *schema.Inquiry, rel *schema.Relation, where string) {
+	columns := q.Rows(6, `SELECT COLUMN_NAME, COLUMN_TYPE, EXTRA, IS_NULLABLE, COLLATION_NAME, CHARACTER_MAXIMUM_LENGTH
 		FROM information_schema.COLUMNS WHERE `+where+" ORDER BY ORDINAL_POSITION"+unlimited)
-	if err != nil {
-		return err
-	}
 	for _, r := range columns {
-		column, extra := schema.Column{Name: r[0], Key: keyOf(s, r)}, strings.ToUpper(r[2])
+		column, extra := schema.Column{Name: r[0], Key: keyOf(q.Session, r)}, strings.ToUpper(r[2])
 		switch {
 		case integerType.MatchString(r[1]):
 			column.Type = schema.Integer
@@ -47,7 +43,6 @@ func readColumns(ctx context.Context, q schema.Querier, s *schema.Session, rel *
 		rel.Coarse = rel.Coarse || strings.Contains(extra, "INVISIBLE") // * leaves it out
 		rel.Columns = append(rel.Columns, column)
 	}
-	return readIndexes(ctx, q, rel, where)
 }
 
 // keyOf allows for a mode in which the server stores the nearest value that fits.
@@ -69,8 +64,8 @@ func keyOf(s *schema.Session, column schema.Row) schema.Key {
 	return key
 }
 
-func readIndexes(ctx context.Context, q schema.Querier, rel *schema.Relation, where string) error {
-	rows, err := schema.Query(ctx, q, 5, `SELECT INDEX_NAME, COLUMN_NAME, COLLATION <=> 'A' AND SUB_PART IS NULL AND INDEX_TYPE = 'BTREE',
+func readIndexes(q *schema.Inquiry, rel *schema.Relation, where string) {
+	rows := q.Rows(5, `SELECT INDEX_NAME, COLUMN_NAME, COLLATION <=> 'A' AND SUB_PART IS NULL AND INDEX_TYPE = 'BTREE',
 		NON_UNIQUE = 0, SUB_PART IS NULL AND COLUMN_NAME IS NOT NULL
 		FROM information_schema.STATISTICS WHERE `+where+" ORDER BY INDEX_NAME, SEQ_IN_INDEX"+unlimited)
 	for i, r := range rows {
@@ -89,5 +84,4 @@ func readIndexes(ctx context.Context, q schema.Querier, rel *schema.Relation, wh
 			rel.PrimaryKey, rel.Clustered = index.Columns, true
 		}
 	}
-	return err
 }

@@ -1,7 +1,7 @@
 package mysql
 
 import (
-	"context"
+	"cmp"
 	"fmt"
 	"regexp"
 	"slices"
@@ -41,68 +41,54 @@ func seesTriggers(grants []schema.Row, name schema.Name) bool {
 	return everywhere && !revoked
 }
 
-func readTriggers(ctx context.Context, q schema.Querier, s *schema.Session, name schema.Name) (triggers []schema.Trigger, err error) {
-	grants, err := schema.Query(ctx, q, 1, "SHOW GRANTS")
-	if err != nil {
-		return nil, err
+func readTriggers(q *schema.Inquiry, name schema.Name) (triggers []schema.Trigger) {
+	if !seesTriggers(q.Rows(1, "SHOW GRANTS"), name) {
+		return []schema.Trigger{{Events: schema.AnyEvent, Unseen: "the user lacks the TRIGGER privilege"}}
 	}
-	if !seesTriggers(grants, name) {
-		return []schema.Trigger{{Events: schema.AnyEvent, Unseen: "the user lacks the TRIGGER privilege"}}, nil
-	}
-	if s.CascadesFireTriggers { // the tables that refer to this one may be out of the user's sight
+	if q.Session.CascadesFireTriggers { // the tables that refer to this one may be out of the user's sight
 		triggers = append(triggers, schema.Trigger{Events: schema.Update | schema.Delete, Unseen: "enable_cascade_triggers is on"})
 	}
-	rows, err := schema.Query(ctx, q, 3, fmt.Sprintf(`SELECT TRIGGER_NAME, EVENT_MANIPULATION, ACTION_STATEMENT FROM information_schema.TRIGGERS
+	rows := q.Rows(3, fmt.Sprintf(`SELECT TRIGGER_NAME, EVENT_MANIPULATION, ACTION_STATEMENT FROM information_schema.TRIGGERS
 		WHERE EVENT_OBJECT_SCHEMA = %s AND EVENT_OBJECT_TABLE = %s ORDER BY 1`, mysqlText(name.Schema), mysqlText(name.Name))+unlimited)
-	for i := 0; i < len(rows) && err == nil; i++ {
-		trigger := schema.Trigger{Events: triggerEvents[rows[i][1]]}
-		if trigger.Events == 0 {
-			trigger.Events = schema.AnyEvent
-		}
-		trigger.Body, err = readBody(ctx, q, "TRIGGER", schema.Name{Schema: name.Schema, Name: rows[i][0]}, rows[i][2])
-		triggers = append(triggers, trigger)
+	for _, r := range rows {
+		body := readBody(q, "TRIGGER", schema.Name{Schema: name.Schema, Name: r[0]}, r[2])
+		triggers = append(triggers, schema.Trigger{Events: cmp.Or(triggerEvents[r[1]], schema.AnyEvent), Body: body})
 	}
-	return triggers, err
+	return triggers
 }
 
 // Bodies implements [schema.Catalog].
-func (catalog) Bodies(ctx context.Context, q schema.Querier, s *schema.Session, name schema.Name) ([]*schema.Body, error) {
+func (catalog) Bodies(q *schema.Inquiry, name schema.Name) []*schema.Body {
 	if name.Schema == "" {
-		name.Schema = s.Database
+		name.Schema = q.Session.Database
 	}
-	rows, err := schema.Query(ctx, q, 1, fmt.Sprintf(`SELECT ROUTINE_DEFINITION FROM information_schema.ROUTINES
+	rows := q.Rows(1, fmt.Sprintf(`SELECT ROUTINE_DEFINITION FROM information_schema.ROUTINES
 		WHERE ROUTINE_SCHEMA = %s AND ROUTINE_NAME = %s AND ROUTINE_TYPE = 'FUNCTION' LIMIT 1`, mysqlText(name.Schema), mysqlText(name.Name)))
-	if err != nil || len(rows) == 0 {
-		return nil, err
+	if len(rows) == 0 {
+		return nil
 	}
-	body, err := readBody(ctx, q, "FUNCTION", name, rows[0][0])
+	body := readBody(q, "FUNCTION", name, rows[0][0])
 	if body == nil {
-		return nil, err
+		return nil
 	}
-	return []*schema.Body{body}, nil
+	return []*schema.Body{body}
 }
 
 // readBody takes a body from information_schema, which has lost its escapes if it had any.
 // So it counts only if the statement that made it ends in the same.
-func readBody(ctx context.Context, q schema.Querier, kind string, name schema.Name, text string) (*schema.Body, error) {
-	r, err := schema.QueryRow(ctx, q, 4, "SHOW CREATE "+kind+" "+mysqlName(name))
-	if (Errors{}).IsReply(err) && !(Errors{}).IsTimeout(err) {
-		return nil, nil
-	}
-	if err != nil {
-		return nil, err
-	}
+func readBody(q *schema.Inquiry, kind string, name schema.Name, text string) *schema.Body {
+	r, refusal := q.TryRow(4, "SHOW CREATE "+kind+" "+mysqlName(name), isRefusal)
 	mode, created, charset := r[1], r[2], r[3]
 	oddMode := strings.Contains(mode, "ANSI_QUOTES") || strings.Contains(mode, "NO_BACKSLASH_ESCAPES")
-	if oddMode || !strings.HasSuffix(created, text) || (!strings.HasPrefix(charset, "utf8") && charset != "latin1") {
-		return nil, nil
+	if refusal != nil || oddMode || !strings.HasSuffix(created, text) || (!strings.HasPrefix(charset, "utf8") && charset != "latin1") {
+		return nil
 	}
 	body := dialect.ParseBody(parameterize.MySQL, text, kind == "TRIGGER")
 	if body == nil || slices.ContainsFunc(body.Statements, mayCallRoutine) {
-		return nil, nil
+		return nil
 	}
 	body.Schema = name.Schema
-	return body, nil
+	return body
 }
 
 // mayCallRoutine goes by lists, since a body may call a routine that the session cannot see.
@@ -171,17 +157,14 @@ func foreignKeys(database, created string) (keys []foreignKey) {
 }
 
 // readParents adds each table from which a cascade can arrive. The relation's columns must be known.
-func readParents(ctx context.Context, q schema.Querier, rel *schema.Relation, name schema.Name, created string) error {
+func readParents(q *schema.Inquiry, rel *schema.Relation, name schema.Name, created string) {
 	definitions := map[schema.Name]string{name: created}
 	for due := []schema.Name{name}; len(due) > 0; due = due[1:] {
 		child := due[0]
 		for _, key := range foreignKeys(child.Schema, definitions[child]) {
 			definition, seen := definitions[key.parent]
 			if !seen {
-				var err error
-				if definition, _, err = showCreate(ctx, q, key.parent); err != nil {
-					return err
-				}
+				definition, _ = showCreate(q, key.parent)
 				if !strings.HasPrefix(definition, "CREATE TABLE") {
 					rel.Kind = schema.Foreign // the rest of the chain is out of sight
 				}
@@ -198,7 +181,6 @@ func readParents(ctx context.Context, q schema.Querier, rel *schema.Relation, na
 			rel.Parents = append(rel.Parents, key.Parent)
 		}
 	}
-	return nil
 }
 
 func areIntegers(rel *schema.Relation, names []string) bool {

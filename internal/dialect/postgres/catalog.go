@@ -2,7 +2,6 @@ package postgres
 
 import (
 	"cmp"
-	"context"
 	"fmt"
 	"slices"
 	"strconv"
@@ -67,15 +66,13 @@ UNION ALL SELECT 'index', ` + pgColumnNames("indrelid", "indkey::int2[]") + `,
 	FROM pg_catalog.pg_index WHERE indrelid = (SELECT oid FROM target)`
 
 // Relation implements [schema.Catalog].
-func (catalog) Relation(ctx context.Context, q schema.Querier, s *schema.Session, name schema.Name) (schema.Relation, error) {
-	rows, err := schema.Query(ctx, q, 6, fmt.Sprintf(pgRelation, pgSchemas(s, name.Schema), pgText(name.Name)))
-	if err != nil {
-		return schema.Relation{}, err
-	}
+func (catalog) Relation(q *schema.Inquiry, name schema.Name) schema.Relation {
+	s := q.Session
+	rows := q.Rows(6, fmt.Sprintf(pgRelation, pgSchemas(s, name.Schema), pgText(name.Name)))
 	var rel schema.Relation
 	var foreign, partitioned bool
 	var view string // its OID
-	below, onRead, onWrite := map[string]bool{}, newWalk(s), newWalk(s)
+	below, onRead, onWrite := map[string]bool{}, newWalk(q), newWalk(q)
 	slices.SortStableFunc(rows, func(a, b schema.Row) int { return cmp.Compare(columnNumber(a), columnNumber(b)) })
 	for _, r := range rows {
 		switch r[0] {
@@ -118,11 +115,7 @@ func (catalog) Relation(ctx context.Context, q schema.Querier, s *schema.Session
 		}
 	}
 	if view != "" {
-		text, err := readView(ctx, q, view)
-		if err != nil {
-			return schema.Relation{}, err
-		}
-		rel.View = dialect.ParseView(parameterize.PostgreSQL, text)
+		rel.View = dialect.ParseView(parameterize.PostgreSQL, readView(q, view))
 	}
 	rel.Family = rel.Reads
 	// Footprints travel between sessions, and one in another encoding spells such a name otherwise.
@@ -148,16 +141,14 @@ func (catalog) Relation(ctx context.Context, q schema.Querier, s *schema.Session
 		})
 	}
 	slices.SortFunc(rel.Unique, func(a, b schema.UniqueKey) int { return slices.Compare(a.Columns, b.Columns) })
-	if rel.OnRead, err = onRead.grade(ctx, q); err != nil {
-		return schema.Relation{}, err
-	}
+	rel.OnRead, rel.OnWrite = onRead.grade(), onWrite.grade()
 	if rel.RowSecurity && rel.OnRead < schema.Writes {
 		rel.OnRead = schema.Pure // row security is reason enough not to cache
 	}
-	if rel.OnWrite, err = onWrite.grade(ctx, q); err == nil && rel.Kind == schema.Plain {
-		rel.Effects, err = readEffects(ctx, q, s, rows, below)
+	if rel.Kind == schema.Plain {
+		rel.Effects = readEffects(q, rows, below)
 	}
-	return rel, err
+	return rel
 }
 
 // columnNumber returns a column's place in its table, or 0 for another kind of row.

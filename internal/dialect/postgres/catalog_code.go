@@ -1,7 +1,6 @@
 package postgres
 
 import (
-	"context"
 	"fmt"
 	"strings"
 
@@ -106,28 +105,23 @@ UNION ALL SELECT 'operator', oprname::text FROM pg_catalog.pg_operator WHERE oid
 UNION ALL SELECT 'attribute', proname::text FROM impure WHERE ` + pgTakesOne
 
 // Code implements [schema.Catalog].
-func (catalog) Code(ctx context.Context, q schema.Querier, s *schema.Session) (schema.Code, error) {
-	rows, err := schema.Query(ctx, q, 2, pgImplicit)
-	if err != nil {
-		return schema.Code{}, err
-	}
+func (catalog) Code(q *schema.Inquiry) schema.Code {
 	var code schema.Code
-	implicit := newWalk(s)
+	implicit := newWalk(q)
 	implicit.anywhere = true // the answer is for sessions with any search path
-	for _, r := range rows {
+	for _, r := range q.Rows(2, pgImplicit) {
 		if r[0] == "many" {
 			code = schema.Code{Unsurveyed: true, Reshapes: true, ReadsWrite: true}
 		} else {
 			implicit.add(toFunction, r[1])
 		}
 	}
-	if code.Implicit, err = implicit.grade(ctx, q); err != nil || code.Unsurveyed {
-		return code, err
+	if code.Implicit = implicit.grade(); code.Unsurveyed {
+		return code
 	}
-	rows, err = schema.Query(ctx, q, 2, pgSurvey)
 	code.Operators, code.Attributes = map[string]bool{}, map[string]bool{}
 	callable, hidden := map[string]bool{}, false
-	for _, r := range rows {
+	for _, r := range q.Rows(2, pgSurvey) {
 		switch r[0] {
 		case "hidden":
 			hidden = true
@@ -146,7 +140,7 @@ func (catalog) Code(ctx context.Context, q schema.Querier, s *schema.Session) (s
 	if !hidden {
 		code.OnlyByName = callable
 	}
-	return code, err
+	return code
 }
 
 var (
@@ -180,19 +174,17 @@ func gradeBuiltIn(function, volatility string) schema.Purity {
 }
 
 // Function implements [schema.Catalog].
-func (catalog) Function(ctx context.Context, q schema.Querier, s *schema.Session, name schema.Name) (schema.Purity, error) {
-	rows, err := schema.Query(ctx, q, 3, fmt.Sprintf(`SELECT (p.oid < 16384)::text, provolatile::text, p.oid::text FROM %s n,
+func (catalog) Function(q *schema.Inquiry, name schema.Name) schema.Purity {
+	rows := q.Rows(3, fmt.Sprintf(`SELECT (p.oid < 16384)::text, provolatile::text, p.oid::text FROM %s n,
 		LATERAL (SELECT oid, provolatile FROM pg_catalog.pg_proc WHERE proname = %s::name AND pronamespace = n.oid OFFSET 0) p`,
-		pgSchemas(s, name.Schema), pgText(name.Name)))
+		pgSchemas(q.Session, name.Schema), pgText(name.Name)))
 	switch {
-	case err != nil:
-		return schema.Reshapes, err
 	case len(rows) == 0 && name.Schema == "pg_temp":
-		return schema.Reshapes, nil
+		return schema.Reshapes
 	case len(rows) == 0 && !pgSyntax[name.Name]:
-		return schema.Volatile, nil
+		return schema.Volatile
 	}
-	w := newWalk(s)
+	w := newWalk(q)
 	for _, r := range rows {
 		if r.Flag(0) {
 			w.runs(gradeBuiltIn(name.Name, r[1]))
@@ -200,5 +192,5 @@ func (catalog) Function(ctx context.Context, q schema.Querier, s *schema.Session
 			w.add(toFunction, r[2])
 		}
 	}
-	return w.grade(ctx, q)
+	return w.grade()
 }

@@ -1,7 +1,6 @@
 package postgres
 
 import (
-	"context"
 	"fmt"
 	"maps"
 	"slices"
@@ -82,14 +81,12 @@ var (
 )
 
 // readEffects takes the rows of pgRelation, for a table whose partitions and children have the given OIDs.
-func readEffects(ctx context.Context, q schema.Querier, s *schema.Session, rows []schema.Row, below map[string]bool) (*schema.Effects, error) {
-	more, err := schema.Query(ctx, q, 6, fmt.Sprintf(pgEffects, pgArray(slices.Sorted(maps.Keys(below)), "oid"),
+func readEffects(q *schema.Inquiry, rows []schema.Row, below map[string]bool) *schema.Effects {
+	s := q.Session
+	more := q.Rows(6, fmt.Sprintf(pgEffects, pgArray(slices.Sorted(maps.Keys(below)), "oid"),
 		pgRole(s), pgPath(s, "relowner"), pgPath(s, pgRole(s))))
-	if err != nil {
-		return nil, err
-	}
 	e := &schema.Effects{}
-	own, triggerFunctions := newWalk(s), map[string]bool{}
+	own, triggerFunctions := newWalk(q), map[string]bool{}
 	// In order, so that two descriptions of one table are equal.
 	rows = slices.CompactFunc(slices.SortedFunc(slices.Values(slices.Concat(rows, more)), slices.Compare), slices.Equal)
 	for _, r := range rows {
@@ -127,8 +124,8 @@ func readEffects(ctx context.Context, q schema.Querier, s *schema.Session, rows 
 			own.add(by, r[2])
 		}
 	}
-	e.Code, err = own.grade(ctx, q)
-	return e, err
+	e.Code = own.grade()
+	return e
 }
 
 func pgTrigger(r schema.Row) (trigger schema.Trigger) {
@@ -168,24 +165,21 @@ func parseBody(source string, hasOwnPath, isTrigger bool) *schema.Body {
 }
 
 // Bodies implements [schema.Catalog].
-func (catalog) Bodies(ctx context.Context, q schema.Querier, s *schema.Session, name schema.Name) (bodies []*schema.Body, err error) {
-	rows, err := schema.Query(ctx, q, 3, fmt.Sprintf(`SELECT p.oid::text, %s FROM %s n,
+func (catalog) Bodies(q *schema.Inquiry, name schema.Name) (bodies []*schema.Body) {
+	rows := q.Rows(3, fmt.Sprintf(`SELECT p.oid::text, %s FROM %s n,
 		LATERAL (SELECT * FROM pg_catalog.pg_proc WHERE proname = %s::name AND pronamespace = n.oid OFFSET 0) p ORDER BY p.oid`,
-		pgBody("NULL", "false"), pgSchemas(s, name.Schema), pgText(name.Name)))
-	behind := newWalk(s)
+		pgBody("NULL", "false"), pgSchemas(q.Session, name.Schema), pgText(name.Name)))
+	behind := newWalk(q)
 	for _, r := range rows {
 		body := parseBody(r[1], r.Flag(2), false)
 		if body == nil {
-			return nil, nil
+			return nil
 		}
 		bodies = append(bodies, body)
 		behind.add(toBehind, r[0])
 	}
-	if err != nil {
-		return nil, err
+	if behind.grade() >= schema.Writes {
+		return nil
 	}
-	if purity, err := behind.grade(ctx, q); err != nil || purity >= schema.Writes {
-		return nil, err
-	}
-	return bodies, nil
+	return bodies
 }

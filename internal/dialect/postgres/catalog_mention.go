@@ -1,7 +1,6 @@
 package postgres
 
 import (
-	"context"
 	"strconv"
 	"strings"
 
@@ -27,7 +26,7 @@ var pgMentioned = map[schema.Role]string{
 const firstUserOID = 16384
 
 // Mentions implements [schema.Catalog].
-func (catalog) Mentions(ctx context.Context, q schema.Querier, s *schema.Session, mentions []schema.Mention) (map[schema.Mention]schema.Purity, error) {
+func (catalog) Mentions(q *schema.Inquiry, mentions []schema.Mention) map[schema.Mention]schema.Purity {
 	var parts []string
 	for role, step := range pgMentioned {
 		var places, schemas, names []string
@@ -53,18 +52,15 @@ func (catalog) Mentions(ctx context.Context, q schema.Querier, s *schema.Session
 		parts = append(parts, `SELECT m.number::text, found.link, found.oid::text, found.volatility FROM ROWS FROM (
 			pg_catalog.unnest(`+pgArray(places, "int4")+`), pg_catalog.unnest(`+pgArray(schemas, "name")+`),
 			pg_catalog.unnest(`+pgArray(names, "name")+`)) m (number, schema, name),
-			LATERAL `+pgNamespaces("CASE m.schema WHEN '' THEN "+pgArray(s.Schemas, "name")+" ELSE ARRAY[m.schema] END")+` n,
+			LATERAL `+pgNamespaces("CASE m.schema WHEN '' THEN "+pgArray(q.Session.Schemas, "name")+" ELSE ARRAY[m.schema] END")+` n,
 			LATERAL (`+step+` OFFSET 0) found (link, oid, volatility)`)
 	}
-	rows, err := schema.Query(ctx, q, 4, strings.Join(parts, " UNION ALL "))
-	if err != nil {
-		return nil, err
-	}
+	rows := q.Rows(4, strings.Join(parts, " UNION ALL "))
 	walks := map[schema.Mention]*walk{}
 	for _, r := range rows {
 		m := mentions[r.Number(0)]
 		if walks[m] == nil {
-			walks[m] = newWalk(s)
+			walks[m] = newWalk(q)
 		}
 		if r.Number(2) < firstUserOID {
 			walks[m].runs(gradeBuiltIn(m.Name, r[3]))
@@ -74,9 +70,7 @@ func (catalog) Mentions(ctx context.Context, q schema.Querier, s *schema.Session
 	}
 	graded := map[schema.Mention]schema.Purity{}
 	for m, w := range walks {
-		if graded[m], err = w.grade(ctx, q); err != nil {
-			return nil, err
-		}
+		graded[m] = w.grade()
 	}
-	return graded, nil
+	return graded
 }

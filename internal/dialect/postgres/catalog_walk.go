@@ -1,7 +1,6 @@
 package postgres
 
 import (
-	"context"
 	"fmt"
 	"maps"
 	"slices"
@@ -33,6 +32,7 @@ type node struct {
 // types that it names, and the triggers, rules, defaults and policies of its tables.
 // Each round is one query, which goes one step further from all new objects.
 type walk struct {
+	q     *schema.Inquiry
 	worst schema.Purity
 	seen  map[node]bool
 	// budget is the size of seen at which the walk gives up.
@@ -45,15 +45,14 @@ type walk struct {
 	words    map[string]link
 	dueWords map[string]bool
 	// The words are looked for in the session's path, and in the schemas that the code leads to.
-	path, schemas []string
+	schemas []string
 	// anywhere is set if there is no telling which schemas those are.
 	anywhere bool
 }
 
-func newWalk(s *schema.Session) *walk {
+func newWalk(q *schema.Inquiry) *walk {
 	return &walk{
-		path: s.Schemas,
-		seen: map[node]bool{}, budget: maxWalkObjects, due: map[link][]string{},
+		q: q, seen: map[node]bool{}, budget: maxWalkObjects, due: map[link][]string{},
 		words: map[string]link{}, dueWords: map[string]bool{},
 	}
 }
@@ -83,7 +82,7 @@ func (w *walk) add(by link, oid string) {
 }
 
 // grade follows the objects that were added.
-func (w *walk) grade(ctx context.Context, q schema.Querier) (schema.Purity, error) {
+func (w *walk) grade() schema.Purity {
 	for round := 0; w.worst < schema.Reshapes; round++ {
 		if w.worst >= schema.Writes {
 			for _, oid := range w.believed {
@@ -95,13 +94,11 @@ func (w *walk) grade(ctx context.Context, q schema.Querier) (schema.Purity, erro
 			break
 		}
 		if round == maxWalkRounds || len(w.seen) > w.budget || len(w.words) > maxWalkWords || len(w.schemas) > maxWalkSchemas {
-			return schema.RunsAny, nil
+			return schema.RunsAny
 		}
-		if err := w.step(ctx, q); err != nil {
-			return schema.Reshapes, err
-		}
+		w.step()
 	}
-	return w.worst, nil
+	return w.worst
 }
 
 // pgRoutineRows describes the functions in an array, after the link that led to them.
@@ -112,7 +109,7 @@ const pgRoutineRows = `SELECT 'routine', oid::text, '%s', purity::text, provolat
 	CASE WHEN prosecdef THEN pg_catalog.pg_get_userbyid(proowner)::text END
 	FROM %s f`
 
-func (w *walk) step(ctx context.Context, q schema.Querier) error {
+func (w *walk) step() {
 	var parts, links []string
 	for _, by := range slices.Sorted(maps.Keys(w.due)) {
 		switch by {
@@ -135,7 +132,7 @@ func (w *walk) step(ctx context.Context, q schema.Querier) error {
 	clear(w.due)
 	clear(w.dueWords)
 
-	rows, err := schema.Query(ctx, q, 11, strings.Join(parts, " UNION ALL "))
+	rows := w.q.Rows(11, strings.Join(parts, " UNION ALL "))
 	found := 0
 	for _, r := range rows {
 		switch r[0] {
@@ -152,13 +149,12 @@ func (w *walk) step(ctx context.Context, q schema.Querier) error {
 		w.runs(schema.RunsAny)
 		w.budget = 0
 	}
-	return err
 }
 
 func (w *walk) namedLinks() (links []string) {
 	var schemas string
 	if !w.anywhere {
-		schemas = pgNamespaces(pgArray(slices.Concat(w.path, w.schemas), "name"))
+		schemas = pgNamespaces(pgArray(slices.Concat(w.q.Session.Schemas, w.schemas), "name"))
 	}
 	byUse := map[link][]string{}
 	for word := range w.dueWords {
@@ -240,7 +236,7 @@ func (w *walk) addWords(text string, use link) {
 }
 
 func (w *walk) addSchema(name string) {
-	if !w.anywhere && !slices.Contains(w.path, name) && !slices.Contains(w.schemas, name) {
+	if !w.anywhere && !slices.Contains(w.q.Session.Schemas, name) && !slices.Contains(w.schemas, name) {
 		w.schemas = append(w.schemas, name)
 		w.lookAgain()
 	}

@@ -78,13 +78,9 @@ func pathItems(path string) []string {
 }
 
 // readView gives back at once the locks that the server takes on a view's tables to spell its definition.
-func readView(ctx context.Context, q schema.Querier, oid string) (string, error) {
-	if _, err := schema.Query(ctx, q, 0, "SAVEPOINT view"); err != nil {
-		return "", err
-	}
-	text, err := schema.Value(ctx, q, "SELECT pg_catalog.pg_get_viewdef("+oid+"::oid)")
-	if err == nil {
-		_, err = schema.Query(ctx, q, 0, "ROLLBACK TO view")
-	}
-	return text, err
+func readView(q *schema.Inquiry, oid string) string {
+	q.Rows(0, "SAVEPOINT view")
+	text := q.Row(1, "SELECT pg_catalog.pg_get_viewdef("+oid+"::oid)")[0]
+	q.Rows(0, "ROLLBACK TO view")
+	return text
 }

@@ -2,7 +2,6 @@ package sqlite
 
 import (
 	"cmp"
-	"context"
 	"fmt"
 	"slices"
 	"strings"
@@ -32,9 +31,9 @@ func master(db schema.Attached) string { return quoted(db) + ".sqlite_master" }
 func sqliteText(s string) string { return "'" + strings.ReplaceAll(s, "'", "''") + "'" }
 
 // Code implements [schema.Catalog]. An application's function may be named in any view.
-func (c *catalog) Code(ctx context.Context, q schema.Querier, _ *schema.Session) (schema.Code, error) {
-	rows, err := schema.Query(ctx, q, 1, "SELECT name FROM pragma_function_list WHERE NOT builtin AND NOT flags & 2048")
-	return schema.Code{ReadsWrite: slices.ContainsFunc(rows, func(r schema.Row) bool { return !sqliteBundled(r[0]) })}, err
+func (c *catalog) Code(q *schema.Inquiry) schema.Code {
+	rows := q.Rows(1, "SELECT name FROM pragma_function_list WHERE NOT builtin AND NOT flags & 2048")
+	return schema.Code{ReadsWrite: slices.ContainsFunc(rows, func(r schema.Row) bool { return !sqliteBundled(r[0]) })}
 }
 
 var (
@@ -49,14 +48,14 @@ func sqliteBundled(name string) bool {
 }
 
 // Function implements [schema.Catalog].
-func (c *catalog) Function(ctx context.Context, q schema.Querier, _ *schema.Session, name schema.Name) (schema.Purity, error) {
-	rows, err := schema.Query(ctx, q, 3, "SELECT builtin, type, flags & 2048 <> 0 FROM pragma_function_list WHERE name = "+
+func (c *catalog) Function(q *schema.Inquiry, name schema.Name) schema.Purity {
+	rows := q.Rows(3, "SELECT builtin, type, flags & 2048 <> 0 FROM pragma_function_list WHERE name = "+
 		sqliteText(name.Name)+" COLLATE NOCASE")
 	switch {
-	case err != nil, name.Name == "load_extension":
-		return schema.Reshapes, err
+	case name.Name == "load_extension":
+		return schema.Reshapes
 	case len(rows) == 0 && !pureFunctions[name.Name], sqliteBundled(name.Name):
-		return schema.Volatile, nil
+		return schema.Volatile
 	}
 	worst := schema.Pure
 	for _, r := range rows {
@@ -70,90 +69,75 @@ func (c *catalog) Function(ctx context.Context, q schema.Querier, _ *schema.Sess
 			worst = schema.Writes
 		}
 	}
-	return worst, nil
+	return worst
 }
 
 // Bodies implements [schema.Catalog]. Functions are the application's own code.
-func (c *catalog) Bodies(context.Context, schema.Querier, *schema.Session, schema.Name) ([]*schema.Body, error) {
-	return nil, nil
+func (c *catalog) Bodies(*schema.Inquiry, schema.Name) []*schema.Body {
+	return nil
 }
 
 // Mentions implements [schema.Catalog]. A function runs only where it is called.
-func (c *catalog) Mentions(context.Context, schema.Querier, *schema.Session, []schema.Mention) (map[schema.Mention]schema.Purity, error) {
-	return nil, nil
+func (c *catalog) Mentions(*schema.Inquiry, []schema.Mention) map[schema.Mention]schema.Purity {
+	return nil
 }
 
 // Relation implements [schema.Catalog].
-func (c *catalog) Relation(ctx context.Context, q schema.Querier, s *schema.Session, name schema.Name) (schema.Relation, error) {
+func (c *catalog) Relation(q *schema.Inquiry, name schema.Name) schema.Relation {
 	if strings.HasPrefix(name.Name, "sqlite_") {
-		return schema.Relation{Kind: schema.System}, nil
+		return schema.Relation{Kind: schema.System}
 	}
-	for _, db := range s.Attached {
+	for _, db := range q.Session.Attached {
 		if name.Schema != "" && name.Schema != db.Name {
 			continue
 		}
-		objects, err := c.objects(ctx, q, s, db)
-		if err != nil {
-			return schema.Relation{}, err
-		}
+		objects := c.objects(q, db)
 		if _, found := objects.rows[syntax.LowerASCII(name.Name)]; !found {
 			continue
 		}
 		temp := &objectIndex{}
-		if s.Attached[0].Name == "temp" { // its triggers may be on any database's tables
-			if temp, err = c.objects(ctx, q, s, s.Attached[0]); err != nil {
-				return schema.Relation{}, err
-			}
+		if first := q.Session.Attached[0]; first.Name == "temp" { // its triggers may be on any database's tables
+			temp = c.objects(q, first)
 		}
 		table := schema.Table{Database: db.File, Name: syntax.LowerASCII(name.Name)}
 		rel := schema.Relation{Table: table, Schema: db.Name, Kind: schema.Plain, Reads: []schema.Table{table}}
 		sqliteReach(&rel, objects, temp)
-		err = sqliteDescribe(ctx, q, &rel, s, db, objects)
+		sqliteDescribe(q, &rel, db, objects)
 		if len(temp.triggers) > 0 && rel.Kind == schema.Foreign {
 			rel.OnWrite = schema.Writes // they may be on the tables that hold its data
 		}
 		if len(temp.triggers[table.Name]) > 0 {
 			rel.Effects = nil
 		}
-		return rel, err
+		return rel
 	}
-	return schema.Relation{}, nil
+	return schema.Relation{}
 }
 
-func sqliteDescribe(ctx context.Context, q schema.Querier, rel *schema.Relation, s *schema.Session, db schema.Attached, objects *objectIndex) error {
+func sqliteDescribe(q *schema.Inquiry, rel *schema.Relation, db schema.Attached, objects *objectIndex) {
 	name := rel.Table.Name
 	// Reading sqlite_master also brings the connection's own copy of the schema up to date.
 	// There is no row if DDL has just moved it. Only a table without a rowid is an index too.
-	r, err := schema.QueryRow(ctx, q, 3, fmt.Sprintf(`SELECT type, sql, EXISTS (SELECT 1 FROM pragma_index_info(%[3]s, %[4]s))
+	r := q.Row(3, fmt.Sprintf(`SELECT type, sql, EXISTS (SELECT 1 FROM pragma_index_info(%[3]s, %[4]s))
 		FROM %[1]s WHERE rowid = %[2]d AND name = %[3]s COLLATE NOCASE AND type IN ('table', 'view')`,
 		master(db), objects.rows[name], sqliteText(name), sqliteText(db.Name)))
-	if err != nil {
-		return err
-	}
-	if r[0] == "view" {
-		rel.Kind, rel.View = schema.View, dialect.ParseView(parameterize.SQLite, afterAS(r[1]))
+	switch definition := r[1]; {
+	case r[0] == "view":
+		rel.Kind, rel.View = schema.View, dialect.ParseView(parameterize.SQLite, afterAS(definition))
 		if db.Name != "temp" {
 			rel.View.Schema = db.Name
 		}
-		return nil
-	}
-	switch ordinary, err := objects.isOrdinary(ctx, q, db, name); {
-	case err != nil:
-		return err
-	case !ordinary:
-		if rel.Kind = schema.Foreign; !objects.writesOnlyItself(name, r[1]) {
+	case !objects.isOrdinary(q, db, name):
+		if rel.Kind = schema.Foreign; !objects.writesOnlyItself(name, definition) {
 			rel.OnWrite = schema.Writes
 		}
-		return nil
 	case db.Name == "temp":
 		rel.Kind = schema.Temporary
-		return nil
+	default:
+		rel.Effects = &schema.Effects{}
+		sqliteColumns(q, rel, db, definition, r.Flag(2))
+		readEffects(q, rel, db, objects, definition)
 	}
-	rel.Effects = &schema.Effects{}
-	if err := sqliteColumns(ctx, q, rel, s, db, r[1], r.Flag(2)); err != nil {
-		return err
-	}
-	return readEffects(ctx, q, rel, db, objects, r[1])
 }
 
 // sqliteReach follows cascading keys from the relation, and looks for triggers on the way.
@@ -173,18 +157,12 @@ func sqliteReach(rel *schema.Relation, objects, temp *objectIndex) {
 	}
 }
 
-func sqliteColumns(ctx context.Context, q schema.Querier, rel *schema.Relation, s *schema.Session, db schema.Attached, definition string, withoutRowID bool) error {
+func sqliteColumns(q *schema.Inquiry, rel *schema.Relation, db schema.Attached, definition string, withoutRowID bool) {
 	arguments := sqliteText(rel.Table.Name) + ", " + sqliteText(db.Name)
-	columns, err := schema.Query(ctx, q, 5, `SELECT name, type, pk, "notnull", hidden FROM pragma_table_xinfo(`+arguments+") ORDER BY cid")
-	if err != nil {
-		return err
-	}
-	indexes, err := schema.Query(ctx, q, 7, fmt.Sprintf(`SELECT l.name, l.partial, x.name, x."desc" OR x.coll <> 'BINARY', l.origin,
+	columns := q.Rows(5, `SELECT name, type, pk, "notnull", hidden FROM pragma_table_xinfo(`+arguments+") ORDER BY cid")
+	indexes := q.Rows(7, fmt.Sprintf(`SELECT l.name, l.partial, x.name, x."desc" OR x.coll <> 'BINARY', l.origin,
 		l."unique", lower(x.coll) FROM pragma_index_list(%s) l, pragma_index_xinfo(l.name, %s) x WHERE x.key
 		ORDER BY l.origin <> 'pk', l.seq, x.seqno`, arguments, sqliteText(db.Name)))
-	if err != nil {
-		return err
-	}
 	named, known := collations(definition)
 	keyIsRowID := true
 	for i, r := range indexes {
@@ -219,15 +197,14 @@ func sqliteColumns(ctx context.Context, q schema.Querier, rel *schema.Relation, 
 		rel.PrimaryKey = nil
 	}
 	for _, r := range columns {
-		column := schema.Column{Name: r[0], Type: sqliteType(r[1], s.ExactText && len(named) == 0)}
-		if isRowID := r[0] == rel.RowColumn; isRowID || (known && s.ExactText) {
+		column := schema.Column{Name: r[0], Type: sqliteType(r[1], q.Session.ExactText && len(named) == 0)}
+		if isRowID := r[0] == rel.RowColumn; isRowID || (known && q.Session.ExactText) {
 			column.Key = keyOf(r[1], r.Flag(3) || isRowID)
 		}
 		if rel.Columns = append(rel.Columns, column); r.Number(4) != 0 {
 			rel.Effects.Derived = append(rel.Effects.Derived, r[0])
 		}
 	}
-	return nil
 }
 
 // sqliteType follows the rules for a column's affinity. Drivers convert the

@@ -1,7 +1,6 @@
 package sqlite
 
 import (
-	"context"
 	"fmt"
 	"regexp"
 	"slices"
@@ -19,34 +18,27 @@ import (
 const maxCascades = 64
 
 // readEffects takes a table whose columns are known, and its definition.
-func readEffects(ctx context.Context, q schema.Querier, rel *schema.Relation, db schema.Attached, objects *objectIndex, definition string) error {
+func readEffects(q *schema.Inquiry, rel *schema.Relation, db schema.Attached, objects *objectIndex, definition string) {
 	name := rel.Table.Name
 	children := slices.Compact(slices.Sorted(slices.Values(objects.cascades[name])))
 	if len(children) > maxCascades {
 		rel.Effects = nil
-		return nil
+		return
 	}
 	e := rel.Effects
 	e.Tables, e.Replaces = []schema.Table{rel.Table}, replacesOnConflict(definition)
 	for _, rowid := range objects.triggers[name] {
-		text, err := schema.Value(ctx, q, fmt.Sprintf("SELECT sql FROM %s WHERE rowid = %d AND type = 'trigger'", master(db), rowid))
-		if err != nil {
-			return err
-		}
+		text := q.Row(1, fmt.Sprintf("SELECT sql FROM %s WHERE rowid = %d AND type = 'trigger'", master(db), rowid))[0]
 		e.Triggers = append(e.Triggers, parseTrigger(rel, db, text))
 	}
 	for _, child := range children {
-		keys, err := schema.Query(ctx, q, 5, fmt.Sprintf(`SELECT id, on_delete, on_update, "from", "to" FROM pragma_foreign_key_list(%s, %s)
+		keys := q.Rows(5, fmt.Sprintf(`SELECT id, on_delete, on_update, "from", "to" FROM pragma_foreign_key_list(%s, %s)
 			WHERE "table" = %s COLLATE NOCASE ORDER BY id, seq`, sqliteText(child), sqliteText(db.Name), sqliteText(name)))
-		if err != nil {
-			return err
-		}
 		if !addCascades(rel, schema.Name{Schema: db.Name, Name: child}, keys) {
 			rel.Effects = nil
-			return nil
+			return
 		}
 	}
-	return nil
 }
 
 // replacesOnConflict reports whether a table's definition may have ON CONFLICT REPLACE.

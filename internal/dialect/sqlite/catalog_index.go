@@ -1,7 +1,6 @@
 package sqlite
 
 import (
-	"context"
 	"fmt"
 	"time"
 
@@ -28,26 +27,23 @@ type objectIndex struct {
 
 // objects returns the index of a database's schema, which it reads if that has changed. The
 // age limit bounds the harm from a file that is replaced by one of the same schema_version.
-func (c *catalog) objects(ctx context.Context, q schema.Querier, s *schema.Session, db schema.Attached) (*objectIndex, error) {
+func (c *catalog) objects(q *schema.Inquiry, db schema.Attached) *objectIndex {
 	// The version comes first, so that DDL in between only causes one more reading.
-	version, err := schema.Value(ctx, q, "PRAGMA "+quoted(db)+".schema_version")
-	if err != nil {
-		return nil, err
-	}
+	version := q.Row(1, "PRAGMA "+quoted(db)+".schema_version")[0]
 	key := indexKey{Attached: db}
 	if db.File == "" || db.Name == "temp" {
-		key.scope = s.Owner
+		key.scope = q.Session.Owner
 	}
 	if known := c.get(key); known != nil && known.version == version && time.Since(known.read) < c.limits.MaxAge {
-		return known, nil
+		return known
 	}
-	objects, err := readObjects(ctx, q, db, version)
-	if err == nil {
+	objects := readObjects(q, db, version)
+	if q.Err() == nil {
 		if grown := c.put(key, objects); grown > 0 {
 			c.limits.Grow(grown)
 		}
 	}
-	return objects, err
+	return objects
 }
 
 func (c *catalog) get(key indexKey) *objectIndex {
@@ -78,13 +74,13 @@ const sqliteObjects = `SELECT CASE WHEN type = 'table' AND NOT ifnull(rootpage, 
 	WHERE m.type = 'table' AND (instr(upper(m.sql), 'CASCADE') OR instr(upper(m.sql), 'SET'))
 		AND (k.on_delete NOT IN ('NO ACTION', 'RESTRICT') OR k.on_update NOT IN ('NO ACTION', 'RESTRICT'))`
 
-func readObjects(ctx context.Context, q schema.Querier, db schema.Attached, version string) (*objectIndex, error) {
+func readObjects(q *schema.Inquiry, db schema.Attached, version string) *objectIndex {
 	const emptyBytes, entryBytes = 400, 80
 	objects := &objectIndex{
 		version: version, read: time.Now(), bytes: emptyBytes,
 		rows: map[string]int64{}, cascades: map[string][]string{}, triggers: map[string][]int64{}, virtual: map[string]bool{},
 	}
-	rows, err := schema.Query(ctx, q, 3, fmt.Sprintf(sqliteObjects, master(db), sqliteText(db.Name)))
+	rows := q.Rows(3, fmt.Sprintf(sqliteObjects, master(db), sqliteText(db.Name)))
 	for _, r := range rows {
 		name := syntax.LowerASCII(r[1])
 		objects.bytes += entryBytes + len(r[1]) + len(r[2])
@@ -99,18 +95,18 @@ func readObjects(ctx context.Context, q schema.Querier, db schema.Attached, vers
 			objects.rows[name] = r.Number(2)
 		}
 	}
-	return objects, err
+	return objects
 }
 
 // isOrdinary reports whether a table is neither virtual, nor where a virtual one keeps its data.
-func (objects *objectIndex) isOrdinary(ctx context.Context, q schema.Querier, db schema.Attached, name string) (bool, error) {
+func (objects *objectIndex) isOrdinary(q *schema.Inquiry, db schema.Attached, name string) bool {
 	for i := range len(name) {
 		if name[i] == '_' && objects.virtual[name[:i]] {
 			// Only the module knows its suffixes. This pragma passes over all tables.
-			kind, err := schema.Value(ctx, q, fmt.Sprintf("SELECT type FROM pragma_table_list(%s) WHERE schema = %s COLLATE NOCASE",
-				sqliteText(name), sqliteText(db.Name)))
-			return kind == "table", err
+			kind := q.Row(1, fmt.Sprintf("SELECT type FROM pragma_table_list(%s) WHERE schema = %s COLLATE NOCASE",
+				sqliteText(name), sqliteText(db.Name)))[0]
+			return kind == "table"
 		}
 	}
-	return !objects.virtual[name], nil
+	return !objects.virtual[name]
 }
