@@ -40,6 +40,26 @@ func TestTheServerTellsWhetherATransactionIsOpen(t *testing.T) {
 	})
 }
 
+// renamed is a server that was started with another version string.
+type renamed struct{ *database }
+
+func (d renamed) Query(ctx context.Context, text string, args []driver.NamedValue) (driver.Rows, error) {
+	return d.database.Query(ctx, strings.ReplaceAll(text, "VERSION()", "'8.0.36'"), args)
+}
+
+func TestAMySQLSessionNamesItsServerWhateverTheVersionSays(t *testing.T) {
+	d := open(t, mysql.Dialect, "SET wait_timeout = 77")
+	server := schema.Join(must(schema.QueryRow(d.ctx, d, 4, "SELECT @@hostname, @@port, @@datadir, @@server_id /*!80000 , @@server_uuid */"))...)
+	if got := must(d.Databases(d.ctx, d))[0].Server; got != server {
+		t.Errorf("the database is on %q, want %q", got, server)
+	}
+	for _, q := range []schema.Querier{d, renamed{d}} {
+		if s := must(d.Session(d.ctx, q)); s.Server != server || s.IdleLimit != 77*time.Second || s.Settings != d.session.Settings || s.Stateful {
+			t.Errorf("%T: got %+v", q, s)
+		}
+	}
+}
+
 func TestALostWriteIsGoneOnlyOnceNoConnectionCanBeRunningIt(t *testing.T) {
 	for c, sleep := range map[*dialect.Dialect]string{postgres.Dialect: "SELECT pg_sleep(1)", mysql.Dialect: "DO SLEEP(1)"} {
 		d := open(t, c)

@@ -3,6 +3,7 @@ package mysql
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -14,20 +15,24 @@ type server struct{ Errors }
 // mariaDB is a [schema.Session.Product].
 const mariaDB = "MariaDB"
 
+// mysqlSession ends in the settings, whose number depends on the server.
 const mysqlSession = `SELECT CONNECTION_ID(), VERSION(), @@autocommit + 0, @@completion_type, @@sql_auto_is_null + 0,
 	/*M! @@tx_isolation, */ /*!80000 @@transaction_isolation, */
 	DATABASE(), CURRENT_USER(), CURRENT_ROLE(), @@sql_mode, @@character_set_client, @@character_set_results,
+	@@wait_timeout, ` + serverColumns + `,
 	@@sql_select_limit, @@collation_connection, @@time_zone, @@lc_time_names, @@div_precision_increment,
 	@@group_concat_max_len, @@default_week_format, @@max_sort_length, @@max_join_size, @@sql_big_selects + 0,
 	@@optimizer_switch, @@sql_buffer_result + 0, @@max_allowed_packet, @@sql_safe_updates + 0, @@collation_database, @@lc_messages
 	/*M! , @@max_recursive_iterations, @@old_mode, @@default_regex_flags, @@standard_compliant_cte + 0 */
 	/*M!100318 , @@in_predicate_conversion_threshold */ /*M!110201 , @@character_set_collations */
 	/*!80000 , @@cte_max_recursion_depth, @@windowing_use_high_precision */ /*!80011 , @@default_collation_for_utf8mb4 */
-	/*!90700 , IF(@@enable_cascade_triggers, '` + cascadeTriggers + `', '') */
-	, @@wait_timeout, ` + serverColumns + ` LIMIT 1`
+	/*!90700 , IF(@@enable_cascade_triggers, '` + cascadeTriggers + `', '') */ LIMIT 1`
 
-// serverColumns tells servers apart. MariaDB lacks the last of the five.
-const serverColumns = "@@hostname, @@port, @@datadir, @@server_id /*!80000 , @@server_uuid */"
+// serverColumns tells servers apart. The last of the five is empty on MariaDB.
+const serverColumns = "@@hostname, @@port, @@datadir, @@server_id, CONCAT('' /*!80000 , @@server_uuid */)"
+
+// serverOf leaves out an empty last column.
+func serverOf(r schema.Row) string { return strings.TrimSuffix(schema.Join(r...), "\x00") }
 
 const (
 	noSelectLimit   = "18446744073709551615"
@@ -36,30 +41,26 @@ const (
 
 // Session implements [schema.Server].
 func (server) Session(ctx context.Context, q schema.Querier, _ ...string) (schema.Session, error) {
-	r, err := schema.QueryRow(ctx, q, 30, mysqlSession)
+	r, err := schema.QueryRow(ctx, q, 34, mysqlSession)
 	if err != nil {
 		return schema.Session{}, err
 	}
-	isMariaDB, idle := strings.Contains(r[1], mariaDB), len(r)-6
-	if isMariaDB {
-		idle++
-	}
-	r, idleSeconds, place := r[:idle], r.Number(idle), r[idle+1:]
+	settings := r[18:]
 	s := schema.Session{
-		IdleLimit: time.Duration(idleSeconds) * time.Second, Server: schema.Join(place...),
+		IdleLimit: time.Duration(r.Number(12)) * time.Second, Server: serverOf(r[13:18]),
 		Backend: r.Number(0), User: r[7], Role: r[8],
-		Manual: !r.Flag(2) || r[3] == "CHAIN", Stateful: r.Flag(4) || r[12] != noSelectLimit,
+		Manual: !r.Flag(2) || r[3] == "CHAIN", Stateful: r.Flag(4) || settings[0] != noSelectLimit,
 		DirtyReads: r[5] == "READ-UNCOMMITTED",
-		Database:   r[6], Scope: schema.Join(r[6:12]...), Settings: schema.Join(r[12:]...),
+		Database:   r[6], Scope: schema.Join(r[6:12]...), Settings: schema.Join(settings...),
 		ExactText:  r[10] == "utf8mb4" && r[11] == "utf8mb4",
 		OddEscapes: strings.Contains(r[9], "NO_BACKSLASH_ESCAPES") || strings.Contains(r[9], "ANSI_QUOTES"),
 	}
-	if s.CascadesFireTriggers = r[len(r)-1] == cascadeTriggers; s.CascadesFireTriggers {
+	if s.CascadesFireTriggers = slices.Contains(settings, cascadeTriggers); s.CascadesFireTriggers {
 		s.Scope = schema.Join(s.Scope, cascadeTriggers)
 	}
 	// Nothing lists a session's temporary tables, but their making is counted.
 	counter := "Com_create_table"
-	if isMariaDB {
+	if strings.Contains(r[1], mariaDB) {
 		s.Product, counter = mariaDB, "Com_create_temporary_table"
 	}
 	made, err := schema.Query(ctx, q, 2, "SHOW SESSION STATUS LIKE '"+counter+"'")
@@ -69,8 +70,8 @@ func (server) Session(ctx context.Context, q schema.Querier, _ ...string) (schem
 
 // Databases implements [schema.Server].
 func (server) Databases(ctx context.Context, q schema.Querier) ([]schema.Database, error) {
-	r, err := schema.QueryRow(ctx, q, 4, "SELECT "+serverColumns+" LIMIT 1")
-	return []schema.Database{{Server: schema.Join(r...)}}, err
+	r, err := schema.QueryRow(ctx, q, 5, "SELECT "+serverColumns+" LIMIT 1")
+	return []schema.Database{{Server: serverOf(r)}}, err
 }
 
 // InTransaction implements [schema.Server].
