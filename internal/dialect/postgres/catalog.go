@@ -13,8 +13,7 @@ import (
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
-// WatchFunction is the one trigger function that is known to write
-// nothing, in whatever schema. Any other makes each write invalidate everything.
+// WatchFunction is the one trigger function that is known to write nothing, in whatever schema.
 const WatchFunction = "cachingsql_notify"
 
 // catalog puts names into its queries in hexadecimal, which no setting can misread.
@@ -177,53 +176,34 @@ func pgKind(code string, builtIn bool) schema.Kind {
 	return schema.Foreign
 }
 
-func pgColumn(s *schema.Session, r schema.Row) schema.Column {
-	column := schema.Column{Name: r[1], Key: pgKey(s, r)}
-	switch r[2] {
-	case "16":
-		column.Type = schema.Bool
-	case "20":
-		column.Type, column.Bits = schema.Integer, 64
-	case "21":
-		column.Type, column.Bits = schema.Integer, 16
-	case "23":
-		column.Type, column.Bits = schema.Integer, 32
-	case "701":
-		if s.ExactFloats {
-			column.Type = schema.Float
-		}
-	case "25", "1043":
-		if s.ExactText && r.Flag(4) {
-			column.Type = schema.Bytewise
-		} else if s.ExactText && r.Flag(3) {
-			column.Type = schema.Text
-		}
-	case "1184":
-		column.Type = schema.Instant
-	case "1082", "1114":
-		column.Type = schema.Calendar
-	}
-	return column
+// pgTypes goes by a built-in type's OID, or by pgRelation's word for a user's type. It leaves out domains,
+// which may have operators of their own. The server stores a value as it is, or refuses it.
+var pgTypes = map[string]schema.Column{
+	"16":     {Type: schema.Bool},
+	"20":     {Type: schema.Integer, Bits: 64, Key: schema.Key{Form: schema.IntegerKey}},
+	"21":     {Type: schema.Integer, Bits: 16, Key: schema.Key{Form: schema.IntegerKey}},
+	"23":     {Type: schema.Integer, Bits: 32, Key: schema.Key{Form: schema.IntegerKey}},
+	"25":     {Type: schema.Text, Key: schema.Key{Form: schema.TextKey}},
+	"701":    {Type: schema.Float},
+	"1042":   {Key: schema.Key{Form: schema.TextKey}},                    // char
+	"1043":   {Type: schema.Text, Key: schema.Key{Form: schema.TextKey}}, // varchar
+	"1082":   {Type: schema.Calendar, Key: schema.Key{Times: true}},      // date
+	"1114":   {Type: schema.Calendar, Key: schema.Key{Times: true}},      // timestamp
+	"1184":   {Type: schema.Instant, Key: schema.Key{Times: true}},
+	"2950":   {Key: schema.Key{Form: schema.UUIDKey}},
+	"enum":   {Key: schema.Key{Form: schema.TextKey}},
+	"citext": {Key: schema.Key{Form: schema.ASCIIKey}},
 }
 
-// pgKey leaves out domains, which may have operators of their own. The server stores a value as it is, or refuses it.
-func pgKey(s *schema.Session, r schema.Row) (key schema.Key) {
+func pgColumn(s *schema.Session, r schema.Row) schema.Column {
 	_, userType, _ := strings.Cut(r[5], " ")
-	switch deterministic := r.Flag(3); cmp.Or(userType, r[2]) {
-	case "20", "21", "23":
-		key.Form = schema.IntegerKey
-	case "2950":
-		key.Form = schema.UUIDKey
-	case "25", "1042", "1043", "enum":
-		if s.ExactText && (deterministic || userType != "") {
-			key.Form = schema.TextKey
-		}
-	case "citext":
-		if s.ExactText && deterministic {
-			key.Form = schema.ASCIIKey
-		}
-	case "1082", "1114", "1184":
-		key.Times = true
+	column, deterministic, bytewise := pgTypes[cmp.Or(userType, r[2])], r.Flag(3) || userType == "enum", r.Flag(4)
+	switch isText := column.Key.Form == schema.TextKey || column.Key.Form == schema.ASCIIKey; {
+	case isText && (!s.ExactText || !deterministic), column.Type == schema.Float && !s.ExactFloats:
+		column = schema.Column{}
+	case column.Type == schema.Text && bytewise:
+		column.Type = schema.Bytewise
 	}
-	return key
+	column.Name = r[1]
+	return column
 }
