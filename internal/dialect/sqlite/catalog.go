@@ -16,10 +16,8 @@ import (
 
 // catalog keeps an index of each database's objects, as sqlite_master has none.
 type catalog struct {
-	limits schema.Limits
-
-	mu      sync.Mutex
-	indexes map[indexKey]*objectIndex
+	limits  schema.Limits
+	indexes sync.Map // of *objectIndex, by indexKey
 }
 
 func quoted(db schema.Attached) string { return `"` + strings.ReplaceAll(db.Name, `"`, `""`) + `"` }

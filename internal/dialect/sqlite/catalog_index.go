@@ -34,36 +34,23 @@ func (c *catalog) objects(q *schema.Inquiry, db schema.Attached) *objectIndex {
 	if db.File == "" || db.Name == "temp" {
 		key.scope = q.Session.Owner
 	}
-	if known := c.get(key); known != nil && known.version == version && time.Since(known.read) < c.limits.MaxAge {
-		return known
-	}
-	objects := readObjects(q, db, version)
-	if q.Err() == nil {
-		if grown := c.put(key, objects); grown > 0 {
-			c.limits.Grow(grown)
+	if stored, found := c.indexes.Load(key); found {
+		if known := stored.(*objectIndex); known.version == version && time.Since(known.read) < c.limits.MaxAge {
+			return known
 		}
 	}
-	return objects
-}
-
-func (c *catalog) get(key indexKey) *objectIndex {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.indexes[key]
-}
-
-// put returns by how many bytes the indexes have grown.
-func (c *catalog) put(key indexKey, objects *objectIndex) int {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	grown := objects.bytes
-	if old := c.indexes[key]; old != nil {
-		grown -= old.bytes
-	} else if c.indexes == nil {
-		c.indexes = map[indexKey]*objectIndex{}
+	objects := readObjects(q, db, version)
+	if q.Err() != nil {
+		return objects
 	}
-	c.indexes[key] = objects
-	return grown
+	grown := objects.bytes
+	if old, found := c.indexes.Swap(key, objects); found {
+		grown -= old.(*objectIndex).bytes
+	}
+	if grown > 0 {
+		c.limits.Grow(grown)
+	}
+	return objects
 }
 
 // sqliteObjects gives rows of a tag, a name, and a rowid or a second name. A key
