@@ -23,8 +23,6 @@ const (
 	maxPause = 30 * time.Second
 	// maxDials allows for a name that leads to several servers in turn.
 	maxDials = 3
-	// exitTime is how long a server may go on counting a connection that has been closed.
-	exitTime = 250 * time.Millisecond
 )
 
 // line is the loader's connection, over all the times that it is opened.
@@ -87,16 +85,10 @@ func (l *line) mark(open bool) {
 	}
 }
 
-func (l *line) isOpen() bool {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.open
-}
-
 func (l *line) wasOpenSince(since time.Time) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return l.open || l.closedAt.Add(exitTime).After(since)
+	return l.open || l.closedAt.After(since)
 }
 
 func (l *line) pause() {

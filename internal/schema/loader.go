@@ -14,6 +14,8 @@ const (
 	jobTime = 10 * time.Second
 	// idleTime is how long the connection stays open without work.
 	idleTime = time.Second
+	// exitTime is how long a server may go on counting a connection that has been closed.
+	exitTime = 250 * time.Millisecond
 	// waitShare is the part of its time that a call may wait for.
 	waitShare = 10
 )
@@ -217,9 +219,9 @@ func (l *Loader) finish(job *Job) {
 }
 
 // MakeRoom is for each new connection of the pool. A pooler that is full refuses nobody, and would
-// let it wait for as long as the loader's own stood idle.
+// let it wait for as long as the loader's own stood idle. Unlike GiveWay, it lets the jobs finish.
 func (l *Loader) MakeRoom() {
-	if l.line.isOpen() {
+	if l.line.wasOpenSince(time.Now()) {
 		signal(l.room)
 	}
 }
@@ -227,7 +229,7 @@ func (l *Loader) MakeRoom() {
 // GiveWay is for a connection of the pool that the server had no room for. It closes the loader's
 // own, and reports whether that may have been in the way since the given time.
 func (l *Loader) GiveWay(since time.Time) bool {
-	if !l.line.wasOpenSince(since) {
+	if !l.line.wasOpenSince(since.Add(-exitTime)) {
 		return false
 	}
 	l.line.pause()

@@ -4,6 +4,7 @@ import (
 	"context"
 	"strconv"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -42,9 +43,10 @@ const maxNewbornAge = time.Second
 // An origin is read after connecting, and may have changed in between. So it counts only
 // for a connection that began after the same origin was first seen.
 type newborns struct {
-	mu      sync.Mutex
-	refused bool // the server keeps its origin to itself
-	last    sibling
+	refused atomic.Bool // the server keeps its origin to itself
+
+	mu   sync.Mutex
+	last sibling
 }
 
 type sibling struct {
@@ -60,15 +62,14 @@ func (r *Reader) readSession(ctx context.Context, snapshot *snapshot, now time.D
 	server, expires := r.cache.opts.Server, now+r.cache.age
 	birth := r.conn.Birth()
 	origins, tells := server.(Origins)
-	last, refused := snapshot.newborns.load()
-	if !tells || refused || birth.Startup == "" || birth.Age > maxNewbornAge {
+	if !tells || snapshot.newborns.refused.Load() || birth.Startup == "" || birth.Age > maxNewbornAge {
 		session, err := server.Session(ctx, r, settings...)
 		return session, expires, err
 	}
 
 	born := now - birth.Age                                     // no later than it really was
 	startup := Join(birth.Startup, strconv.Itoa(len(settings))) // names are only ever added
-	if last.startup == startup && born > last.firstSeen && now < last.expires {
+	if last := snapshot.newborns.load(); last.startup == startup && born > last.firstSeen && now < last.expires {
 		origin, backend, err := origins.Origin(ctx, r)
 		if err != nil || (origin == last.origin && backend == birth.Backend) {
 			last.session.Backend = backend
@@ -77,7 +78,7 @@ func (r *Reader) readSession(ctx context.Context, snapshot *snapshot, now time.D
 	}
 	session, origin, err := origins.SessionAndOrigin(ctx, r, settings...)
 	if err != nil && server.IsVerdict(err) && !server.IsTimeout(err) {
-		snapshot.newborns.refuse()
+		snapshot.newborns.refused.Store(true)
 		session, err = server.Session(ctx, r, settings...)
 		return session, expires, err
 	}
@@ -87,16 +88,10 @@ func (r *Reader) readSession(ctx context.Context, snapshot *snapshot, now time.D
 	return session, expires, err
 }
 
-func (n *newborns) load() (last sibling, refused bool) {
+func (n *newborns) load() sibling {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	return n.last, n.refused
-}
-
-func (n *newborns) refuse() {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	n.refused = true
+	return n.last
 }
 
 func (n *newborns) note(found sibling, born time.Duration) {
