@@ -108,10 +108,9 @@ func New(rules Rules) *State {
 func (s *State) Phase() Phase { return s.phase }
 
 // InTransaction reports whether the caller or the server has said that one is open, or that the next statement opens one.
-func (s *State) InTransaction() bool { return s.Begun() || s.phase == Hidden }
-
-// Begun is InTransaction, by what the caller has sent. No question to the server would lift it.
-func (s *State) Begun() bool { return s.phase == Open || s.phase == Unsure || s.manual }
+func (s *State) InTransaction() bool {
+	return s.phase == Open || s.phase == Unsure || s.phase == Hidden || s.manual
+}
 
 // Reserved reports whether a query of a table would spoil SET TRANSACTION.
 func (s *State) Reserved() bool { return s.reserved }

@@ -19,8 +19,8 @@ type Dialect struct {
 
 	// Lifts reports whether a literal in a safe position can be lifted through any driver.
 	Lifts func(parameterize.Slot) bool
-	// NewReuse returns the rules for one connection.
-	NewReuse func(Peer) Reuse
+	// NewReuse returns the rules for one connection. passedProbe is set if its server reads Probe with the placeholder.
+	NewReuse func(driverPath string, passedProbe bool) Reuse
 	// Probe, if set, is a text that has a placeholder only on the servers that may reuse statements.
 	// Preparing it tells them apart, and unlike a query leaves no trace in the session.
 	Probe string

@@ -8,14 +8,6 @@ import (
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
-// Peer is what a connection's statements pass through.
-type Peer struct {
-	// DriverPath is the driver's import path.
-	DriverPath string
-	// PassedProbe is set if the server is known to read [Dialect.Probe] with its placeholder.
-	PassedProbe bool
-}
-
 // Reuse says which prepared statements one connection may use again, through any driver.
 // Embed [Cautious] for the defaults.
 type Reuse interface {
@@ -77,6 +69,6 @@ func (Cautious) NewHistory() History { return nil }
 var Unknown = &Dialect{
 	SQL:      parameterize.Generic,
 	Lifts:    func(parameterize.Slot) bool { return false },
-	NewReuse: func(Peer) Reuse { return Cautious{} },
+	NewReuse: func(string, bool) Reuse { return Cautious{} },
 	Sessions: PlainSessions{},
 }

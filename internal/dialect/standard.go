@@ -30,7 +30,7 @@ func (e *standard) Dialect() parameterize.Dialect { return e.dialect.SQL }
 func (e *standard) Lifts(slot parameterize.Slot) bool { return e.lifts && e.dialect.Lifts(slot) }
 
 func (e *standard) NewSession(ctx context.Context, conn driver.Conn, state *connstate.State) (Session, error) {
-	rules := e.dialect.NewReuse(Peer{DriverPath: e.driverPath, PassedProbe: e.probe(ctx, conn)})
+	rules := e.dialect.NewReuse(e.driverPath, e.probe(ctx, conn))
 	s := &standardSession{dialect: e.dialect, rules: rules, conn: conn, state: state, skipsArguments: !HasDirectCalls(conn)}
 	s.resetter, _ = conn.(driver.SessionResetter)
 	return s, nil

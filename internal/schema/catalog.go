@@ -40,9 +40,8 @@ type Limits struct {
 	Grow func(bytes int)
 }
 
-// Server says what state a connection is in.
+// Server says what state a connection is in, and tells its errors apart.
 type Server interface {
-	Errors
 	// Session reads the connection's state. It also asks for the named settings, which
 	// the server may have without listing them.
 	Session(ctx context.Context, q Querier, settings ...string) (Session, error)
@@ -55,17 +54,7 @@ type Server interface {
 	// Visit readies an idle connection for a [Catalog]'s queries, calls lookUp with the session that they
 	// are to take, and leaves the connection idle.
 	Visit(ctx context.Context, q Querier, visit Visit, lookUp func(*Session) error) error
-}
 
-// Visit says whose names are to be looked up.
-type Visit struct {
-	Session Session
-	// Foreign is set if the connection is the loader's, and not the session's own.
-	Foreign bool
-}
-
-// Errors tells a driver's errors apart.
-type Errors interface {
 	// IsReply reports whether err came over the connection, from the server or a pooler,
 	// and is not a failure to hear them.
 	IsReply(err error) bool
@@ -76,4 +65,11 @@ type Errors interface {
 	IsTimeout(err error) bool
 	// IsFull reports whether a connection was refused because there are too many.
 	IsFull(err error) bool
+}
+
+// Visit says whose names are to be looked up.
+type Visit struct {
+	Session Session
+	// Foreign is set if the connection is the loader's, and not the session's own.
+	Foreign bool
 }

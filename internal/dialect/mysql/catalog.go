@@ -143,4 +143,4 @@ func showCreate(q *schema.Inquiry, name schema.Name) (created string, absent boo
 	return r[1], number == noDatabaseSelected || number == unknownDatabase || number == noSuchTable
 }
 
-func isRefusal(err error) bool { return Errors{}.IsReply(err) && !Errors{}.IsTimeout(err) }
+func isRefusal(err error) bool { return server{}.IsReply(err) && !server{}.IsTimeout(err) }

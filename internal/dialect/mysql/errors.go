@@ -7,18 +7,15 @@ import (
 	"github.com/cachingsql/cachingsql/internal/dialect"
 )
 
-// Errors implements [schema.Errors].
-type Errors struct{}
-
-// IsReply implements [schema.Errors].
-func (Errors) IsReply(err error) bool {
+// IsReply implements [schema.Server].
+func (server) IsReply(err error) bool {
 	_, _, ok := errorCode(err)
 	return ok
 }
 
 // IsVerdict allows the server's ranges of numbers, and what SIGNAL raises. It
 // leaves out the errors about a connection or a timeout that proxies borrow.
-func (Errors) IsVerdict(err error) bool {
+func (server) IsVerdict(err error) bool {
 	number, state, _ := errorCode(err)
 	const unknownError, interrupted, oldQueryTimeout, connectionKilled, queryTimeout = 1105, 1317, 1907, 1927, 3024
 	switch number {
@@ -29,15 +26,15 @@ func (Errors) IsVerdict(err error) bool {
 	return (serversOwn || strings.HasPrefix(state, "45")) && !strings.HasPrefix(state, "08")
 }
 
-// IsTimeout implements [schema.Errors].
-func (Errors) IsTimeout(err error) bool {
+// IsTimeout implements [schema.Server].
+func (server) IsTimeout(err error) bool {
 	const mariaDBTimeout, mysqlTimeout = 1969, 3024
 	number, _, _ := errorCode(err)
 	return number == mariaDBTimeout || number == mysqlTimeout
 }
 
-// IsFull implements [schema.Errors].
-func (Errors) IsFull(err error) bool {
+// IsFull implements [schema.Server].
+func (server) IsFull(err error) bool {
 	const ofServer, ofEachUser, ofThisUser = 1040, 1203, 1226
 	number, _, _ := errorCode(err)
 	return number == ofServer || number == ofEachUser || number == ofThisUser

@@ -16,7 +16,7 @@ var Dialect = &dialect.Dialect{
 	Drivers: []string{"github.com/go-sql-driver/mysql"},
 
 	Lifts:        func(parameterize.Slot) bool { return false },
-	NewReuse:     func(peer dialect.Peer) dialect.Reuse { return &reuse{isMariaDB: peer.PassedProbe} },
+	NewReuse:     func(_ string, passedProbe bool) dialect.Reuse { return &reuse{isMariaDB: passedProbe} },
 	Probe:        "SELECT 1 /*M! , ? */", // only MariaDB reads such a comment
 	ChecksOnConn: true,
 	Transactions: connstate.Rules{ErrorsMayRollBack: true},

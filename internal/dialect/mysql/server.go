@@ -10,7 +10,7 @@ import (
 	"github.com/cachingsql/cachingsql/internal/schema"
 )
 
-type server struct{ Errors }
+type server struct{}
 
 // mariaDB is a [schema.Session.Product].
 const mariaDB = "MariaDB"

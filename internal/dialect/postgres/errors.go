@@ -8,7 +8,7 @@ import (
 	"github.com/cachingsql/cachingsql/internal/dialect"
 )
 
-// Errors implements [schema.Errors].
+// Errors is the part of a [schema.Server] that tells errors apart.
 type Errors struct{}
 
 type (
@@ -17,12 +17,12 @@ type (
 	fielded interface{ Field(byte) string }
 )
 
-// IsReply implements [schema.Errors].
+// IsReply implements [schema.Server].
 func (Errors) IsReply(err error) bool {
 	return errors.As(err, new(coded)) || errors.As(err, new(fielded))
 }
 
-// IsVerdict implements [schema.Errors]. Only PostgreSQL itself says where in its source an error arose.
+// IsVerdict implements [schema.Server]. Only PostgreSQL itself says where in its source an error arose.
 func (Errors) IsVerdict(err error) bool {
 	var fields fielded
 	if errors.As(err, &fields) {
@@ -32,13 +32,13 @@ func (Errors) IsVerdict(err error) bool {
 	return routine.Kind() == reflect.String && routine.String() != ""
 }
 
-// IsTimeout implements [schema.Errors].
+// IsTimeout implements [schema.Server].
 func (Errors) IsTimeout(err error) bool {
 	const queryCanceled = "57014"
 	return stateOf(err) == queryCanceled
 }
 
-// IsFull implements [schema.Errors]. PgBouncer has no code of its own for that.
+// IsFull implements [schema.Server]. PgBouncer has no code of its own for that.
 func (Errors) IsFull(err error) bool {
 	const tooManyConnections, protocolViolation = "53300", "08P01"
 	state := stateOf(err)

@@ -18,7 +18,7 @@ var Dialect = &dialect.Dialect{
 	Drivers: []string{"github.com/jackc/pgx", "github.com/lib/pq", "github.com/uptrace/bun/driver"},
 
 	Lifts:        lifts,
-	NewReuse:     func(dialect.Peer) dialect.Reuse { return reuse{} },
+	NewReuse:     func(string, bool) dialect.Reuse { return reuse{} },
 	Transactions: connstate.Rules{SettingsRollBack: true},
 
 	Footprints: footprints{},

@@ -20,7 +20,7 @@ var Dialect = &dialect.Dialect{
 	Drivers: []string{modernc, "github.com/mattn/go-sqlite3"},
 
 	Lifts:        func(parameterize.Slot) bool { return true },
-	NewReuse:     func(peer dialect.Peer) dialect.Reuse { return &reuse{freshColumns: peer.DriverPath == modernc} },
+	NewReuse:     func(driverPath string, _ bool) dialect.Reuse { return &reuse{freshColumns: driverPath == modernc} },
 	Transactions: connstate.Rules{SavepointBegins: true, ErrorsMayRollBack: true},
 
 	Footprints: footprints{},
