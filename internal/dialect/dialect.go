@@ -30,6 +30,8 @@ type Dialect struct {
 	Transactions connstate.Rules
 
 	// The rest serves the result cache, and is unset for an unknown engine.
+
+	// Footprints says what in a tree makes an answer vary, and what the engine's own commands do.
 	Footprints footprint.Rules
 	NewCatalog func(schema.Limits) schema.Catalog
 	Server     schema.Server

@@ -95,6 +95,29 @@ type Session interface {
 	Close()
 }
 
+// Pipeliner is a [Session] that can put off waiting for the server.
+type Pipeliner interface {
+	// Begin is [Begin], but may return before the server has answered.
+	Begin(ctx context.Context, opts driver.TxOptions) (driver.Tx, error)
+	// PutOffPings leaves the driver's ping in Reset to the first method that needs the server.
+	PutOffPings()
+	// Ping is the driver's. It stands in for a ping that was put off.
+	Ping(ctx context.Context) error
+	// Settle does all the waiting that was put off.
+	Settle(ctx context.Context)
+	// Lost reports that a ping which was put off has failed. Nothing else has been sent
+	// since Reset, and the bare driver's caller would have had another connection.
+	Lost() bool
+}
+
+// Numberer is a [Session] that can learn, at no round trip, the server's number for a transaction that writes.
+type Numberer interface {
+	// NumberTransactions turns that on.
+	NumberTransactions()
+	// TakeTransactionID returns the last number once, or 0 if it is not known.
+	TakeTransactionID() uint32
+}
+
 // Prepared is a prepared statement.
 type Prepared interface {
 	// Run executes it with args in place of the call's own. It returns a *Refusal
