@@ -24,8 +24,8 @@ var (
 	}
 	kinds = map[string]Kind{
 		"begin": Begin, "commit": Commit, "rollback": Rollback, "savepoint": Savepoint, "release": Release, "rollback-to": RollbackTo,
-		"isolate": Isolate, "set": Set, "fail": Fail, "may-end": MayEnd, "abandon": Abandon, "report": Report, "answer": Answer,
-		"manual": Manual, "reserve": Reserve, "use-tables": UseTables, "lock": Lock, "lend": Lend, "read": Read,
+		"isolate": Isolate, "set": Set, "was-set": WasSet, "fail": Fail, "may-end": MayEnd, "abandon": Abandon, "report": Report,
+		"answer": Answer, "manual": Manual, "reserve": Reserve, "use-tables": UseTables, "lock": Lock, "lend": Lend, "read": Read,
 	}
 	phases = [...]string{"idle", "open", "unsure", "unknown", "hidden"}
 )
