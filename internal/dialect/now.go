@@ -27,10 +27,12 @@ func SaysNow(text string) bool {
 
 var withoutQuoting = strings.NewReplacer(`\`, "", `"`, "")
 
+func isLetter(b byte) bool { return b|0x20 >= 'a' && b|0x20 <= 'z' }
+
 func hasNowWord(text string) bool {
 	for i := 0; i < len(text); i++ {
 		start := i
-		for i < len(text) && syntax.IsLetter(text[i]) {
+		for i < len(text) && isLetter(text[i]) {
 			i++
 		}
 		if i == start {
@@ -59,7 +61,7 @@ func isProse(text string) bool {
 	}
 	unknown := 0
 	for word := range strings.SplitSeq(text, " ") {
-		onlyLetters := word != "" && !strings.ContainsFunc(word, func(r rune) bool { return r > 'z' || !syntax.IsLetter(byte(r)) })
+		onlyLetters := word != "" && !strings.ContainsFunc(word, func(r rune) bool { return r > 'z' || !isLetter(byte(r)) })
 		if onlyLetters && !timeWords[syntax.LowerASCII(word)] {
 			if unknown++; unknown == 2 {
 				return true
