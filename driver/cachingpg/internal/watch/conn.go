@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
-	"sync/atomic"
 	"time"
 	"unicode/utf8"
 
@@ -37,8 +36,8 @@ const (
 
 // connWatcher is the watcher, as one of the pool's connections sees it.
 type connWatcher struct {
-	lease *atomic.Pointer[lease]
-	conn  result.Conn
+	watcher *Watcher
+	conn    result.Conn
 
 	// server is the connection's identity, as of checked. After a failover, or with
 	// several hosts in the DSN, it may not be the listener's.
@@ -47,7 +46,7 @@ type connWatcher struct {
 }
 
 func (c *connWatcher) Live(ctx context.Context) bool {
-	now, current := time.Now(), c.lease.Load()
+	now, current := time.Now(), c.watcher.lease.Load()
 	if !current.holds(now) {
 		return false
 	}

@@ -34,8 +34,8 @@ type listener struct {
 	unsure bool
 }
 
-// listen returns a listener that has had its first heartbeat.
-func (w *Watcher) listen() (_ follower, err error) {
+// listen returns once a listener has had its first heartbeat. The caller must then follow it.
+func (w *Watcher) listen() (follow func(), err error) {
 	ctx, cancel := context.WithTimeout(w.ctx, connectLimit)
 	defer cancel()
 	l := &listener{watcher: w, probeChannel: watchChannel + "_probe_" + strings.ToLower(rand.Text()), unsure: true}
@@ -49,7 +49,7 @@ func (w *Watcher) listen() (_ follower, err error) {
 		err = l.beat(ctx)
 	}
 	if err == nil {
-		return l, nil
+		return l.follow, nil
 	}
 	l.close()
 	if sqlState(err) == "25006" { // how a standby refuses LISTEN and NOTIFY
@@ -109,8 +109,10 @@ func (l *listener) subscribe(ctx context.Context) error {
 	return nil
 }
 
-// follow takes in notifications until the connection fails or ctx ends.
-func (l *listener) follow(ctx context.Context) {
+// follow takes in notifications until the connection fails, or the watcher is closed.
+func (l *listener) follow() {
+	defer l.close()
+	ctx := l.watcher.ctx
 	for l.await(ctx, l.watcher.timing.Heartbeat, &l.unsure) == nil && l.beat(ctx) == nil {
 		continue
 	}

@@ -28,14 +28,8 @@ type sharedStream struct {
 	users   int // under streams' lock
 }
 
-// subscription is one pool's part in a stream.
-type subscription struct {
-	watcher *Watcher
-	stream  *stream
-}
-
-// subscribe joins the stream of the pool's database, and starts it if need be.
-func (w *Watcher) subscribe() (follower, error) {
+// subscribe joins the stream of the pool's database, and starts it if need be. The caller must then follow it.
+func (w *Watcher) subscribe() (follow func(), err error) {
 	s, err := w.prepareStream()
 	if err != nil {
 		return nil, err
@@ -52,11 +46,11 @@ func (w *Watcher) subscribe() (follower, error) {
 		defer func() { <-shared.turn }()
 		if running := shared.current; running != nil && running.join(w) {
 			disconnect(s.control)
-			return subscription{w, running}, nil
+			return func() { running.follow(w) }, nil
 		}
 		if err = s.start(w); err == nil {
 			shared.current = s
-			return subscription{w, s}, nil
+			return func() { s.follow(w) }, nil
 		}
 	}
 	disconnect(s.control)
@@ -104,15 +98,12 @@ func (s *stream) end() {
 	s.ended = true
 }
 
-func (sub subscription) follow(ctx context.Context) {
+// follow keeps a watcher in the stream until either ends. The last one to leave stops the stream.
+func (s *stream) follow(w *Watcher) {
 	select {
-	case <-sub.stream.done:
-	case <-ctx.Done():
+	case <-s.done:
+	case <-w.ctx.Done():
 	}
-}
-
-func (sub subscription) close() {
-	s, w := sub.stream, sub.watcher
 	s.mu.Lock()
 	s.watchers = slices.DeleteFunc(s.watchers, func(other *Watcher) bool { return other == w })
 	last := len(s.watchers) == 0
@@ -128,21 +119,18 @@ func (sub subscription) close() {
 }
 
 // streamWatcher is a connWatcher whose pool reads the stream.
-type streamWatcher struct {
-	connWatcher
-	watcher *Watcher
-}
+type streamWatcher struct{ *connWatcher }
 
-var _ feed.OwnWrites = (*streamWatcher)(nil)
+var _ feed.OwnWrites = streamWatcher{}
 
 // Covers needs no query. A stream reports a change of schema whenever its answers change.
-func (c *streamWatcher) Covers(_ context.Context, tables []result.Table) (bool, error) {
+func (c streamWatcher) Covers(_ context.Context, tables []result.Table) (bool, error) {
 	s := c.watcher.stream.Load()
 	return s != nil && !slices.ContainsFunc(tables, func(t result.Table) bool { return !s.catalog.Load().covered[schema.Table(t)] }), nil
 }
 
 // Wrote keeps the stream from reporting a transaction of which the process's pools have all heard.
-func (c *streamWatcher) Wrote(server string, transaction uint32, tables []schema.Table) {
+func (c streamWatcher) Wrote(server string, transaction uint32, tables []schema.Table) {
 	if s := c.watcher.stream.Load(); s != nil && server == s.location {
 		s.own.add(transaction, tables)
 	}

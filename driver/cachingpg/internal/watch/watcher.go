@@ -67,13 +67,6 @@ type Watcher struct {
 	running sync.WaitGroup
 }
 
-// follower is a listener, or a subscription to a stream.
-type follower interface {
-	// follow returns when it has failed, or ctx ends.
-	follow(ctx context.Context)
-	close()
-}
-
 var (
 	_ result.Watcher = (*Watcher)(nil)
 	_ feed.RowSource = (*Watcher)(nil)
@@ -109,13 +102,12 @@ func (w *Watcher) run() {
 		default:
 		}
 		current := w.attempt.Load()
-		l, err := connect()
+		follow, err := connect()
 		if err == nil {
 			current.decide(nil)
 			w.logged = ""
 			since := time.Now()
-			l.follow(w.ctx)
-			l.close()
+			follow()
 			if time.Since(since) > w.timing.Heartbeat {
 				backoff = minBackoff
 			}
@@ -140,10 +132,11 @@ func (w *Watcher) run() {
 // Attach implements [result.Watcher].
 func (w *Watcher) Attach(conn result.Conn) result.ConnWatcher {
 	w.attached.Store(true)
+	c := &connWatcher{watcher: w, conn: conn}
 	if w.publication != "" {
-		return &streamWatcher{connWatcher{lease: &w.lease, conn: conn}, w}
+		return streamWatcher{c}
 	}
-	return &connWatcher{lease: &w.lease, conn: conn}
+	return c
 }
 
 // Close implements [result.Watcher].
