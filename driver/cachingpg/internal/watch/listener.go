@@ -97,14 +97,13 @@ func (l *listener) probe(ctx context.Context) error {
 }
 
 func (l *listener) subscribe(ctx context.Context) error {
-	results, err := l.conn.Exec(ctx, `SET application_name = 'cachingsql listener'; SET client_encoding = 'UTF8';
+	row, err := lastRow(ctx, l.conn, `SET application_name = 'cachingsql listener'; SET client_encoding = 'UTF8';
 		SET search_path = pg_catalog; SET jit = off; SET default_transaction_isolation = 'read committed';
 		LISTEN `+watchChannel+`; PREPARE cachingsql_heartbeat AS `+heartbeatQuery+`;
-		SELECT `+ServerIdentity+`, current_database()`).ReadAll()
+		SELECT `+ServerIdentity+`, current_database()`)
 	if err != nil {
 		return err
 	}
-	row := results[len(results)-1].Rows[0]
 	l.server, l.database = string(row[0]), string(row[1])
 	return nil
 }
@@ -153,14 +152,11 @@ func (l *listener) beat(ctx context.Context) error {
 	defer cancel()
 	wasUnsure, sent := l.unsure, time.Now()
 	l.unsure = false
-	results, err := l.conn.Exec(ctx, "EXECUTE cachingsql_heartbeat").ReadAll()
+	row, err := lastRow(ctx, l.conn, "EXECUTE cachingsql_heartbeat")
 	if err != nil {
 		return err
 	}
-	if len(results) != 1 || len(results[0].Rows) != 1 {
-		return errors.New("the connection no longer listens")
-	}
-	if fingerprint := string(results[0].Rows[0][0]); wasUnsure || fingerprint != l.fingerprint {
+	if fingerprint := string(row[0]); wasUnsure || fingerprint != l.fingerprint {
 		l.fingerprint = fingerprint
 		l.watcher.changed(result.Change{All: true, Schema: true})
 	}
