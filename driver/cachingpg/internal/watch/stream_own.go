@@ -1,10 +1,9 @@
 package watch
 
 import (
-	"sync"
 	"time"
 
-	"github.com/hashicorp/golang-lru/v2/simplelru"
+	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/cachingsql/cachingsql/internal/schema"
 )
@@ -19,8 +18,7 @@ const (
 // ownTransactions remembers which tables this process's transactions have invalidated by
 // themselves. What it forgets is invalidated once more. It is safe for concurrent use.
 type ownTransactions struct {
-	mu   sync.Mutex
-	list *simplelru.LRU[uint32, ownTransaction]
+	list *lru.Cache[uint32, ownTransaction]
 }
 
 type ownTransaction struct {
@@ -28,25 +26,14 @@ type ownTransaction struct {
 	ended  time.Time
 }
 
-func (o *ownTransactions) add(id uint32, tables []schema.Table) {
-	if len(tables) == 0 || len(tables) > maxOwnTables {
-		return
+func (o ownTransactions) add(id uint32, tables []schema.Table) {
+	if len(tables) > 0 && len(tables) <= maxOwnTables {
+		o.list.Add(id, ownTransaction{tables, time.Now()})
 	}
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	if o.list == nil {
-		o.list, _ = simplelru.NewLRU[uint32, ownTransaction](maxOwnTransactions, nil) // fails only for a size below 1
-	}
-	o.list.Add(id, ownTransaction{tables, time.Now()})
 }
 
 // take returns nil for anybody else's transaction.
-func (o *ownTransactions) take(id uint32) []schema.Table {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	if o.list == nil {
-		return nil
-	}
+func (o ownTransactions) take(id uint32) []schema.Table {
 	own, found := o.list.Peek(id)
 	if o.list.Remove(id); !found || time.Since(own.ended) > ownMemory {
 		return nil

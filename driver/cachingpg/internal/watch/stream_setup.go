@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	lru "github.com/hashicorp/golang-lru/v2"
 	"github.com/jackc/pglogrepl"
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
@@ -111,6 +112,7 @@ func (s *stream) start(w *Watcher) error {
 	}
 	s.reader.conn, s.reader.catalog, s.reader.commits = conn, &s.catalog, make(chan *transaction, maxWaiting)
 	s.reader.writeLimit = s.timing.Silence
+	s.own.list, _ = lru.New[uint32, ownTransaction](maxOwnTransactions) // fails only for a size below 1
 	if err = s.prepareHeartbeat(ctx); err == nil {
 		err = s.beat(ctx)
 	}
