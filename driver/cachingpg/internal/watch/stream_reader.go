@@ -142,6 +142,10 @@ func (r *streamReader) takeChange(ctx context.Context, data []byte) error {
 			r.open.addWhole(rel.id)
 			return nil
 		}
+	case pglogrepl.MessageTypeTruncate, pglogrepl.MessageTypeCommit:
+		if r.open == nil {
+			return errOutOfPlace
+		}
 	default:
 	}
 	message, err := pglogrepl.Parse(data)
@@ -162,7 +166,9 @@ func (r *streamReader) takeChange(ctx context.Context, data []byte) error {
 	case *pglogrepl.DeleteMessage:
 		r.open.addDelete(rel, m.OldTuple, m.OldTupleType == pglogrepl.DeleteMessageTupleTypeOld)
 	case *pglogrepl.TruncateMessage:
-		return r.truncate(m.RelationIDs)
+		for _, table := range m.RelationIDs {
+			r.open.addWhole(table)
+		}
 	case *pglogrepl.CommitMessage:
 		return r.commit(ctx, m.TransactionEndLSN)
 	case *pglogrepl.TypeMessage, *pglogrepl.OriginMessage:
@@ -172,21 +178,9 @@ func (r *streamReader) takeChange(ctx context.Context, data []byte) error {
 	return nil
 }
 
-func (r *streamReader) truncate(tables []uint32) error {
-	if r.open == nil {
-		return errOutOfPlace
-	}
-	for _, table := range tables {
-		r.open.addWhole(table)
-	}
-	return nil
-}
-
 func (r *streamReader) commit(ctx context.Context, end pglogrepl.LSN) error {
 	t := r.open
-	if r.open = nil; t == nil {
-		return errOutOfPlace
-	}
+	r.open = nil
 	if len(t.groups)+len(t.whole) > 0 { // servers before 15 send empty transactions too
 		select {
 		case r.commits <- t:
