@@ -13,18 +13,7 @@
 //
 // Each heartbeat also takes a fingerprint of the catalog. When that changes, every result goes.
 //
-// # The listener
-//
-// It starts by sending itself a notification by way of the pool's own DSN. That proves that it is
-// on the pool's database, and not behind a transaction pooler.
-//
-// # The stream
-//
-// It has a replication connection, and an ordinary one for heartbeats and snapshots. Each needs a
-// backend of its own: see ownsBackend.
-//
-// A commit arrives before other sessions see it, and long before if it waits for a standby. It is
-// applied once a snapshot shows it.
+// # The process's own writes
 //
 // A transaction of this process has already invalidated by its own footprint, so the stream passes
 // over what it did to those tables. For that, a write asks for its transaction's number in the same

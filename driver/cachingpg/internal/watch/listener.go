@@ -65,7 +65,7 @@ var (
 		"point the pool and cache_watch_dsn at the primary, or use a short cache_ttl")}
 )
 
-// probe proves that what is sent where the pool connects is heard here.
+// probe proves that the listener is on the pool's database, and not behind a transaction pooler.
 //
 // It sends from a second connection, because a pooler does hand a client the
 // notification of its own statement. It has its own channel, because a pooler

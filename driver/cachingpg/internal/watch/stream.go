@@ -20,7 +20,8 @@ const (
 	maxPoll = 100 * time.Millisecond
 )
 
-// stream reads one publication for all of a process's pools on one database.
+// stream reads one publication for all of a process's pools on one database. It has a
+// replication connection, and an ordinary one for heartbeats and snapshots.
 //
 // A commit can arrive before other sessions see it, as it may wait for a standby. So it is
 // reported only once a snapshot shows it: a result that was read until then goes too.

@@ -39,10 +39,6 @@ const (
 )
 
 // Watcher keeps one pool connected to a listener, or to a stream.
-//
-// Notifications make invalidation quick, and the lease makes it certain: results
-// are served only shortly after a heartbeat, whose answer comes behind every
-// notification of an earlier commit.
 type Watcher struct {
 	// source is where changes are heard: the pool's endpoint, or cache_watch_dsn.
 	pool, source Endpoint
