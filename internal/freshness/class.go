@@ -119,8 +119,14 @@ func (m *marked) add(class *class, author usage.Author) {
 	class.author.Store(uint64(author))
 }
 
-// mark adds a part of a write. It needs the tracker's lock.
-func (t *Tracker) mark(m *marked, p part) {
+// mark adds some parts of a write. It needs the tracker's lock.
+func (t *Tracker) mark(m *marked, parts []part) {
+	for _, p := range parts {
+		t.markPart(m, p)
+	}
+}
+
+func (t *Tracker) markPart(m *marked, p part) {
 	c := p.counter
 	if !p.isNarrow() {
 		m.add(t.classFor(c, wholeTable), p.author)
@@ -161,13 +167,16 @@ func (t *Tracker) mark(m *marked, p part) {
 	}
 }
 
-// countWriting adds to the writes under way in each class and for each mark.
-func (t *Tracker) countWriting(m marked, n int32) {
+// countWriting adds to the writes under way for each mark, class and table.
+func (t *Tracker) countWriting(m marked, tables []tracked, n int32) {
 	stamps := t.stamps.Load()
 	for _, mark := range m.marks {
 		stamps.writing(mark).Add(n)
 	}
 	for _, class := range m.classes {
 		class.writing.Add(n)
+	}
+	for _, table := range tables {
+		table.writing.Add(n)
 	}
 }

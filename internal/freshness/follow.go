@@ -168,11 +168,9 @@ func (t *Tracker) takeEntry(e LogEntry) bool {
 	var ok bool
 	t.mu.Lock()
 	h.Set, ok = t.trackRecord(e.Record)
-	for _, p := range h.parts {
-		t.mark(&h.marked, p)
-	}
+	t.mark(&h.marked, h.parts)
 	if !e.Ends {
-		t.countHeld(h, 1)
+		t.countWriting(h.marked, h.tables, 1)
 	} else if i < 0 {
 		t.apply(&h.Write)
 	}
@@ -203,12 +201,5 @@ func (t *Tracker) letGo(i int, wrote *Write) {
 	for _, table := range h.tables {
 		table.narrowings.Add(1) // it may have ended in other classes than it began in
 	}
-	t.countHeld(h, -1)
-}
-
-func (t *Tracker) countHeld(h *hold, n int32) {
-	t.countWriting(h.marked, n)
-	for _, table := range h.tables {
-		table.writing.Add(n)
-	}
+	t.countWriting(h.marked, h.tables, -1)
 }

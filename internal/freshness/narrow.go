@@ -33,10 +33,8 @@ func (t *Tracker) Narrow(w *Write, old, known footprint.Values) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	var narrow marked
-	for _, p := range w.parts {
-		t.mark(&narrow, p)
-	}
-	t.countWriting(narrow, 1)
+	t.mark(&narrow, w.parts)
+	t.countWriting(narrow, nil, 1)
 	for _, table := range w.tables {
 		table.narrowings.Add(1)
 	}

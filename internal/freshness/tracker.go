@@ -136,9 +136,7 @@ func (t *Tracker) Report(f footprint.Footprint, from Source) {
 func (t *Tracker) report(w Write) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	for _, p := range w.parts {
-		t.mark(&w.marked, p)
-	}
+	t.mark(&w.marked, w.parts)
 	t.apply(&w)
 }
 

@@ -44,13 +44,8 @@ func (t *Tracker) Begin(w *Write, s Set, generation uint64, reach *Reach) {
 
 	t.mu.Lock()
 	classes, marks := len(w.classes), len(w.marks)
-	for _, p := range added.parts {
-		t.mark(&w.marked, p)
-	}
-	t.countWriting(marked{w.classes[classes:], w.marks[marks:]}, 1)
-	for _, table := range added.tables {
-		table.writing.Add(1)
-	}
+	t.mark(&w.marked, added.parts)
+	t.countWriting(marked{w.classes[classes:], w.marks[marks:]}, added.tables, 1)
 	outdated := generation != t.generation.Load() && !w.all
 	if !w.relies && !w.all && !outdated {
 		w.relies, w.generation = true, generation
@@ -108,11 +103,8 @@ func (t *Tracker) End(w *Write) bool {
 	}
 	invalidated := !w.Empty()
 	t.apply(w)
-	t.countWriting(w.marked, -1)
-	t.countWriting(w.outdated, -1)
-	for _, table := range w.tables {
-		table.writing.Add(-1)
-	}
+	t.countWriting(w.outdated, nil, -1)
+	t.countWriting(w.marked, w.tables, -1)
 	stillBlocking := t.all.writing.Add(-blocks)
 	t.mu.Unlock()
 
