@@ -10,9 +10,6 @@ import (
 	"github.com/cachingsql/cachingsql/internal/usage"
 )
 
-// The writes to a table fall into a few classes, much as they fall into shapes. A result is
-// checked against each class that has been at work, and not against each write.
-
 const (
 	// A table has this many classes as they come, and as many again that change all columns.
 	// Any further write changes the table as a whole.

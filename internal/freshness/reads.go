@@ -109,8 +109,7 @@ func (t *Tracker) Check(reads *Reads, values footprint.Values, version uint64) S
 
 // Blocked reports whether a write is under way that would hold back a read's result, whatever rows that has.
 func (t *Tracker) Blocked(reads *Reads, values footprint.Values) bool {
-	c := checker{stamps: t.stamps.Load(), values: values, version: math.MaxUint64, hopeful: true}
-	return c.check(t, reads) != Fresh
+	return !t.MayBeFresh(reads, values, math.MaxUint64)
 }
 
 // MayBeFresh is Check for a result whose rows are not known yet, and may turn out to save it.

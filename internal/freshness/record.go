@@ -132,9 +132,8 @@ func (t *Tracker) trackRecord(record []byte) (s Set, ok bool) {
 		if r.damaged {
 			return Set{}, false
 		}
-		if s.parts = append(s.parts, part{change: c}); !slices.Contains(s.tables, tracked{counter: c.counter}) {
-			s.tables = append(s.tables, tracked{counter: c.counter})
-		}
+		s.parts = append(s.parts, part{change: c})
+		s.addTable(tracked{counter: c.counter})
 	}
 	return s, len(s.parts) > 0
 }

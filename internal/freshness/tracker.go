@@ -18,11 +18,8 @@ import (
 // next tick. So a result that raced a write is never current, and while a write is under way
 // nobody is served what others may have seen replaced. Invalidation visits no result.
 //
-// A change is noted at three levels: its table, its class of writes to that table, and a stamp
-// for each value of its keys. [Tracker.Check] goes down only as far as something has changed.
-//
 // Every change enters through apply: that of a write as it ends, and any other by way of
-// [Tracker.Report] or [Tracker.Follow].
+// [Tracker.Report], [Tracker.ReportRows] or [Tracker.Follow].
 type Tracker struct {
 	opts    Options
 	version atomic.Uint64
@@ -131,6 +128,12 @@ func (t *Tracker) Report(f footprint.Footprint, from Source) {
 		w.Sign(usage.Watcher)
 	}
 	t.report(w)
+}
+
+// ReportRows is [Tracker.Report] from a [Watcher], for changes whose keys have values.
+func (t *Tracker) ReportRows(f footprint.Footprint, values footprint.Values) {
+	set := t.Track(f)
+	t.report(Write{Set: set.With(values), unshared: true})
 }
 
 func (t *Tracker) report(w Write) {
