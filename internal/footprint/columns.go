@@ -6,51 +6,69 @@ import (
 	"github.com/cachingsql/cachingsql/internal/syntax"
 )
 
-// usage finds the columns that a read uses of each occurrence. A name counts for every
-// column that it may mean.
-type usage struct {
-	*scope
-	used, deciding map[*occurrence]*Columns
+// role is what a read does with a column. Each takes in those before it.
+type role uint8
+
+const (
+	returns role = iota
+	sorts        // which decides nothing unless a LIMIT cuts rows off
+	filters
+)
+
+func (o *occurrence) use(columns Columns, as role) {
+	o.used.merge(columns)
+	if as >= sorts {
+		o.deciding.merge(columns)
+	}
+	if as >= filters {
+		o.filtering.merge(columns)
+	}
 }
 
-// usage counts the outermost ORDER BY as deciding only if byOrder is set.
-func (s *scope) usage(byOrder bool) *usage {
-	u := &usage{s, map[*occurrence]*Columns{}, map[*occurrence]*Columns{}}
+// findUsedColumns notes them in each occurrence. A name counts for every column that it may mean.
+func (s *scope) findUsedColumns() {
 	for _, o := range s.occurrences {
-		u.used[o], u.deciding[o] = &Columns{}, &Columns{}
-		if o.Renames || o.block.Verb == syntax.Table {
-			u.all(o, o.Renames || o.block.Parent != nil || len(o.block.OrderBy) > 0)
+		isWhole := o.block.Verb == syntax.Table
+		if o.Renames || (isWhole && (o.block.Parent != nil || len(o.block.OrderBy) > 0)) {
+			o.use(allColumns, filters)
+		} else if isWhole {
+			o.use(allColumns, returns)
 		}
 	}
 	returned := s.onlyReturned()
 	for _, block := range s.tree.Statements {
-		u.joinColumns(block)
+		s.useJoinColumns(block)
 		for place, e := range block.Exprs {
-			onlySorts := !byOrder && block == s.tree.Root && place == syntax.InOrdering
-			u.expr(e, block, !returned[e] && !onlySorts)
+			switch {
+			case returned[e]:
+				s.useExpr(e, block, returns)
+			case block == s.tree.Root && place == syntax.InOrdering && block.Offset == nil:
+				s.useExpr(e, block, sorts)
+			default:
+				s.useExpr(e, block, filters)
+			}
 		}
 	}
-	u.keywords()
-	return u
+	s.useKeywords()
 }
 
-// keywords takes in the words that the parser has read as keywords. An engine may allow a column of that name.
-func (u *usage) keywords() {
-	tokens := u.tree.Tokens
+// useKeywords takes in the words that the parser has read as keywords. An engine may allow a column of that name.
+func (s *scope) useKeywords() {
+	tokens := s.tree.Tokens
 	isName := make([]bool, len(tokens))
-	for e := range u.tree.Nodes {
+	for e := range s.tree.Nodes {
 		if e.Kind == syntax.Column {
 			isName[e.End-1] = true
 		}
 	}
-	for _, table := range u.tree.Tables {
+	for _, table := range s.tree.Tables {
 		isName[table.End-1] = true
 	}
 	for i, token := range tokens {
 		isKeyword := token.Type == syntax.Word && !isName[i] && !tokens.At(i-1).Is("AS") && !tokens.At(i+1).Is("(") && !tokens.At(i+1).Is(".")
-		for j := 0; isKeyword && j < len(u.occurrences); j++ {
-			if column := u.columnIn(u.occurrences[j], tokens.Identifier(i)); column != nil {
-				u.add(u.occurrences[j], column.Name, true)
+		for j := 0; isKeyword && j < len(s.occurrences); j++ {
+			if column := s.columnIn(s.occurrences[j], tokens.Identifier(i)); column != nil {
+				s.occurrences[j].use(Columns{Names: []string{column.Name}}, filters)
 			}
 		}
 	}
@@ -88,100 +106,88 @@ func (s *scope) refersTo(alias syntax.Identifier, item *syntax.Expr) bool {
 	return false
 }
 
-func (u *usage) joinColumns(block *syntax.Statement) {
+func (s *scope) useJoinColumns(block *syntax.Statement) {
 	for source := range block.Sources {
 		hidesNames := source.Kind == syntax.JoinSource && (source.Alias.Text != "" || source.Renames)
-		for _, o := range u.occurrences {
+		for _, o := range s.occurrences {
 			if o.block != block {
 				continue
 			}
 			if source.Natural || hidesNames {
-				u.all(o, true)
+				o.use(allColumns, filters)
 			}
 			for _, name := range source.Using {
-				u.name(o, name, true)
+				s.useName(o, name, filters)
 			}
 		}
 	}
 }
 
-func (u *usage) expr(e *syntax.Expr, block *syntax.Statement, decides bool) {
+func (s *scope) useExpr(e *syntax.Expr, block *syntax.Statement, as role) {
 	switch {
-	case e.Kind == syntax.Call && len(e.Args) == 1 && u.tree.Token(e.Args[0]).Is("*") && e.Args[0].Kind == syntax.Star:
+	case e.Kind == syntax.Call && len(e.Args) == 1 && s.tree.Token(e.Args[0]).Is("*") && e.Args[0].Kind == syntax.Star:
 		return // count(*)
 	case e.Kind == syntax.Star:
-		u.star(e, block, decides)
+		s.useStar(e, block, as)
 	case e.Kind == syntax.Column:
-		u.column(e, block, decides)
+		s.useColumn(e, block, as)
 	}
 	for _, arg := range e.Args {
-		u.expr(arg, block, decides)
+		s.useExpr(arg, block, as)
 	}
 }
 
-func (u *usage) star(e *syntax.Expr, block *syntax.Statement, decides bool) {
+func (s *scope) useStar(e *syntax.Expr, block *syntax.Statement, as role) {
 	isBare := e.End-e.Start == 1
 	if !isBare {
 		// In PostgreSQL it may be the fields of a column.
-		u.everywhere(u.tree.Name(e).Last(), decides)
+		s.useEverywhere(s.tree.Name(e).Last(), as)
 		return
 	}
-	for _, o := range u.occurrences {
+	for _, o := range s.occurrences {
 		if o.block == block {
-			u.all(o, decides)
+			o.use(allColumns, as)
 		}
 	}
 }
 
-func (u *usage) column(e *syntax.Expr, block *syntax.Statement, decides bool) {
-	name := u.tree.Name(e)
+func (s *scope) useColumn(e *syntax.Expr, block *syntax.Statement, as role) {
+	name := s.tree.Name(e)
 	mayBeOuter := len(name) == 1 && block.Parent != nil && len(block.From) > 1
-	if ref, ok := u.resolve(e, block); ok && !mayBeOuter {
-		u.add(ref.occurrence, ref.column.Name, decides)
+	if ref, ok := s.resolve(e, block); ok && !mayBeOuter {
+		ref.occurrence.use(Columns{Names: []string{ref.column.Name}}, as)
 		return
 	}
 	if len(name) == 1 {
-		u.everywhere(name.Last(), decides)
+		s.useEverywhere(name.Last(), as)
 		return
 	}
-	for _, o := range u.occurrences {
+	for _, o := range s.occurrences {
 		isOwn := slices.ContainsFunc(name[:len(name)-1], func(part syntax.Identifier) bool { return mayBe(part, o.name) })
 		for _, part := range name {
 			if isOwn || e.Source == nil {
-				u.name(o, part, decides)
+				s.useName(o, part, as)
 			}
 		}
-		if isOwn && u.columnIn(o, name.Last()) == nil { // a function of the whole row
-			u.all(o, decides)
+		if isOwn && s.columnIn(o, name.Last()) == nil { // a function of the whole row
+			o.use(allColumns, as)
 		}
 	}
 }
 
-// everywhere takes in a name that may be any table's column, or a whole row.
-func (u *usage) everywhere(name syntax.Identifier, decides bool) {
-	for _, o := range u.occurrences {
-		if u.name(o, name, decides); mayBe(name, o.name) {
-			u.all(o, decides)
+// useEverywhere takes in a name that may be any table's column, or a whole row.
+func (s *scope) useEverywhere(name syntax.Identifier, as role) {
+	for _, o := range s.occurrences {
+		if s.useName(o, name, as); mayBe(name, o.name) {
+			o.use(allColumns, as)
 		}
 	}
 }
 
-func (u *usage) name(o *occurrence, name syntax.Identifier, decides bool) {
-	if column := u.columnIn(o, name); column != nil {
-		u.add(o, column.Name, decides)
+func (s *scope) useName(o *occurrence, name syntax.Identifier, as role) {
+	if column := s.columnIn(o, name); column != nil {
+		o.use(Columns{Names: []string{column.Name}}, as)
 	} else if isOdd(name) || slices.Contains(o.rel.RowNames, syntax.LowerASCII(name.Text)) {
-		u.all(o, decides)
-	}
-}
-
-func (u *usage) add(o *occurrence, column string, decides bool) {
-	if u.used[o].add(column); decides {
-		u.deciding[o].add(column)
-	}
-}
-
-func (u *usage) all(o *occurrence, decides bool) {
-	if *u.used[o] = allColumns; decides {
-		*u.deciding[o] = allColumns
+		o.use(allColumns, as)
 	}
 }

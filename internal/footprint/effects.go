@@ -160,10 +160,8 @@ func (r *resolver) fire(w *rowWrite) (bodies []*schema.Body, obscure *schema.Tri
 		}
 	}
 	if w.after = without(w.after, set); w.event == schema.Update {
-		w.columns = Columns{Names: slices.Clone(w.columns.Names), All: w.columns.All || set.All}
-		for _, name := range set.Names {
-			w.columns.add(name)
-		}
+		w.columns.Names = slices.Clone(w.columns.Names)
+		w.columns.merge(set)
 	}
 	return bodies, nil
 }
@@ -178,10 +176,7 @@ func (r *resolver) assigns(set *Columns, w *rowWrite, body *schema.Body) {
 		}
 	}
 	if body.MayKeepOld && w.event == schema.Update {
-		set.All = set.All || w.columns.All
-		for _, name := range w.columns.Names {
-			set.add(name)
-		}
+		set.merge(w.columns)
 	}
 }
 

@@ -21,6 +21,8 @@ type occurrence struct {
 	name syntax.Identifier
 	// keys confines its rows that count. own is the part that its block's own constants give.
 	keys, own []Confinement
+	// These are the columns that a read uses, as in a [Use].
+	used, deciding, filtering Columns
 }
 
 // scope ties a tree's names to its tables' columns.

@@ -71,6 +71,13 @@ func (c *Columns) add(name string) {
 	}
 }
 
+func (c *Columns) merge(other Columns) {
+	c.All = c.All || other.All
+	for _, name := range other.Names {
+		c.add(name)
+	}
+}
+
 func (c Columns) has(name string) bool { return c.All || slices.Contains(c.Names, name) }
 
 // Includes reports whether c has every column of other.

@@ -9,14 +9,14 @@ import (
 
 // addUses takes in the occurrences of a read, or of the query of a view that it uses.
 func (r *resolver) addUses(s *scope) {
-	usage, noRows := s.usage(true), "it is read through a view"
+	s.findUsedColumns()
+	noRows := "it is read through a view"
 	if s.ownValues {
 		noRows = s.whyNotByRow()
 	}
 	var pins map[*occurrence][]int
-	unordered := usage
 	if root := s.tree.Root; noRows == "" && len(root.OrderBy) > 0 && root.Offset == nil {
-		unordered, r.Keys.limit = s.usage(false), s.limit()
+		r.Keys.limit = s.limit()
 	}
 	if noRows == "" {
 		pins, r.Expiries = s.pins(), s.expiries()
@@ -26,7 +26,7 @@ func (r *resolver) addUses(s *scope) {
 			r.addWhole(o.rel)
 			continue
 		}
-		use := Use{Tables: ownTables(o.rel), Events: schema.AnyEvent, Columns: *usage.used[o], Keys: o.keys, NoRows: noRows, Digest: o.rel.Digest()}
+		use := Use{Tables: ownTables(o.rel), Events: schema.AnyEvent, Columns: o.used, Keys: o.keys, NoRows: noRows, Digest: o.rel.Digest()}
 		if s.showsRows(o) {
 			use.Identity = identityOf(o.rel)
 		}
@@ -35,8 +35,8 @@ func (r *resolver) addUses(s *scope) {
 		case o.block != s.tree.Root:
 			use.NoRows = "it is read in a subquery"
 		default:
-			use.Deciding, use.Pins, use.Joined = *usage.deciding[o], pins[o], len(o.block.From) > 1
-			use.Filtering, use.Unique = *unordered.deciding[o], o.confinedUnique()
+			use.Deciding, use.Pins, use.Joined = o.deciding, pins[o], len(o.block.From) > 1
+			use.Filtering, use.Unique = o.filtering, o.confinedUnique()
 			use.Removable = !o.isNullable() && o.block.Offset == nil
 			if use.Held = s.held(o); use.Held == nil {
 				use.NoRows = "the result has no primary key of a comparable type"
