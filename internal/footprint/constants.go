@@ -11,8 +11,6 @@ type Constants struct {
 	Texts []TextUse
 	// Fixed lists the literals that must be a certain word, or the statement may read the clock.
 	Fixed []FixedLiteral
-
-	uses map[int]int // how many placeholders each argument has
 }
 
 // TextUse is one place of a literal or an argument.
@@ -33,12 +31,6 @@ type FixedLiteral struct {
 func (c *Constants) AddText(tree *syntax.Tree, e *syntax.Expr, column string) {
 	if argument, known := tree.Argument(e); known {
 		c.Texts = append(c.Texts, TextUse{argument, true, column})
-		if c.uses == nil {
-			c.uses = map[int]int{}
-			for _, use := range tree.Parameters.Uses {
-				c.uses[use.Argument]++
-			}
-		}
 	} else if e.Kind == syntax.Literal {
 		c.Texts = append(c.Texts, TextUse{tree.Token(e).Link, false, column})
 	}
@@ -83,15 +75,18 @@ func FindPlainTexts(s *Analysis, names Schema) (plain PlainTexts) {
 			isText[c.Name] = (others || !seen) && (c.Type == schema.Text || c.Type == schema.Bytewise)
 		}
 	}
-	plain.count = len(s.Constants.uses)
-	uses := map[int]int{}
+	unproven := map[int]int{} // counts each argument's placeholders
+	for _, use := range s.tree.Parameters.Uses {
+		unproven[use.Argument]++
+	}
+	plain.count = len(unproven)
 	for _, use := range s.Constants.Texts {
 		switch {
 		case use.Column != "" && !isText[use.Column]:
 		case !use.IsArgument:
 			plain.Literals |= 1 << use.Index
 		default:
-			if uses[use.Index]++; uses[use.Index] == s.Constants.uses[use.Index] {
+			if unproven[use.Index]--; unproven[use.Index] == 0 {
 				plain.arguments |= 1 << use.Index
 			}
 		}
