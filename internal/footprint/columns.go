@@ -15,6 +15,8 @@ const (
 	filters
 )
 
+func oneColumn(name string) Columns { return Columns{Names: []string{name}} }
+
 func (o *occurrence) use(columns Columns, as role) {
 	o.used.merge(columns)
 	if as >= sorts {
@@ -68,7 +70,7 @@ func (s *scope) useKeywords() {
 		isKeyword := token.Type == syntax.Word && !isName[i] && !tokens.At(i-1).Is("AS") && !tokens.At(i+1).Is("(") && !tokens.At(i+1).Is(".")
 		for j := 0; isKeyword && j < len(s.occurrences); j++ {
 			if column := s.columnIn(s.occurrences[j], tokens.Identifier(i)); column != nil {
-				s.occurrences[j].use(Columns{Names: []string{column.Name}}, filters)
+				s.occurrences[j].use(oneColumn(column.Name), filters)
 			}
 		}
 	}
@@ -155,7 +157,7 @@ func (s *scope) useColumn(e *syntax.Expr, block *syntax.Statement, as role) {
 	name := s.tree.Name(e)
 	mayBeOuter := len(name) == 1 && block.Parent != nil && len(block.From) > 1
 	if ref, ok := s.resolve(e, block); ok && !mayBeOuter {
-		ref.occurrence.use(Columns{Names: []string{ref.column.Name}}, as)
+		ref.use(oneColumn(ref.column.Name), as)
 		return
 	}
 	if len(name) == 1 {
@@ -186,7 +188,7 @@ func (s *scope) useEverywhere(name syntax.Identifier, as role) {
 
 func (s *scope) useName(o *occurrence, name syntax.Identifier, as role) {
 	if column := s.columnIn(o, name); column != nil {
-		o.use(Columns{Names: []string{column.Name}}, as)
+		o.use(oneColumn(column.Name), as)
 	} else if isOdd(name) || slices.Contains(o.rel.RowNames, syntax.LowerASCII(name.Text)) {
 		o.use(allColumns, as)
 	}
