@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"log/slog"
-	"sync"
 	"time"
 )
 
@@ -27,20 +26,14 @@ func (e setupError) Unwrap() error { return e.error }
 
 // Attempt is one try to start the watcher.
 type Attempt struct {
-	once sync.Once
-	// decided is closed once there is nothing more to wait for.
-	decided chan struct{}
-	err     error
+	// decided ends once there is nothing more to wait for. Its cause is that of the first call of decide.
+	decided context.Context
+	decide  context.CancelCauseFunc
 }
 
-func newAttempt() *Attempt { return &Attempt{decided: make(chan struct{})} }
-
-// decide does nothing after its first call.
-func (a *Attempt) decide(err error) {
-	a.once.Do(func() {
-		a.err = err
-		close(a.decided)
-	})
+func newAttempt() *Attempt {
+	decided, decide := context.WithCancelCause(context.Background())
+	return &Attempt{decided, decide}
 }
 
 // Wake starts the watcher, or cuts its backoff short. It returns nil unless a new connection has to
@@ -68,8 +61,8 @@ func (a *Attempt) Await(ctx context.Context, connecting time.Duration) error {
 		patience = min(patience, time.Until(deadline)/sharesOfDeadline)
 	}
 	select {
-	case <-a.decided:
-		if wrong, ok := errors.AsType[setupError](a.err); ok {
+	case <-a.decided.Done():
+		if wrong, ok := errors.AsType[setupError](context.Cause(a.decided)); ok {
 			return wrong
 		}
 	case <-time.After(patience):
