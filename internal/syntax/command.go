@@ -12,8 +12,6 @@ import (
 type Command struct {
 	// Control is set for transaction control.
 	Control *Control
-	// Setting is set for SET and RESET.
-	Setting *Setting
 	// Written holds the tables of a plain TRUNCATE, COPY ... FROM, REFRESH MATERIALIZED VIEW or CLUSTER.
 	Written []Name
 }
@@ -43,25 +41,9 @@ type Control struct {
 	Savepoint string
 }
 
-// Setting is the first thing that a SET or a RESET names.
-type Setting struct {
-	// Name is in lower case, and has one word of a phrase such as TIME ZONE.
-	Name string
-	// Local is set for SET LOCAL.
-	Local bool
-	// Dotted is set if the name goes on after a dot.
-	Dotted bool
-}
-
 func (p *parser) command() *Command {
 	c := &Command{Control: p.control()}
 	switch p.at(0).Word {
-	case "SET", "RESET":
-		name := 1
-		for p.at(name).Is("LOCAL") || p.at(name).Is("SESSION") {
-			name++
-		}
-		c.Setting = &Setting{Name: strings.ToLower(p.Tokens.Identifier(name).Text), Local: p.at(1).Is("LOCAL"), Dotted: p.at(name + 1).Is(".")}
 	case "TRUNCATE":
 		c.Written = p.truncated()
 	case "REFRESH":

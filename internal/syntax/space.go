@@ -5,13 +5,7 @@ import (
 	"unicode/utf8"
 )
 
-// White space is where the engines differ most quietly:
-//
-//	                 PostgreSQL         SQLite              MySQL
-//	vertical tab     in newer versions  after other Spaces  always
-//	byte-order mark  never              before any token    never
-//	0xA0, 0xFF       never              never               in some character sets
-//
+// The comment of package parameterize says how the engines differ on white space.
 // Whatever may be a space is passed as one, so that no keyword hides behind it.
 // Where that is not certain, a scan also calls the text Malformed.
 

@@ -1,6 +1,9 @@
 package syntax
 
-import "iter"
+import (
+	"iter"
+	"slices"
+)
 
 // Place is where in its statement an expression stands.
 type Place uint8
@@ -11,8 +14,6 @@ const (
 	InCondition       // WHERE, HAVING or a join's ON
 	InOrdering        // GROUP BY, ORDER BY or a window
 	InRowCount        // LIMIT or OFFSET
-	InRow             // an INSERT's VALUES
-	InAssignment
 	InConflictTarget
 	Elsewhere
 )
@@ -33,11 +34,11 @@ func (s *Statement) Exprs(yield func(Place, *Expr) bool) {
 		offer(InCondition, source.On)
 	}
 	for set := range s.Assignments {
-		offer(InAssignment, set.Target, set.Value)
+		offer(Elsewhere, set.Target, set.Value)
 	}
 	if insertion := s.Insertion; insertion != nil {
 		offer(Elsewhere, insertion.Columns...)
-		offer(InRow, insertion.Rows...)
+		offer(Elsewhere, insertion.Rows...)
 		for _, upsert := range insertion.Upserts {
 			offer(InConflictTarget, upsert.Target)
 			offer(InCondition, upsert.Where)
@@ -55,19 +56,13 @@ func (s *Statement) Exprs(yield func(Place, *Expr) bool) {
 
 // Assignments yields the items of SET, an upsert's included.
 func (s *Statement) Assignments(yield func(Assignment) bool) {
-	lists := [][]Assignment{s.Set}
+	all := slices.Clip(s.Set)
 	if s.Insertion != nil {
 		for _, upsert := range s.Insertion.Upserts {
-			lists = append(lists, upsert.Set)
+			all = append(all, upsert.Set...)
 		}
 	}
-	for _, list := range lists {
-		for _, set := range list {
-			if !yield(set) {
-				return
-			}
-		}
-	}
+	slices.Values(all)(yield)
 }
 
 // Sources yields the statement's own sources, those in parentheses included.
