@@ -3,7 +3,6 @@ package parameterize
 import (
 	"database/sql/driver"
 	"slices"
-	"strconv"
 
 	"github.com/cachingsql/cachingsql/internal/syntax"
 )
@@ -14,9 +13,9 @@ import (
 // maxPaddedArguments keeps the padding far from any limit of the server's.
 const maxPaddedArguments = 4096
 
-// argumentLists returns each list of three or more placeholders that follows a name and IN. It
-// returns none unless the statement is a read that uses each argument once and in order.
-func (f *Facts) argumentLists() (lists []syntax.Span) {
+// argumentLists pads each list of three or more placeholders that follows a name and IN. It
+// pads none unless the statement is a read that uses each argument once and in order.
+func (f *Facts) argumentLists() (lists []padding) {
 	tokens, own := f.tree.Tokens, f.tree.Parameters
 	if f.Dialect != PostgreSQL || !f.Complete || f.Writes || f.fixedArguments || own.Count > maxPaddedArguments {
 		return nil
@@ -34,36 +33,15 @@ func (f *Facts) argumentLists() (lists []syntax.Span) {
 		if tokens.At(operand).Is("NOT") {
 			operand--
 		}
-		end := start + 1
+		end, items := start+1, 1
 		for tokens.At(end).Is(",") && tokens.At(end+1).Type == syntax.Placeholder {
-			end += 2
+			end, items = end+2, items+1
 		}
-		if tokens.IsName(operand) && !tokens.At(operand).Is("END") && tokens.At(end).Is(")") && end-start >= 5 {
-			lists = append(lists, syntax.Span{Start: start, End: end})
+		if tokens.IsName(operand) && !tokens.At(operand).Is("END") && tokens.At(end).Is(")") && items >= 3 {
+			lists = append(lists, padding{syntax.Span{Start: end - 2, End: end}, paddedLen(items) - items})
 		}
 	}
 	return lists
-}
-
-// writePlaceholder numbers a placeholder anew, and pads the list that it may end.
-func (w *rewriter) writePlaceholder(token, argument int) {
-	copies := 1
-	if i := slices.IndexFunc(w.lists, func(list syntax.Span) bool { return list.End == token+1 }); i >= 0 {
-		items := (w.lists[i].End - w.lists[i].Start + 1) / 2
-		if copies += paddedLen(items) - items; copies > 1 {
-			w.repeated = append(w.repeated, argument)
-		}
-	}
-	for n := range copies {
-		if n > 0 {
-			// The list's own separator, so that all its lengths give one text.
-			_, start := w.facts.tree.Tokens.Offsets(token - 2)
-			end, _ := w.facts.tree.Tokens.Offsets(token)
-			writeUnmarked(&w.text, w.facts.Key[start:end])
-		}
-		w.sources = append(w.sources, source{argument: argument})
-		w.text.WriteString("$" + strconv.Itoa(len(w.sources)))
-	}
 }
 
 // CanRepeat reports whether a Padded rewrite repeats only arguments that harmless accepts.
@@ -82,5 +60,11 @@ func (f *Facts) PaddedRewrite(s *Scanned, lift []bool) *Rewrite {
 	if lists == nil {
 		return nil
 	}
-	return f.rewrite(s, lift, lists)
+	r := f.rewrite(s, lift, lists)
+	for _, list := range lists {
+		if list.copies > 0 {
+			r.repeated = append(r.repeated, f.tree.Parameters.At(list.End-1).Argument)
+		}
+	}
+	return r
 }

@@ -44,10 +44,11 @@ type source struct {
 // parameters. A literal in an Unsafe position stays, marked or not. lift may be nil.
 func (f *Facts) Rewrite(s *Scanned, lift []bool) *Rewrite { return f.rewrite(s, lift, nil) }
 
-func (f *Facts) rewrite(s *Scanned, lift []bool, lists []syntax.Span) *Rewrite {
+// rewrite pads the lifted lists, and the given lists of the caller's placeholders.
+func (f *Facts) rewrite(s *Scanned, lift []bool, lists []padding) *Rewrite {
 	tokens, own := f.tree.Tokens, f.tree.Parameters
 	r := &Rewrite{args: own.Count, named: own.Named, Padded: lists != nil}
-	w := rewriter{Rewrite: r, facts: f, literals: s.Literals, lift: lift, placeholders: own.Uses, lists: lists}
+	w := rewriter{Rewrite: r, facts: f, literals: s.Literals, lift: lift}
 	w.renumber = r.Padded || (f.Dialect != PostgreSQL && w.liftsIn(syntax.Span{End: len(tokens)}))
 	if f.Dialect == PostgreSQL && !f.fixedArguments && !r.Padded {
 		for i := range own.Count {
@@ -55,19 +56,24 @@ func (f *Facts) rewrite(s *Scanned, lift []bool, lists []syntax.Span) *Rewrite {
 		}
 	}
 
-	next := 0
+	paddings := slices.Clone(lists)
 	for _, pad := range f.paddings {
 		if w.liftsIn(pad.Span) {
-			w.write(syntax.Span{Start: next, End: pad.End})
-			for range pad.copies {
-				w.write(pad.Span)
-			}
-			next = pad.End
+			paddings = append(paddings, pad)
 		}
+	}
+	slices.SortFunc(paddings, func(a, b padding) int { return a.Start - b.Start })
+	next := 0
+	for _, pad := range paddings {
+		w.write(syntax.Span{Start: next, End: pad.End})
+		for range pad.copies {
+			w.write(pad.Span)
+		}
+		next = pad.End
 	}
 	w.write(syntax.Span{Start: next, End: len(tokens)})
 	_, end := tokens.Offsets(len(tokens) - 1)
-	writeUnmarked(&w.text, f.tail(end))
+	w.writeUnmarked(f.tail(end))
 
 	r.Text = w.text.String()
 	if s.StripComments {
@@ -85,11 +91,9 @@ type rewriter struct {
 	facts    *Facts
 	literals []Literal
 	lift     []bool
-	// renumber is set if the caller's placeholders are written anew. Those to come are in placeholders.
-	renumber     bool
-	placeholders []syntax.ParameterUse
-	lists        []syntax.Span // of placeholders, to be padded
-	text         strings.Builder
+	// renumber is set if the caller's placeholders are written anew.
+	renumber bool
+	text     strings.Builder
 }
 
 // lifts reports whether the token at i is a literal to lift.
@@ -118,27 +122,23 @@ func (w *rewriter) write(s syntax.Span) {
 			continue
 		}
 		start, end := tokens.Offsets(i)
-		writeUnmarked(&w.text, f.Key[copied:start])
+		w.writeUnmarked(f.Key[copied:start])
 		copied = end
 		switch {
-		case t.Type == syntax.Placeholder && w.Padded:
-			w.writePlaceholder(i, w.placeholders[0].Argument)
-			w.placeholders = w.placeholders[1:]
 		case t.Type == syntax.Placeholder:
-			w.text.WriteByte('?')
-			use := w.placeholders[0]
-			w.sources, w.placeholders = append(w.sources, source{name: use.Name, argument: use.Argument}), w.placeholders[1:]
+			use := f.tree.Parameters.At(i)
+			w.text.WriteString(w.addParameter(source{name: use.Name, argument: use.Argument}))
 		case w.lifts(i):
-			w.writeParameters(&w.text, f, t.Link, w.literals[t.Link])
+			w.writeLifted(t.Link)
 			if syntax.WordByte[syntax.At(f.Key, end)] {
 				w.text.WriteByte(' ')
 			}
 		default:
-			w.writeInline(&w.text, w.literals[t.Link])
+			w.writeInline(w.literals[t.Link])
 		}
 	}
 	_, end := tokens.Offsets(s.End - 1)
-	writeUnmarked(&w.text, f.Key[copied:end])
+	w.writeUnmarked(f.Key[copied:end])
 }
 
 // tail returns the key from i on. SQLite drivers take anything after a
@@ -154,12 +154,12 @@ func (f *Facts) tail(i int) string {
 }
 
 // writeUnmarked copies a part of a key that holds no literal.
-func writeUnmarked(text *strings.Builder, part string) {
-	text.WriteString(strings.ReplaceAll(part, syntax.CommentMarker, " "))
+func (w *rewriter) writeUnmarked(part string) {
+	w.text.WriteString(strings.ReplaceAll(part, syntax.CommentMarker, " "))
 }
 
-func (r *Rewrite) writeInline(text *strings.Builder, lit Literal) {
-	text.WriteString(lit.Raw)
+func (w *rewriter) writeInline(lit Literal) {
+	w.text.WriteString(lit.Raw)
 	if lit.Class != String && lit.Class != Opaque {
 		return
 	}
@@ -170,10 +170,10 @@ func (r *Rewrite) writeInline(text *strings.Builder, lit Literal) {
 		}
 	}
 	// Nothing like 'v1' or '30 days' depends on a setting.
-	r.InlineDated = r.InlineDated || digits >= 3 || (digits > 0 && strings.ContainsAny(lit.Raw, ":-/"))
+	w.InlineDated = w.InlineDated || digits >= 3 || (digits > 0 && strings.ContainsAny(lit.Raw, ":-/"))
 	isSeparator := func(c rune) bool { return c > 'z' || syntax.UpperByte(byte(c))-'A' >= 26 }
 	for word := range strings.FieldsFuncSeq(lit.Raw, isSeparator) {
-		r.InlineClock = r.InlineClock || (len(word) <= len("yesterday") && clockWords[syntax.UpperASCII(word)])
+		w.InlineClock = w.InlineClock || (len(word) <= len("yesterday") && clockWords[syntax.UpperASCII(word)])
 	}
 }
 
@@ -183,31 +183,38 @@ var clockWords = words.Set("NOW TODAY TOMORROW YESTERDAY")
 // untyped, as its literal was.
 var postgresCasts = map[Class]string{Int32: "::int4", Int64: "::int8", Decimal: "::numeric"}
 
-func (r *Rewrite) writeParameters(text *strings.Builder, f *Facts, index int, lit Literal) {
-	// In LIMIT.5 or AND'x', the literal was the only delimiter.
-	if syntax.WordByte[syntax.At(text.String(), text.Len()-1)] {
-		text.WriteByte(' ')
+// addParameter returns the new parameter's placeholder.
+func (w *rewriter) addParameter(from source) string {
+	w.sources = append(w.sources, from)
+	if w.facts.Dialect == PostgreSQL {
+		return "$" + strconv.Itoa(len(w.sources))
 	}
-	class := f.Slots[index].Class // a NULL has its column's
-	for item := range lit.PaddedLen() {
+	return "?"
+}
+
+func (w *rewriter) writeLifted(index int) {
+	// In LIMIT.5 or AND'x', the literal was the only delimiter.
+	if syntax.WordByte[syntax.At(w.text.String(), w.text.Len()-1)] {
+		w.text.WriteByte(' ')
+	}
+	var before, after string
+	switch slot := w.facts.Slots[index]; { // a NULL has its column's class there
+	case w.facts.Dialect == PostgreSQL:
+		after = postgresCasts[slot.Class]
+	case w.facts.Dialect == SQLite && slot.Class == Decimal:
+		// The plus sheds the affinity that CAST has and a literal has not.
+		before, after = "+CAST(", " AS REAL)"
+	case w.facts.Dialect == SQLite && slot.Position != Stored:
+		// The planner looks at a bare parameter's value, and then compiles
+		// the statement again for each new one.
+		before = "+"
+	}
+	for item := range w.literals[index].PaddedLen() {
 		if item > 0 {
-			text.WriteString(", ")
+			w.text.WriteString(", ")
 		}
-		r.sources = append(r.sources, source{argument: -1, literal: index, item: item})
-		r.Lifted++
-		switch {
-		case f.Dialect == PostgreSQL:
-			text.WriteString("$" + strconv.Itoa(len(r.sources)) + postgresCasts[class])
-		case f.Dialect == SQLite && class == Decimal:
-			// The plus sheds the affinity that CAST has and a literal has not.
-			text.WriteString("+CAST(? AS REAL)")
-		case f.Dialect == SQLite && f.Slots[index].Position != Stored:
-			// The planner looks at a bare parameter's value, and then compiles
-			// the statement again for each new one.
-			text.WriteString("+?")
-		default:
-			text.WriteByte('?')
-		}
+		w.text.WriteString(before + w.addParameter(source{argument: -1, literal: index, item: item}) + after)
+		w.Lifted++
 	}
 }
 

@@ -55,7 +55,6 @@ func (f *Facts) findSlots() {
 	if f.tree.Root != nil {
 		f.fixedArguments = f.tree.Parameters.Ambiguous
 		lifter{f, ""}.statement(f.tree.Root)
-		slices.SortFunc(f.paddings, func(a, b padding) int { return a.Start - b.Start })
 	}
 	f.restrict()
 }

@@ -63,13 +63,17 @@ func readParameters(d Dialect, tokens Tokens) (all Parameters) {
 	return all
 }
 
+// At returns the placeholder at a token, which must be one.
+func (p *Parameters) At(token int) ParameterUse {
+	i, _ := slices.BinarySearchFunc(p.Uses, token, func(use ParameterUse, token int) int { return use.Token - token })
+	return p.Uses[i]
+}
+
 // Argument returns the index of the argument that a Parameter takes. It reports false
 // for any other node, and if the index is not certain.
 func (t *Tree) Argument(e *Expr) (int, bool) {
-	all := &t.Parameters
-	i, found := slices.BinarySearchFunc(all.Uses, e.Start, func(use ParameterUse, token int) int { return use.Token - token })
-	if e.Kind != Parameter || !found || all.Named || all.Ambiguous {
+	if e.Kind != Parameter || t.Parameters.Named || t.Parameters.Ambiguous {
 		return 0, false
 	}
-	return all.Uses[i].Argument, true
+	return t.Parameters.At(e.Start).Argument, true
 }
