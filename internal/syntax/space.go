@@ -11,8 +11,8 @@ import (
 
 // The kinds of white space.
 const (
-	plainSpaces   = " \t\n\r\f"
-	Spaces        = plainSpaces + "\v"
+	PlainSpaces   = " \t\n\r\f"
+	Spaces        = PlainSpaces + "\v"
 	ByteOrderMark = "\xef\xbb\xbf"
 	// RareSpaces holds the first byte of all else that may be white space.
 	RareSpaces = "\v\xa0\xff\xef"
@@ -20,7 +20,7 @@ const (
 
 // The same, as sets.
 var (
-	PlainSpaceByte = SetOf(plainSpaces)
+	PlainSpaceByte = SetOf(PlainSpaces)
 	SpaceByte      = SetOf(Spaces)
 	MayBeSpace     = SetOf(RareSpaces)
 )

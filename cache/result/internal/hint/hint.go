@@ -5,6 +5,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/cachingsql/cachingsql/internal/syntax"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -45,9 +46,7 @@ func (h Hint) WithComments(scanned *parameterize.Scanned, namesColumn bool) (_ H
 	if rest = text[from:]; head != "" {
 		rest = head + rest
 	}
-	for rest != "" && rest[0] <= ' ' && strings.IndexByte(plainSpaces, rest[0]) >= 0 {
-		rest = rest[1:]
-	}
+	rest = rest[syntax.EndOfRun(&syntax.PlainSpaceByte, rest, 0):]
 	if r.bad {
 		r.Writes = "" // it may lack a table
 	}
@@ -56,24 +55,17 @@ func (h Hint) WithComments(scanned *parameterize.Scanned, namesColumn bool) (_ H
 
 // WritesWithComments is WithComments for a call that has no result.
 func (h Hint) WritesWithComments(scanned *parameterize.Scanned) string {
-	r := reader{Hint: h}
-	for c := range scanned.Comments {
-		if r.read(scanned.Text[c.Start:c.End]); r.bad {
-			return ""
-		}
-	}
-	return r.Writes
+	h, _, _ = h.WithComments(scanned, true) // so that no hint is cut out
+	return h.Writes
 }
 
 // maxHints bounds the hints that are cut out of one text, as each costs a copy.
 const maxHints = 8
 
-const plainSpaces = " \t\n\r\f"
-
 // cutComment joins head, which a comment followed, to the text after that comment's end.
 func cutComment(head, text string, end int) (_ string, from int) {
-	rest := strings.TrimLeft(text[end:], plainSpaces)
-	switch trimmed := strings.TrimRight(head, plainSpaces); {
+	rest := strings.TrimLeft(text[end:], syntax.PlainSpaces)
+	switch trimmed := strings.TrimRight(head, syntax.PlainSpaces); {
 	case rest == "" || rest == ";":
 		head = trimmed
 	case trimmed == head:

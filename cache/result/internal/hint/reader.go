@@ -5,6 +5,7 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/cachingsql/cachingsql/internal/syntax"
 	"github.com/cachingsql/cachingsql/internal/words"
 )
 
@@ -198,7 +199,7 @@ func hidesHint(field string) bool {
 	field, _, _ = strings.Cut(field, "='")
 	before, after, found := strings.Cut(field, "cache:")
 	name, _ := cutName(after)
-	return found && before != "" && !isLetter(before[len(before)-1]) && before[len(before)-1] != '_' && directives[name]
+	return found && before != "" && !syntax.IsLetter(before[len(before)-1]) && before[len(before)-1] != '_' && directives[name]
 }
 
 // cutName cuts off a word, and returns it without the _ and - between its letters.
@@ -214,7 +215,7 @@ func cutName(text string) (name, rest string) {
 }
 
 func joinsLetters(text string, i int) bool {
-	return (text[i] == '_' || text[i] == '-') && i > 0 && i+1 < len(text) && isLetter(text[i+1])
+	return (text[i] == '_' || text[i] == '-') && i > 0 && i+1 < len(text) && syntax.IsLetter(text[i+1])
 }
 
 // cutField cuts off a word or a tag. The quoted value of a tag may hold anything.
@@ -237,7 +238,7 @@ func isTag(field string) bool { return strings.ContainsAny(field[:len(field)-1],
 // startsProse reports whether a space and then a plain word follow.
 func startsProse(text string) bool {
 	rest := strings.TrimLeft(text, blanks)
-	if len(rest) == len(text) || rest == "" || !isLetter(rest[0]) {
+	if len(rest) == len(text) || rest == "" || !syntax.IsLetter(rest[0]) {
 		return false
 	}
 	name, after := cutName(rest)
@@ -258,5 +259,4 @@ func trimPunctuation(text string) string {
 	return text
 }
 
-func isLetter(b byte) bool       { return (b|0x20)-'a' < 26 }
-func isAlphanumeric(b byte) bool { return isLetter(b) || b-'0' <= 9 }
+func isAlphanumeric(b byte) bool { return syntax.IsLetter(b) || syntax.IsDigit(b) }
