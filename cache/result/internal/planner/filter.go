@@ -11,22 +11,20 @@ import (
 // filter holds the user's lists of tables and columns.
 type filter struct {
 	include, exclude, exactColumns nameList
-	// hasDatabases is set if all of a session's tables are in its one database, which a name may start with.
-	hasDatabases bool
 }
 
 // Lists are the user's, as they were typed.
 type Lists struct{ Include, Exclude, ExactColumns []string }
 
+// newFilter lets a name start with a database if all of a session's tables are in its one.
 func newFilter(lists Lists, hasDatabases bool) (filter, error) {
 	f := filter{
 		include:      nameList{field: "Include", key: "cache_include"},
 		exclude:      nameList{field: "Exclude", key: "cache_exclude"},
 		exactColumns: nameList{field: "ExactColumns", key: "cache_exact_columns"},
-		hasDatabases: hasDatabases,
 	}
 	qualifiers := 1
-	if f.hasDatabases {
+	if hasDatabases {
 		qualifiers++
 	}
 	err := errors.Join(
@@ -54,15 +52,8 @@ func (f *filter) unmatched() (byKey map[string][]string) {
 type filtered struct {
 	*schema.LookUp
 	filter *filter
-	// database is empty unless the filter has databases.
+	// database is empty unless a listed name may start with it.
 	database string
-}
-
-func (f *filter) over(names *schema.LookUp, database string) *filtered {
-	if !f.hasDatabases {
-		return &filtered{LookUp: names, filter: f}
-	}
-	return &filtered{LookUp: names, filter: f, database: database}
 }
 
 func (f *filtered) Includes(schemaName, table string) bool {

@@ -3,7 +3,6 @@
 package planner
 
 import (
-	"math"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -73,7 +72,7 @@ func New(opts Options) (*Planner, error) {
 	filter, err := newFilter(opts.Lists, opts.Dialect.FixedDatabase)
 	p := &Planner{opts: opts, filter: filter}
 	// It fails only for a size below 1.
-	p.displaced, _ = simplelru.NewLRU(math.MaxInt, func(_ planKey, plan *Plan) { p.bytes -= plan.size })
+	p.displaced, _ = simplelru.NewLRU(maxPlans, func(_ planKey, plan *Plan) { p.bytes -= plan.size })
 	return p, err
 }
 
@@ -121,7 +120,7 @@ func (p *Planner) keep(key planKey, plan *Plan) {
 	}
 	p.displaced.Remove(key)
 	p.displaced.Add(key, plan)
-	for p.bytes += plan.size; p.bytes > maxBytes || p.displaced.Len() > maxPlans; {
+	for p.bytes += plan.size; p.bytes > maxBytes; {
 		p.displaced.RemoveOldest()
 	}
 }
@@ -134,7 +133,10 @@ func (p *Planner) Resolve(sh *Shape, scope *schema.Scope, now time.Duration) (fo
 }
 
 func (p *Planner) resolve(sh *Shape, scope *schema.Scope, names *schema.LookUp) (footprint.Plan, *filtered) {
-	listed := p.filter.over(names, scope.Database())
+	listed := &filtered{LookUp: names, filter: &p.filter}
+	if p.opts.Dialect.FixedDatabase {
+		listed.database = scope.Database()
+	}
 	return footprint.Resolve(sh.Analysis, listed, p.opts.Dialect.Footprints, listed), listed
 }
 
