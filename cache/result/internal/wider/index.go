@@ -2,6 +2,8 @@ package wider
 
 import (
 	"iter"
+	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 )
@@ -105,8 +107,13 @@ func (q *Query) NewSource() *Source {
 		return nil
 	}
 	s := &Source{query: *q}
-	if !s.query.detach() {
-		return nil
+	s.query.values = slices.Clone(q.values) // it outlives the call and its text
+	size := 0
+	for i, v := range q.values {
+		if size += len(v.s); size > maxTextBytes {
+			return nil
+		}
+		s.query.values[i].s = strings.Clone(v.s)
 	}
 	return s
 }

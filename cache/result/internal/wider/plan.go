@@ -95,8 +95,3 @@ func (p *Plan) mayScan(index *schema.Index, used []string) bool {
 	})
 	return index.Partial || tested || !lacking
 }
-
-// knowsNull reports whether IS NULL on the column means just that.
-func (p *Plan) knowsNull(c testedColumn) bool {
-	return c.Type != schema.Other || p.traits.PlainNulls
-}

@@ -4,7 +4,6 @@ import (
 	"database/sql/driver"
 	"math"
 	"slices"
-	"strings"
 
 	"github.com/zeebo/xxh3"
 
@@ -99,19 +98,6 @@ func (q *Query) count(o operand, absent int32, s *parameterize.Scanned, args []d
 	return int32(v.n), v.kind == integer && v.n >= 0 && v.n < noLimit
 }
 
-// detach gives the query memory of its own. It reports false if that would be too much.
-func (q *Query) detach() bool {
-	q.values = slices.Clone(q.values)
-	size := 0
-	for i := range q.values {
-		if size += len(q.values[i].s); size > maxTextBytes {
-			return false
-		}
-		q.values[i].s = strings.Clone(q.values[i].s)
-	}
-	return true
-}
-
 // condition is a test with its values.
 type condition struct {
 	column   *testedColumn
@@ -158,7 +144,7 @@ func (q *Query) decidable(c condition) bool {
 	case c.column.exact:
 		return false
 	case c.operator == isNull || c.operator == notNull:
-		return q.plan.knowsNull(*c.column)
+		return c.column.Type != schema.Other || q.plan.traits.PlainNulls // or IS NULL may mean more
 	case c.operator != in && c.column.Type == schema.Text:
 		return false
 	}
