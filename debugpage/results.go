@@ -56,30 +56,23 @@ type culprit struct {
 
 // readsOf puts the most called first. By time saved, a read that never hits would not be listed.
 func readsOf(results driver.ResultReport, top int) []read {
-	reads := make([]read, len(results.Reads))
-	sources := make(map[string]*driver.ReadReport, len(reads))
-	for i := range results.Reads {
-		r := &results.Reads[i]
-		reads[i], sources[r.ShapeID] = read{
-			ID: r.ShapeID, Text: r.Text, Tables: orEmpty(r.Tables),
-			Hits: r.Hits, Misses: sum(r.Misses), Bypasses: sum(r.Bypasses), SavedSeconds: r.TimeSaved.Seconds(),
-		}, r
-	}
-	slices.SortFunc(reads, func(a, b read) int { return cmp.Or(cmp.Compare(b.Calls(), a.Calls()), cmp.Compare(a.ID, b.ID)) })
-	reads = first(reads, top)
-
 	writeTexts := make(map[string]string, len(results.Writes))
 	for _, w := range results.Writes {
 		writeTexts[w.ShapeID] = w.Text
 	}
-	for i := range reads {
-		r, source := &reads[i], sources[reads[i].ID]
-		r.MissReasons, r.BypassReasons, r.InvalidatedBy = ranked(source.Misses), ranked(source.Bypasses), []culprit{}
-		for _, c := range ranked(source.InvalidatedBy) {
-			r.InvalidatedBy = append(r.InvalidatedBy, culprit{c.Name, writeTexts[c.Name], c.Value})
+	reads := make([]read, len(results.Reads))
+	for i, r := range results.Reads {
+		reads[i] = read{
+			ID: r.ShapeID, Text: r.Text, Tables: orEmpty(r.Tables),
+			Hits: r.Hits, Misses: sum(r.Misses), Bypasses: sum(r.Bypasses), SavedSeconds: r.TimeSaved.Seconds(),
+			MissReasons: ranked(r.Misses), BypassReasons: ranked(r.Bypasses), InvalidatedBy: []culprit{},
+		}
+		for _, c := range ranked(r.InvalidatedBy) {
+			reads[i].InvalidatedBy = append(reads[i].InvalidatedBy, culprit{c.Name, writeTexts[c.Name], c.Value})
 		}
 	}
-	return reads
+	slices.SortFunc(reads, func(a, b read) int { return cmp.Or(cmp.Compare(b.Calls(), a.Calls()), cmp.Compare(a.ID, b.ID)) })
+	return first(reads, top)
 }
 
 type write struct {
