@@ -1,6 +1,7 @@
 package otel
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"fmt"
@@ -103,12 +104,7 @@ func newConfig(pool *driver.Pool, options []Option) config {
 	// A set keeps the last value of each key.
 	set := attribute.NewSet(c.attributes...)
 	c.attributes = slices.Clip(set.ToSlice())
-	if c.tracers == nil {
-		c.tracers = global.GetTracerProvider()
-	}
-	if c.meters == nil {
-		c.meters = global.GetMeterProvider()
-	}
+	c.tracers, c.meters = cmp.Or(c.tracers, global.GetTracerProvider()), cmp.Or(c.meters, global.GetMeterProvider())
 	return c
 }
 
