@@ -62,8 +62,8 @@ func (f *Facts) PaddedRewrite(s *Scanned, lift []bool) *Rewrite {
 	}
 	r := f.rewrite(s, lift, lists)
 	for _, list := range lists {
-		if list.copies > 0 {
-			r.repeated = append(r.repeated, f.tree.Parameters.At(list.End-1).Argument)
+		if last, _ := f.tree.Parameters.At(list.End - 1); list.copies > 0 {
+			r.repeated = append(r.repeated, last.Argument)
 		}
 	}
 	return r

@@ -126,7 +126,7 @@ func (w *rewriter) write(s syntax.Span) {
 		copied = end
 		switch {
 		case t.Type == syntax.Placeholder:
-			use := f.tree.Parameters.At(i)
+			use, _ := f.tree.Parameters.At(i)
 			w.text.WriteString(w.addParameter(source{name: use.Name, argument: use.Argument}))
 		case w.lifts(i):
 			w.writeLifted(t.Link)

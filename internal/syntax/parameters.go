@@ -63,10 +63,13 @@ func readParameters(d Dialect, tokens Tokens) (all Parameters) {
 	return all
 }
 
-// At returns the placeholder at a token, which must be one.
-func (p *Parameters) At(token int) ParameterUse {
-	i, _ := slices.BinarySearchFunc(p.Uses, token, func(use ParameterUse, token int) int { return use.Token - token })
-	return p.Uses[i]
+// At returns the placeholder at a token, if that is one.
+func (p *Parameters) At(token int) (ParameterUse, bool) {
+	i, found := slices.BinarySearchFunc(p.Uses, token, func(use ParameterUse, token int) int { return use.Token - token })
+	if !found {
+		return ParameterUse{}, false
+	}
+	return p.Uses[i], true
 }
 
 // Argument returns the index of the argument that a Parameter takes. It reports false
@@ -75,5 +78,6 @@ func (t *Tree) Argument(e *Expr) (int, bool) {
 	if e.Kind != Parameter || t.Parameters.Named || t.Parameters.Ambiguous {
 		return 0, false
 	}
-	return t.Parameters.At(e.Start).Argument, true
+	use, found := t.Parameters.At(e.Start)
+	return use.Argument, found
 }
