@@ -44,7 +44,8 @@ func (s *scope) showsRows(o *occurrence) bool {
 		ref, ok := s.resolve(e, o.block)
 		return !ok || (ref.occurrence == o && slices.Contains(identityOf(o.rel), ref.column.Name))
 	}
-	if len(o.block.GroupBy) > 0 && !slices.ContainsFunc(o.block.GroupBy, mayBeIdentity) {
+	hasTotal := func(item syntax.Output) bool { return slices.ContainsFunc(slices.Collect(item.Expr.Nodes), s.isTotal) }
+	if len(o.block.GroupBy) > 0 && !slices.ContainsFunc(o.block.GroupBy, mayBeIdentity) && slices.ContainsFunc(o.block.Output, hasTotal) {
 		return false
 	}
 	return o.block.Verb == syntax.Table || slices.ContainsFunc(o.block.Output, func(item syntax.Output) bool { return s.shows(item.Expr, o) })
@@ -52,13 +53,19 @@ func (s *scope) showsRows(o *occurrence) bool {
 
 var totals = words.Set("AVG COUNT MAX MIN SUM")
 
+func (s *scope) isTotal(e *syntax.Expr) bool {
+	return e.Kind == syntax.Call && totals[s.tree.Token(e).Word]
+}
+
 // shows reports whether an expression may have a value of one of an occurrence's rows.
 func (s *scope) shows(e *syntax.Expr, o *occurrence) bool {
 	switch e.Kind {
 	case syntax.Call:
-		if totals[s.tree.Token(e).Word] {
+		if s.isTotal(e) {
 			return false
 		}
+	case syntax.Subquery:
+		return true
 	case syntax.Star:
 		return e.Source == nil || e.Source == o.Source
 	case syntax.Column:

@@ -24,6 +24,8 @@ func TestThePoolsOwnWriteShowsInAResultThatIsBehindAnOutsideOne(t *testing.T) {
 		{"a result under OFFSET", inGroup + " DESC LIMIT 1 OFFSET 1", move, byFilter},
 		{"a derived table", "SELECT * FROM (SELECT id, v FROM t WHERE grp = 1) d ORDER BY id", move, byFilter},
 		{"a group for each row", "SELECT id, v, count(*) FROM t WHERE grp = 1 GROUP BY id ORDER BY id", move, byFilter},
+		{"groups without a total", "SELECT code, v FROM t WHERE grp = 1 GROUP BY code, v ORDER BY code", move, byFilter},
+		{"a value that a subquery passes on", "SELECT (SELECT t.v) AS v FROM t WHERE grp = 1 ORDER BY id", move, byFilter},
 		{"an old value of an index", byID, move, "UPDATE t SET v = 1 WHERE grp = 2"},
 		{"an old value of a unique key", byID, move, "DELETE FROM t WHERE code = 'z'"},
 		{"a primary key that was freed", byID, "DELETE FROM t WHERE id = 1", "INSERT INTO t VALUES (1, 1, 'a', 1)"},
