@@ -19,15 +19,13 @@ import (
 // catalog has a plain table of every name, in the schema app.
 type catalog struct{ schema.Catalog }
 
-func (catalog) Code(context.Context, schema.Querier, *schema.Session) (schema.Code, error) {
-	return schema.Code{}, nil
-}
+func (catalog) Code(*schema.Inquiry) schema.Code { return schema.Code{} }
 
-func (catalog) Relation(_ context.Context, _ schema.Querier, _ *schema.Session, name schema.Name) (schema.Relation, error) {
+func (catalog) Relation(_ *schema.Inquiry, name schema.Name) schema.Relation {
 	table := schema.Table{Schema: "app", Name: name.Name}
 	return schema.Relation{
 		Kind: schema.Plain, Schema: table.Schema, Table: table, Reads: []schema.Table{table}, Columns: []schema.Column{{Name: "id"}},
-	}, nil
+	}
 }
 
 type server struct{ schema.Server }
