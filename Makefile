@@ -14,11 +14,16 @@ RACE := -race -gcflags='modernc.org/sqlite/lib=-race=false -d=checkptr=0'
 
 # in-modules runs a command in every module, and fails at the end if any run did.
 in-modules = @failed=0; for module in $(MODULES); do \
-	echo "cd $$module && $(1)"; (cd $$module && $(1)) || failed=1; done; exit $$failed
+	echo "== $$module"; (cd $$module && $(1)) || failed=1; done; exit $$failed
+
+# The differential tests make one call at a time, so the race detector would only slow them.
+# The tag keeps the checks of invariants that it turns on.
+ONE_AT_A_TIME := /internal/test/difftest
 
 # TESTFLAGS='-run Shadow' goes to go test.
 test:
-	$(call in-modules,go test $(RACE) -timeout 20m $(TESTFLAGS) $(PACKAGES))
+	$(call in-modules,go test $(RACE) -timeout 20m $(TESTFLAGS) $$(go list $(PACKAGES) | grep -v '$(ONE_AT_A_TIME)$$'))
+	go test -tags invariants -timeout 20m $(TESTFLAGS) .$(ONE_AT_A_TIME)
 
 lint:
 	$(call in-modules,$(GOLANGCI_LINT) run ./...)

@@ -1,4 +1,4 @@
-// Package invariant checks, in builds with the race detector, what the code relies on.
+// Package invariant checks, in builds with the race detector or the invariants tag, what the code relies on.
 package invariant
 
 // Check panics unless a condition holds. In other builds it does nothing.

@@ -1,6 +1,6 @@
-//go:build !race
+//go:build race || invariants
 
 package invariant
 
 // Enabled reports whether invariants are checked.
-const Enabled = false
+const Enabled = true
