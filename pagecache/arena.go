@@ -2,6 +2,7 @@ package pagecache
 
 import (
 	"math/bits"
+	"slices"
 	"sync/atomic"
 
 	"github.com/cachingsql/cachingsql/internal/invariant"
@@ -13,7 +14,7 @@ type frameIndex uint32
 const noFrame frameIndex = 0
 
 // frameState is a set of flags. Two more states are kept elsewhere: a page is
-// pinned while frame.pins > 0, and loading while its id is in shard.loading.
+// pinned while frame.pins counts any, and loading while its id is in shard.loading.
 type frameState uint8
 
 const (
@@ -26,14 +27,14 @@ const (
 	stateInFlight = stateWriting | stateEvicting
 )
 
-// frame describes the page in one place. Its fields are guarded by the shard
-// of its id. It holds no pointers, so slabs of frames are not scanned.
+// frame describes the page in one place. Its fields are changed under the lock of its id's shard,
+// apart from pins. It holds no pointers, so slabs of frames are not scanned.
 type frame struct {
-	id      atomic.Uint64 // 0 while vacant; atomic, as it says which shard to lock
+	id      atomic.Uint64 // 0 while vacant
+	pins    pinWord
 	key     uint64        // what the policy knows the page by
-	next    frameIndex    // in the shard's hash chain
-	pins    uint32
-	editors uint32 // pins with an edit open; at most pins
+	next    atomic.Uint32 // the frameIndex that follows in the shard's hash chain
+	editors uint32        // pins with an edit open
 	state   frameState
 }
 
@@ -55,7 +56,9 @@ type arena struct {
 	slabShift          uint // log2 of the frames in a slab
 	// slabs is replaced by a longer list for each new slab. An older list still
 	// serves for every frame that it has.
-	slabs         atomic.Pointer[[]slab]
+	slabs atomic.Pointer[[]slab]
+	// pinnable is the same list until Close, for those who hold no frame.
+	pinnable      atomic.Pointer[[]slab]
 	reservedBytes atomic.Int64
 
 	// Guarded by Cache.mu.
@@ -69,6 +72,7 @@ func newArena(pageSize, capacity int) *arena {
 	perSlab := max(slabBytes/pageSize, 1)
 	a := &arena{pageSize: pageSize, capacity: capacity, slabShift: uint(bits.Len(uint(perSlab - 1)))}
 	a.slabs.Store(new([]slab))
+	a.pinnable.Store(a.slabs.Load())
 	return a
 }
 
@@ -82,6 +86,15 @@ func (a *arena) locate(i frameIndex) (*slab, int) {
 func (a *arena) frame(i frameIndex) *frame {
 	s, n := a.locate(i)
 	return &s.frames[n]
+}
+
+// frameIfAny is for an index that may be noFrame, or be from before Close.
+func (a *arena) frameIfAny(i frameIndex) *frame {
+	slabs, n, shift := *a.pinnable.Load(), uint(i-1), a.slabShift&31
+	if i == noFrame || n>>shift >= uint(len(slabs)) {
+		return nil
+	}
+	return &slabs[n>>shift].frames[n&(1<<shift-1)]
 }
 
 // page returns a frame's bytes, header included. It does without locate, so that [Guard.Bytes] is inlined.
@@ -106,6 +119,7 @@ func (a *arena) take() frameIndex {
 		count := min(1<<a.slabShift, a.capacity-a.used)
 		s := slab{frames: make([]frame, count), pages: make([]byte, count*a.pageSize)}
 		a.slabs.Store(new(append(slabs, s)))
+		a.pinnable.Store(a.slabs.Load())
 		a.reservedBytes.Add(int64(len(s.pages)))
 	}
 	a.used++
@@ -129,6 +143,8 @@ func (a *arena) put(i frameIndex) {
 // close ends the handing out of frames. Each slab goes once all its frames are back.
 func (a *arena) close() {
 	a.closed, a.inUse = true, map[int]int{}
+	a.slabs.Store(new(slices.Clone(*a.slabs.Load()))) // to be emptied, while a Pin may still be reading the old list
+	a.pinnable.Store(new([]slab))
 	for n, s := range *a.slabs.Load() {
 		a.inUse[n] = min(len(s.frames), a.used-n<<a.slabShift)
 	}

@@ -3,7 +3,6 @@ package pagecache
 import (
 	"cmp"
 	"errors"
-	"math"
 	"sync"
 	"sync/atomic"
 )
@@ -14,17 +13,18 @@ type PageID uint64
 
 // Cache is a bounded set of pages, safe for concurrent use.
 //
-// A hit locks only the page's shard. The eviction policy and the frames belong to
+// A hit changes only its page's count of pins, and memory of its goroutine's own. The eviction policy and the frames belong to
 // the whole cache, so sharding does not divide the capacity.
 //
 // No I/O happens under a shard's lock or the policy's: the page is marked as
 // loading, writing or evicting, and only those who want it wait.
 type Cache struct {
-	opts   Options
-	arena  *arena
-	shards []shard
-	file   *pageFile // nil if memory-only
-	tier   *tier     // nil without MaxCompressedBytes
+	opts    Options
+	arena   *arena
+	shards  []shard
+	stripes []stripe
+	file    *pageFile // nil if memory-only
+	tier    *tier     // nil without MaxCompressedBytes
 
 	flushWanted chan struct{} // nil without a durable file
 	stop        chan struct{}
@@ -34,7 +34,7 @@ type Cache struct {
 	readAhead   readAhead
 
 	// mu guards the policy and the arena's vacant frames. It comes before any
-	// shard's lock; the holder of a shard's lock may only try for it.
+	// shard's or stripe's lock, whose holder may only try for it.
 	mu     sync.Mutex
 	policy evictor
 
@@ -42,9 +42,9 @@ type Cache struct {
 
 	onDrop func(key uint64)
 
-	shardsWithHits atomic.Uint64 // a bit for each shard whose batch may hold hits
-	lastID         atomic.Uint64 // unused with a durable file, which issues its own ids
-	dirtyPages     atomic.Int64
+	stripesWithHits atomic.Uint64 // a bit for each stripe whose batch may hold hits
+	lastID          atomic.Uint64 // unused with a durable file, which issues its own ids
+	dirtyPages      atomic.Int64
 }
 
 var errTooManyPins = errors.New("pagecache: page has too many pins; guards are not being released")
@@ -60,6 +60,7 @@ func Open(opts Options) (*Cache, error) {
 	}
 	c := &Cache{opts: opts, arena: newArena(opts.PageSize, opts.Capacity), stop: make(chan struct{})}
 	c.shards = newShards(c.arena)
+	c.stripes = newStripes(len(c.shards))
 	c.claimAny = func(i frameIndex) bool { return c.claim(i, stateInFlight) }
 	c.claimClean = func(i frameIndex) bool { return c.claim(i, stateInFlight|stateDirty) }
 	if opts.Path != "" {
@@ -167,6 +168,7 @@ func (c *Cache) install(i frameIndex, id PageID, key uint64, why arrival) (Guard
 		return Guard{}, ErrClosed
 	}
 	defer s.mu.Unlock()
+	f.pins.reset()
 	f.id.Store(uint64(id))
 	f.key = key
 	s.insert(i, f)
@@ -174,8 +176,8 @@ func (c *Cache) install(i frameIndex, id PageID, key uint64, why arrival) (Guard
 		f.state |= statePrefetched
 		return Guard{}, nil
 	}
-	f.pins = 1
-	s.pinned++
+	pinLocked(f)
+	c.ownStripe().pinned.Add(1)
 	g := Guard{cache: c, frame: f, id: id, index: i}
 	if why == arrivalNew {
 		g.beginEdit()
@@ -198,27 +200,15 @@ func (c *Cache) keepsEvicted() bool { return c.file != nil || c.tier != nil }
 // compressed page needs a frame too, so it can give either of the last two, even
 // in a memory-only cache. It then stays in the tier.
 func (c *Cache) Pin(id PageID) (Guard, error) {
+	if i, f := c.tryPin(id); f != nil {
+		return Guard{cache: c, frame: f, id: id, index: i}, nil
+	}
+	return c.pinSlow(id)
+}
+
+func (c *Cache) pinSlow(id PageID) (Guard, error) {
 	s := c.shardOf(id)
 	s.mu.Lock()
-	i, f := s.find(id)
-	if f == nil || f.is(stateEvicting|statePrefetched) || f.pins == math.MaxUint32 || s.closed {
-		return c.pinSlow(s, id)
-	}
-	s.hits++
-	s.pin(f)
-	c.recordHit(s, i)
-	s.mu.Unlock()
-	return Guard{cache: c, frame: f, id: id, index: i}, nil
-}
-
-func (s *shard) pin(f *frame) {
-	if f.pins++; f.pins == 1 {
-		s.pinned++
-	}
-}
-
-// pinSlow is entered with the shard locked, and unlocks it.
-func (c *Cache) pinSlow(s *shard, id PageID) (Guard, error) {
 	i, f := s.find(id)
 	hit := f != nil && !f.is(stateEvicting)
 	if !hit {
@@ -233,25 +223,31 @@ func (c *Cache) pinSlow(s *shard, id PageID) (Guard, error) {
 			return c.pinCompressed(s, p)
 		}
 	}
-	if hit {
-		s.hits++
-	} else {
+	if !hit {
 		s.misses++
 	}
 	if f == nil {
 		return c.pinAbsent(s, id)
 	}
 	defer s.mu.Unlock()
-	if f.pins == math.MaxUint32 {
+	first, ok := pinLocked(f)
+	if !ok {
 		return Guard{}, errTooManyPins
 	}
-	s.pin(f)
+	if hit && !f.is(statePrefetched) {
+		c.recordHit(i, first)
+		return Guard{cache: c, frame: f, id: id, index: i}, nil
+	}
+	// The policy took the load or the prefetch for the first use; a second would make a scan look hot.
+	if first {
+		c.ownStripe().pinned.Add(1)
+	}
+	if hit {
+		s.slowHits++
+	}
 	if f.is(statePrefetched) {
-		// The policy took the prefetch for the first use; a second would make a scan look hot.
 		f.state &^= statePrefetched
 		c.readAhead.observe(id)
-	} else {
-		c.recordHit(s, i)
 	}
 	return Guard{cache: c, frame: f, id: id, index: i}, nil
 }
@@ -305,10 +301,10 @@ func (c *Cache) Free(id PageID) error {
 		s.mu.Unlock()
 		return ErrClosed
 	}
-	vacated := f != nil && f.pins == 0
+	vacated := false
 	if f != nil {
 		c.markClean(f)
-		s.remove(i, f)
+		vacated = s.remove(i, f)
 	} else if c.tier != nil {
 		c.tier.take(id)
 	}

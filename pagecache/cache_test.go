@@ -119,7 +119,7 @@ func TestLeakedPinsDoNotWrapAround(t *testing.T) {
 	c := open(t, Options{})
 	g, err := c.Allocate()
 	must(t, err)
-	g.frame.pins = math.MaxUint32
+	g.frame.pins.Or(maxPins)
 	wantError(t, pinError(c, g.ID()), errTooManyPins)
 }
 
@@ -229,9 +229,9 @@ func TestMemoryIsTakenAsNeededAndNotScanned(t *testing.T) {
 	}
 }
 
-func TestShardsDoNotShareCacheLines(t *testing.T) {
+func TestStripesDoNotShareCacheLines(t *testing.T) {
 	if unsafe.Sizeof(uintptr(0)) != 8 {
-		t.Skip("shards are padded for 64-bit machines")
+		t.Skip("stripes are padded for 64-bit machines")
 	}
-	wantEqual(t, "shard size modulo 64", unsafe.Sizeof(shard{})%64, 0)
+	wantEqual(t, "stripe size modulo 64", unsafe.Sizeof(stripe{})%64, 0)
 }

@@ -77,8 +77,7 @@ func (c *Cache) empty(s *shard) (vacated []frameIndex) {
 			continue // an eviction was under way
 		}
 		c.markClean(f)
-		s.remove(i, f)
-		if f.pins == 0 {
+		if s.remove(i, f) {
 			vacated = append(vacated, i)
 		}
 	}

@@ -151,7 +151,7 @@
 // [Clock] evicts the first page not used since the hand last passed. It does the least work for
 // each access, but a scan empties it.
 //
-// A policy sees the whole cache, not one shard. Hits reach it in batches. A batch is skipped if
+// A hit takes no lock that another core is likely to want. A policy sees the whole cache, and hits reach it in batches. A batch is skipped if
 // the policy is busy, and after a long run with no miss only one in eight is applied.
 //
 // To try a policy on a trace of big-endian 32-bit keys, raw or .xz, run this in examples/replay.

@@ -1,7 +1,6 @@
 package pagecache
 
 import (
-	"math/bits"
 	"runtime"
 	"time"
 )
@@ -11,63 +10,6 @@ const (
 	frameYields = 4
 	framePoll   = 100 * time.Microsecond
 )
-
-// After calmHitsPerPage hits for each page with no frame needed, the working set
-// fits and the policy knows it. One batch in calmSampling keeps it current.
-const (
-	calmHitsPerPage = 8
-	calmSampling    = 8
-)
-
-// recordHit queues a hit for the policy. It needs the shard's lock.
-func (c *Cache) recordHit(s *shard, i frameIndex) {
-	if !s.skipping {
-		s.batch[s.batched] = i
-	}
-	if s.batched++; s.batched == hitBatch || !s.announced {
-		c.offerHits(s)
-	}
-}
-
-func (c *Cache) offerHits(s *shard) {
-	if !s.announced {
-		s.announced = true
-		c.shardsWithHits.Or(s.bit)
-	}
-	if s.batched < hitBatch {
-		return
-	}
-	// Losing a batch only blurs the policy's picture; waiting would serialize the readers.
-	if !s.skipping && c.mu.TryLock() {
-		c.applyHits(s)
-		c.mu.Unlock()
-	}
-	s.batched = 0
-	s.calmBatches++
-	calm := s.calmBatches > uint(s.pages*calmHitsPerPage/hitBatch)
-	s.skipping = calm && s.calmBatches%calmSampling != 0
-}
-
-// applyHits needs c.mu and the shard's lock.
-func (c *Cache) applyHits(s *shard) {
-	if !s.skipping {
-		for _, i := range s.batch[:s.batched] {
-			c.policy.touch(i)
-		}
-	}
-	s.batched = 0
-}
-
-// applyAllHits brings the policy up to date. It needs c.mu.
-func (c *Cache) applyAllHits() {
-	for pending := c.shardsWithHits.Swap(0); pending != 0; pending &= pending - 1 {
-		s := &c.shards[bits.TrailingZeros64(pending)]
-		s.mu.Lock()
-		c.applyHits(s)
-		s.announced, s.skipping, s.calmBatches = false, false, 0
-		s.mu.Unlock()
-	}
-}
 
 // takeFrame returns a frame for the caller's sole use, evicting a page if it must.
 // The caller reports what the tier dropped. With a file, dropped may be nil.
@@ -130,7 +72,7 @@ func (c *Cache) claim(i frameIndex, refused frameState) bool {
 	s := c.shardOf(id)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if f.pageID() != id || f.pins > 0 || f.is(refused) {
+	if f.pageID() != id || !f.is(stateValid) || f.is(refused) || !f.pins.closeIfUnpinned() {
 		return false
 	}
 	if c.keepsEvicted() {
@@ -173,21 +115,6 @@ func (c *Cache) moveOut(i frameIndex, dropped *droppedKeys) error {
 	}
 	s.changed.Broadcast()
 	return err
-}
-
-// allPinned holds every shard at once, so that a pin on the move is not counted twice.
-func (c *Cache) allPinned() bool {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	pinned := 0
-	for i := range c.shards {
-		c.shards[i].mu.Lock()
-		pinned += c.shards[i].pinned
-	}
-	for i := range c.shards {
-		c.shards[i].mu.Unlock()
-	}
-	return pinned == c.opts.Capacity
 }
 
 // returnFrame gives back a frame that the policy does not track.

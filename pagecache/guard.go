@@ -82,7 +82,7 @@ func (g *Guard) Commit() error {
 }
 
 // isCurrent catches most uses of a copy whose twin was released. It needs the shard's lock.
-func (g *Guard) isCurrent() bool { return g.frame.pageID() == g.id && g.frame.pins > 0 }
+func (g *Guard) isCurrent() bool { return g.frame.pageID() == g.id && g.frame.pins.count() > 0 }
 
 // Release commits any edit and drops the pin. It is safe to repeat. Under
 // write-through, call Commit first to learn whether the write succeeded.
@@ -94,20 +94,6 @@ func (g *Guard) Release() {
 	if g.editing {
 		_ = g.Commit() // the page stays dirty, so Flush and Close report a lasting failure
 	}
-	s := g.cache.shardOf(g.id)
-	vacated := false
-	s.mu.Lock()
-	if g.isCurrent() {
-		if f.pins--; f.pins == 0 {
-			s.pinned--
-			if vacated = !f.is(stateValid); vacated {
-				f.id.Store(0)
-			}
-		}
-	}
-	s.mu.Unlock()
 	g.frame = nil
-	if vacated {
-		g.cache.reclaim(g.index)
-	}
+	g.cache.unpin(g.index, f, g.id)
 }

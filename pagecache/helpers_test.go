@@ -293,17 +293,17 @@ func (c *Cache) checkConsistency() error {
 	tracked, err := trackedFrames(c.policy)
 	require(err == nil, "policy: %v", err)
 
-	pages, pinned, dirty := map[*shard]int{}, map[*shard]int{}, int64(0)
+	pages, pinned, dirty := map[*shard]int{}, 0, int64(0)
 	for i := frameIndex(1); int(i) <= c.arena.used; i++ {
 		f := c.arena.frame(i)
 		id, s := f.pageID(), c.shardOf(f.pageID())
 		require(vacant[i] == (id == 0), "frame %d holds page %d, and vacant is %v", i, id, vacant[i])
 		require(vacant[i] != tracked[i], "frame %d: vacant and tracked are both %v", i, vacant[i])
 		require(!f.is(stateInFlight), "frame %d is still in flight", i)
-		require(f.editors <= f.pins, "frame %d has more editors than pins", i)
-		require(id == 0 || f.is(stateValid) || f.pins > 0, "frame %d was freed and never reclaimed", i)
-		if f.pins > 0 {
-			pinned[s]++
+		require(f.editors <= f.pins.count(), "frame %d has more editors than pins", i)
+		require(id == 0 || f.is(stateValid) || f.pins.count() > 0, "frame %d was freed and never reclaimed", i)
+		if f.pins.count() > 0 {
+			pinned++
 		}
 		if f.is(stateDirty) {
 			dirty++
@@ -316,12 +316,12 @@ func (c *Cache) checkConsistency() error {
 		}
 	}
 	require(c.arena.used <= c.opts.Capacity, "%d frames exceed the capacity", c.arena.used)
+	require(pinned == c.pinnedPages(), "%d pinned pages are counted as %d", pinned, c.pinnedPages())
 	require(dirty == c.dirtyPages.Load(), "%d dirty pages are counted as %d", dirty, c.dirtyPages.Load())
 	for n := range c.shards {
 		s := &c.shards[n]
 		linked := len(s.appendIDs(nil, ^frameState(0)))
 		require(s.pages == pages[s] && linked == s.pages, "shard %d has %d pages, counts %d, links %d", n, pages[s], s.pages, linked)
-		require(s.pinned == pinned[s], "shard %d has %d pinned pages and counts %d", n, pinned[s], s.pinned)
 		require(len(s.loading) == 0, "shard %d is still loading", n)
 	}
 	if c.file != nil {

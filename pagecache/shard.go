@@ -3,33 +3,22 @@ package pagecache
 import (
 	"math/bits"
 	"sync"
+	"sync/atomic"
 )
 
 const (
-	shardBits        = 6 // at most 64 shards, one bit each in Cache.shardsWithHits
+	shardBits        = 6 // at most 64 shards, and so stripes, which have one bit each in Cache.stripesWithHits
 	minPagesPerShard = 32
 	minBucketBits    = 3
-	hitBatch         = 64
 	goldenRatio      = 0x9e3779b97f4a7c15 // multiplying by it spreads consecutive ids over the top bits
 )
 
-// shard is one part of the table from page id to frame. It has no share of the
-// capacity: any frame can serve any shard. It fills a whole number of cache lines.
+// shard is one part of the table from page id to frame. It has no share of the capacity: any
+// frame can serve any shard. The table may be read without the lock, as a hint.
 type shard struct {
-	mu sync.Mutex
-	// What every hit writes comes first, to share the mutex's cache line.
-	hits       uint64
-	pinned     int // frames with pins, freed ones included
-	batched    int // entries of batch in use
-	buckets    []frameIndex
-	bucketBits uint8
-	announced  bool // this shard's bit is set in Cache.shardsWithHits, or is being acted on
-	closed     bool
-	skipping   bool // this batch is only counted, which spares each hit a shared cache line
-
-	batch [hitBatch]frameIndex // hits that the policy has yet to see
-	// calmBatches counts the batches filled since the cache last needed a frame.
-	calmBatches uint
+	table  atomic.Pointer[table]
+	mu     sync.Mutex
+	closed bool
 
 	// changed is signalled when a load, a write or an eviction ends.
 	changed sync.Cond
@@ -38,11 +27,17 @@ type shard struct {
 	loading map[PageID]struct{}
 
 	pages                    int
+	slowHits                 uint64 // those that no stripe has counted
 	misses, evictions, drops uint64
 	compressedHits           uint64
 
 	arena *arena
-	bit   uint64
+}
+
+// table has the first frameIndex of each hash chain.
+type table struct {
+	buckets []atomic.Uint32
+	bits    uint8
 }
 
 func newShards(a *arena) []shard {
@@ -50,7 +45,7 @@ func newShards(a *arena) []shard {
 	shards := make([]shard, count)
 	for i := range shards {
 		s := &shards[i]
-		s.arena, s.bit, s.changed.L = a, 1<<i, &s.mu
+		s.arena, s.changed.L = a, &s.mu
 		s.rehash(minBucketBits)
 	}
 	return shards
@@ -60,18 +55,19 @@ func (c *Cache) shardOf(id PageID) *shard {
 	return &c.shards[(uint64(id)*goldenRatio>>32)*uint64(len(c.shards))>>32]
 }
 
-func (s *shard) bucket(id PageID) *frameIndex {
-	return &s.buckets[uint64(id)*goldenRatio<<shardBits>>((64-s.bucketBits)&63)]
+func (s *shard) bucket(id PageID) *atomic.Uint32 {
+	t := s.table.Load()
+	return &t.buckets[uint64(id)*goldenRatio<<shardBits>>((64-t.bits)&63)]
 }
 
 // find returns the frame that holds a page, or nil.
 func (s *shard) find(id PageID) (frameIndex, *frame) {
-	for i := *s.bucket(id); i != noFrame; {
+	for i := frameIndex(s.bucket(id).Load()); i != noFrame; {
 		f := s.arena.frame(i)
 		if f.pageID() == id {
 			return i, f
 		}
-		i = f.next
+		i = frameIndex(f.next.Load())
 	}
 	return noFrame, nil
 }
@@ -88,8 +84,8 @@ func (s *shard) findSettled(id PageID) (frameIndex, *frame) {
 }
 
 func (s *shard) insert(i frameIndex, f *frame) {
-	if s.pages++; 2*s.pages > len(s.buckets) {
-		s.rehash(s.bucketBits + 1)
+	if s.pages++; 2*s.pages > len(s.table.Load().buckets) {
+		s.rehash(s.table.Load().bits + 1)
 	}
 	f.state |= stateValid
 	s.link(i, f)
@@ -97,47 +93,50 @@ func (s *shard) insert(i frameIndex, f *frame) {
 
 func (s *shard) link(i frameIndex, f *frame) {
 	head := s.bucket(f.pageID())
-	f.next, *head = *head, i
+	f.next.Store(head.Load())
+	head.Store(uint32(i))
 }
 
-func (s *shard) rehash(bucketBits uint8) {
-	old := s.buckets
-	s.buckets, s.bucketBits = make([]frameIndex, 1<<bucketBits), bucketBits
-	for _, i := range old {
-		for i != noFrame {
+// each may change the frame's place in its chain.
+func (s *shard) each(t *table, visit func(frameIndex, *frame)) {
+	for n := range t.buckets {
+		for i := frameIndex(t.buckets[n].Load()); i != noFrame; {
 			f := s.arena.frame(i)
-			next := f.next
-			s.link(i, f)
+			next := frameIndex(f.next.Load())
+			visit(i, f)
 			i = next
 		}
 	}
 }
 
-// remove takes a page out of the table. A frame with no pins is left vacant.
-func (s *shard) remove(i frameIndex, f *frame) {
-	link := s.bucket(f.pageID())
-	for *link != i {
-		link = &s.arena.frame(*link).next
+func (s *shard) rehash(bits uint8) {
+	if old := s.table.Swap(&table{make([]atomic.Uint32, 1<<bits), bits}); old != nil {
+		s.each(old, s.link)
 	}
-	*link = f.next
+}
+
+// remove takes a page out of the table. It reports whether the frame had no pins, and so is left vacant.
+func (s *shard) remove(i frameIndex, f *frame) (vacated bool) {
+	link := s.bucket(f.pageID())
+	for frameIndex(link.Load()) != i {
+		link = &s.arena.frame(frameIndex(link.Load())).next
+	}
+	link.Store(f.next.Load())
 	s.pages--
 	f.state = 0
-	if f.pins == 0 {
+	if vacated = f.pins.free(); vacated {
 		f.id.Store(0)
 	}
+	return vacated
 }
 
 // appendIDs appends the pages that have any of the given states.
 func (s *shard) appendIDs(ids []PageID, state frameState) []PageID {
-	for _, i := range s.buckets {
-		for i != noFrame {
-			f := s.arena.frame(i)
-			if f.is(state) {
-				ids = append(ids, f.pageID())
-			}
-			i = f.next
+	s.each(s.table.Load(), func(_ frameIndex, f *frame) {
+		if f.is(state) {
+			ids = append(ids, f.pageID())
 		}
-	}
+	})
 	return ids
 }
 

@@ -45,15 +45,21 @@ func (c *Cache) Stats() Stats {
 	for i := range c.shards {
 		s := &c.shards[i]
 		s.mu.Lock()
-		stats.Hits += s.hits
+		stats.Hits += s.slowHits
 		stats.CompressedHits += s.compressedHits
 		stats.Misses += s.misses
 		stats.Evictions += s.evictions
 		stats.Drops += s.drops
 		stats.Pages += s.pages
-		stats.PinnedPages += s.pinned
 		s.mu.Unlock()
 	}
+	for i := range c.stripes {
+		s := &c.stripes[i]
+		s.mu.Lock()
+		stats.Hits += s.hits
+		s.mu.Unlock()
+	}
+	stats.PinnedPages = c.pinnedPages()
 	stats.Accesses = stats.Hits + stats.Misses
 	stats.Bytes = int64(stats.Pages) * int64(c.opts.PageSize)
 	stats.ReservedBytes = c.arena.reservedBytes.Load()

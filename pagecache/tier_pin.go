@@ -22,7 +22,7 @@ func (c *Cache) pinCompressed(s *shard, p *compressedPage) (Guard, error) {
 
 	s.mu.Lock()
 	if hit {
-		s.hits++
+		s.slowHits++
 		s.compressedHits++
 	} else {
 		s.misses++
