@@ -5,6 +5,7 @@ import (
 	"database/sql/driver"
 	"errors"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -37,6 +38,8 @@ type line struct {
 	closedAt    time.Time
 	pausedUntil time.Time
 	lastPause   time.Duration
+	// mayBePaused spares each hit the lock and the clock.
+	mayBePaused atomic.Bool
 }
 
 func (l *line) Query(ctx context.Context, text string, args []driver.NamedValue) (driver.Rows, error) {
@@ -103,10 +106,16 @@ func (l *line) pause() {
 	}
 	l.lastPause = min(max(2*l.lastPause, minPause), maxPause)
 	l.pausedUntil = now.Add(l.lastPause)
+	l.mayBePaused.Store(true)
 }
 
 func (l *line) isPaused() bool {
+	if !l.mayBePaused.Load() {
+		return false
+	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return time.Now().Before(l.pausedUntil)
+	paused := time.Now().Before(l.pausedUntil)
+	l.mayBePaused.Store(paused)
+	return paused
 }

@@ -58,8 +58,8 @@ type Session struct {
 	// TempSchema is the name of its schema for temporary objects. Schemas, during a visit, are where its names are looked for.
 	TempSchema string
 	Schemas    []string
-	// Values holds the Settings by name. It is immutable.
-	Values map[string]SettingValue
+	// Values holds the Settings, in the order of their names. It is immutable.
+	Values []SettingValue
 	// UnknownExtension is set if any setting with a dot in its name may change an answer.
 	UnknownExtension bool
 }
@@ -68,8 +68,8 @@ func (s *Session) names() string { return cmp.Or(s.Names, s.Scope) }
 
 // SettingValue is the value of a setting. Set says that a statement may have given it, so that a RESET may change it.
 type SettingValue struct {
-	Value string
-	Set   bool
+	Name, Value string
+	Set         bool
 }
 
 // Attached is one of a connection's databases. File is empty if it is in memory.

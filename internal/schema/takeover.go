@@ -70,7 +70,7 @@ func (r *Reader) readSession(ctx context.Context, snapshot *snapshot, now time.D
 	born := now - birth.Age                                     // no later than it really was
 	startup := Join(birth.Startup, strconv.Itoa(len(settings))) // names are only ever added
 	if last := snapshot.newborns.load(); last.startup == startup && born > last.firstSeen && now < last.expires {
-		origin, backend, err := origins.Origin(ctx, r)
+		origin, backend, err := origins.Origin(ctx, r.conn) // with no time limit, as connecting has just taken the same locks
 		if err != nil || (origin == last.origin && backend == birth.Backend) {
 			last.session.Backend = backend
 			return last.session, last.expires, err

@@ -7,14 +7,14 @@ import (
 	"github.com/cachingsql/cachingsql/internal/schema"
 )
 
-// pgOrigin lists what a new session's settings come from, besides its start-up message. On a
-// new backend it takes a tenth of the time of pgSession, which reads all of pg_settings.
-const pgOrigin = `pg_catalog.pg_backend_pid()::text, ARRAY(SELECT evtevent FROM pg_catalog.pg_event_trigger)::text,
-	pg_catalog.pg_postmaster_start_time()::text, pg_catalog.pg_conf_load_time()::text,
-	session_user::text, current_user::text, pg_catalog.current_schemas(true)::text,
-	(SELECT oid::text FROM pg_catalog.pg_database WHERE datname = pg_catalog.current_database()),
-	ARRAY(SELECT s::text FROM pg_catalog.pg_db_role_setting s
-		WHERE setrole = ANY (ARRAY[0::oid, pg_catalog.quote_ident(session_user)::pg_catalog.regrole::oid]))::text`
+// pgOrigin lists what a new session's settings come from, besides its start-up message. A new backend has to
+// load whatever a query mentions, so this has no cast and no condition. It then takes no longer than a point read.
+//
+// The file of pg_class stands for the database's OID, and a setting's row for its value.
+const pgOrigin = `pg_catalog.pg_backend_pid(), ARRAY(SELECT evtevent FROM pg_catalog.pg_event_trigger),
+	pg_catalog.pg_postmaster_start_time(), pg_catalog.pg_conf_load_time(), session_user, current_user, pg_catalog.current_schemas(true),
+	pg_catalog.pg_relation_filepath(1259),
+	ARRAY(SELECT pg_catalog.concat(xmin, ' ', pg_catalog.pg_get_userbyid(setrole)) FROM pg_catalog.pg_db_role_setting)`
 
 const originColumns = 9
 

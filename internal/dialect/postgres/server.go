@@ -87,13 +87,12 @@ func sessionOf(r schema.Row) schema.Session {
 		Private: r.Flag(6), OddEscapes: r[5] != "on", Backend: r.Number(7), User: r[8], Extensions: strings.Fields(strings.ToLower(r[11])),
 		ExactText: r[2] == "UTF8" && r[3] == "UTF8", ExactFloats: r.Flag(4), Server: schema.Join(r[12:15]...),
 		IdleLimit: time.Duration(r.Number(15)) * time.Millisecond, UnknownExtension: r.Flag(16), TempSchema: r[17],
-		Values: map[string]schema.SettingValue{},
 	}
 	for entry := range strings.FieldsSeq(r[18]) {
 		name, rest, _ := strings.Cut(entry, ":")
 		set, digits, _ := strings.Cut(rest, ":")
 		value, _ := hex.DecodeString(digits) // the query makes them
-		s.Values[strings.ToLower(name)] = schema.SettingValue{Value: string(value), Set: set == "true"}
+		s.Values = with(s.Values, schema.SettingValue{Name: strings.ToLower(name), Value: string(value), Set: set == "true"})
 	}
 	describe(&s)
 	return s

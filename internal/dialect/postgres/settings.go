@@ -35,11 +35,12 @@ type Settings struct {
 	Role       bool
 	SearchPath bool
 	Timeout    bool // statement_timeout
+	Isolation  bool // the default one
 	// Lasting is set if Parsing or Planning may outlast the transaction.
 	Lasting bool
 }
 
-var anySetting = Settings{Parsing: true, Planning: true, Role: true, SearchPath: true, Timeout: true, Lasting: true}
+var anySetting = Settings{Parsing: true, Planning: true, Role: true, SearchPath: true, Timeout: true, Isolation: true, Lasting: true}
 
 func (s *Settings) add(name string, local bool) {
 	parsing, planning := false, false
@@ -53,6 +54,8 @@ func (s *Settings) add(name string, local bool) {
 		s.SearchPath = true
 	case "statement_timeout":
 		s.Timeout = true
+	case "default_transaction_isolation":
+		s.Isolation = true
 	default:
 		planning = strings.HasPrefix(name, "enable_")
 	}
@@ -67,6 +70,8 @@ func SettingsOf(statement dialect.Sent) (found Settings) {
 		case event.Kind != connstate.Set:
 		case setting.Name == "" && setting.Scope:
 			return anySetting
+		case setting.Name == "":
+			found.Isolation = true
 		default:
 			found.add(setting.Name, setting.Local)
 		}

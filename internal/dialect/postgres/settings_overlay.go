@@ -1,7 +1,6 @@
 package postgres
 
 import (
-	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -28,19 +27,18 @@ func mayChangeAnswers(s *schema.Session, name string) bool {
 
 // Overlay implements [dialect.Sessions].
 func (sessions) Overlay(base *schema.Session, settings []connstate.Setting) (s schema.Session, unknown schema.SessionChange) {
-	var values map[string]schema.SettingValue
+	var values []schema.SettingValue
 	for _, setting := range settings {
-		switch old, has := base.Values[setting.Name]; {
+		switch old, has := valueOfSetting(base.Values, setting.Name); {
 		case !mayChangeAnswers(base, setting.Name):
 		case setting.Form == connstate.Default && !old.Set: // it is back at what was read
 		case setting.Form != connstate.Given:
 			unknown = max(unknown, dialect.ChangeBy(setting))
 		case !has || old.Value != setting.Value:
 			if values == nil {
-				values = map[string]schema.SettingValue{}
-				maps.Copy(values, base.Values)
+				values = append(make([]schema.SettingValue, 0, len(base.Values)+len(settings)), base.Values...)
 			}
-			values[setting.Name] = schema.SettingValue{Value: setting.Value}
+			values = with(values, schema.SettingValue{Name: setting.Name, Value: setting.Value})
 		}
 	}
 	if s = *base; values == nil {
@@ -54,13 +52,34 @@ func (sessions) Overlay(base *schema.Session, settings []connstate.Setting) (s s
 
 // describe works out all that follows from a session's Values.
 func describe(s *schema.Session) {
-	if s.Role, s.Path = s.Values["role"].Value, s.Values["search_path"].Value; s.Role == "none" {
+	role, _ := valueOfSetting(s.Values, "role")
+	path, _ := valueOfSetting(s.Values, "search_path")
+	if s.Role, s.Path = role.Value, path.Value; s.Role == "none" {
 		s.Role = s.User
 	}
 	s.Names = schema.Join(s.Database, s.Encoding, strconv.FormatBool(s.ExactFloats), s.Role, s.Path)
-	described := []string{s.Database, s.User}
-	for _, name := range slices.Sorted(maps.Keys(s.Values)) {
-		described = append(described, name, s.Values[name].Value)
+	described := append(make([]string, 0, 64), s.Database, s.User)
+	for _, setting := range s.Values {
+		described = append(described, setting.Name, setting.Value)
 	}
 	s.Identity = schema.Join(described...)
+}
+
+func byName(setting schema.SettingValue, name string) int { return strings.Compare(setting.Name, name) }
+
+func valueOfSetting(values []schema.SettingValue, name string) (schema.SettingValue, bool) {
+	if i, found := slices.BinarySearchFunc(values, name, byName); found {
+		return values[i], true
+	}
+	return schema.SettingValue{}, false
+}
+
+// with changes values in place.
+func with(values []schema.SettingValue, setting schema.SettingValue) []schema.SettingValue {
+	i, found := slices.BinarySearchFunc(values, setting.Name, byName)
+	if !found {
+		return slices.Insert(values, i, setting)
+	}
+	values[i] = setting
+	return values
 }

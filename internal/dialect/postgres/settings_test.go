@@ -3,7 +3,6 @@ package postgres
 import (
 	"cmp"
 	"database/sql/driver"
-	"maps"
 	"slices"
 	"strings"
 	"testing"
@@ -38,8 +37,8 @@ func TestANewRoleIsNoticedWhereverTheCallStands(t *testing.T) {
 	}
 }
 
-var plainSession = schema.Session{User: "app", Role: "app", Path: "public", Values: map[string]schema.SettingValue{
-	"role": {Value: "none"}, "search_path": {Value: "public"}, "work_mem": {Value: "64", Set: true},
+var plainSession = schema.Session{User: "app", Role: "app", Path: "public", Values: []schema.SettingValue{
+	{Name: "role", Value: "none"}, {Name: "search_path", Value: "public"}, {Name: "work_mem", Value: "64", Set: true},
 }}
 
 func readState() *connstate.State {
@@ -98,9 +97,9 @@ func TestSettingsAreFollowedByValueOrNotAtAll(t *testing.T) {
 		Dialect.Follow(state, call, false, func(dialect.Sent) {})
 		session, unknown := sessions{}.Overlay(&plainSession, state.Settings())
 		var changed []string
-		for _, name := range slices.Sorted(maps.Keys(session.Values)) {
-			if value := session.Values[name].Value; value != plainSession.Values[name].Value {
-				changed = append(changed, name+"="+value)
+		for _, setting := range session.Values {
+			if old, _ := valueOfSetting(plainSession.Values, setting.Name); setting.Value != old.Value {
+				changed = append(changed, setting.Name+"="+setting.Value)
 			}
 		}
 		got := [...]string{cmp.Or(strings.Join(changed, " "), asRead), settings, scope}[unknown]
