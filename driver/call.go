@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql/driver"
 	"errors"
+	"sync/atomic"
 	"time"
 
 	"github.com/cachingsql/cachingsql/cache"
@@ -18,6 +19,7 @@ type shape = cache.Shape[memo]
 type memo struct {
 	results     result.Slot
 	description dialect.Description
+	spent       atomic.Int64 // by the result cache on its calls, as a time.Duration
 }
 
 // call is one Query or Exec, until the driver returns from it.
@@ -26,7 +28,10 @@ type call struct {
 	record
 	hints      hints
 	stmt       *stmt // the caller's prepared statement, if it holds one of the driver's
+	slot       *result.Slot
 	forResults result.Call
+	// ranFor is the part of its time that the bare driver would have taken too, and returned is when it was done.
+	ranFor, returned time.Duration
 }
 
 // record is the part of a call that lasts until its rows are closed.
@@ -41,7 +46,7 @@ type record struct {
 	outcome  outcome
 
 	// Set while a cached statement or its plan is involved.
-	entry    *cache.Entry[dialect.Prepared]
+	entry    *cache.Entry[statement]
 	variant  *cache.Variant
 	trial    cache.Trial
 	runStart time.Duration
@@ -54,6 +59,11 @@ func (c *conn) do(ctx context.Context, text string, request dialect.Call, prepar
 	c.idle.wake()
 	if c.discarded {
 		return dialect.Reply{}, driver.ErrBadConn
+	}
+	if c.hasShortcuts && len(request.Args) > 0 {
+		if reply, ran, err := c.takeShortcut(ctx, text, &request); ran {
+			return reply, err
+		}
 	}
 	c.syncState()
 	x := c.newCall(ctx, text, request, prepared)
@@ -73,7 +83,7 @@ func (c *conn) do(ctx context.Context, text string, request dialect.Call, prepar
 	case err == nil && reply.Rows != nil:
 		reply.Rows = x.finishWith(reply.Rows, prepared)
 	default:
-		x.finish(err)
+		x.finish(err, x.returned)
 	}
 	return reply, err
 }
@@ -116,7 +126,15 @@ func obstacle(scan *parameterize.Scanned) string {
 
 func (x *call) findShape() {
 	// A shape's key must hold no value, so where the strings end must be certain.
-	if obstacle(x.Scan) != "" || (x.Scan.EscapedQuote && !x.conn.session.StandardStrings()) {
+	if x.Scan.Obstacle != "" || (x.Scan.EscapedQuote && !x.conn.session.StandardStrings()) {
+		return
+	}
+	if x.Scan.Keyword == "SET" || x.Scan.Keyword == "RESET" { // some services send these for each request
+		if found, _ := x.conn.pool.settings.Find(x.Scan); found != nil {
+			x.Facts, x.slot = found.Facts, &found.Memo.results
+		}
+	}
+	if !x.Scan.Kind.Preparable() {
 		return
 	}
 	var known bool
@@ -124,12 +142,13 @@ func (x *call) findShape() {
 	if x.newShape = !known; x.shape == nil {
 		return
 	}
-	if x.Facts = x.shape.Facts; !x.hints.bypass {
+	if x.Facts, x.slot = x.shape.Facts, &x.shape.Memo.results; !x.hints.bypass {
 		x.Description = &x.shape.Memo.description
 	}
 	if !x.observed {
 		x.start = clock()
 	}
+	x.Start = x.start
 }
 
 // run makes the call on the database, with a cached statement if it can.
@@ -147,15 +166,17 @@ func (x *call) run(ctx context.Context) (reply dialect.Reply, err error) {
 
 func isSkip(err error) bool { return err != nil && errors.Is(err, driver.ErrSkip) }
 
-// finish ends a call: it frees the statement, and tells the counters and observers.
-func (r *record) finish(err error) {
+// finish ends a call: it frees the statement, and tells the counters and observers. end is 0 if the clock has not just been read.
+func (r *record) finish(err error, end time.Duration) {
 	c := r.conn
 	if r.entry != nil {
 		c.release(r.entry)
 	}
 	var took time.Duration
 	if r.shape != nil || r.observed {
-		end := clock()
+		if end == 0 {
+			end = clock()
+		}
 		took = end - r.start
 		if r.variant != nil && err == nil {
 			r.outcome.planGivenUp = r.variant.Plan.End(&r.trial, end-r.runStart)
@@ -164,6 +185,9 @@ func (r *record) finish(err error) {
 	if r.shape != nil {
 		usage := &r.shape.Usage
 		usage.Calls.Add(1)
+		if r.outcome.spent != 0 {
+			r.shape.Memo.spent.Add(int64(r.outcome.spent))
+		}
 		usage.Nanoseconds.Add(uint64(took))
 		if r.outcome.statement.Status == Hit || r.outcome.result.Status == Hit {
 			usage.Hits.Add(1)

@@ -102,6 +102,7 @@ func statsTable(s Stats) *table {
 		}
 	}
 	add("result_", "unmatched_names", uint64(len(unmatched)))
+	add("result_", "spent_microseconds", uint64(s.ResultTimeSpent.Microseconds()))
 	for _, reason := range slices.Sorted(maps.Keys(s.ResultMissReasons)) {
 		add("result_miss_", reason, s.ResultMissReasons[reason])
 	}

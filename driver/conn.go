@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql/driver"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/cachingsql/cachingsql/cache"
@@ -25,7 +26,7 @@ type conn struct {
 	pipeline   dialect.Pipeliner // nil when off, or for a driver that has none
 	results    *result.Session   // nil when off
 	pgx        *pgxtypes.Conn    // nil when results are off, or for another driver
-	statements *cache.Statements[dialect.Prepared]
+	statements *cache.Statements[statement]
 	afterClose func()
 
 	epoch      uint64         // the pool's, when statements was last checked against it
@@ -35,6 +36,8 @@ type conn struct {
 	skipped string
 	// discarded is set where database/sql would have closed the bare connection.
 	discarded bool
+	// hasShortcuts is set once any of statements has had one.
+	hasShortcuts bool
 
 	// These are reused from call to call.
 	call       call
@@ -48,6 +51,8 @@ type conn struct {
 
 	tallyMu sync.Mutex
 	tally   tally
+	// shortcuts counts the hits on both a shape and a statement that tally does not have.
+	shortcuts atomic.Uint64
 }
 
 var (
@@ -66,7 +71,7 @@ func newConn(connector *Connector, opened link) *conn {
 	capacity := max(0, pool.config.Statements)
 	c := &conn{
 		connector: connector, pool: pool, epoch: pool.epoch.Load(),
-		statements: cache.NewStatements[dialect.Prepared](cache.StatementOptions{
+		statements: cache.NewStatements[statement](cache.StatementOptions{
 			Capacity:    capacity,
 			MaxBytes:    max(minStatementBytes, bytesPerStatement*int64(capacity)),
 			EvictNewest: pool.config.Policy == MRU,

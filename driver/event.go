@@ -30,7 +30,7 @@ type Outcome struct {
 
 type outcome struct {
 	statement, result Outcome
-	saved             time.Duration
+	saved, spent      time.Duration // by the result cache
 
 	exec, lifted, prepared, retried, invalidated, planGivenUp, verified bool
 }

@@ -58,7 +58,11 @@ func (c *conn) explain(ctx context.Context, text string) Explanation {
 		c.explainStatement(&e, scan, hintsOf(ctx))
 	}
 	if c.results != nil {
-		found := c.results.Explain(ctx, &result.Call{Scanned: scan, Hint: hintsOf(ctx).result})
+		call := &result.Call{Scanned: scan, Hint: hintsOf(ctx).result}
+		if shape := c.pool.shapes.Peek(scan); shape != nil && !scan.EscapedQuote {
+			call.Facts, call.Slot = shape.Facts, &shape.Memo.results
+		}
+		found := c.results.Explain(ctx, call)
 		e.ResultReason, e.Tables, e.Invalidates = string(found.Reason), tableNames(found.Tables), tableNames(found.Invalidates.Tables)
 		if e.Footprint = found.Footprint; found.Invalidates.All || found.Invalidates.Schema {
 			e.Invalidates = []string{"*"}

@@ -27,8 +27,10 @@ type Pool struct {
 	// memoryName tells which other pools may share a SQLite database in memory.
 	memoryName string
 	shapes     *cache.Shapes[memo]
-	results    *result.Cache  // nil when off
-	loader     *schema.Loader // nil unless results are on, and there is a server
+	// settings holds the shapes of SET and the like, which are never prepared or listed.
+	settings *cache.Shapes[memo]
+	results  *result.Cache  // nil when off
+	loader   *schema.Loader // nil unless results are on, and there is a server
 	// preparesLate is set if a read may ask the result cache before it is prepared; see stmt.late.
 	preparesLate bool
 
@@ -49,6 +51,7 @@ const (
 	minShapeBytes     = 8 << 20
 	bytesPerStatement = 8 << 10
 	minStatementBytes = 1 << 20
+	maxSettingShapes  = 1024
 )
 
 func newPool(bare driver.Driver, connector driver.Connector, config Config, dsn string) (*Pool, error) {
@@ -73,6 +76,7 @@ func newPool(bare driver.Driver, connector driver.Connector, config Config, dsn 
 		shapes.Lifts = p.engine.Lifts
 	}
 	p.shapes = cache.NewShapes[memo](shapes)
+	p.settings = cache.NewShapes[memo](cache.ShapeOptions{Capacity: maxSettingShapes, MaxBytes: maxSettingShapes * bytesPerShape, PrepareAfter: 2})
 	var err error
 	if p.results, err = openResults(config, p.dialect, connector, dsn); p.results != nil {
 		p.loader = p.newLoader(connector)
@@ -143,6 +147,7 @@ func (p *Pool) Clear() {
 
 func (p *Pool) close() error {
 	p.shapes.Close()
+	p.settings.Close()
 	if p.loader != nil {
 		p.loader.Close()
 	}

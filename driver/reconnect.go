@@ -44,8 +44,10 @@ func (x *call) onNewConnection(ctx context.Context) (dialect.Reply, error) {
 		x.conn.release(x.entry)
 	}
 	x.entry, x.variant, x.outcome = nil, nil, outcome{}
+	start := clock()
 	if err := x.conn.reconnect(ctx); err != nil {
 		return dialect.Reply{}, err
 	}
+	x.ranFor += clock() - start
 	return x.askResults(ctx)
 }

@@ -34,8 +34,9 @@ type ResultReport struct {
 type ReadReport struct {
 	Description
 	// Tables lists the tables that it reads, if they are known.
-	Tables    []string
-	Hits      uint64
+	Tables []string
+	Hits   uint64
+	// TimeSaved is what the hits have spared the database, less the time that its calls have spent in the cache.
 	TimeSaved time.Duration
 	// Misses and Bypasses count its other calls by reason.
 	Misses, Bypasses map[string]uint64
@@ -108,7 +109,7 @@ func (p *Pool) ResultReport() ResultReport {
 			continue
 		}
 		read := ReadReport{
-			Description: describeShape(shape), Tables: tables, Hits: counts.Hits, TimeSaved: counts.Saved,
+			Description: describeShape(shape), Tables: tables, Hits: counts.Hits, TimeSaved: counts.Saved - time.Duration(shape.Memo.spent.Load()),
 			Misses: counts.Misses, Bypasses: counts.Bypasses,
 		}
 		for author, n := range counts.Culprits {

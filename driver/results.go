@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/cachingsql/cachingsql/cache/result"
 	"github.com/cachingsql/cachingsql/internal/connstate"
@@ -49,19 +50,21 @@ func (x *call) throughResults(ctx context.Context) (dialect.Reply, error) {
 	if x.conn.results == nil {
 		return x.run(ctx)
 	}
+	if x.shape == nil && !x.observed {
+		x.start = clock()
+	}
 	x.forResults = result.Call{Scanned: x.Scan, Args: x.Args, Prepared: x.Prepared, Hint: x.hints.result}
 	if x.conn.pgx != nil && slices.ContainsFunc(x.Args, needsResolving) {
+		start := clock()
 		x.resolveArguments(ctx)
+		x.ranFor += clock() - start // it runs the caller's own code
 	}
 	if x.stmt != nil {
 		if x.forResults.Binding = x.stmt.binding; !x.stmt.readsArgumentsAsSent(&x.Call) {
 			x.forResults.Args = unknownArguments(len(x.Args))
 		}
 	}
-	if x.shape != nil {
-		x.forResults.Facts, x.forResults.Slot = x.shape.Facts, &x.shape.Memo.results
-		x.forResults.Start = clockStart.Add(x.start)
-	}
+	x.forResults.Facts, x.forResults.Slot, x.forResults.Start = x.Facts, x.slot, clockStart.Add(x.start)
 	return x.askResults(ctx)
 }
 
@@ -72,6 +75,11 @@ func (x *call) askResults(ctx context.Context) (reply dialect.Reply, err error) 
 		reply.Result, outcome, err = results.Exec(ctx, &x.forResults, (*runner)(x))
 	} else {
 		reply.Rows, outcome, err = results.Query(ctx, &x.forResults, (*runner)(x))
+	}
+	x.returned = clock()
+	x.outcome.spent = x.returned - x.start - x.ranFor
+	if outcome.Saved == 0 { // a hit in shadow mode would have sent nothing
+		x.outcome.spent += x.Guarding
 	}
 	x.outcome.exec, x.outcome.invalidated, x.outcome.saved = x.Exec, outcome.Invalidated, outcome.Saved
 	x.outcome.verified = outcome.Status.Served() && results.Verified()
@@ -92,13 +100,21 @@ func (x *call) askResults(ctx context.Context) (reply dialect.Reply, err error) 
 type runner call
 
 func (r *runner) Query(ctx context.Context) (driver.Rows, error) {
-	reply, err := (*call)(r).run(ctx)
+	reply, err := r.timed(ctx)
 	return reply.Rows, err
 }
 
 func (r *runner) Exec(ctx context.Context) (driver.Result, error) {
-	reply, err := (*call)(r).run(ctx)
+	reply, err := r.timed(ctx)
 	return reply.Result, err
+}
+
+func (r *runner) timed(ctx context.Context) (dialect.Reply, error) {
+	start := clock()
+	r.runStart = start // the result cache may have waited
+	reply, err := (*call)(r).run(ctx)
+	r.ranFor += clock() - start
+	return reply, err
 }
 
 // hostConn is a connection, as the result cache sees it.
@@ -129,6 +145,10 @@ func (c hostConn) TakeTransactionID() uint32 {
 	}
 	return 0
 }
+
+func (c hostConn) WillStore() { c.call.Stored = true }
+
+func (c hostConn) Waited(took time.Duration) { c.call.ranFor += took }
 
 func (c hostConn) Decoder() wire.Decoder {
 	if c.pgx == nil {

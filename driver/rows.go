@@ -19,7 +19,7 @@ type rows struct {
 func (x *call) finishWith(inner driver.Rows, prepared *stmt) driver.Rows {
 	isServed := x.outcome.result.Status == Hit && !x.outcome.verified
 	if !x.observed && prepared == nil && (x.shape == nil || isServed) {
-		x.finish(nil)
+		x.finish(nil, x.returned)
 		return inner
 	}
 	if prepared != nil {
@@ -50,7 +50,7 @@ func (r *rows) Close() error {
 	if r.stmt != nil {
 		r.stmt.openRows--
 	}
-	r.finish(r.err)
+	r.finish(r.err, 0)
 	// database/sql closes rows once, and does not touch them afterwards.
 	r.conn.spareRows = r
 	*r = rows{}

@@ -21,6 +21,14 @@ const (
 	reasonPlan        = "plan_per_value"
 )
 
+// statement is one in a connection's cache.
+type statement struct {
+	dialect.Prepared
+	// shortcut is set once the statement's own text is a habit of the caller's, and usage is then its shape's.
+	shortcut dialect.Shortcut
+	usage    *cache.Usage
+}
+
 // throughStatements runs the call's cached statement. If there is none, or it
 // provably did not run, the original text runs.
 func (x *call) throughStatements(ctx context.Context) (dialect.Reply, error) {
@@ -89,10 +97,7 @@ func (x *call) chooseVariant() *cache.Variant {
 	if outcome.Reason = variant.Rejected(c.epoch); outcome.Reason != "" {
 		return nil
 	}
-	x.variant, x.trial, x.runStart = variant, variant.Plan.Begin(x.Scan), x.start
-	if c.results != nil {
-		x.runStart = clock() // the result cache may have waited
-	}
+	x.variant, x.trial, x.runStart = variant, variant.Plan.Begin(x.Scan), max(x.start, x.runStart)
 	if x.trial.Original {
 		outcome.Reason = reasonPlan
 		return nil
@@ -133,11 +138,12 @@ func (x *call) runVariant(ctx context.Context, variant *cache.Variant) (dialect.
 		return reply, err
 	}
 	x.entry, x.outcome.lifted = entry, lifted
+	x.offerShortcut(&entry.Statement, variant)
 	return reply, err
 }
 
 // acquire returns the connection's statement for a variant, and prepares it if need be.
-func (x *call) acquire(ctx context.Context, variant *cache.Variant) (*cache.Entry[dialect.Prepared], error) {
+func (x *call) acquire(ctx context.Context, variant *cache.Variant) (*cache.Entry[statement], error) {
 	c := x.conn
 	entry, busy := c.statements.Acquire(variant.Rewrite.Text)
 	switch {
@@ -150,16 +156,16 @@ func (x *call) acquire(ctx context.Context, variant *cache.Variant) (*cache.Entr
 		return nil, refusedNoRoom
 	}
 	x.outcome.statement = Outcome{Miss, reasonPrepared}
-	statement, err := c.session.Compile(ctx, &x.Call, variant.Rewrite, variant.Accepted(c.epoch))
+	prepared, err := c.session.Compile(ctx, &x.Call, variant.Rewrite, variant.Accepted(c.epoch))
 	if err != nil {
 		return nil, err
 	}
 	variant.Accept(c.epoch)
 	x.outcome.prepared, x.runStart = true, clock()
-	return c.statements.Add(variant.Text, statement), nil
+	return c.statements.Add(variant.Text, statement{Prepared: prepared}), nil
 }
 
-func (c *conn) release(entry *cache.Entry[dialect.Prepared]) {
+func (c *conn) release(entry *cache.Entry[statement]) {
 	if entry.Statement.Broken() {
 		c.statements.Drop(entry)
 	}

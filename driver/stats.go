@@ -49,9 +49,13 @@ type Stats struct {
 	ResultBytes         int64 // pages in memory, and the index
 	ResultRawBytes      int64 // the size of the results
 	ResultStoredBytes   int64 // what they take after compression, in memory or in the file
-	// ResultTimeSaved adds up, for each hit, the time that its query took when it last ran. One
-	// query that is far slower than the others of its shape counts as their median.
+	// ResultTimeSaved is the time that hits have spared the database, less ResultTimeSpent. It is negative if
+	// the cache has cost more than it has saved. A hit counts for the time that its query took when it last
+	// ran, or for the median of its shape if that one was far slower.
 	ResultTimeSaved time.Duration
+	// ResultTimeSpent is the time of the cache's own work: in every call, write and commit, in storing and
+	// comparing rows, in the loader's and the watcher's queries, and by an estimate, in PostgreSQL's guards.
+	ResultTimeSpent time.Duration
 	Pages           pagecache.Stats
 
 	// StatementReasons and ResultReasons count each tier's bypasses by reason.
@@ -82,7 +86,7 @@ type tally struct {
 	hits, misses, bypasses, evictions            uint64
 	lifted, prepares, fallbacks, planFallbacks   uint64
 	shapeHits, shapeMisses                       uint64
-	saved                                        time.Duration
+	saved, spent                                 time.Duration
 	entries                                      int
 	bytes                                        int64
 	statementReasons, resultReasons, missReasons reasons
@@ -123,6 +127,7 @@ func (c *conn) count(r *record) {
 		t.missReasons.add(o.result.Reason, 1)
 	}
 	t.saved += o.saved
+	t.spent += o.spent
 	t.lifted += one(o.lifted)
 	t.prepares += one(o.prepared)
 	t.fallbacks += one(o.retried)
@@ -141,8 +146,8 @@ func one(set bool) uint64 {
 func (c *conn) addTallyTo(sum *tally) {
 	c.tallyMu.Lock()
 	defer c.tallyMu.Unlock()
-	t := &c.tally
-	sum.hits += t.hits
+	t, shortcuts := &c.tally, c.shortcuts.Load()
+	sum.hits += t.hits + shortcuts
 	sum.misses += t.misses
 	sum.bypasses += t.bypasses
 	sum.evictions += t.evictions
@@ -150,9 +155,10 @@ func (c *conn) addTallyTo(sum *tally) {
 	sum.prepares += t.prepares
 	sum.fallbacks += t.fallbacks
 	sum.planFallbacks += t.planFallbacks
-	sum.shapeHits += t.shapeHits
+	sum.shapeHits += t.shapeHits + shortcuts
 	sum.shapeMisses += t.shapeMisses
 	sum.saved += t.saved
+	sum.spent += t.spent
 	sum.entries += t.entries
 	sum.bytes += t.bytes
 	for reason, n := range t.statementReasons {
@@ -195,7 +201,9 @@ func (p *Pool) Stats() Stats {
 		s.ResultMisses, s.ResultBypasses, s.ResultInvalidations = r.Misses, r.Bypasses, r.Invalidations
 		s.ResultEvictions, s.ResultEntries, s.ResultBytes, s.Pages = r.Evictions, r.Entries, r.Bytes, r.Pages
 		s.ResultVerified, s.ResultMismatches, s.ResultUndecided = r.Verified, r.Mismatches, r.Undecided
-		s.ResultCompressed, s.ResultRawBytes, s.ResultStoredBytes, s.ResultTimeSaved = r.Compressed, r.RawBytes, r.StoredBytes, t.saved
+		s.ResultCompressed, s.ResultRawBytes, s.ResultStoredBytes = r.Compressed, r.RawBytes, r.StoredBytes
+		s.ResultTimeSpent = t.spent + r.Spent
+		s.ResultTimeSaved = t.saved - s.ResultTimeSpent
 		s.ResultUnmatchedNames = p.results.UnmatchedNames()
 	}
 	return s

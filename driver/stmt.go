@@ -135,7 +135,8 @@ func (s *stmt) take(ctx context.Context) bool {
 	if reason != "" || cached == nil || cached.Statement.Bare() == nil || ctx.Err() != nil {
 		return false
 	}
-	s.prepared, s.interned = c.statements.Take(cached)
+	taken, text := c.statements.Take(cached)
+	s.prepared, s.interned = taken.Prepared, text
 	s.inputs, s.outcome, s.unchecked = s.prepared.Bare().NumInput(), Outcome{Status: Hit}, facts
 	return true
 }
@@ -270,7 +271,7 @@ func (s *stmt) Close() error {
 	if s.interned == nil {
 		s.interned = interner.Intern(s.scan.Text)
 	}
-	c.statements.Release(c.statements.Add(s.interned, s.prepared))
+	c.statements.Release(c.statements.Add(s.interned, statement{Prepared: s.prepared}))
 	c.count(nil)
 	return nil
 }

@@ -5,15 +5,17 @@ import (
 	"database/sql"
 	"database/sql/driver"
 	"strings"
+	"time"
 
 	"github.com/cachingsql/cachingsql/internal/connstate"
 	"github.com/cachingsql/cachingsql/internal/dialect"
 )
 
 type tx struct {
-	conn *conn
-	ctx  context.Context
-	bare driver.Tx
+	conn   *conn
+	ctx    context.Context
+	bare   driver.Tx
+	ranFor time.Duration // in the database, in the present step
 }
 
 func (c *conn) Begin() (driver.Tx, error) { return c.BeginTx(context.Background(), driver.TxOptions{}) }
@@ -41,7 +43,10 @@ func (c *conn) BeginTx(ctx context.Context, opts driver.TxOptions) (driver.Tx, e
 		if c.results == nil {
 			return false, begin()
 		}
-		return false, c.withLiveConnection(ctx, func() error { return c.results.Begin(ctx, begin) })
+		return false, c.withLiveConnection(ctx, func() error {
+			defer t.account(clock())
+			return c.results.Begin(ctx, t.timed(begin))
+		})
 	})
 	if err != nil {
 		return nil, err
@@ -55,7 +60,8 @@ func (t *tx) Commit() error {
 		if t.conn.results == nil {
 			return false, commit()
 		}
-		return t.conn.results.Commit(commit)
+		defer t.account(clock())
+		return t.conn.results.Commit(t.timed(commit))
 	})
 }
 
@@ -72,7 +78,8 @@ func (t *tx) Rollback() error {
 		if c.results == nil {
 			return false, rollback()
 		}
-		return false, c.results.Rollback(rollback)
+		defer t.account(clock())
+		return false, c.results.Rollback(t.timed(rollback))
 	})
 }
 
@@ -83,8 +90,26 @@ func (t *tx) ended(how connstate.Kind, err error) error {
 	} else if !c.syncState() {
 		c.state.Apply(connstate.Event{Kind: connstate.Abandon})
 	}
+	if c.pipeline != nil {
+		c.pipeline.Ended()
+	}
 	c.applyPending()
 	return err
+}
+
+func (t *tx) timed(step func() error) func() error {
+	return func() error {
+		defer func(start time.Duration) { t.ranFor += clock() - start }(clock())
+		return step()
+	}
+}
+
+// account counts the rest of a step's time against the result cache.
+func (t *tx) account(start time.Duration) {
+	t.conn.tallyMu.Lock()
+	defer t.conn.tallyMu.Unlock()
+	t.conn.tally.spent += clock() - start - t.ranFor
+	t.ranFor = 0
 }
 
 func isolationOf(opts driver.TxOptions) string {

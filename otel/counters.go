@@ -14,7 +14,7 @@ import (
 // reading is one metric with its value. Names follow SHOW CACHE STATS.
 type reading struct {
 	name, unit, description string
-	// falls is set for a size, and not for a count that only grows.
+	// falls is set for a size or a balance, and not for a count that only grows.
 	falls bool
 	value int64
 	// If reasonKey is set, byReason stands in for value.
@@ -66,7 +66,8 @@ func poolReadings(s driver.Stats) []reading {
 		size("result.raw_bytes", "By", s.ResultRawBytes, "Size of the cached results before compression."),
 		size("result.stored_bytes", "By", s.ResultStoredBytes, "Size of the cached results after compression."),
 		size("result.compressed_entries", "{result}", s.ResultCompressed, "Cached results that are compressed."),
-		count("result.saved_microseconds", "us", uint64(s.ResultTimeSaved.Microseconds()), "Database time that result hits have saved."),
+		size("result.saved_microseconds", "us", s.ResultTimeSaved.Microseconds(), "Time that result hits have saved, less the time spent. A loss is negative."),
+		count("result.spent_microseconds", "us", uint64(s.ResultTimeSpent.Microseconds()), "Time of the result cache's own work."),
 		count("result.wider_hits", "{call}", s.ResultWiderHits, "Reads worked out from a wider result."),
 		count("result.shared_fills", "{call}", s.ResultSharedFills, "Reads answered by another connection's query."),
 		count("result.remote_hits", "{call}", s.ResultRemoteHits, "Reads fetched from Redis."),

@@ -102,7 +102,8 @@ func New(opts Options) (*Cache, error) {
 		return nil, fmt.Errorf("result cache: %w", err)
 	}
 	if watcher, ok := opts.Watcher.(feed.RowSource); ok {
-		watcher.ReportRowsTo(c.changes.ReportRows)
+		// Results from the shared tier were read by others, and so cannot be confirmed.
+		watcher.ReportRowsTo(c.changes.ReportRows, opts.Shared != nil)
 	}
 	if opts.Watcher != nil {
 		report := func(change Change) { c.changes.Report(importChange(change), freshness.Watcher) }
@@ -156,6 +157,10 @@ func (c *Cache) Stats() Stats {
 		Invalidations: c.changes.Invalidations(),
 		Entries:       stored.Entries, Bytes: stored.Bytes, Pages: stored.Pages,
 		Compressed: stored.Packed, RawBytes: stored.RawBytes, StoredBytes: stored.StoredBytes,
+	}
+	s.Spent = time.Duration(n.recording.Load()) + c.schema.Spent()
+	if watcher, ok := c.opts.Watcher.(feed.Spender); ok {
+		s.Spent += watcher.Spent()
 	}
 	s.Hits = n.byStatus[Hit].Load() + s.WiderHits + s.SharedFills + s.RemoteHits
 	return s

@@ -48,6 +48,8 @@ func (r *request) explain() Explanation {
 	case x.Reason != "":
 	case rd.literalsSayNow():
 		x.Reason = reasonClock
+	case r.shape.admission.isLosing() && !r.hint.OptsIn():
+		x.Reason = reasonWasted
 	default:
 		x.Reason = rd.noted(r.cache.store.Find(rd.hash))
 	}

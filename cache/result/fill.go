@@ -29,6 +29,8 @@ type fill struct {
 	source *wider.Source
 	// took is the time spent waiting for the driver, and not for the caller.
 	took time.Duration
+	// stepEnded is when the driver gave the last row.
+	stepEnded time.Duration
 	// demanded is set if the caller has asked for the result to be stored.
 	demanded bool
 

@@ -63,6 +63,7 @@ func (fs *flights) join(r *read) (*flight, *store.Entry) {
 	}
 	fs.mu.Unlock()
 
+	defer func(start time.Time) { r.conn.host.Waited(time.Since(start)) }(time.Now())
 	poll := time.NewTicker(flightPoll)
 	defer poll.Stop()
 	for {

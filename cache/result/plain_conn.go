@@ -3,6 +3,7 @@ package result
 import (
 	"context"
 	"database/sql/driver"
+	"time"
 
 	"github.com/cachingsql/cachingsql/internal/connstate"
 	"github.com/cachingsql/cachingsql/internal/dialect"
@@ -25,6 +26,8 @@ func (*plainConn) Loader() *schema.Loader    { return nil }
 func (*plainConn) Birth() schema.Birth       { return schema.Birth{} }
 func (*plainConn) MemoryName() string        { return schema.AnyMemory }
 func (*plainConn) TakeTransactionID() uint32 { return 0 }
+func (*plainConn) WillStore()                {}
+func (*plainConn) Waited(time.Duration)      {}
 func (*plainConn) Decoder() wire.Decoder     { return nil }
 
 // Sync takes a no for less than the server's word, since code may have opened a transaction unseen.

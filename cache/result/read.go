@@ -8,6 +8,7 @@ import (
 
 	"github.com/cachingsql/cachingsql/cache/result/internal/store"
 	"github.com/cachingsql/cachingsql/internal/dialect"
+	"github.com/cachingsql/cachingsql/internal/feed"
 	"github.com/cachingsql/cachingsql/internal/footprint"
 	"github.com/cachingsql/cachingsql/internal/freshness"
 	"github.com/cachingsql/cachingsql/internal/saving"
@@ -40,6 +41,9 @@ type read struct {
 
 // answer serves the call, or runs it.
 func (r *request) answer(run Runner) (driver.Rows, Outcome, error) {
+	if r.refusal == reasonWasted {
+		r.countRest()
+	}
 	if r.refusal != "" {
 		return r.bypass(run, r.refusal)
 	}
@@ -57,7 +61,6 @@ func (r *request) answer(run Runner) (driver.Rows, Outcome, error) {
 	}
 	switch {
 	case rows != nil:
-		r.shape.noteHit()
 		return rd.serve(run, rows, Hit)
 	case reason.isNote(), reason == reasonWriteInProgress:
 		return r.bypass(run, reason)
@@ -68,6 +71,7 @@ func (r *request) answer(run Runner) (driver.Rows, Outcome, error) {
 }
 
 func (r *read) serve(run Runner, rows *storedRows, status Status) (driver.Rows, Outcome, error) {
+	r.shape.admission.noteHit(status)
 	var saved time.Duration
 	if r.entry != nil {
 		saved = r.cache.store.Saves(r.entry, r.shape.kind)
@@ -259,10 +263,16 @@ func (r *read) miss(run Runner, reason Reason) (driver.Rows, Outcome, error) {
 		return r.serve(run, rows, status)
 	}
 
+	if confirmer, must := r.conn.watcher.(feed.Confirmer); must && !confirmer.Confirm(r.ctx, r.plan.Tables) {
+		r.cache.flights.leave(f, failed, nil)
+		return r.bypass(run, reasonNoCatalog)
+	}
 	r.conn.fill.begin(r, f)
+	r.conn.host.WillStore()
 	live, outcome, err := r.run(run, true)
 	if outcome.Status, outcome.Reason = Miss, reason; reason == reasonInvalidated && !isSkip(err) {
 		r.blame(culprit)
+		r.noteWaste()
 	}
 	return live, outcome, err
 }

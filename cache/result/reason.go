@@ -41,6 +41,7 @@ const (
 const (
 	reasonTooLarge  Reason = "too_large"
 	reasonValueType Reason = "value_type"
+	reasonWasted    Reason = "invalidated_before_use"
 )
 
 // Reasons for a miss.

@@ -188,6 +188,8 @@ func (r *request) admit() Reason {
 		return reasonValueType
 	case !r.inTime:
 		return reasonCancelled
+	case r.shape.admission.isResting() && !r.hint.OptsIn():
+		return reasonWasted
 	case r.conn.watcher != nil && !r.conn.watcher.Live(r.ctx):
 		return reasonWatcherDown
 	}

@@ -17,6 +17,10 @@ type liveRows struct {
 	conn      *connection
 	statement execution
 	err       error // the first that the rows gave
+	// spent is the time of the fill. It costs nothing if that is a comparison in shadow mode, which
+	// reports what serving would save.
+	spent time.Duration
+	costs bool
 	// filling is set if the connection's fill, while it is active, is of these rows.
 	filling bool
 	// returning is the same for the connection's returning.
@@ -30,11 +34,12 @@ func (c *connection) watch(inner driver.Rows, st execution, filling bool) driver
 	// Statements nested in these rows must not rely on what this one is changing.
 	c.followCode(&st)
 	rows := forward.Rows{Rows: inner}
+	costs := filling && (!c.fill.comparing || !c.cache.isShadow())
 	if filling {
 		rows.Rows = c.withSources(inner)
 		c.fill.describe(rows)
 	}
-	return withScanner(liveRows{Rows: rows, conn: c, statement: st, filling: filling, returning: c.returning.open(inner)}, inner)
+	return withScanner(liveRows{Rows: rows, conn: c, statement: st, filling: filling, costs: costs, returning: c.returning.open(inner)}, inner)
 }
 
 // fill returns the fill of these rows, or nil.
@@ -63,7 +68,8 @@ func (r *liveRows) beginStep() time.Duration {
 
 func (r *liveRows) endStep(began time.Duration) {
 	if f := r.fill(); f != nil {
-		f.took += r.conn.cache.clock.Now() - began
+		f.stepEnded = r.conn.cache.clock.Now()
+		f.took += f.stepEnded - began
 	}
 }
 
@@ -77,7 +83,9 @@ func (r *liveRows) record(values []driver.Value, err error) {
 		r.conn.returning.add(values, err == nil)
 	case f == nil:
 	case err == nil:
+		began := f.stepEnded // the fill may be given up
 		f.add(r.Rows, values)
+		r.spent += r.conn.cache.clock.Now() - began
 	default:
 		f.end(r.Rows)
 	}
@@ -116,7 +124,12 @@ func (r *liveRows) Close() error {
 	c := r.conn
 	c.openRows--
 	if r.filling && c.fill.active() {
+		began := c.cache.clock.Now()
 		c.fill.finish()
+		r.spent += c.cache.clock.Now() - began
+	}
+	if r.costs {
+		c.cache.counters.recording.Add(int64(r.spent))
 	}
 	if r.returning && r.err == nil {
 		c.narrow()

@@ -28,8 +28,7 @@ type shape struct {
 	header atomic.Pointer[store.Header] // of the last result
 	// scansNatively is set once a caller has scanned into a type that only the driver knows.
 	scansNatively atomic.Bool
-	// storedSinceHit counts the results stored since the last hit.
-	storedSinceHit atomic.Uint32
+	admission     admission
 }
 
 // shapeOf returns the shape of a call, from its slot if it can.

@@ -2,6 +2,7 @@ package result
 
 import (
 	"sync/atomic"
+	"time"
 
 	"github.com/cachingsql/cachingsql/pagecache"
 )
@@ -23,6 +24,9 @@ type Stats struct {
 	Mismatches uint64 // differed from it
 	Undecided  uint64 // differed, but a write or the database's own freedom may explain that
 
+	// Spent is the time of the cache's own work, apart from what is done within a call of a [Session].
+	Spent time.Duration
+
 	// The sizes include results that a write or their age has made useless, for a moment.
 	Entries    int
 	Compressed int   // of the entries
@@ -34,8 +38,9 @@ type Stats struct {
 }
 
 type counters struct {
-	byStatus [len(statusNames)]atomic.Uint64
-	stores   atomic.Uint64
+	byStatus  [len(statusNames)]atomic.Uint64
+	stores    atomic.Uint64
+	recording atomic.Int64 // the time spent on rows as their callers read them
 
 	verified, mismatches, undecided atomic.Uint64
 }

@@ -5,14 +5,12 @@ import (
 	"database/sql"
 	sqldriver "database/sql/driver"
 
-	"github.com/jackc/pgx/v5/pgproto3"
-
 	"github.com/cachingsql/cachingsql/driver/cachingpg/internal/splice"
 )
 
-// beginRequests holds what pgx sends for the options that no server refuses. A standby refuses SERIALIZABLE.
-var beginRequests = func() map[sqldriver.TxOptions]*[]byte {
-	requests := map[sqldriver.TxOptions]*[]byte{}
+// begins has what pgx sends for the options that no server refuses. A standby refuses SERIALIZABLE.
+var begins = func() map[sqldriver.TxOptions]*splice.Begin {
+	all := map[sqldriver.TxOptions]*splice.Begin{}
 	for level, text := range map[sql.IsolationLevel]string{
 		sql.LevelDefault:         "begin",
 		sql.LevelReadUncommitted: "begin isolation level read uncommitted",
@@ -21,26 +19,31 @@ var beginRequests = func() map[sqldriver.TxOptions]*[]byte {
 		sql.LevelSnapshot:        "begin isolation level repeatable read",
 	} {
 		isolation := sqldriver.IsolationLevel(level)
-		requests[sqldriver.TxOptions{Isolation: isolation}] = new(splice.Encode(&pgproto3.Query{String: text}))
-		requests[sqldriver.TxOptions{Isolation: isolation, ReadOnly: true}] = new(splice.Encode(&pgproto3.Query{String: text + " read only"}))
+		all[sqldriver.TxOptions{Isolation: isolation}] = splice.NewBegin(text)
+		all[sqldriver.TxOptions{Isolation: isolation, ReadOnly: true}] = splice.NewBegin(text + " read only")
 	}
-	return requests
+	return all
 }()
 
-// Begin sends BEGIN at once, so that the transaction's time is right, and leaves its
-// reply to the next request. That starts with SAVEPOINT, which fails outside a transaction,
-// so the server skips the rest of it if BEGIN has failed.
+// Begin sends BEGIN at once, so that the transaction's time is right, and leaves its reply to the next request.
 func (s *session) Begin(ctx context.Context, opts sqldriver.TxOptions) (sqldriver.Tx, error) {
 	if err := s.pingIfDue(ctx); err != nil {
 		return nil, err
 	}
+	var begin *splice.Begin
 	if s.trustsBegin() && !s.InTransaction() {
-		s.wire.ArmBegin(beginRequests[opts])
+		begin = begins[opts]
+		s.wire.ArmBegin(begin)
 		defer s.wire.ArmBegin(nil)
 	}
 	tx, err := s.std.BeginTx(ctx, opts)
 	if err == nil && !s.engine.begun.Load() {
 		s.engine.begun.Store(true)
+	}
+	if err == nil && s.wire.BeginUnsettled() { // and so no tracer has sent anything since
+		level := sql.IsolationLevel(opts.Isolation)
+		s.run.start(begin, s.wire.Sent())
+		s.run.readCommitted = level == sql.LevelReadCommitted || (level == sql.LevelDefault && !s.engine.isolates.Load())
 	}
 	return tx, err
 }

@@ -144,8 +144,11 @@ func (st *guardedStatement) describe(described []*pgconn.StatementDescription, h
 func (st *guardedStatement) complete(facts *parameterize.Facts, rewrite *parameterize.Rewrite, columns []pgconn.FieldDescription, tested bool) (known bool) {
 	st.limits, known = storedLimits(st.session.pg, facts, rewrite, columns)
 	st.qualified, st.dated, st.lifted = hasQualifiedNames(facts), rewrite.InlineDated, rewrite.Lifted
-	if !tested { // what a name guard tests can change without a lock
-		st.repeats = newRepeats(facts, rewrite)
+	// What a name guard tests can change without a lock. A bad string fails in Bind, and only the original
+	// text gives the bare driver's error.
+	st.repeatable = !tested
+	for _, literal := range rewrite.Literals() {
+		st.repeatable = st.repeatable && facts.Slots[literal].Class != parameterize.String
 	}
 	return known
 }

@@ -55,11 +55,10 @@ type extraWork struct {
 	replies []byte
 }
 
-// runDescribed returns a refusal only if the call provably did not run. extra may be nil.
+// runDescribed returns a refusal only if the call provably did not run, or was harmless. extra may be nil.
 func (u *unpreparedRunner) runDescribed(ctx context.Context, call *dialect.Call, types *dialect.Types, extra *extraWork) (dialect.Reply, error) {
 	s := u.session
-	inTransaction := s.InTransaction()
-	if inTransaction && !s.engine.probed.Load() {
+	if s.InTransaction() && !s.engine.probed.Load() {
 		if err := s.probe(ctx); err != nil {
 			return dialect.Reply{}, err
 		}
@@ -67,7 +66,26 @@ func (u *unpreparedRunner) runDescribed(ctx context.Context, call *dialect.Call,
 	if err := s.fillSlot(ctx, u.describedAs(splice.Unnamed, types)); err != nil {
 		return dialect.Reply{}, err
 	}
-	sp := s.newSplice(splice.Bind, splice.Unnamed)
+	harmless, err := s.learnHarmless(ctx, call)
+	if err != nil {
+		return dialect.Reply{}, err
+	}
+	s.syncRun()
+	var reply dialect.Reply
+	if harmless && extra == nil && s.mayCheckAfterwards(call, types) {
+		reply, err = u.runUnchecked(ctx, call, types)
+	} else {
+		reply, err = u.runChecked(ctx, call, types, extra)
+	}
+	if err == nil {
+		s.extendRun(call, harmless)
+	}
+	return reply, err
+}
+
+func (u *unpreparedRunner) runChecked(ctx context.Context, call *dialect.Call, types *dialect.Types, extra *extraWork) (dialect.Reply, error) {
+	s := u.session
+	inTransaction, sp := s.InTransaction(), s.newSplice(splice.Bind, splice.Unnamed)
 	before, noWait := sp.Start(), inTransaction && s.mustNotWait()
 	if inTransaction {
 		openSavepoint(&before, noWait)
@@ -87,13 +105,13 @@ func (u *unpreparedRunner) runDescribed(ctx context.Context, call *dialect.Call,
 		releaseSavepoint(&before, noWait)
 	}
 	// From here on, an error is the caller's own.
-	sp.Hide, sp.HasSavepoint = before.Replies, inTransaction
+	sp.Hide = before.Replies
 	before.Add(0, &pgproto3.Parse{Query: call.Scan.Text})
 	if sp.Before = before.Bytes; len(types.Columns) > 0 {
 		sp.After = append(sp.After, describePortal...) // for the columns' names as they are now
 	}
 
-	reply, cause, err := s.sendGuarded(ctx, sp, call, call.Args, noWait)
+	reply, cause, err := s.sendGuarded(ctx, sp, call, call.Args, rescue{savepoint: inTransaction, noWait: noWait})
 	switch {
 	case cause != nil:
 		u.checkFailed = types != untyped
@@ -104,6 +122,24 @@ func (u *unpreparedRunner) runDescribed(ctx context.Context, call *dialect.Call,
 	}
 	if extra != nil && sp.Hidden == sp.Hide {
 		extra.replies = sp.Recorded
+	}
+	return reply, err
+}
+
+// runUnchecked leaves the types for the server to find, as it does for a new text.
+func (u *unpreparedRunner) runUnchecked(ctx context.Context, call *dialect.Call, types *dialect.Types) (dialect.Reply, error) {
+	sp := u.session.newSplice(splice.Bind, splice.Unnamed)
+	before := sp.Start()
+	before.Add(1, &pgproto3.Parse{Query: call.Scan.Text})
+	sp.Before, sp.Hide = before.Bytes, before.Replies
+	reply, cause, err := u.session.sendUnchecked(ctx, sp, "", call, types)
+	// With the right types, a failure in Bind is the caller's own, which the original text gives again.
+	u.checkFailed = (cause != nil || dialect.RefusalOf(err) == refusedTypes) && !sp.Describes(types.Parameters, types.Columns)
+	if u.checkFailed {
+		call.Description.Forget()
+	}
+	if cause != nil {
+		err = refusedTypes
 	}
 	return reply, err
 }

@@ -17,13 +17,14 @@
 //   - The unpreparedRunner sends any other text: behind the type check, or after asking for its types.
 //
 // internal/splice puts guards and checks into the request that pgx writes, so they cost no round
-// trip. sendGuarded in slot.go is the one place that decides whether a call did not run.
+// trip. sendGuarded in slot.go decides whether such a call did not run. Three files leave protection out
+// where it guards nothing: unguarded.go the guards, restart.go the savepoint, and harmless.go the type check.
 // internal/watch has the replication stream and the listener.
 //
 // # Guards
 //
 // PostgreSQL fixes an untyped parameter's type when the statement is prepared. After ALTER COLUMN v
-// TYPE text, a cached SET v = $1 would still read '007' as the integer 7. So each cached call is
+// TYPE text, a cached SET v = $1 would still read '007' as the integer 7. So a cached call is
 // sent as one request, whose savepoint is there only inside a transaction:
 //
 //	SAVEPOINT   Bind statement   guards   RELEASE   Execute   Sync
@@ -43,9 +44,7 @@
 // Bind comes first, so the statement holds its own locks before any guard runs: no DDL can come in
 // between, and the guards add no deadlock. Describe checks no privilege, so an insert-only role
 // works. The savepoint ends before Execute: an error ahead of that proves that nothing ran, and
-// costs the transaction nothing. A pooler's error proves nothing. A read of plain tables that is
-// repeated in a transaction, with nothing in between, already holds its locks and goes without
-// both.
+// costs the transaction nothing. A pooler's error proves nothing.
 //
 // If the error is the caller's, such as a lock timeout, the wrapper undoes the savepoint and fails
 // the transaction, which frees its locks as on bare pgx. Under statement_timeout, and on a standby,

@@ -30,6 +30,10 @@ type pgEngine struct {
 	proxied, begun atomic.Bool
 	// oddRequests is set once a hook has made a request that the wire did not understand.
 	oddRequests atomic.Bool
+	// isolates is set if any may begin a transaction above READ COMMITTED by default.
+	isolates atomic.Bool
+	// ddl counts the pool's changes to the schema that are left to the guards.
+	ddl atomic.Uint64
 }
 
 func (*pgEngine) Dialect() parameterize.Dialect { return parameterize.PostgreSQL }
@@ -53,6 +57,7 @@ func (e *pgEngine) NewSession(_ context.Context, bare sqldriver.Conn, state *con
 	s.peer.recent = isRecent(s.pg)
 	s.traced = config.Tracer != nil
 	s.plansEachCall = config.DefaultQueryExecMode != pgx.QueryExecModeCacheStatement
+	s.keepsTypes = !s.plansEachCall || config.DefaultQueryExecMode == pgx.QueryExecModeCacheDescribe
 	s.simpleProtocol = config.DefaultQueryExecMode == pgx.QueryExecModeSimpleProtocol
 	s.textMode = s.simpleProtocol || config.DefaultQueryExecMode == pgx.QueryExecModeExec
 	s.names = newStatementNames()

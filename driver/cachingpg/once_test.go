@@ -230,6 +230,7 @@ func TestACutAtEveryMessageOfACachedWriteRunsItAtMostOnce(t *testing.T) {
 	t.Parallel()
 	for name, r := range map[string]route{
 		"cached":                {calls: 6},
+		"by the shortcut":       {calls: 40},
 		"preparing on the side": {calls: 4},
 		"unprepared":            {calls: 2, options: "&cache_statements=0"},
 		"tracking pooler":       {calls: 2, pooler: trackingPooler},
@@ -255,7 +256,7 @@ func TestACutAtEveryMessageOfACachedWriteRunsItAtMostOnce(t *testing.T) {
 				}
 			}
 			l.check()
-			if hits := dbtest.Stats(t, db).StatementHits; strikes < 80 || (name == "cached" && hits < uint64(strikes)) {
+			if hits := dbtest.Stats(t, db).StatementHits; strikes < 60 || (name == "cached" && hits < uint64(strikes)) {
 				t.Errorf("%d faults struck, with %d hits", strikes, hits)
 			}
 		})

@@ -21,12 +21,13 @@ type idlePing struct {
 	lost   bool
 	// silence is the time since the connection last left the pool for a call that reached the server.
 	silence time.Duration
+	sent    uint64 // the wire's count at that time
 }
 
 // shouldPing is for stdlib.OptionShouldPing.
 func (p *idlePing) shouldPing(_ context.Context, params stdlib.ShouldPingParams) bool {
-	if p.wire.TakeUsed() {
-		p.silence = 0
+	if sent := p.wire.Sent(); sent != p.sent {
+		p.silence, p.sent = 0, sent
 	}
 	// Hits keep a connection in use, but not alive, as the same calls would on bare pgx.
 	p.silence = min(p.silence, pingAfter) + min(params.IdleDuration, 2*pingAfter)

@@ -45,7 +45,8 @@ func (p *peer) blamesPooler() bool { return p.proxied && p.handovers == p.probed
 // have changed. Such a pooler keeps each text, so all connections send the same.
 const probeSQL = `SELECT EXISTS (SELECT FROM pg_catalog.pg_prepared_statements WHERE name = $1),
 	pg_catalog.pg_backend_pid(), pg_catalog.cardinality(pg_catalog.current_schemas(true)) > 2,
-	pg_catalog.current_setting('statement_timeout') <> '0' OR pg_catalog.pg_is_in_recovery()`
+	pg_catalog.current_setting('statement_timeout') <> '0' OR pg_catalog.pg_is_in_recovery(),
+	pg_catalog.current_setting('default_transaction_isolation') <> 'read committed'`
 
 // probe finds out what is at the other end, before the first statement is prepared, and again after one was missing.
 // A connection that prepares none, as to a pooler's console, sends nothing extra.
@@ -89,7 +90,7 @@ func addProbe(m *splice.Messages, name string) {
 // noteProbe returns a refusal if the connection's statements cannot have guards of their own.
 func (s *session) noteProbe(found [][]byte) error {
 	s.peer.probed, s.peer.probedHandovers = true, s.peer.handovers
-	if len(found) != 4 {
+	if len(found) != 5 {
 		s.unsupported = reasonNotPostgreSQL
 		return &dialect.Refusal{Reason: s.unsupported}
 	}
@@ -105,6 +106,9 @@ func (s *session) noteProbe(found [][]byte) error {
 	if isTrue(found[3]) {
 		s.noWait = true
 		e.noWait.Store(true)
+	}
+	if isTrue(found[4]) {
+		e.isolates.Store(true)
 	}
 	defer e.probed.Store(true)
 	if !isTrue(found[0]) {

@@ -24,10 +24,14 @@ type requestBuffers struct {
 // newSplice returns a splice that closes the statements due to be closed. They go
 // first, so that no error can make the server skip them.
 func (s *session) newSplice(kind byte, statement string) *splice.Splice {
-	closes := splice.Messages{Bytes: s.request.splice.Before[:0]}
+	sp := &s.request.splice
+	closes := splice.Messages{Bytes: sp.Before[:0]}
 	s.names.addCloses(&closes)
-	s.request.splice = splice.Splice{Kind: kind, Statement: statement, Before: closes.Bytes, After: s.request.splice.After[:0], Hide: closes.Replies}
-	return &s.request.splice
+	if cap(sp.Recorded) > splice.MaxKeptBuffer {
+		sp.Recorded = nil
+	}
+	*sp = splice.Splice{Kind: kind, Statement: statement, Before: closes.Bytes, After: sp.After[:0], Hide: closes.Replies, Recorded: sp.Recorded[:0]}
+	return sp
 }
 
 // sendSpliced is send, with a splice in the request.
@@ -85,7 +89,7 @@ func (s *session) protected(ctx context.Context, queue func(*pgconn.Pipeline), s
 	pipeline := s.pg.StartPipeline(ctx)
 	closes := s.names.queueCloses(pipeline)
 	if inTransaction {
-		pipeline.SendQueryParams(splice.SavepointSQL, nil, nil, nil, nil)
+		pipeline.SendQueryParams(savepointSQL, nil, nil, nil, nil)
 	}
 	if noWait {
 		pipeline.SendQueryParams(noWaitSQL, nil, nil, nil, nil)
@@ -95,7 +99,7 @@ func (s *session) protected(ctx context.Context, queue func(*pgconn.Pipeline), s
 		pipeline.SendQueryParams(waitAgainSQL, nil, nil, nil, nil)
 	}
 	if inTransaction {
-		pipeline.SendQueryParams(splice.ReleaseSQL, nil, nil, nil, nil)
+		pipeline.SendQueryParams(releaseSQL, nil, nil, nil, nil)
 	}
 	replies := 0
 	err := drain(pipeline, func(reply any) {

@@ -41,7 +41,12 @@ func (s *session) Run(ctx context.Context, call *dialect.Call) (dialect.Reply, e
 	s.compiler.uncachedCalls++
 	oneTrip := (s.textMode && !call.Prepared) || (call.Exec && len(call.Args) == 0) || call.Scan.Text == ""
 	if oneTrip || !s.ready() || slices.ContainsFunc(call.Args, isExecMode) {
-		return s.send(ctx, call.Exec, call.Scan.Text, call.Args)
+		s.syncRun()
+		reply, err := s.send(ctx, call.Exec, call.Scan.Text, call.Args)
+		if err == nil && call.Exec {
+			s.extendRun(call, false)
+		}
+		return reply, err
 	}
 	return s.unprepared.run(ctx, call)
 }

@@ -8,12 +8,16 @@ import (
 	"github.com/jackc/pgx/v5/pgproto3"
 
 	"github.com/cachingsql/cachingsql/driver/cachingpg/internal/splice"
+	"github.com/cachingsql/cachingsql/internal/dialect/postgres"
 )
 
 const (
-	undoSQL = "ROLLBACK TO cachingsql; " + splice.ReleaseSQL
-	// failSQL undoes the savepoint, and then fails. The name is for the server's log.
-	failSQL = undoSQL + `; RELEASE "cachingsql: passing on the previous error"`
+	savepointSQL = "SAVEPOINT cachingsql"
+	releaseSQL   = "RELEASE cachingsql"
+	undoSQL      = "ROLLBACK TO cachingsql; " + releaseSQL
+	// passOnSQL fails the transaction. The name is for the server's log.
+	passOnSQL = `RELEASE "cachingsql: passing on the previous error"`
+	failSQL   = undoSQL + "; " + passOnSQL
 
 	// Between these two, a lock that is not free is an error. Neither gives a row.
 	noWaitSQL = `SELECT WHERE pg_catalog.set_config('lock_timeout', pg_catalog.concat('1', pg_catalog.left(
@@ -58,12 +62,12 @@ func (f *fixedStatement) appendTo(m *splice.Messages) {
 
 func newSavepoint(newName func() string) savepoint {
 	s := savepoint{
-		release:   newFixedStatement(newName(), splice.ReleaseSQL, 0),
+		release:   newFixedStatement(newName(), releaseSQL, 0),
 		number:    newFixedStatement(newName(), numberSQL, 1),
 		noWait:    newFixedStatement(newName(), noWaitSQL, 0),
 		waitAgain: newFixedStatement(newName(), waitAgainSQL, 0),
 	}
-	s.parse.Add(1, &pgproto3.Parse{Query: splice.SavepointSQL})
+	s.parse.Add(1, &pgproto3.Parse{Query: savepointSQL})
 	s.run.Add(2, &pgproto3.Bind{}, &pgproto3.Execute{})
 	return s
 }
@@ -94,7 +98,7 @@ func (s *savepoint) forget() {
 
 // openSavepoint and releaseSavepoint are enclose for a server that may have none of our statements.
 func openSavepoint(m *splice.Messages, noWait bool) {
-	if m.RunUnnamed(splice.SavepointSQL); noWait {
+	if m.RunUnnamed(savepointSQL); noWait {
 		m.RunUnnamed(noWaitSQL)
 	}
 }
@@ -103,7 +107,7 @@ func releaseSavepoint(m *splice.Messages, noWait bool) {
 	if noWait {
 		m.RunUnnamed(waitAgainSQL)
 	}
-	m.RunUnnamed(splice.ReleaseSQL)
+	m.RunUnnamed(releaseSQL)
 }
 
 // recoverFrom deals with an error from before the caller's statement ran. If the
@@ -141,9 +145,23 @@ const lockNotAvailable = "55P03"
 // isMomentary reports whether an error is about the moment, and not about the rewrite
 // or its age. Sending the text again would wait a second time, or ignore a cancellation.
 func isMomentary(err *pgconn.PgError) bool {
+	// The server has this code for a Bind that was made for other types. A pooler's errors have it too, and no routine.
+	const protocolViolation = "08P01"
+	if err.Code == protocolViolation && err.Routine != "" && err.SeverityUnlocalized == "ERROR" {
+		return false
+	}
 	switch err.Code[:min(2, len(err.Code))] {
 	case "08", "25", "40", "53", "57", "58":
 		return true
 	}
 	return err.Code == lockNotAvailable
+}
+
+// staleCause returns the server's error, unless it is none that the age of a statement or of its types could explain.
+func staleCause(err error) *pgconn.PgError {
+	cause, _ := errors.AsType[*pgconn.PgError](err)
+	if cause == nil || isMomentary(cause) || !(postgres.Errors{}).IsVerdict(err) {
+		return nil
+	}
+	return cause
 }

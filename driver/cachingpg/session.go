@@ -34,12 +34,15 @@ type session struct {
 	compiler   compiler
 	unprepared unpreparedRunner
 	savepoint  savepoint
+	run        harmlessRun
 	request    requestBuffers
 
 	// These say how pgx is configured.
 	traced, simpleProtocol bool
 	// plansEachCall is set if it reuses no plan, and textMode if it sends arguments and fetches rows as text.
 	plansEachCall, textMode bool
+	// keepsTypes is set if it asks for a text's types only once.
+	keepsTypes bool
 
 	// unsupported is why the server, or a pooler before it, can have no cached statement.
 	unsupported string
@@ -53,8 +56,6 @@ type session struct {
 	// to the original text. RELEASE and Sync restart statement_timeout, and a standby ends
 	// the session that meets a recovery conflict inside a savepoint.
 	noWait bool
-	// previous is the last cached statement, if that ran in a transaction and succeeded.
-	previous *guardedStatement
 
 	// numbers is set if writes ask for transactionID.
 	numbers       bool
@@ -163,6 +164,9 @@ func (s *session) Effect(statement dialect.Sent) dialect.Effect {
 		sets.Timeout = statement.Mentions("statement_timeout")
 	}
 	s.changedRole, s.noWait = s.changedRole || sets.Role, s.noWait || sets.Timeout
+	if sets.Isolation {
+		s.engine.isolates.Store(true)
+	}
 	temporary := statement.Kind == parameterize.Schema && effect == dialect.OnConnection
 	switch {
 	case !s.layered && (sets.Role || sets.SearchPath || temporary || statement.StartsWith("CREATE", "SCHEMA")):
@@ -174,6 +178,7 @@ func (s *session) Effect(statement dialect.Sent) dialect.Effect {
 		statement.StartsWith("CREATE", "TABLE"), statement.StartsWith("DROP", "TABLE"), statement.StartsWith("CREATE", "INDEX"):
 		// The guards cover these, which some applications send in every transaction.
 		effect = dialect.NoEffect
+		s.engine.ddl.Add(1)
 	}
 	if effect != dialect.NoEffect {
 		s.savepoint.forget()
@@ -184,7 +189,7 @@ func (s *session) Effect(statement dialect.Sent) dialect.Effect {
 // Unwrapped needs to drop nothing, as the guards see to what raw use may do.
 func (s *session) Unwrapped() dialect.Effect {
 	s.savepoint.forget()
-	s.previous = nil
+	s.engine.ddl.Add(1)
 	s.peer.handovers++
 	return dialect.NoEffect
 }

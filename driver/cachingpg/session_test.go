@@ -189,38 +189,6 @@ func TestATemporaryTableInEachTransactionKeepsTheCache(t *testing.T) {
 	dbtest.Equal(t, "prepares", dbtest.Stats(t, db).Prepares, 1)
 }
 
-func TestOnlyARepeatedReadOfPlainTablesDoesWithoutItsSavepoint(t *testing.T) {
-	t.Parallel()
-	needVersion(t, 14, "the count of a statement's plans")
-	db, outside := open(t, "", oneRow+`CREATE FUNCTION unseen(id int) RETURNS int LANGUAGE plpgsql AS $$BEGIN
-		IF current_setting('app.armed', true) = 'on' THEN EXECUTE 'DEALLOCATE ALL'; END IF; RETURN id; END$$;
-		CREATE VIEW hiding AS SELECT id, v, unseen(id) FROM m`)
-	// A transaction's subtransactions cannot be seen, but each runs RELEASE once.
-	releases := func(q dbtest.Querier) string {
-		return dbtest.Text(t, q, fmt.Sprintf("SELECT generic_plans + custom_plans FROM pg_prepared_statements WHERE statement LIKE 'RELEASE%%' /* %d */", asked.Add(1)))
-	}
-	repeat := func(q dbtest.Querier, table, want string) {
-		for range 20 {
-			dbtest.Equal(t, "rows", dbtest.Text(t, q, "SELECT * FROM "+table+" WHERE id = $1", 1), want)
-		}
-	}
-	tx := dbtest.Begin(t, db)
-	repeat(tx, "m", "1|one")
-	dbtest.Equal(t, "savepoints", releases(tx), "9")
-	repeat(tx, "m", "1|one")
-	dbtest.Equal(t, "savepoints", releases(tx), "10")
-	dbtest.Check(t, tx.Commit())
-
-	dbtest.Exec(t, outside, "ALTER TABLE m ADD w int")
-	tx = dbtest.Begin(t, db)
-	repeat(tx, "m", "1|one|NULL")
-	repeat(tx, "hiding", "1|one|1")
-	dbtest.Exec(t, tx, "SET LOCAL app.armed = on")
-	repeat(tx, "hiding", "1|one|1")
-	repeat(tx, "m", "1|one|NULL")
-	dbtest.Check(t, tx.Commit())
-}
-
 func TestARawBeginIsProtectedAndAnErrorStillAbortsIt(t *testing.T) {
 	t.Parallel()
 	db, outside := open(t, "", oneRow)

@@ -3,6 +3,7 @@ package cachingpg
 import (
 	"context"
 	sqldriver "database/sql/driver"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
@@ -68,15 +69,26 @@ func (s *session) sendSlot(ctx context.Context, call *dialect.Call, args []sqldr
 	return s.send(ctx, call.Exec, text, args, options...)
 }
 
-// sendGuarded runs the slot's statement behind the splice's guards. It is the one place that
-// decides whether a call provably did not run. It then returns a refusal, or else the cause:
-// the server's own error from a guard, whose savepoint has been undone.
-func (s *session) sendGuarded(ctx context.Context, sp *splice.Splice, call *dialect.Call, args []sqldriver.NamedValue, noWait bool) (
+// timePerReply is about what each message of a guard or a savepoint adds to a call on loopback. The
+// client cannot time them apart from the call.
+const timePerReply = 3 * time.Microsecond
+
+// rescue says how a transaction gets over an error from before the caller's statement ran.
+type rescue struct {
+	// savepoint is set if the request has one, and noWait if it has noWaitSQL too.
+	savepoint, noWait bool
+	// restart is set if the transaction may be begun again instead.
+	restart bool
+}
+
+// sendGuarded runs the slot's statement behind the splice's guards. If the call provably did not run, it returns
+// a refusal, or else the cause: the server's own error from a guard, whose harm to the transaction has been undone.
+func (s *session) sendGuarded(ctx context.Context, sp *splice.Splice, call *dialect.Call, args []sqldriver.NamedValue, by rescue) (
 	reply dialect.Reply, cause *pgconn.PgError, err error,
 ) {
 	inTransaction := s.InTransaction()
-	s.previous = nil
 	reply, sent, err := s.sendSpliced(sp, func() (dialect.Reply, error) { return s.sendSlot(ctx, call, args) })
+	call.Guarding += time.Duration(max(0, sp.Hidden-1)) * timePerReply // the first may be to the caller's Bind
 	if s.takeNumber(sp); err != nil || sent != splice.Spliced {
 		s.savepoint.forget()
 	}
@@ -93,11 +105,16 @@ func (s *session) sendGuarded(ctx context.Context, sp *splice.Splice, call *dial
 		// It may have run, without its guards. Its outcome stands, and no other runs so.
 		s.unsupported = "request_not_understood"
 		return reply, nil, err
-	case !sp.Failed || (inTransaction && !sp.HasSavepoint) || !(postgres.Errors{}).IsVerdict(err):
+	case !sp.Failed || !(postgres.Errors{}).IsVerdict(err):
 		// The server holds its replies back until Sync, so a pooler's error can overtake them all.
 		return reply, nil, err
+	case inTransaction && !by.savepoint:
+		if cause = staleCause(err); cause != nil && by.restart && s.restart(ctx) {
+			return dialect.Reply{}, cause, nil
+		}
+		return reply, nil, err
 	}
-	if cause, err = s.recoverFrom(ctx, err, inTransaction, noWait); cause != nil && cause.Code == lockNotAvailable {
+	if cause, err = s.recoverFrom(ctx, err, inTransaction, by.noWait); cause != nil && cause.Code == lockNotAvailable {
 		return dialect.Reply{}, nil, refusedLock
 	}
 	return dialect.Reply{}, cause, err

@@ -27,10 +27,12 @@ type guardedStatement struct {
 	description pgconn.StatementDescription
 	guards      splice.Messages
 	limits      []limit
-	lifted      int // parameters that stood for literals when it was prepared
-	repeats     repeats
-	qualified   bool // it names a schema
-	dated       bool // it holds a constant that was read under settings
+	lifted      int  // parameters that stood for literals when it was prepared
+	repeatable  bool // its locks alone keep it from failing in Bind
+	pass        guardPass
+	run         uint64 // the last harmlessRun in which it ran
+	qualified   bool   // it names a schema
+	dated       bool   // it holds a constant that was read under settings
 	settings    dateSettings
 	mismatches  int // calls in a row under other settings
 	broken      bool
@@ -77,31 +79,75 @@ func (st *guardedStatement) Run(ctx context.Context, call *dialect.Call, args []
 	if err := s.fillSlot(ctx, &st.description); err != nil {
 		return dialect.Reply{}, err
 	}
-	repeat, err := st.isSafeRepeat(ctx)
+	if st.guards.Replies == 0 {
+		st.pass = s.newGuardPass(call)
+	}
+	guards := st.needsParse() || (st.guards.Replies > 0 && !s.maySkipGuards(st.pass, call, st.description.ParamOIDs, args))
+	if s.InTransaction() {
+		return st.runInTransaction(ctx, call, args, guards)
+	}
+	if asksNumber := s.numbers && call.Facts.Writes; !guards && !asksNumber {
+		switch reply, outcome, err := st.sendAlone(ctx, call, args); outcome {
+		case ran:
+			return reply, err
+		case failedInBind:
+			return reply, st.refuse(call, staleCause(err))
+		case unsent:
+		}
+	}
+	return st.sendSpliced(ctx, call, args, guards, rescue{})
+}
+
+func (st *guardedStatement) runInTransaction(ctx context.Context, call *dialect.Call, args []sqldriver.NamedValue, guards bool) (dialect.Reply, error) {
+	s := st.session
+	harmless, err := s.learnHarmless(ctx, call)
 	if err != nil {
 		return dialect.Reply{}, err
 	}
-
-	inTransaction := s.InTransaction()
-	sp := s.newSplice(splice.Bind, st.description.Name)
-	if !repeat {
-		st.guard(sp, call, inTransaction)
+	s.syncRun()
+	var by rescue
+	switch holdsLocks := harmless && st.run == s.run.id; {
+	case holdsLocks && (st.repeatable || (!guards && call.Lifted == 0)):
+		guards = false
+	case s.mayRestart(call, guards):
+		by.restart = true
+	default:
+		by.savepoint, by.noWait = true, s.noWait
 	}
-	reply, cause, err := s.sendGuarded(ctx, sp, call, args, inTransaction && s.noWait)
-	switch {
-	case cause != nil:
-		st.broken = true
-		refusal := s.refusalFor(cause)
-		if refusal.Reason == dialect.ReasonStale {
-			call.Description.Forget()
-		}
-		return reply, refusal
-	case dialect.RefusalOf(err) == refusedByPgx:
-		st.broken = true
-	case err == nil && inTransaction:
-		s.previous = st
+	reply, err := st.sendSpliced(ctx, call, args, guards, by)
+	if err == nil {
+		st.run = s.run.id
+		s.extendRun(call, harmless)
 	}
 	return reply, err
+}
+
+func (st *guardedStatement) sendSpliced(ctx context.Context, call *dialect.Call, args []sqldriver.NamedValue, guards bool, by rescue) (dialect.Reply, error) {
+	s := st.session
+	sp, pass := s.newSplice(splice.Bind, st.description.Name), st.pass
+	st.protect(sp, call, guards, by.savepoint)
+	if guards {
+		pass = s.newGuardPass(call)
+	}
+	reply, cause, err := s.sendGuarded(ctx, sp, call, args, by)
+	switch {
+	case cause != nil:
+		return reply, st.refuse(call, cause)
+	case dialect.RefusalOf(err) == refusedByPgx:
+		st.broken = true
+	case err == nil:
+		st.pass = pass
+	}
+	return reply, err
+}
+
+func (st *guardedStatement) refuse(call *dialect.Call, cause *pgconn.PgError) *dialect.Refusal {
+	st.broken = true
+	refusal := st.session.refusalFor(cause)
+	if refusal.Reason == dialect.ReasonStale {
+		call.Description.Forget()
+	}
+	return refusal
 }
 
 // check makes the tests that need no server.
@@ -122,22 +168,25 @@ func (st *guardedStatement) check(args []sqldriver.NamedValue) *dialect.Refusal 
 	return nil
 }
 
-func (st *guardedStatement) guard(sp *splice.Splice, call *dialect.Call, inTransaction bool) {
+// needsParse allows for USAGE on a schema, which is checked only while parsing.
+func (st *guardedStatement) needsParse() bool { return st.qualified && st.session.changedRole }
+
+func (st *guardedStatement) protect(sp *splice.Splice, call *dialect.Call, guards, savepoint bool) {
 	s := st.session
 	before, after := sp.Start(), splice.Messages{Bytes: sp.After, Replies: 1} // 1 is for Bind
 	if s.asksNumber(sp, call) {
 		s.savepoint.number.appendTo(&after)
 	}
-	after.Append(st.guards)
-	// USAGE on a schema is checked only while parsing.
-	reparse := st.qualified && s.changedRole
+	if guards {
+		after.Append(st.guards)
+	}
+	reparse := guards && st.needsParse()
 	if reparse {
 		after.Add(1, &pgproto3.Parse{Query: st.text})
 	}
-	if inTransaction {
+	if savepoint {
 		// A tracer may yet replace the unnamed statement with one of its own.
 		s.savepoint.enclose(&before, &after, s.wire.TakeDisturbed() || s.traced, s.noWait)
-		sp.HasSavepoint = true
 	}
 	if reparse {
 		s.savepoint.parsed = false

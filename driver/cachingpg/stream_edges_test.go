@@ -1,10 +1,15 @@
 package cachingpg_test
 
 import (
+	"database/sql"
+	"net"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/jackc/pgx/v5"
+
+	"github.com/cachingsql/cachingsql/driver"
 	"github.com/cachingsql/cachingsql/driver/cachingpg"
 	"github.com/cachingsql/cachingsql/driver/cachingpg/internal/watch"
 	"github.com/cachingsql/cachingsql/internal/test/dbtest"
@@ -172,4 +177,73 @@ func TestTheHeartbeatWaitsForNoTablesLock(t *testing.T) {
 	dbtest.Exec(t, p.outside, "CREATE SCHEMA other")
 	time.Sleep(watchBound)
 	p.staysCached(readItems)
+}
+
+func TestAResultThatIsReadBeforeACommitShowsGoesWithoutAHeartbeat(t *testing.T) {
+	var p streamedPool
+	func() { // no other test runs until t.Parallel
+		defer func() { watch.DefaultTiming = quickTiming }()
+		watch.DefaultTiming.Heartbeat, watch.DefaultTiming.Lease = time.Hour, time.Hour
+		p = openStreamed(t, logicalServer(t, "synchronous_commit=local"), watchedItems, "items")
+	}()
+	t.Parallel()
+	p.cached(readItems)
+	admin := superuser(t, p.dsn)
+	dbtest.Exec(t, admin, "ALTER SYSTEM SET synchronous_standby_names = absent")
+	dbtest.Exec(t, admin, "SELECT pg_reload_conf()")
+	time.Sleep(200 * time.Millisecond) // for the server to take that in
+	release := p.commitAndWait()
+	p.catchUp()
+	dbtest.Equal(t, "rows meanwhile", p.cached(readItems), "1|a")
+	release()
+	dbtest.Equal(t, "rows", p.changes(readItems, "1|a"), "1|waited")
+}
+
+func TestTheStreamTakesASnapshotOnlyForAResultOfAWrittenTable(t *testing.T) {
+	t.Parallel()
+	p := openStreamed(t, logicalServer(t), watchedItems+"; CREATE TABLE calm (id int PRIMARY KEY)", "items", "calm")
+	dbtest.Check(t, p.db.Close())
+	config, err := pgx.ParseConfig(p.dsn)
+	dbtest.Check(t, err)
+	var sent transcript
+	wrapConns(config, func(conn net.Conn) net.Conn { return copyingConn{conn, &sent} })
+	connector, err := cachingpg.NewConnector(*config, driver.Config{Results: driver.ResultsAll, WatchStream: true})
+	dbtest.Check(t, err)
+	p.db = dbtest.Single(t, sql.OpenDB(connector))
+	p.cached(readItems)
+	p.cached("SELECT id FROM calm")
+	p.catchUp()
+
+	sent.Reset()
+	const commits = 100
+	for id := range commits {
+		dbtest.Exec(t, p.outside, "UPDATE items SET v = v || '.'")
+		dbtest.Text(t, p.db, "SELECT id FROM calm WHERE id = $1", id)
+		time.Sleep(3 * time.Millisecond) // so that each arrives alone
+	}
+	p.catchUp()
+	// A heartbeat that comes at the wrong moment finds a commit that does not show yet.
+	if snapshots := strings.Count(sent.String(), "_snapshot"); snapshots > commits/10 {
+		t.Errorf("%d snapshots for %d commits", snapshots, commits)
+	}
+	dbtest.Equal(t, "rows", p.answer(p.db, readItems), p.answer(p.outside, readItems))
+}
+
+func TestThePoolsOwnWriteKeepsItsPrecisionThoughItWaitsForAStandby(t *testing.T) {
+	t.Parallel()
+	p := openStreamed(t, logicalServer(t, "synchronous_commit=local", "synchronous_standby_names=absent"), tasks, "tasks")
+	p.eventually("a write that drops nothing", func() bool {
+		p.cached(taskReads[2])
+		tx, committed := dbtest.Begin(t, p.db), make(chan error, 1)
+		dbtest.Exec(t, tx, "SET LOCAL synchronous_commit = on")
+		dbtest.Exec(t, tx, "UPDATE tasks SET seen = seen + 1 WHERE id = 1")
+		go func() { committed <- tx.Commit() }()
+		p.eventually("the wait", func() bool { return p.answer(p.outside, standbyWaiter) != "" })
+		time.Sleep(50 * time.Millisecond) // the stream has the commit by now
+		dbtest.Exec(t, p.outside, "SELECT pg_cancel_backend(pid) FROM ("+standbyWaiter+") w")
+		dbtest.Check(t, <-committed)
+		p.catchUp()
+		time.Sleep(200 * time.Millisecond) // and has seen that it shows
+		return p.hit(taskReads[2])
+	})
 }

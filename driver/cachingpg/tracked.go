@@ -5,6 +5,7 @@ import (
 	sqldriver "database/sql/driver"
 	"fmt"
 
+	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgproto3"
 
 	"github.com/cachingsql/cachingsql/driver/cachingpg/internal/splice"
@@ -27,6 +28,7 @@ type trackedStatement struct {
 	types *dialect.Types
 	// handovers is the session's at that time. A pooler ends a client that binds a name which it has deallocated.
 	handovers int
+	pass      guardPass
 }
 
 var refusedUndescribed = &dialect.Refusal{Reason: reasonPooler, Routine: true}
@@ -63,7 +65,39 @@ func (st *trackedStatement) Run(ctx context.Context, call *dialect.Call, args []
 		return dialect.Reply{}, err
 	}
 
-	inTransaction := s.InTransaction()
+	harmless, err := s.learnHarmless(ctx, call)
+	if err != nil {
+		_ = st.Close()
+		return dialect.Reply{}, err
+	}
+	s.syncRun()
+	s.savepoint.forget() // the unnamed statement may be replaced
+	var reply dialect.Reply
+	var cause *pgconn.PgError
+	// Its parameters' types are declared, so only the check can tell that they are old.
+	if harmless && !parse && s.mayCheckAfterwards(call, types) && s.maySkipGuards(st.pass, call, types.Parameters, args) {
+		reply, cause, err = s.sendUnchecked(ctx, s.newSplice(splice.Bind, st.name), st.name, call, types)
+	} else {
+		reply, cause, err = st.sendChecked(ctx, call, args, parse)
+	}
+	if cause == nil {
+		if err == nil {
+			s.extendRun(call, harmless)
+		}
+		return reply, err
+	}
+	_ = st.Close()
+	if cause.Routine == "RevalidateCachedQuery" {
+		s.engine.generation.Add(1)
+	}
+	return reply, s.refusalFor(cause)
+}
+
+func (st *trackedStatement) sendChecked(ctx context.Context, call *dialect.Call, args []sqldriver.NamedValue, parse bool) (
+	dialect.Reply, *pgconn.PgError, error,
+) {
+	s, types := st.session, st.types
+	inTransaction, pass := s.InTransaction(), s.newGuardPass(call)
 	sp, noWait := s.newSplice(splice.Bind, st.name), inTransaction && s.mustNotWait()
 	before, after := sp.Start(), splice.Messages{Bytes: sp.After, Replies: 1} // 1 is for Bind
 	if inTransaction {
@@ -82,23 +116,18 @@ func (st *trackedStatement) Run(ctx context.Context, call *dialect.Call, args []
 	if len(types.Columns) > 0 {
 		after.Bytes = append(after.Bytes, describePortal...)
 	}
-	sp.Before, sp.After, sp.Hide, sp.HasSavepoint = before.Bytes, after.Bytes, before.Replies+after.Replies, inTransaction
+	sp.Before, sp.After, sp.Hide = before.Bytes, after.Bytes, before.Replies+after.Replies
 
-	s.savepoint.forget() // the unnamed statement is replaced
-	reply, cause, err := s.sendGuarded(ctx, sp, call, args, noWait)
+	reply, cause, err := s.sendGuarded(ctx, sp, call, args, rescue{savepoint: inTransaction, noWait: noWait})
 	if sp.Hidden < sp.Hide {
 		_ = st.Close() // the pooler may or may not have it
+	} else {
+		st.pass = pass
 	}
 	if sp.Failed && sp.Hidden < sp.Quiet {
 		err = inCallersText(err)
 	}
-	if cause == nil {
-		return reply, err
-	}
-	if cause.Routine == "RevalidateCachedQuery" {
-		s.engine.generation.Add(1)
-	}
-	return reply, s.refusalFor(cause)
+	return reply, cause, err
 }
 
 // salted returns a text that no statement with other columns has. A server keeps refusing

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"database/sql"
+	"encoding/binary"
 	"fmt"
 	"net"
 	"sync/atomic"
@@ -28,6 +29,7 @@ type waitingConn struct {
 
 func (c *waitingConn) Write(p []byte) (int, error) {
 	c.wrote.Store(true)
+	c.pool.countMessages(p)
 	return c.Conn.Write(p)
 }
 
@@ -56,6 +58,26 @@ func wrapConns(config *pgx.ConnConfig, wrap func(net.Conn) net.Conn) {
 type counted struct {
 	*sql.DB
 	trips, errors atomic.Int64
+	// These count what the server is asked to do with statements.
+	runs, parses, describes atomic.Int64
+}
+
+func (c *counted) countMessages(request []byte) {
+	const header = 5
+	for len(request) >= header && request[0] != 0 { // the start-up message has no type
+		switch kind := request[0]; {
+		case kind == 'Q':
+			c.parses.Add(1)
+			c.runs.Add(1)
+		case kind == 'P':
+			c.parses.Add(1)
+		case kind == 'E':
+			c.runs.Add(1)
+		case kind == 'D' && request[header] == 'S':
+			c.describes.Add(1)
+		}
+		request = request[min(len(request), 1+int(binary.BigEndian.Uint32(request[1:]))):]
+	}
 }
 
 // openCounted opens bare pgx if cache is nil.

@@ -92,7 +92,7 @@ func TestFollowingThePagesAdviceRaisesTheHits(t *testing.T) {
 	}
 	shadow, declared, serving := pages[0], pages[1], pages[2]
 
-	shadow.wantText(t, "would have been saved", "so declare its writes", "the function receipt_code may write")
+	shadow.wantText(t, "would have been served", "so declare its writes", "the function receipt_code may write")
 	dbtest.Equal(t, "the costliest write", shadow.Writes[0].Text, plainOrder)
 	dbtest.Equal(t, "it invalidates everything", shadow.Writes[0].Everything, true)
 	dbtest.Equal(t, "the first advice", shadow.adviceKinds(), "undeclared_write")
@@ -108,7 +108,7 @@ func TestFollowingThePagesAdviceRaisesTheHits(t *testing.T) {
 	dbtest.Equal(t, "the second advice", declared.adviceKinds(), "leave_shadow")
 	dbtest.Equal(t, "its options", declared.Advice[0].Fixes[0].Code, steps[2].options)
 
-	serving.wantText(t, "of database time saved", "none mismatched")
+	serving.wantText(t, "queries were served", "none mismatched")
 	dbtest.Equal(t, "advice that is left", serving.adviceKinds(), "")
 	dbtest.Equal(t, "the hit rate, as shadow mode foretold it", serving.hitRate(), declared.hitRate())
 }

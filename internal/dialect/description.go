@@ -17,6 +17,9 @@ type Types struct {
 // concurrent use. The zero value holds none, and so does nil.
 type Description struct {
 	trusted atomic.Pointer[Types]
+	// harmless is set once it has been found to change nothing, and uses counts the calls until then.
+	harmless atomic.Bool
+	uses     atomic.Int32
 
 	mu   sync.Mutex
 	last *Types
@@ -59,7 +62,23 @@ func (d *Description) Learn(types Types) {
 func (d *Description) Forget() {
 	if d != nil {
 		d.trusted.Store(nil)
+		d.harmless.Store(false)
+		d.uses.Store(0)
 	}
+}
+
+// usesWorthALookUp keeps the catalog out of it until that is likely to pay.
+const usesWorthALookUp = 32
+
+// IsHarmless reports whether lookUp has said so. It calls that once, if the shape is used often.
+func (d *Description) IsHarmless(lookUp func() bool) bool {
+	if d == nil {
+		return false
+	}
+	if d.uses.Load() < usesWorthALookUp && d.uses.Add(1) == usesWorthALookUp {
+		d.harmless.Store(lookUp())
+	}
+	return d.harmless.Load()
 }
 
 // Missed is for Types that failed their check, on a call that was sound.

@@ -50,6 +50,12 @@ type Call struct {
 	Description *Description
 	// Lifted counts the literals that a [Prepared] gets as arguments.
 	Lifted int
+	// Start is when the call arrived, on the pool's clock. It is set for a call on a [Prepared].
+	Start time.Duration
+	// Stored is set if the result is to be cached, and so must hold for other connections too.
+	Stored bool
+	// Guarding is an estimate of the server's time for what the session has added to the call.
+	Guarding time.Duration
 }
 
 // Reply holds Rows or a Result, as the Call asked.
@@ -99,6 +105,8 @@ type Session interface {
 type Pipeliner interface {
 	// Begin is [Begin], but may return before the server has answered.
 	Begin(ctx context.Context, opts driver.TxOptions) (driver.Tx, error)
+	// Ended follows the end of that transaction.
+	Ended()
 	// PutOffPings leaves the driver's ping in Reset to the first method that needs the server.
 	PutOffPings()
 	// Ping is the driver's. It stands in for a ping that was put off.
@@ -133,4 +141,11 @@ type Prepared interface {
 	// Broken reports whether the statement must not be used again.
 	Broken() bool
 	Close() error
+}
+
+// Shortcut is a [Prepared] that can run its own text with next to no work of the wrapper's.
+type Shortcut interface {
+	// RunAsIs is Run for a call outside a transaction, of which only Args, Exec and Start are set. If it
+	// reports false, the statement has not run, and the call takes the usual way.
+	RunAsIs(ctx context.Context, call *Call) (reply Reply, ran bool, err error)
 }

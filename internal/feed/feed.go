@@ -4,14 +4,30 @@
 package feed
 
 import (
+	"context"
+	"time"
+
 	"github.com/cachingsql/cachingsql/internal/footprint"
 	"github.com/cachingsql/cachingsql/internal/schema"
 )
 
 // RowSource is a watcher that knows which rows have changed, and not only which tables.
 type RowSource interface {
-	// ReportRowsTo is called once, ahead of Start.
-	ReportRowsTo(changed func(footprint.Footprint, footprint.Values))
+	// ReportRowsTo is called once, ahead of Start. Unless onlyVisible is set, a commit may be
+	// reported before other sessions see it, and the cache must ask a [Confirmer].
+	ReportRowsTo(changed func(footprint.Footprint, footprint.Values), onlyVisible bool)
+}
+
+// Confirmer is a connection's watcher that must know of each result that is to be stored, ahead of its query.
+type Confirmer interface {
+	// Confirm may query the connection. If it reports false, the result must not be stored.
+	Confirm(ctx context.Context, tables []schema.Table) bool
+}
+
+// Spender is a watcher that queries the server on connections of its own.
+type Spender interface {
+	// Spent is the time that those queries have taken.
+	Spent() time.Duration
 }
 
 // OwnWrites is a connection's watcher that can leave out this process's own transactions. Those

@@ -32,7 +32,7 @@ type Plan struct {
 	Refusal Reason
 	// Reads holds, if so, the tables that they depend on, and a name alone for each table and view.
 	Reads Footprint
-	// Named is the tables of Reads, kept for people to read even if results cannot be cached.
+	// Named is the tables of Reads, kept even if results cannot be cached.
 	Named []schema.Table
 	// Uses narrows Reads.
 	Uses     []Use

@@ -2,6 +2,8 @@
 package host
 
 import (
+	"time"
+
 	"github.com/cachingsql/cachingsql/internal/connstate"
 	"github.com/cachingsql/cachingsql/internal/schema"
 	"github.com/cachingsql/cachingsql/internal/wire"
@@ -21,6 +23,10 @@ type Conn interface {
 	MemoryName() string
 	// TakeTransactionID gives, once, the server's number for the last transaction that wrote, or 0.
 	TakeTransactionID() uint32
+	// WillStore says that the result of the call which is about to be sent is to be cached.
+	WillStore()
+	// Waited says that the present call has spent so long on another connection's query, as it would have on its own.
+	Waited(time.Duration)
 	// Decoder is nil unless the driver can scan stored values as it scans its own.
 	Decoder() wire.Decoder
 }

@@ -43,6 +43,7 @@ type Cache struct {
 	settings settingNames
 	// roundTrip is the shortest that a call has taken, as a time.Duration, or 0.
 	roundTrip atomic.Int64
+	spent     atomic.Int64 // see Spent
 }
 
 // NewCache returns an empty cache, in generation 0.
@@ -54,6 +55,9 @@ func NewCache(opts Options) *Cache {
 
 // MaxAge returns how long an answer is remembered.
 func (c *Cache) MaxAge() time.Duration { return c.age }
+
+// Spent returns the time that the loader has worked with no call waiting for it.
+func (c *Cache) Spent() time.Duration { return time.Duration(c.spent.Load()) }
 
 // Generation returns the number last given to Reset.
 func (c *Cache) Generation() uint64 { return c.current.Load().generation }

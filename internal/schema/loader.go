@@ -61,6 +61,8 @@ type Job struct {
 	// since is when it, or the oldest job ahead of it, was taken on.
 	since time.Time
 	done  chan struct{}
+	// awaitedFor is how long after since a call may still be waiting for it.
+	awaitedFor atomic.Int64
 	// These are under the loader's lock.
 	over bool
 	then []func()
@@ -119,6 +121,7 @@ func (j *Job) Wait(ctx context.Context, limit time.Duration) {
 	if limit <= 0 {
 		return
 	}
+	j.awaitedFor.Store(int64(time.Since(j.since) + limit))
 	timer := time.NewTimer(limit)
 	defer timer.Stop()
 	select {
@@ -148,7 +151,10 @@ func (l *Loader) work(ctx context.Context, stopped chan struct{}) {
 	defer close(stopped)
 	for {
 		if job := l.first(); job != nil {
+			start := time.Now()
 			l.run(ctx, &job.question)
+			unawaited := min(time.Since(start), time.Since(job.since)-time.Duration(job.awaitedFor.Load()))
+			job.question.Scope.snapshot.cache.spent.Add(int64(max(0, unawaited)))
 			l.finish(job)
 			continue
 		}

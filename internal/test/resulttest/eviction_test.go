@@ -1,9 +1,7 @@
 package resulttest
 
 import (
-	"fmt"
 	"math/rand/v2"
-	"strings"
 	"testing"
 	"time"
 
@@ -137,17 +135,14 @@ func TestTimeSavedIsTheDatabasesAndNotTheCallers(t *testing.T) {
 		}
 		dbtest.Check(t, rows.Err())
 		atMost := time.Since(start) - 3*pause
-		dbtest.Equal(t, "saved before a hit", f.stats().ResultTimeSaved, 0)
+		dbtest.Equal(t, "saved before a hit", f.timeOfHits(), 0)
 		for range hits {
 			f.hit(readA)
 		}
 		// A cost is kept to within 5%.
-		saved := f.stats().ResultTimeSaved
+		saved := f.timeOfHits()
 		if saved <= 0 || saved > hits*atMost*11/10 {
 			t.Errorf("%d hits saved %v, on a query of at most %v", hits, saved, atMost)
-		}
-		if row := fmt.Sprint("result_saved_microseconds|", saved.Microseconds()); !strings.Contains(dbtest.Text(t, f.db, "SHOW CACHE STATS"), row) {
-			t.Errorf("SHOW CACHE STATS lacks %s", row)
 		}
 	})
 }

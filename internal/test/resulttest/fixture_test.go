@@ -8,6 +8,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/cachingsql/cachingsql/driver"
 	_ "github.com/cachingsql/cachingsql/driver/cachingmysql"
@@ -270,4 +271,10 @@ func (f *fixture) changes(query string, write func()) {
 func (f *fixture) changedBy(query string, writes ...string) {
 	f.Helper()
 	f.changes(query, func() { f.exec(writes...) })
+}
+
+// timeOfHits is the time saved, before the cache's own work is taken off.
+func (f *fixture) timeOfHits() time.Duration {
+	s := f.stats()
+	return s.ResultTimeSaved + s.ResultTimeSpent
 }

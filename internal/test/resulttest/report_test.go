@@ -110,7 +110,7 @@ func TestASlowFirstQueryDoesNotInflateWhatShadowModeWouldSave(t *testing.T) {
 		f.outcome(readA)
 	}
 	// The first two hits are credited with the slow query, and the others with a median.
-	if s, took := f.stats(), time.Since(start); s.ResultHits != hits || s.ResultTimeSaved > 4*took {
+	if s, took := f.stats(), time.Since(start); s.ResultHits != hits || f.timeOfHits() > 4*took {
 		t.Errorf("%d hits in %v would have saved %v", s.ResultHits, took, s.ResultTimeSaved)
 	}
 }

@@ -44,7 +44,7 @@ func TestShadowModeGivesTheDatabasesAnswerAndReportsAnOutsideWrite(t *testing.T)
 		f := open(t, engine, shadow)
 		f.warm(read)
 		f.wantVerdict("same", read)
-		dbtest.Equal(t, "time would have been saved", f.stats().ResultTimeSaved > 0, true)
+		dbtest.Equal(t, "time would have been saved", f.timeOfHits() > 0, true)
 
 		dbtest.Exec(t, f.bare, "UPDATE a SET v = 4711")
 		f.wantVerdict("mismatch", read)
@@ -92,14 +92,14 @@ func TestAHitThatTheDatabaseNowRefusesIsDropped(t *testing.T) {
 	onEachEngine(t, func(t *testing.T, engine difftest.Engine) {
 		f := open(t, engine, shadow)
 		f.warm(readA)
-		saved := f.stats().ResultTimeSaved
+		saved := f.timeOfHits()
 		dbtest.Exec(t, f.bare, "ALTER TABLE a RENAME COLUMN v TO w")
 		dbtest.Equal(t, "verdict", f.verdict(func() {
 			got, _ := ask(f.ctx, f.db, readA)
 			dbtest.Equal(t, "the read failed", got.Failed, true)
 		}), "undecided")
 		dbtest.Equal(t, "entries", f.stats().ResultEntries, 0)
-		dbtest.Equal(t, "time saved", f.stats().ResultTimeSaved, saved)
+		dbtest.Equal(t, "time saved", f.timeOfHits(), saved)
 	})
 }
 

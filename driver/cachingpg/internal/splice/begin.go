@@ -11,14 +11,14 @@ import (
 // pendingBegin is the wire's part in a BEGIN that nobody waits for. pgx is told at once that
 // it succeeded, and the server's reply is taken out later. The invariants are:
 //
-//   - The first request to leave before that reply has come starts with SAVEPOINT, which
-//     fails outside a transaction. The server then skips the rest of the request.
-//   - An error in the reply, or from that SAVEPOINT, becomes the request's own. Nothing
-//     but Terminate is sent afterwards, so no statement runs outside its transaction.
+//   - BEGIN leaves a portal behind, which lasts only if a transaction is open.
+//   - The next request starts with the fence, which fails without that portal. The server
+//     then skips the rest of the request.
+//   - An error in the reply, or from the fence, becomes the request's own. Nothing but
+//     Terminate is sent afterwards, so no statement runs outside its transaction.
 type pendingBegin struct {
-	// armed is the request to look for.
-	armed atomic.Pointer[[]byte]
-	// unfenced is set from BEGIN until its reply has come, or a SAVEPOINT has followed it.
+	armed atomic.Pointer[Begin]
+	// unfenced is set from BEGIN until the fence has followed it.
 	unfenced atomic.Bool
 	failed   atomic.Bool
 
@@ -27,60 +27,64 @@ type pendingBegin struct {
 	fenceDue int  // replies to the fence
 }
 
-// The statements of the wrapper's savepoint.
-const (
-	SavepointSQL = "SAVEPOINT cachingsql"
-	ReleaseSQL   = "RELEASE cachingsql"
-)
+// Begin is one way to begin a transaction.
+type Begin struct {
+	Text string
+	// request is what pgx writes for it, and instead what leaves.
+	request, instead []byte
+}
+
+// NewBegin takes pgx's text.
+func NewBegin(text string) *Begin {
+	return &Begin{text, Encode(&pgproto3.Query{String: text}), Encode(
+		&pgproto3.Parse{Query: text}, &pgproto3.Bind{DestinationPortal: Portal}, &pgproto3.Bind{}, &pgproto3.Execute{}, &pgproto3.Sync{})}
+}
+
+const fenceReplies = 2
 
 var (
 	errBeginFailed = errors.New("cachingpg: the transaction did not begin")
 
 	begun = Encode(&pgproto3.CommandComplete{CommandTag: []byte("BEGIN")}, &pgproto3.ReadyForQuery{TxStatus: 'T'})
-
-	// fence goes ahead of a request that has no SAVEPOINT of its own.
-	fence = func() (m Messages) {
-		m.RunUnnamed(SavepointSQL)
-		m.RunUnnamed(ReleaseSQL)
-		return m
-	}()
+	fence = Encode(&pgproto3.Describe{ObjectType: 'P', Name: Portal}, &pgproto3.Close{ObjectType: 'P', Name: Portal})
 )
 
-// ArmBegin has pgx told at once that this request, a BEGIN, has succeeded. nil disarms.
-func (w *Wire) ArmBegin(request *[]byte) { w.begin.armed.Store(request) }
+// ArmBegin has pgx told at once that this BEGIN has succeeded. nil disarms.
+func (w *Wire) ArmBegin(begin *Begin) { w.begin.armed.Store(begin) }
 
-// BeginUnsettled reports whether a BEGIN has left, and neither its reply nor a SAVEPOINT has followed.
+// BeginUnsettled reports whether such a BEGIN was the last request.
 func (w *Wire) BeginUnsettled() bool { return w.begin.unfenced.Load() }
 
 // BeginFailed reports whether such a BEGIN has failed. The connection is then of no more use.
 func (w *Wire) BeginFailed() bool { return w.begin.failed.Load() }
 
-func (b *pendingBegin) isArmedFor(request []byte) bool {
-	armed := b.armed.Load()
-	return armed != nil && bytes.Equal(*armed, request) && b.armed.CompareAndSwap(armed, nil)
+// take returns the armed BEGIN if that is the request, or nil.
+func (b *pendingBegin) take(request []byte) *Begin {
+	if armed := b.armed.Load(); armed != nil && bytes.Equal(armed.request, request) && b.armed.CompareAndSwap(armed, nil) {
+		return armed
+	}
+	return nil
 }
 
 func (b *pendingBegin) awaitsReplies() bool { return b.due || b.fenceDue > 0 }
 
-func (w *Wire) writeBegin(request []byte) (int, error) {
-	n, err := w.w.Write(request)
+func (w *Wire) writeBegin(begin *Begin) (int, error) {
+	n, err := w.w.Write(begin.instead)
 	if err == nil {
 		w.begin.due, w.made = true, begun
 		w.begin.unfenced.Store(true)
 	}
-	return n, err
+	return min(n, len(begin.request)), err
 }
 
 // fenceIfDue returns the fence if the request that is about to leave needs one.
-func (w *Wire) fenceIfDue(hasSavepoint bool) []byte {
+func (w *Wire) fenceIfDue() []byte {
 	if !w.begin.unfenced.Load() {
 		return nil
 	}
-	if w.begin.unfenced.Store(false); hasSavepoint {
-		return nil
-	}
-	w.begin.fenceDue = fence.Replies
-	return fence.Bytes
+	w.begin.unfenced.Store(false)
+	w.begin.fenceDue = fenceReplies
+	return fence
 }
 
 // routeBegin decides what becomes of a reply to BEGIN or to the fence.
@@ -89,13 +93,10 @@ func (w *Wire) routeBegin(kind byte, size int) {
 	case kind == 'E':
 		w.passing, w.made = size, readyMessage('E')
 		b.failed.Store(true)
-	case !b.due:
-		w.hiding = size
-		b.fenceDue--
-	case kind == 'Z':
-		w.hiding, b.due = size, false
-		b.unfenced.Store(false)
+	case b.due:
+		w.hiding, b.due = size, kind != 'Z'
 	default:
 		w.hiding = size
+		b.fenceDue--
 	}
 }

@@ -13,5 +13,5 @@
 //     understood, and did not name its statement.
 //   - A splice has failed only if an error came in place of a reply that it hides. All
 //     of those are to messages ahead of the caller's Execute.
-//   - With no splice armed and no reply due, bytes pass untouched.
+//   - With no splice or BEGIN armed and no reply due, bytes pass untouched.
 package splice

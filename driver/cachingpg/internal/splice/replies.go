@@ -1,6 +1,8 @@
 package splice
 
 import (
+	"bytes"
+	"encoding/binary"
 	"strconv"
 
 	"github.com/jackc/pgx/v5/pgconn"
@@ -43,6 +45,37 @@ func Decode(recorded []byte) (found Replies, ok bool) {
 		}
 	}
 	return found, true
+}
+
+// Describes reports whether what was recorded is one statement's description, with just these types.
+// It runs for each call, and so does without Decode's allocations.
+func (s *Splice) Describes(parameters, columns []uint32) bool {
+	const (
+		firstItem = headerSize + 2 // past the count
+		// A column is its name, and then these many bytes, which have its type at an offset.
+		columnSize, typeOffset = 18, 6
+	)
+	rest := s.Recorded
+	if !startsWhole(rest) || rest[0] != 't' || messageSize(rest) != firstItem+4*len(parameters) {
+		return false
+	}
+	for i, oid := range parameters {
+		if binary.BigEndian.Uint32(rest[firstItem+4*i:]) != oid {
+			return false
+		}
+	}
+	if rest = rest[messageSize(rest):]; len(rest) < firstItem || rest[0] != 'T' {
+		return false
+	}
+	rest = rest[firstItem:]
+	for _, oid := range columns {
+		_, rest, _ = bytes.Cut(rest, []byte{0})
+		if len(rest) < columnSize || binary.BigEndian.Uint32(rest[typeOffset:]) != oid {
+			return false
+		}
+		rest = rest[columnSize:]
+	}
+	return len(rest) == 0
 }
 
 // TakeNumber takes the transaction's number out of what a Numbered splice has recorded.

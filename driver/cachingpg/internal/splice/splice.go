@@ -18,8 +18,6 @@ type Splice struct {
 	// ReadyStatus, with Flush as Last, keeps the server in its implicit transaction after a
 	// Describe. pgx is told that the server is ready, with this status.
 	ReadyStatus byte
-	// HasSavepoint is set if Before runs SAVEPOINT ahead of anything else.
-	HasSavepoint bool
 	// Records has the descriptions and rows among its replies kept.
 	Records bool
 	// Numbered is set if the first of those rows is the transaction's number.

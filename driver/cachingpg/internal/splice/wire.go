@@ -16,8 +16,8 @@ type Wire struct {
 	// confused is set if a request that was not understood passed the armed splice.
 	confused atomic.Bool
 	// These are behind the methods of the same names.
-	requests                 atomic.Uint64
-	disturbed, used, queried atomic.Bool
+	sent, requests     atomic.Uint64
+	disturbed, queried atomic.Bool
 
 	begin pendingBegin
 	out   []byte
@@ -27,6 +27,7 @@ type Wire struct {
 	recording *Splice // which keeps the present message
 	passing   int     // bytes left of a message that pgx is to have
 	hiding    int     // bytes left of one that it is not
+	first     byte    // the kind of the first reply to the last request, or 0
 	made      []byte  // messages for pgx that the server did not send
 }
 
@@ -63,15 +64,15 @@ func (w *Wire) Requests() uint64 { return w.requests.Load() }
 // Queried reports whether anything but the start-up and pings has been sent.
 func (w *Wire) Queried() bool { return w.queried.Load() }
 
-// TakeUsed reports whether a request has left since its last call.
-func (w *Wire) TakeUsed() bool { return w.used.Swap(false) }
+// Sent counts all requests.
+func (w *Wire) Sent() uint64 { return w.sent.Load() }
 
-// Disturbed reports whether anything but a spliced Bind of a named statement has left since
-// TakeDisturbed. That may have replaced the unnamed statement, or run any SQL.
-func (w *Wire) Disturbed() bool { return w.disturbed.Load() }
-
-// TakeDisturbed is Disturbed, and starts afresh.
+// TakeDisturbed reports whether anything but a spliced Bind of a named statement has left since
+// its last call. That may have replaced the unnamed statement.
 func (w *Wire) TakeDisturbed() bool { return w.disturbed.Swap(false) }
+
+// FailedAtOnce reports whether the last request, which had no splice, failed in its first message.
+func (w *Wire) FailedAtOnce() bool { return w.first == 'E' }
 
 // Write takes one whole request.
 func (w *Wire) Write(request []byte) (int, error) {
@@ -81,7 +82,8 @@ func (w *Wire) Write(request []byte) (int, error) {
 	case w.begin.failed.Load():
 		return 0, errBeginFailed
 	}
-	if w.used.Store(true); !w.queried.Load() {
+	w.first = 0
+	if w.sent.Add(1); !w.queried.Load() {
 		w.queried.Store(!isStartupOrPing(request))
 	}
 	if s := w.armed.Load(); s != nil {
@@ -96,11 +98,11 @@ func (w *Wire) Write(request []byte) (int, error) {
 	if string(request) != pingRequest {
 		w.requests.Add(1)
 	}
-	if fence := w.fenceIfDue(false); fence != nil {
+	if fence := w.fenceIfDue(); fence != nil {
 		return w.writeInstead(request, append(append(w.out[:0], fence...), request...))
 	}
-	if w.begin.isArmedFor(request) {
-		return w.writeBegin(request)
+	if begin := w.begin.take(request); begin != nil {
+		return w.writeBegin(begin)
 	}
 	return w.w.Write(request)
 }
@@ -122,7 +124,7 @@ func (w *Wire) writeSpliced(request []byte, s *Splice, at place) (int, error) {
 	if s.Last != nil {
 		end -= len(syncMessage)
 	}
-	out := append(w.out[:0], w.fenceIfDue(s.HasSavepoint)...)
+	out := append(w.out[:0], w.fenceIfDue()...)
 	out = append(append(out, request[:at.start]...), s.Before...)
 	if message := request[at.start:at.end]; s.Statement == Unnamed {
 		out = appendUnnamedBind(out, message)

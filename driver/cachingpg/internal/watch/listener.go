@@ -153,6 +153,7 @@ func (l *listener) beat(ctx context.Context) error {
 	wasUnsure, sent := l.unsure, time.Now()
 	l.unsure = false
 	row, err := lastRow(ctx, l.conn, "EXECUTE cachingsql_heartbeat")
+	l.watcher.spent.Add(int64(time.Since(sent)))
 	if err != nil {
 		return err
 	}

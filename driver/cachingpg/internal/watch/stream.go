@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	// gathering lets commits share a snapshot, and this process's own be known as such.
+	// gathering lets this process's own commits be known as such.
 	gathering = 2 * time.Millisecond
 	// maxPoll is the longest wait for a commit to become visible, or the stream to catch up.
 	maxPoll = 100 * time.Millisecond
@@ -23,8 +23,12 @@ const (
 // stream reads one publication for all of a process's pools on one database. It has a
 // replication connection, and an ordinary one for heartbeats and snapshots.
 //
-// A commit can arrive before other sessions see it, as it may wait for a standby. So it is
-// reported only once a snapshot shows it: a result that was read until then goes too.
+// A commit can arrive before other sessions see it, and no result that is read in between may outlast that:
+//
+//	arrived -> reported, and unconfirmed -> a snapshot shows it
+//	   |                          |
+//	   | with standbys or Redis   | a snapshot does not
+//	   +-----------------------> waiting -> reported once one does
 //
 // A heartbeat notes the end of the WAL. Each commit that was visible by then lies before that
 // end. Once the stream has passed it, and a later snapshot has been applied, the pools get a lease.
@@ -33,11 +37,12 @@ type stream struct {
 	timing   Timing
 	database string
 	// location is the database's [schema.Database.Server].
-	location string
-	control  *pgconn.PgConn
-	reader   streamReader
-	catalog  atomic.Pointer[publishedCatalog]
-	own      ownTransactions
+	location    string
+	control     *pgconn.PgConn
+	reader      streamReader
+	catalog     atomic.Pointer[publishedCatalog]
+	own         ownTransactions
+	unconfirmed unconfirmed
 
 	cancel context.CancelFunc
 	done   chan struct{} // closed when it reports no more, and has no connection left
@@ -50,9 +55,11 @@ type stream struct {
 	// The rest belongs to run.
 	last pulse
 	// bySchema is set if the server can publish a schema.
-	bySchema bool
-	beats    []beat         // that the stream has yet to pass
-	waiting  []*transaction // to become visible
+	bySchema    bool
+	hasStandbys bool   // whether commits wait for one
+	beats       []beat // that the stream has yet to pass
+	arrived     []*transaction
+	waiting     []*transaction // to be reported once they are visible
 }
 
 // run returns when either connection fails, or ctx ends.
@@ -82,7 +89,9 @@ func (s *stream) run(ctx context.Context) {
 		case <-timer.C:
 			poll = min(2*poll, maxPoll)
 		case t := <-s.reader.commits:
-			s.waiting, poll = append(s.waiting, t), gathering
+			s.arrived, poll = append(s.arrived, t), gathering
+		case <-s.unconfirmed.wake:
+			poll = gathering
 		}
 		if now := time.Now(); !now.Before(nextBeat) {
 			if nextBeat, poll = now.Add(s.timing.Heartbeat), gathering; s.beat(ctx) != nil {
@@ -100,23 +109,26 @@ func (s *stream) run(ctx context.Context) {
 	}
 }
 
-// settle reports the commits that have become visible, and renews the lease.
+// settle reports the commits that are due, and renews the lease.
 func (s *stream) settle(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, s.timing.Silence)
 	defer cancel()
 	position := s.reader.position.Load() // first, so that all before it is in the channel
 	for range len(s.reader.commits) {
-		s.waiting = append(s.waiting, <-s.reader.commits)
+		s.arrived = append(s.arrived, <-s.reader.commits)
 	}
-	if len(s.waiting) > 0 {
-		time.Sleep(gathering)
-		now, err := takeSnapshot(ctx, s.control)
+	s.takeArrived()
+	s.waiting = append(s.waiting, s.unconfirmed.takeLate()...)
+	if list := s.unconfirmed.ifMany(); len(list)+len(s.waiting) > 0 {
+		now, err := s.takeSnapshot(ctx)
 		if err != nil {
 			return err
 		}
+		s.unconfirmed.judge(list, now)
 		s.waiting = slices.DeleteFunc(s.waiting, func(t *transaction) bool {
 			visible := now.hasEnded(t.id)
 			if visible {
+				s.takeOwn(t)
 				s.apply(t)
 			}
 			return visible
@@ -135,14 +147,62 @@ func (s *stream) settle(ctx context.Context) error {
 	return nil
 }
 
+// takeArrived reports the new commits at once, unless they must be seen to be visible first.
+func (s *stream) takeArrived() {
+	if len(s.arrived) == 0 {
+		return
+	}
+	time.Sleep(gathering)
+	if s.reportsOnlyVisible() {
+		s.waiting, s.arrived = append(s.waiting, s.arrived...), nil
+	}
+	for _, t := range s.arrived {
+		s.takeOwn(t)
+		if s.hasNews(t, func(schema.Table) bool { return true }) {
+			s.unconfirmed.add(t)
+			s.apply(t)
+		}
+	}
+	s.arrived = nil
+}
+
+// reportsOnlyVisible is true if commits wait for a standby. One of this process's own is then known as such only once it shows.
+func (s *stream) reportsOnlyVisible() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.hasStandbys || slices.ContainsFunc(s.watchers, func(w *Watcher) bool { return w.onlyVisible })
+}
+
+// takeOwn changes a commit only before other goroutines have it.
+func (s *stream) takeOwn(t *transaction) {
+	if !t.ownTaken {
+		t.own, t.ownTaken = s.own.take(t.id), true
+	}
+}
+
+// hasNews reports whether a commit has changed a table that its own footprint has not invalidated.
+func (s *stream) hasNews(t *transaction, matters func(schema.Table) bool) bool {
+	tables := s.catalog.Load().tables
+	// A table that the catalog lacks may be found, and cached, before the commit shows.
+	isNews := func(id uint32) bool {
+		return tables[id] == nil || (matters(tables[id].name) && !slices.Contains(t.own, tables[id].name))
+	}
+	for id := range t.whole {
+		if isNews(id) {
+			return true
+		}
+	}
+	return t.all || slices.ContainsFunc(t.groups, func(g *group) bool { return isNews(g.rel.id) })
+}
+
 // apply passes over a table that the catalog lacks. No result of that is cached until a heartbeat has found it.
 func (s *stream) apply(t *transaction) {
 	if t.all {
 		s.report(footprint.Footprint{All: true}, nil)
 		return
 	}
-	tables, own := s.catalog.Load().tables, s.own.take(t.id)
-	isNews := func(id uint32) bool { return tables[id] != nil && !slices.Contains(own, tables[id].name) }
+	tables := s.catalog.Load().tables
+	isNews := func(id uint32) bool { return tables[id] != nil && !slices.Contains(t.own, tables[id].name) }
 	var whole []schema.Table
 	for id := range t.whole {
 		if isNews(id) {
@@ -156,6 +216,15 @@ func (s *stream) apply(t *transaction) {
 		if isNews(g.rel.id) && !t.whole[g.rel.id] {
 			s.report(g.footprint(tables[g.rel.id]))
 		}
+	}
+}
+
+// spend shares the time of one of the stream's queries among its pools.
+func (s *stream) spend(start time.Time) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, w := range s.watchers {
+		w.spent.Add(int64(time.Since(start)) / int64(len(s.watchers)))
 	}
 }
 

@@ -32,14 +32,21 @@ func heartbeatSQL(bySchema bool) string {
 		facts += schemaFacts
 	}
 	return publishedFamily(bySchema) + ", " + fingerprintOf(facts) + `, (sum(hashtextextended(text, 0)) FILTER (WHERE text LIKE 'publi%'))::text,
-		pg_current_wal_insert_lsn(), current_setting('synchronous_standby_names') FROM fact`
+		pg_current_wal_insert_lsn(), current_setting('synchronous_standby_names'), txid_current_snapshot() FROM fact`
 }
 
 func (s *stream) takePulse(ctx context.Context) (pulse, error) {
-	row, err := oneRowOf(s.control.ExecPrepared(ctx, heartbeatName, [][]byte{[]byte(s.publication)}, nil, nil), 4)
+	defer s.spend(time.Now())
+	commits := s.unconfirmed.list()
+	row, err := oneRowOf(s.control.ExecPrepared(ctx, heartbeatName, [][]byte{[]byte(s.publication)}, nil, nil), 5)
 	if err != nil {
 		return pulse{}, err
 	}
+	now, err := parseSnapshot(string(row[4]))
+	if err != nil {
+		return pulse{}, err
+	}
+	s.unconfirmed.judge(commits, now)
 	end, err := pglogrepl.ParseLSN(string(row[2]))
 	return pulse{string(row[0]), string(row[1]), end, string(row[3])}, err
 }
@@ -53,6 +60,7 @@ func (s *stream) beat(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	s.hasStandbys = now.standbyNames != ""
 	if mayBeSynchronous(now.standbyNames) {
 		s.reader.confirmable.Store(0)
 	} else {
@@ -99,7 +107,7 @@ func (s *stream) distrustOpenTransactions(ctx context.Context) error {
 	if err := s.flush(ctx); err != nil {
 		return err
 	}
-	now, err := takeSnapshot(ctx, s.control)
+	now, err := s.takeSnapshot(ctx)
 	for _, id := range now.running {
 		if !slices.ContainsFunc(s.waiting, func(t *transaction) bool { return t.all && t.id == id }) {
 			s.waiting = append(s.waiting, &transaction{id: id, all: true})
@@ -110,5 +118,6 @@ func (s *stream) distrustOpenTransactions(ctx context.Context) error {
 
 // flush commits a transaction that has written WAL. The server sends only what has been flushed.
 func (s *stream) flush(ctx context.Context) error {
+	defer s.spend(time.Now())
 	return s.control.Exec(ctx, "SELECT pg_logical_emit_message(true, 'cachingsql', '')").Close()
 }

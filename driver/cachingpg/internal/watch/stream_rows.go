@@ -52,6 +52,9 @@ type transaction struct {
 	groups []*group
 	whole  map[uint32]bool // tables
 	all    bool
+	// own lists the tables that it has invalidated by itself, as a transaction of this process.
+	own      []schema.Table
+	ownTaken bool
 
 	rows, values int
 }

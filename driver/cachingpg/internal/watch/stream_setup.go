@@ -111,7 +111,7 @@ func (s *stream) start(w *Watcher) error {
 		return explainRefusal(err)
 	}
 	s.reader.conn, s.reader.catalog, s.reader.commits = conn, &s.catalog, make(chan *transaction, maxWaiting)
-	s.reader.writeLimit = s.timing.Silence
+	s.reader.writeLimit, s.unconfirmed.wake = s.timing.Silence, make(chan struct{}, 1)
 	s.own.list, _ = lru.New[uint32, ownTransaction](maxOwnTransactions) // fails only for a size below 1
 	if err = s.prepareHeartbeat(ctx); err == nil {
 		err = s.beat(ctx)

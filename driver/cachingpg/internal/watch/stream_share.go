@@ -121,7 +121,10 @@ func (s *stream) follow(w *Watcher) {
 // streamWatcher is a connWatcher whose pool reads the stream.
 type streamWatcher struct{ *connWatcher }
 
-var _ feed.OwnWrites = streamWatcher{}
+var (
+	_ feed.OwnWrites = streamWatcher{}
+	_ feed.Confirmer = streamWatcher{}
+)
 
 // Covers needs no query. A stream reports a change of schema whenever its answers change.
 func (c streamWatcher) Covers(_ context.Context, tables []result.Table) (bool, error) {

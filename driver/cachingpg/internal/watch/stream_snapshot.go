@@ -6,8 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-
-	"github.com/jackc/pgx/v5/pgconn"
+	"time"
 )
 
 // snapshot says which transactions other sessions can see. Like the stream, it keeps the low half of each number.
@@ -17,10 +16,11 @@ type snapshot struct {
 	running []uint32
 }
 
-const snapshotName, snapshotSQL = "cachingsql_snapshot", "SELECT txid_current_snapshot()"
+const snapshotName, snapshotSQL = "cachingsql_snapshot", "SELECT pg_catalog.txid_current_snapshot()::pg_catalog.text"
 
-func takeSnapshot(ctx context.Context, conn *pgconn.PgConn) (snapshot, error) {
-	row, err := oneRowOf(conn.ExecPrepared(ctx, snapshotName, nil, nil, nil), 1)
+func (s *stream) takeSnapshot(ctx context.Context) (snapshot, error) {
+	defer s.spend(time.Now())
+	row, err := oneRowOf(s.control.ExecPrepared(ctx, snapshotName, nil, nil, nil), 1)
 	if err != nil {
 		return snapshot{}, err
 	}

@@ -48,9 +48,11 @@ type Watcher struct {
 	// publication is empty unless the pool reads a stream.
 	publication string
 	changedRows func(footprint.Footprint, footprint.Values)
+	onlyVisible bool                   // see [feed.RowSource]
 	stream      atomic.Pointer[stream] // nil while there is none
 
 	lease atomic.Pointer[lease] // nil unless a listener is up to date
+	spent atomic.Int64          // as a time.Duration
 	// attached is set once the pool has had a connection.
 	attached atomic.Bool
 	attempt  atomic.Pointer[Attempt]
@@ -66,6 +68,7 @@ type Watcher struct {
 var (
 	_ result.Watcher = (*Watcher)(nil)
 	_ feed.RowSource = (*Watcher)(nil)
+	_ feed.Spender   = (*Watcher)(nil)
 )
 
 // New returns a watcher that reads the publication's stream, or listens for triggers if that is empty.
@@ -83,9 +86,12 @@ func (w *Watcher) Start(changed func(result.Change)) error {
 }
 
 // ReportRowsTo implements [feed.RowSource].
-func (w *Watcher) ReportRowsTo(changed func(footprint.Footprint, footprint.Values)) {
-	w.changedRows = changed
+func (w *Watcher) ReportRowsTo(changed func(footprint.Footprint, footprint.Values), onlyVisible bool) {
+	w.changedRows, w.onlyVisible = changed, onlyVisible
 }
+
+// Spent implements [feed.Spender].
+func (w *Watcher) Spent() time.Duration { return time.Duration(w.spent.Load()) }
 
 func (w *Watcher) run() {
 	backoff, connect := minBackoff, w.listen
