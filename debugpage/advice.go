@@ -32,6 +32,7 @@ const (
 	shortMemory     adviceKind = "short_memory"
 	connectionChurn adviceKind = "connection_churn"
 	inTransactions  adviceKind = "reads_in_transactions"
+	wastedResults   adviceKind = "invalidated_before_use"
 	leaveShadow     adviceKind = "leave_shadow"
 )
 
@@ -56,11 +57,12 @@ func advise(m *measurements) []advice {
 	all := []advice{}
 	for _, rule := range []func(*measurements) []advice{
 		adviseOnMismatches, adviseOnNames, adviseOnUnwatchedTables, adviseOnWrites, adviseOnCatalog, adviseOnMemory, adviseOnChurn, adviseOnTransactions,
+		adviseOnWaste,
 	} {
 		all = append(all, rule(m)...)
 	}
-	// Shadow mode is the safe place to try the other fixes. An unmatched name may need none.
-	if !slices.ContainsFunc(all, func(a advice) bool { return a.Kind != unmatchedNames }) {
+	// Shadow mode is the safe place to try the other fixes. An unmatched name may need none, and nor does a read that the cache has given up.
+	if !slices.ContainsFunc(all, func(a advice) bool { return a.Kind != unmatchedNames && a.Kind != wastedResults }) {
 		all = append(all, adviseOnShadow(m)...)
 	}
 	return all
@@ -191,13 +193,19 @@ var provenInShadow = threshold{count: 1000, share: 0.1}
 
 func adviseOnShadow(m *measurements) []advice {
 	agreed := m.stats.ResultVerified - min(m.stats.ResultVerified, m.stats.ResultUndecided)
-	if m.results.Results != driver.ResultsShadow || m.stats.ResultMismatches > 0 || !provenInShadow.metBy(agreed, m.queries()) {
+	isProven := m.stats.ResultMismatches == 0 && provenInShadow.metBy(agreed, m.queries())
+	if m.results.Results != driver.ResultsShadow || !isProven {
 		return nil
 	}
-	return []advice{{
+	a := advice{
 		Kind: leaveShadow, Title: "No mismatch so far, so consider serving results",
 		Evidence: fmt.Sprintf("%s cached results agreed with the database. That says nothing of writers that have not run yet, "+
 			"such as a nightly job or a migration.", number(agreed)),
 		Fixes: []fix{{"Once those have run too, serve results and keep comparing one hit in a hundred.", "cache_results=all&cache_verify=0.01"}},
-	}}
+	}
+	if m.stats.ResultTimeSaved < 0 {
+		a.Title = "No mismatch so far, but wait for a gain before you serve results"
+		a.Evidence += " The cache would have lost time so far, as it does at first while it reads the schema."
+	}
+	return []advice{a}
 }

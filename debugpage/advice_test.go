@@ -233,3 +233,16 @@ func TestShadowModeIsToBeLeftOnlyOnceItIsProven(t *testing.T) {
 	repeat(t, db, 1100, read)
 	wantNoAdvice(t, page, "outside shadow mode")
 }
+
+func TestThePageSaysWhereTheCacheStandsAside(t *testing.T) {
+	db, page := open(t, "shop.db")
+	dbtest.Exec(t, db, "CREATE TABLE users AS SELECT 0 AS seen")
+	for range 200 {
+		dbtest.Exec(t, db, "UPDATE users SET seen = seen + 1")
+		dbtest.Text(t, db, "SELECT seen FROM users")
+	}
+	body := get(t, page, "/")
+	wantInOrder(t, body, "No database time saved", "lost")
+	wantInOrder(t, section(t, body, "advice"), `class="invalidated_before_use"`, "SELECT seen FROM users")
+	wantInOrder(t, section(t, body, "reads"), "SELECT seen FROM users", "−", "invalidated_before_use")
+}

@@ -19,7 +19,8 @@
 //   - connection_churn: SetMaxIdleConns has closed 20 connections, and one for each 200 calls;
 //     or a limit on their age or idle time has closed 100, and one for each 20 calls.
 //   - reads_in_transactions: 100 queries, and half of all, were reads in a transaction.
-//   - leave_shadow: 1,000 queries, and a tenth of all, agreed with the cache, and there is no other advice but on names.
+//   - invalidated_before_use: the cache has stood aside for 20 calls of one read, and 1% of all queries.
+//   - leave_shadow: 1,000 queries, and a tenth of all, agreed with the cache, and there is no other advice but on names and on such reads.
 package debugpage
 
 import (

@@ -38,6 +38,8 @@ func percent[N uint64 | int64](part, whole N) string {
 
 func duration(seconds float64) string {
 	switch {
+	case seconds < 0:
+		return "−" + duration(-seconds)
 	case seconds < 1e-3:
 		return fmt.Sprintf("%.1f µs", seconds*1e6)
 	case seconds < 1:

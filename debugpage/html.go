@@ -72,11 +72,16 @@ func (v view) Tone() string {
 		return "bad"
 	case v.Off() || results.Calls() == 0:
 		return "plain"
-	case results.HitRate < helpfulRate:
+	case results.HitRate < helpfulRate || v.Loses():
 		return "poor"
 	}
 	return "good"
 }
+
+// Loses reports whether the result cache has cost more time than it has saved.
+func (v view) Loses() bool { return v.Results.SavedSeconds < 0 }
+
+func (v view) LostSeconds() float64 { return -v.Results.SavedSeconds }
 
 // Full reports whether results have been evicted, and still fill the part of the limit that they may use.
 func (v view) Full() bool {

@@ -11,10 +11,10 @@ import (
 // green is all that the style sheet paints so.
 var green = []string{`class="hit"`, "headline good"}
 
-func TestThePageLeadsWithTimeSavedAndShowsTheTiersApart(t *testing.T) {
+func TestThePageShowsTheTiersApart(t *testing.T) {
 	db, page := openBusy(t)
 	body, stats := get(t, page, "/"), dbtest.Stats(t, db)
-	wantInOrder(t, body, "sqlite · shop.db", "headline good", "s</strong>", "of database time saved", "11 of 20 queries were served")
+	wantInOrder(t, body, "sqlite · shop.db", "s</strong>", "11 of 20 queries were served")
 	wantNone(t, body, "would", "Compared", "Mismatches")
 	wantInOrder(t, section(t, body, "results"), ">55.0%<",
 		`class="hit" style="width: 55.0%"`, `class="miss" style="width: 5.0%"`, `class="bypass" style="width: 40.0%"`,
@@ -22,9 +22,25 @@ func TestThePageLeadsWithTimeSavedAndShowsTheTiersApart(t *testing.T) {
 	wantInOrder(t, section(t, body, "statements"), fmt.Sprintf(">%.1f%%<", 100*stats.StatementHitRate()), fmt.Sprint(stats.StatementHits, " hits"))
 	wantInOrder(t, section(t, body, "shapes"), "WHERE name = ?", ">11<", "SELECT random() FROM users", ">4<", "SELECT id FROM users")
 	wantInOrder(t, body, "Why results missed", "absent", ">1<", "volatile_function", ">5<", "skip_hint", ">3<", "utility", ">1<")
-	if saved := getReport(t, page, "").Results.SavedSeconds; saved <= 0 || saved != stats.ResultTimeSaved.Seconds() {
+	if saved := getReport(t, page, "").Results.SavedSeconds; saved != stats.ResultTimeSaved.Seconds() {
 		t.Errorf("saved %v s, and the pool says %v", saved, stats.ResultTimeSaved)
 	}
+}
+
+func TestThePageLeadsWithWhatIsLeftOfTheTimeSaved(t *testing.T) {
+	const slow = "WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 30000) SELECT count(*) FROM n, users"
+	db, page := open(t, "shop.db")
+	dbtest.Exec(t, db, "CREATE TABLE users AS SELECT 1 AS id")
+	// A few hits on so quick a query do not pay for storing many results.
+	for id := range 1000 {
+		dbtest.Text(t, db, "SELECT id FROM users WHERE id = ?", max(id, 5))
+	}
+	body := get(t, page, "/")
+	wantInOrder(t, body, "headline poor", "s</strong>", "lost", "5 of 1,000 queries were served", "Own work")
+	wantNone(t, body, "time saved")
+
+	repeat(t, db, 1000, slow)
+	wantInOrder(t, get(t, page, "/"), "headline good", "s</strong>", "of database time saved")
 }
 
 func TestAPoolWithNoResultHitIsNotGreen(t *testing.T) {
@@ -138,7 +154,7 @@ func TestShadowModeSaysWouldHave(t *testing.T) {
 	dbtest.Exec(t, db, "CREATE TABLE users (id INTEGER PRIMARY KEY)")
 	repeat(t, db, 10, "SELECT id FROM users")
 	body := get(t, page, "/")
-	wantInOrder(t, body, "would have been saved", "9 of 10 queries would have been served", "9 would-be hits", "9, of which none mismatched", "Would hit")
+	wantInOrder(t, body, "would have been ", "9 of 10 queries would have been served", "9 would-be hits", "9, of which none mismatched", "Would hit")
 	wantNone(t, body, "were served", "time saved")
 }
 

@@ -15,7 +15,8 @@ type resultTier struct {
 	Mode         driver.Results `json:"mode"`
 	Verify       float64        `json:"verify"`
 	Watched      bool           `json:"watched"`
-	SavedSeconds float64        `json:"saved_seconds"`
+	SavedSeconds float64        `json:"saved_seconds"` // less SpentSeconds
+	SpentSeconds float64        `json:"spent_seconds"`
 	MemoryLimit  int64          `json:"memory_limit_bytes"`
 	Shortfall    int64          `json:"shortfall_bytes"`
 	Verified     uint64         `json:"verified"`
@@ -26,7 +27,8 @@ type resultTier struct {
 func resultTierOf(m *measurements) resultTier {
 	return resultTier{
 		Mode: m.results.Results, Verify: m.results.Verify, Watched: m.results.Watched,
-		SavedSeconds: m.stats.ResultTimeSaved.Seconds(), MemoryLimit: m.results.Memory, Shortfall: m.results.Shortfall,
+		SavedSeconds: m.stats.ResultTimeSaved.Seconds(), SpentSeconds: m.stats.ResultTimeSpent.Seconds(),
+		MemoryLimit: m.results.Memory, Shortfall: m.results.Shortfall,
 		Verified: m.stats.ResultVerified, Mismatches: m.stats.ResultMismatches, Undecided: m.stats.ResultUndecided,
 	}
 }
