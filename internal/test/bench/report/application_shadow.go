@@ -54,7 +54,7 @@ func (s *suite) shadowRow(t *table, c shadowCase) {
 	if stats.ResultVerified == 0 {
 		check(errors.New("shadow mode compared no result"))
 	}
-	target, mismatches := map[string]float64{postgres: 0.9}[c.engine], fmt.Sprint(stats.ResultMismatches)
+	target, mismatches := map[string]float64{postgres: 0.93}[c.engine], fmt.Sprint(stats.ResultMismatches)
 	if stats.ResultMismatches > 0 {
 		mismatches = missed(mismatches)
 	}

@@ -70,10 +70,10 @@ func (s *suite) pageCacheHits() string {
 	for _, cores := range []int{1, 2} {
 		var out string
 		for range runs {
-			out += test(benchmarkFlags("BenchmarkHit$/pages=100000$/zipf|BenchmarkHit$/pages=100000$/uniform|BenchmarkHitAmongMisses", cores, s.each/runs)...)
+			out += test(benchmarkFlags("BenchmarkHit$/pages=100000$/hot|BenchmarkHit$/pages=100000$/zipf|BenchmarkHit$/pages=100000$/uniform|BenchmarkHitAmongMisses", cores, s.each/runs)...)
 		}
 		f := parseFigures(out)
-		for _, row := range [][2]string{{"Zipf", "Hit/pages=100000/zipf"}, {"uniform", "Hit/pages=100000/uniform"}, {"among misses", "HitAmongMisses"}} {
+		for _, row := range [][2]string{{"1,000 hot pages", "Hit/pages=100000/hot"}, {"Zipf", "Hit/pages=100000/zipf"}, {"uniform", "Hit/pages=100000/uniform"}, {"among misses", "HitAmongMisses"}} {
 			ours, otter := float64(cores)*f.get(row[1]+"/pagecache", "ns/op"), float64(cores)*f.get(row[1]+"/otter", "ns/op")
 			ratio := times(ours / otter)
 			if ours > enoughNanoseconds {

@@ -21,10 +21,9 @@ const (
 func (s *suite) network() string {
 	t := newTable("case", "bare", "cachingsql", "against bare", "target")
 	direct := route{s.engine(postgres).dsn, s.postgres.Addr()}
-	s.overLink(t, networkCase{name: "short write transaction", route: direct, contender: update.aloneInTransaction, target: 1.35})
+	s.compareOn(t, networkCase{name: "short write transaction", route: direct, distant: true, contender: inTransaction(update), target: 1.35})
 	s.churn(t, direct)
-	s.behindPoolers(t)
-	s.overLink(t, networkCase{name: "point read, `cache_statements=0`", route: direct, contender: pointRead.on,
+	s.compareOn(t, networkCase{name: "point read, `cache_statements=0`", route: direct, distant: true, contender: pointRead.on,
 		describes: true, options: "&cache_statements=0"})
 	return s.roundTrip() + t.String()
 }
@@ -54,19 +53,23 @@ func (s *suite) roundTrip() string {
 type networkCase struct {
 	name      string
 	route     route
-	contender func(*engine, *sql.DB, style) contender
+	distant   bool // whether it goes over a link
+	contender newContender
 	describes bool   // whether bare pgx is in describeMode
 	options   string // the wrapper's
 	target    float64
 }
 
-func (s *suite) overLink(t *table, c networkCase) {
+func (s *suite) compareOn(t *table, c networkCase) {
 	if !s.wants(postgres, c.name) {
 		return
 	}
-	e, l := s.engine(postgres), c.route.newLink()
-	defer func() { check(l.Close()) }()
-	dsn, bareOptions := l.DSN(c.route.dsn), ""
+	e, dsn, bareOptions := s.engine(postgres), c.route.dsn, ""
+	if c.distant {
+		l := c.route.newLink()
+		defer func() { check(l.Close()) }()
+		dsn = l.DSN(dsn)
+	}
 	if c.describes {
 		bareOptions = describeMode
 	}
@@ -74,16 +77,6 @@ func (s *suite) overLink(t *table, c networkCase) {
 	defer closeAll(bare, cached)
 	r := s.compare(1, c.contender(e, bare, arguments), c.contender(e, cached, arguments))
 	t.row(c.name, duration(r[0].mean()), duration(r[1].mean()), against(r[1].speed(r[0]), c.target), goal(c.target))
-}
-
-// aloneInTransaction runs the workload once in each transaction.
-func (w workload) aloneInTransaction(e *engine, db *sql.DB, style style) contender {
-	s := newSender(e, db, style, w.statement)
-	return contender{do: func(c *client) {
-		tx := must(db.Begin())
-		s.send(tx, w.statement, w.values(e, c)...)
-		check(tx.Commit())
-	}}
 }
 
 // churningPool has database/sql's default limits, and a link of its own.

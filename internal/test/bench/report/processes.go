@@ -60,11 +60,15 @@ func (c channel) prepare(admin *sql.DB) (options string) {
 type readers []*child.Process
 
 func startReaders(count int, config ReplicaConfig) readers {
+	return startReplicas(count, "Open", config)
+}
+
+func startReplicas(count int, open string, config ReplicaConfig) readers {
 	r := make(readers, count)
 	for i := range r {
 		config.Index, config.Count = i, count
 		r[i] = must(child.Start())
-		check(r[i].Call("Open", config, nil))
+		check(r[i].Call(open, config, nil))
 	}
 	return r
 }

@@ -19,6 +19,8 @@ const (
 type ReplicaConfig struct {
 	DSN, Options string
 	Index, Count int
+	// Bare and Stamps are for [Replica.OpenAlone].
+	Bare, Stamps bool
 }
 
 // ReplicaTally counts reads. Remote is the part of Hits that came from Redis.

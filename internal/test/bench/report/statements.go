@@ -3,6 +3,7 @@ package main
 import (
 	"database/sql"
 	"fmt"
+	"slices"
 	"strconv"
 	"sync/atomic"
 
@@ -53,24 +54,35 @@ func (w workload) on(e *engine, db *sql.DB, style style) contender {
 	return contender{do: func(c *client) { s.send(nil, w.statement, w.values(e, c)...) }}
 }
 
-// inTransaction runs the workload ten times in each transaction.
-func (w workload) inTransaction(e *engine, db *sql.DB, style style) contender {
-	s := newSender(e, db, style, w.statement)
-	return contender{do: func(c *client) {
-		tx := must(db.Begin())
-		for range 10 {
-			s.send(tx, w.statement, w.values(e, c)...)
+// newContender is how a case is set up for each pool.
+type newContender func(*engine, *sql.DB, style) contender
+
+// inTransaction runs the workloads in turn, in one transaction.
+func inTransaction(workloads ...workload) newContender {
+	return func(e *engine, db *sql.DB, style style) contender {
+		var statements []string
+		for _, w := range workloads {
+			statements = append(statements, w.statement)
 		}
-		check(tx.Commit())
-	}}
+		s := newSender(e, db, style, statements...)
+		return contender{do: func(c *client) {
+			tx := must(db.Begin())
+			for _, w := range workloads {
+				s.send(tx, w.statement, w.values(e, c)...)
+			}
+			check(tx.Commit())
+		}}
+	}
 }
+
+func (w workload) times(n int) []workload { return slices.Repeat([]workload{w}, n) }
 
 // simpleProtocol makes bare pgx send a text as it is, in one round trip. In its default mode,
 // a read of a new text takes two, and only a write without arguments takes one.
 const simpleProtocol = "&default_query_exec_mode=simple_protocol"
 
 func (s *suite) literalStatements() string {
-	const target = 0.9
+	const target = 0.95
 	t := newTable("engine", "statement", "cachingsql", "against bare", "against pgx's simple protocol", withGoal("against hand-prepared", target))
 	s.chart = &chart{
 		file: "benchmarks.svg", title: "Speed as a multiple of the bare driver's, with literal SQL unless noted",
@@ -129,20 +141,23 @@ func neverCached(_ *engine, db *sql.DB, _ style) contender {
 	}}
 }
 
-// littleToGain has the cases in which the wrapper can only add work. On PostgreSQL that is its guards
+// littleToGain has the cases in which the wrapper can only add work. On PostgreSQL that is a write's guards
 // against schema changes, and in a transaction a savepoint. Shapes that never repeat pay for a scan
 // and a look-up, but there spare pgx from preparing each text and later closing it.
 func (s *suite) littleToGain() string {
 	t := newTable("engine", "case", "cachingsql", "against bare", "target")
 	for _, c := range []struct {
 		engine, name string
-		contender    func(*engine, *sql.DB, style) contender
+		contender    newContender
 		style        style
 		target       float64
 	}{
-		{postgres, "point read with arguments", pointRead.on, arguments, 0.95},
-		{postgres, "join with arguments", join.on, arguments, 0.95},
-		{postgres, "ten point reads in a transaction", pointRead.inTransaction, arguments, 0.95},
+		{postgres, "point read with arguments", pointRead.on, arguments, 0.98},
+		{postgres, "join with arguments", join.on, arguments, 0.98},
+		{postgres, "two reads in a transaction", inTransaction(pointRead, join), arguments, 0.98},
+		{postgres, "ten point reads in a transaction", inTransaction(pointRead.times(10)...), arguments, 0.98},
+		{postgres, "a write and two reads in a transaction", inTransaction(update, pointRead, join), arguments, 0.98},
+		{postgres, "update with arguments", update.on, arguments, 0},
 		{postgres, "point read under `driver.Bypass`", neverCached, arguments, 0},
 		{postgres, "literal with skewed values", skewedStatus.on, literals, 0.9},
 		{postgres, "shapes that never repeat", neverRepeating, literals, 0.95},

@@ -22,17 +22,19 @@ type pooler struct {
 	tracks  bool // whether it carries named statements from one server connection to another
 }
 
-// behindPoolers adds a row for the installed PgBouncer, and one for a newer one if that is named.
+// poolers has rows for the installed PgBouncer, and for a newer one if that is named.
 // From version 1.24 it tracks statements by default, and bare pgx then runs in its default mode.
-// The link lies between the client and the pooler.
-func (s *suite) behindPoolers(t *table) {
-	const name = "point read behind "
+func (s *suite) poolers() string {
+	const target = 0.97
+	t := newTable("case", "bare", "cachingsql", "against bare", "target")
 	measure := func(p pooler) {
-		title := name + p.version
+		behind := " behind " + p.version
 		if p.tracks {
-			title += ", which tracks statements"
+			behind += ", which tracks statements"
 		}
-		s.overLink(t, networkCase{name: title, route: p.route, contender: pointRead.on, describes: !p.tracks, target: 0.95})
+		s.compareOn(t, networkCase{name: "point read" + behind, route: p.route, contender: pointRead.on, describes: !p.tracks, target: target})
+		s.compareOn(t, networkCase{name: "two reads in a transaction" + behind, route: p.route, contender: inTransaction(pointRead, join), describes: !p.tracks, target: target})
+		s.compareOn(t, networkCase{name: "update" + behind, route: p.route, contender: update.on, describes: !p.tracks})
 	}
 	skip := func(reason string) {
 		log.Printf("no row for a PgBouncer that tracks statements: %s", reason)
@@ -54,6 +56,7 @@ func (s *suite) behindPoolers(t *table) {
 	} else {
 		skip(newer.version + " does not by default")
 	}
+	return t.String()
 }
 
 // startPooler starts one that changes a client's server at every transaction, as a busy pooler does.
