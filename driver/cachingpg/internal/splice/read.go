@@ -1,7 +1,5 @@
 package splice
 
-import "cmp"
-
 // This file is the wire's way back, from the server to pgx.
 
 // Read gives pgx the server's messages, less the replies to what was spliced in.
@@ -68,7 +66,7 @@ func (w *Wire) route() error {
 	case w.active != nil:
 		return w.routeSpliced(kind, size)
 	default:
-		w.first = cmp.Or(w.first, kind)
+		w.first.CompareAndSwap(0, uint32(kind))
 		// Even then the messages are counted off, for the next splice must start between two.
 		buffered, _ := w.r.Peek(w.r.Buffered())
 		for w.passing = size; w.passing+headerSize <= len(buffered); {

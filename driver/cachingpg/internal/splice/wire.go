@@ -18,6 +18,8 @@ type Wire struct {
 	// These are behind the methods of the same names.
 	sent, requests     atomic.Uint64
 	disturbed, queried atomic.Bool
+	// first is the kind of the first reply to the last request, or 0. In a COPY, pgx reads while it writes.
+	first atomic.Uint32
 
 	begin pendingBegin
 	out   []byte
@@ -27,7 +29,6 @@ type Wire struct {
 	recording *Splice // which keeps the present message
 	passing   int     // bytes left of a message that pgx is to have
 	hiding    int     // bytes left of one that it is not
-	first     byte    // the kind of the first reply to the last request, or 0
 	made      []byte  // messages for pgx that the server did not send
 }
 
@@ -72,7 +73,7 @@ func (w *Wire) Sent() uint64 { return w.sent.Load() }
 func (w *Wire) TakeDisturbed() bool { return w.disturbed.Swap(false) }
 
 // FailedAtOnce reports whether the last request, which had no splice, failed in its first message.
-func (w *Wire) FailedAtOnce() bool { return w.first == 'E' }
+func (w *Wire) FailedAtOnce() bool { return w.first.Load() == 'E' }
 
 // Write takes one whole request.
 func (w *Wire) Write(request []byte) (int, error) {
@@ -82,7 +83,7 @@ func (w *Wire) Write(request []byte) (int, error) {
 	case w.begin.failed.Load():
 		return 0, errBeginFailed
 	}
-	w.first = 0
+	w.first.Store(0)
 	if w.sent.Add(1); !w.queried.Load() {
 		w.queried.Store(!isStartupOrPing(request))
 	}
