@@ -79,7 +79,8 @@ func TestEveryRowOfShowCacheStatsIsAMetricOfTheSameValue(t *testing.T) {
 			dbtest.Equal(t, name, fmt.Sprint(total(metric)), value)
 		}
 		isSize := slices.ContainsFunc([]string{"entries", "bytes", "dirty", "pinned", "names"}, func(s string) bool { return strings.HasSuffix(name, s) })
-		dbtest.Equal(t, name+" only grows", metric.Data.(metricdata.Sum[int64]).IsMonotonic, !isSize)
+		mayFall := isSize || name == "result_saved_microseconds"
+		dbtest.Equal(t, name+" only grows", metric.Data.(metricdata.Sum[int64]).IsMonotonic, !mayFall)
 	}
 	for name := range strings.FieldsSeq(`statement.hits statement.misses statement.bypasses statement.evictions statement.lifted
 		shape.hits shape.misses shape.evictions shape.bytes result.hits result.misses result.bypasses result.invalidations
