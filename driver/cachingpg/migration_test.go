@@ -38,17 +38,23 @@ var leads = map[string]lead{
 	"in a snapshot": {options: &sql.TxOptions{Isolation: sql.LevelRepeatableRead}, statements: []statement{{countOthers, []any{0}}}, check: "SELECT 1", want: "1"},
 }
 
+func (l lead) begin(t *testing.T, db *sql.DB) *sql.Tx {
+	t.Helper()
+	tx, err := db.BeginTx(t.Context(), l.options)
+	dbtest.Check(t, err)
+	for _, s := range l.statements {
+		dbtest.Exec(t, tx, s.text, s.args...)
+	}
+	return tx
+}
+
 func (l lead) request(t *testing.T, db *sql.DB, call func(dbtest.Querier)) {
 	t.Helper()
 	var q dbtest.Querier = db
 	if l.options != nil {
-		tx, err := db.BeginTx(t.Context(), l.options)
-		dbtest.Check(t, err)
+		tx := l.begin(t, db)
 		defer func() { dbtest.Check(t, tx.Commit()) }()
 		q = tx
-	}
-	for _, s := range l.statements {
-		dbtest.Exec(t, q, s.text, s.args...)
 	}
 	call(q)
 	dbtest.Equal(t, l.check, dbtest.Text(t, q, l.check), l.want)

@@ -101,10 +101,12 @@ func (s *session) mayRestart(call *dialect.Call, guarded bool) bool {
 func (r *harmlessRun) isEmpty() bool { return len(r.reads)+len(r.settings) == 0 }
 
 // restart replaces a transaction that the request after the run has failed. ran lists that request's read,
-// if it has run. If restart reports false, the transaction is still a failed one.
+// if it has run. It reports whether the original text is to be sent. If not, the transaction is still a failed one.
+//
+// The text is sent on a lost connection too, where pgx gives its own error: a guard's is none of the caller's.
 func (s *session) restart(ctx context.Context, ran ...*parameterize.Facts) bool {
 	if s.wire.Sent() != s.run.sent+1 || !s.ready() {
-		return false
+		return s.pg.IsClosed()
 	}
 	// Cancelling this could leave the caller outside any transaction.
 	ctx, cancel := cleanupContext(ctx)
@@ -115,7 +117,7 @@ func (s *session) restart(ctx context.Context, ran ...*parameterize.Facts) bool 
 	if _, _ = s.pg.Exec(ctx, passOnSQL).ReadAll(); s.pg.TxStatus() != 'E' {
 		_ = s.pg.Close(ctx)
 	}
-	return false
+	return s.pg.IsClosed()
 }
 
 func (s *session) beginAgain(ctx context.Context) bool {

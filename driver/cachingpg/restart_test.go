@@ -4,11 +4,13 @@ import (
 	"context"
 	"database/sql"
 	sqldriver "database/sql/driver"
+	"errors"
 	"fmt"
 	"strings"
 	"testing"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/cachingsql/cachingsql/driver"
 	"github.com/cachingsql/cachingsql/driver/cachingpg"
@@ -171,5 +173,34 @@ func TestATracersStatementsCostNoRequestInAMigration(t *testing.T) {
 			want += "|NULL"
 		}
 		leads["first"].request(t, db, func(q dbtest.Querier) { dbtest.Equal(t, "row", dbtest.Text(t, q, fetchRow, 1), want) })
+	}
+}
+
+// The statement's guard fails, and the backend is gone before the transaction can go on.
+func TestAGuardsErrorIsNotTheCallersIfTheConnectionIsLost(t *testing.T) {
+	t.Parallel()
+	const store = "UPDATE m SET v = '%d' WHERE id = 1"
+	for name, l := range leads {
+		if l.options == nil {
+			continue
+		}
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			dsn, proxy := testserver.PostgresDSN(t), testserver.NewProxy(t, testserver.SharedPostgres(t))
+			outside, db := dbtest.Open(t, "pgx", dsn), dbtest.Open(t, "cachingpg", proxy.DSN(dsn))
+			dbtest.Exec(t, outside, oneRow+";"+otherAndLog)
+			for i := range habit {
+				l.request(t, db, func(q dbtest.Querier) { dbtest.Exec(t, q, fmt.Sprintf(store, i)) })
+			}
+			dbtest.Exec(t, outside, "ALTER TABLE m ADD w int")
+
+			tx := l.begin(t, db)
+			proxy.Arm(testserver.Fault{Direction: testserver.ToServer, Message: 2, Action: testserver.Cut})
+			_, err := tx.Exec(fmt.Sprintf(store, -1))
+			if _, isServers := errors.AsType[*pgconn.PgError](err); err == nil || isServers {
+				t.Errorf("got %v, want the error of a lost connection", err)
+			}
+			_ = tx.Rollback()
+		})
 	}
 }
