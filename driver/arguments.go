@@ -35,7 +35,7 @@ func (x *call) resolveArguments(ctx context.Context) {
 			break
 		}
 	}
-	x.Args, x.forResults.Args, x.forResults.Forms = r.sent, r.plain, r.forms
+	x.Args, x.Plain, x.forResults.Args, x.forResults.Forms = r.sent, r.plain, r.plain, r.forms
 }
 
 // forget keeps an idle connection from holding on to the caller's values.

@@ -153,15 +153,29 @@ func (x *call) findShape() {
 
 // run makes the call on the database, with a cached statement if it can.
 func (x *call) run(ctx context.Context) (reply dialect.Reply, err error) {
-	if x.stmt != nil {
-		reply, err = x.stmt.run(ctx, x)
+	if result, isHeld := x.hold(); isHeld {
+		reply.Result = result
 	} else {
-		reply, err = x.throughStatements(ctx)
+		reply, err = x.send(ctx)
 	}
 	if !isSkip(err) {
 		x.noteSent(err != nil)
 	}
 	return reply, err
+}
+
+func (x *call) send(ctx context.Context) (dialect.Reply, error) {
+	c := x.conn
+	if c.held.active && c.session.WouldSkip(&x.Call) { // and may be a hit once it is prepared
+		return dialect.Reply{}, driver.ErrSkip
+	}
+	if err := c.sendHeld(ctx); err != nil {
+		return dialect.Reply{}, err
+	}
+	if x.stmt != nil {
+		return x.stmt.run(ctx, x)
+	}
+	return x.throughStatements(ctx)
 }
 
 func isSkip(err error) bool { return err != nil && errors.Is(err, driver.ErrSkip) }

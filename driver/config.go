@@ -35,6 +35,9 @@ type Config struct {
 
 	// Results chooses which reads' rows are cached (cache_results).
 	Results Results
+	// Transactions serves results inside a transaction, until it writes or locks something
+	// (cache_transactions). Its BEGIN may then reach the server late, or never.
+	Transactions bool
 	// Verify is the share of result hits, from 0 to 1, that go to the database anyway and are
 	// compared (cache_verify). The caller then gets the database's answer.
 	Verify float64

@@ -32,6 +32,7 @@ type conn struct {
 	epoch      uint64         // the pool's, when statements was last checked against it
 	generation uint64         // how often statements was dropped
 	pending    dialect.Effect // comes again when the open transaction ends or rolls back
+	held       held
 	// skipped is the text for which the driver last returned ErrSkip.
 	skipped string
 	// discarded is set where database/sql would have closed the bare connection.
@@ -165,18 +166,20 @@ func (c *conn) checkBare(arg *driver.NamedValue) error {
 
 func (c *conn) Ping(ctx context.Context) error {
 	c.idle.wake()
-	if c.pipeline != nil {
-		return c.withLiveConnection(ctx, func() error { return c.pipeline.Ping(ctx) })
-	}
-	if pinger, ok := c.bare.(driver.Pinger); ok {
-		return pinger.Ping(ctx)
-	}
-	return nil
+	return c.onServer(ctx, func() error {
+		if c.pipeline != nil {
+			return c.pipeline.Ping(ctx)
+		}
+		if pinger, ok := c.bare.(driver.Pinger); ok {
+			return pinger.Ping(ctx)
+		}
+		return nil
+	})
 }
 
 func (c *conn) ResetSession(ctx context.Context) error {
 	c.idle.wake()
-	if c.discarded {
+	if c.discarded || c.sendHeld(ctx) != nil {
 		return driver.ErrBadConn
 	}
 	sent, err := c.session.Reset(ctx)
@@ -193,11 +196,17 @@ const settleTime = 30 * time.Second
 // used outside the function given to sql.Conn.Raw.
 func (c *conn) Unwrap() driver.Conn {
 	c.idle.wake()
-	if c.pipeline != nil {
-		ctx, cancel := context.WithTimeout(context.Background(), settleTime)
-		defer cancel()
-		// A failure leaves the bare connection closed, which its user will find.
-		_ = c.withLiveConnection(ctx, func() error { c.pipeline.Settle(ctx); return nil })
+	ctx, cancel := context.WithTimeout(context.Background(), settleTime)
+	defer cancel()
+	// A failure leaves the bare connection closed, which its user will find.
+	err := c.onServer(ctx, func() error {
+		if c.pipeline != nil {
+			c.pipeline.Settle(ctx)
+		}
+		return nil
+	})
+	if err != nil && c.held.active {
+		_ = c.bare.Close()
 	}
 	c.apply(c.session.Unwrapped())
 	if c.results != nil {

@@ -24,9 +24,15 @@ func (c *conn) noteStatement(sent dialect.Sent) {
 	}
 }
 
+// status is the server's word on the transaction, or what that would be had nothing been held back.
+func (c *conn) status() (open, reported bool) {
+	open, reported = c.session.Status()
+	return open || c.held.active, reported
+}
+
 // inTransaction prefers the server's word.
 func (c *conn) inTransaction() bool {
-	if open, reported := c.session.Status(); reported {
+	if open, reported := c.status(); reported {
 		return open
 	}
 	return c.state.InTransaction()
@@ -34,7 +40,7 @@ func (c *conn) inTransaction() bool {
 
 // syncState gives the state the server's word on the transaction, and reports whether the driver has that.
 func (c *conn) syncState() bool {
-	open, reported := c.session.Status()
+	open, reported := c.status()
 	if reported {
 		c.state.Apply(connstate.Event{Kind: connstate.Report, On: open})
 	}

@@ -38,6 +38,7 @@ func (c *Config) options() []option {
 		choice("cache_comments", &c.Comments, CommentsKeep, CommentsStrip),
 		toggle("cache_pipeline", &c.Pipeline, PipelineOn, PipelineOff),
 		choice("cache_results", &c.Results, ResultsOff, ResultsHinted, ResultsAll, ResultsShadow),
+		onOff("cache_transactions", &c.Transactions),
 		fraction("cache_verify", &c.Verify),
 		duration("cache_ttl", &c.TTL),
 		size("cache_memory", &c.Memory),
@@ -202,6 +203,13 @@ func size(key string, field *int64) option {
 		parse: func(value string) (ok bool) { *field, ok = typed.Size(value); return ok },
 		valid: func() bool { return *field >= result.MinMemory },
 	}
+}
+
+func onOff(key string, field *bool) option {
+	return option{key: key, allowed: "off, on", valid: always, parse: func(value string) (ok bool) {
+		*field, ok = typed.Bool(value)
+		return ok
+	}}
 }
 
 func watchOption(key string, on, stream *bool) option {

@@ -22,6 +22,7 @@ func (c *conn) reconnect(ctx context.Context) error {
 	}
 	_ = c.detach()
 	c.attach(opened)
+	c.followHeld()
 	return nil
 }
 
@@ -35,6 +36,16 @@ func (c *conn) withLiveConnection(ctx context.Context, step func() error) error 
 		return err
 	}
 	return step()
+}
+
+// onServer is withLiveConnection, for a step that must come after all that has been held back.
+func (c *conn) onServer(ctx context.Context, step func() error) error {
+	return c.withLiveConnection(ctx, func() error {
+		if err := c.sendHeld(ctx); err != nil {
+			return err
+		}
+		return step()
+	})
 }
 
 // onNewConnection makes a call that sent nothing, with its arguments as they were resolved.

@@ -27,7 +27,7 @@ func openResults(config Config, sql parameterize.Dialect, bare driver.Connector,
 		return nil, configError(errors.New("cache_results needs Config.Dialect for this driver"))
 	}
 	opts := result.Options{
-		Dialect: sql, HintedOnly: config.Results == ResultsHinted, TTL: config.TTL, Verify: config.verifiedShare(),
+		Dialect: sql, HintedOnly: config.Results == ResultsHinted, Transactions: config.Transactions, TTL: config.TTL, Verify: config.verifiedShare(),
 		Memory: config.Memory, Dir: config.Dir, Disk: config.Disk,
 		EvictBySaving: config.PagePolicy == PagesSaving, Raw: config.Compress == CompressOff,
 		Include: config.Include, Exclude: config.Exclude, ExactColumns: config.ExactColumns,
@@ -148,6 +148,12 @@ func (c hostConn) TakeTransactionID() uint32 {
 
 func (c hostConn) WillStore() { c.call.Stored = true }
 
+func (c hostConn) HoldBack(result driver.Result) {
+	c.held.offered, c.held.result = c.pool.config.Pipeline == PipelineOn, result
+}
+
+func (c hostConn) IsHeldBack() bool { return c.held.active }
+
 func (c hostConn) Waited(took time.Duration) { c.call.ranFor += took }
 
 func (c hostConn) Decoder() wire.Decoder {
@@ -158,5 +164,8 @@ func (c hostConn) Decoder() wire.Decoder {
 }
 
 func (c hostConn) Query(ctx context.Context, text string, args []driver.NamedValue) (driver.Rows, error) {
+	if err := c.sendHeld(ctx); err != nil {
+		return nil, err
+	}
 	return dialect.LookUps{Session: c.session}.Query(ctx, text, args)
 }

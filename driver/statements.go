@@ -18,6 +18,7 @@ const (
 	reasonHint        = "bypass_hint"
 	reasonDisabled    = "disabled"
 	reasonPaused      = "paused"
+	reasonHeldBack    = "held_back"
 	reasonPlan        = "plan_per_value"
 )
 

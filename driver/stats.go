@@ -57,6 +57,10 @@ type Stats struct {
 	// comparing rows, in the loader's and the watcher's queries, and by an estimate, in PostgreSQL's guards.
 	ResultTimeSpent time.Duration
 	Pages           pagecache.Stats
+	// ShadowTransactionHits counts, in shadow mode, the bypasses that cache_transactions=on would make
+	// hits. ShadowTransactionTimeSaved is the time of their queries.
+	ShadowTransactionHits      uint64
+	ShadowTransactionTimeSaved time.Duration
 
 	// StatementReasons and ResultReasons count each tier's bypasses by reason.
 	StatementReasons, ResultReasons map[string]uint64
@@ -202,6 +206,7 @@ func (p *Pool) Stats() Stats {
 		s.ResultEvictions, s.ResultEntries, s.ResultBytes, s.Pages = r.Evictions, r.Entries, r.Bytes, r.Pages
 		s.ResultVerified, s.ResultMismatches, s.ResultUndecided = r.Verified, r.Mismatches, r.Undecided
 		s.ResultCompressed, s.ResultRawBytes, s.ResultStoredBytes = r.Compressed, r.RawBytes, r.StoredBytes
+		s.ShadowTransactionHits, s.ShadowTransactionTimeSaved = r.TrialHits, r.TrialSaved
 		s.ResultTimeSpent = t.spent + r.Spent
 		s.ResultTimeSaved = t.saved - s.ResultTimeSpent
 		s.ResultUnmatchedNames = p.results.UnmatchedNames()

@@ -72,7 +72,7 @@ func (c *conn) PrepareContext(ctx context.Context, text string) (driver.Stmt, er
 		s.inputs = -1
 	} else if !isTaken {
 		start := clock()
-		if err := c.withLiveConnection(ctx, func() error { return s.prepare(ctx) }); err != nil {
+		if err := c.onServer(ctx, func() error { return s.prepare(ctx) }); err != nil {
 			c.state.Apply(connstate.Event{Kind: connstate.Fail})
 			// No execution will follow to tell the observers of it.
 			c.pool.emit(&record{ctx: ctx, text: text, outcome: outcome{statement: s.outcome}}, clock()-start, err)

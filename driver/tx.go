@@ -14,7 +14,7 @@ import (
 type tx struct {
 	conn   *conn
 	ctx    context.Context
-	bare   driver.Tx
+	bare   driver.Tx     // nil while it is held back
 	ranFor time.Duration // in the database, in the present step
 }
 
@@ -28,10 +28,8 @@ func (c *conn) BeginTx(ctx context.Context, opts driver.TxOptions) (driver.Tx, e
 	c.syncState()
 	t := &tx{conn: c, ctx: ctx}
 	begin := func() (err error) {
-		if c.pipeline != nil {
-			t.bare, err = c.pipeline.Begin(ctx, opts)
-		} else {
-			t.bare, err = dialect.Begin(ctx, c.bare, opts)
+		if !c.holdBegin(t, opts) {
+			err = t.begin(opts)
 		}
 		if err == nil {
 			c.session.Began()
@@ -43,7 +41,7 @@ func (c *conn) BeginTx(ctx context.Context, opts driver.TxOptions) (driver.Tx, e
 		if c.results == nil {
 			return false, begin()
 		}
-		return false, c.withLiveConnection(ctx, func() error {
+		return false, c.onServer(ctx, func() error {
 			defer t.account(clock())
 			return c.results.Begin(ctx, t.timed(begin))
 		})
@@ -54,8 +52,17 @@ func (c *conn) BeginTx(ctx context.Context, opts driver.TxOptions) (driver.Tx, e
 	return t, nil
 }
 
+func (t *tx) begin(opts driver.TxOptions) (err error) {
+	if c := t.conn; c.pipeline != nil {
+		t.bare, err = c.pipeline.Begin(t.ctx, opts)
+	} else {
+		t.bare, err = dialect.Begin(t.ctx, c.bare, opts)
+	}
+	return err
+}
+
 func (t *tx) Commit() error {
-	commit := func() error { return t.ended(connstate.Commit, t.bare.Commit()) }
+	commit := func() error { return t.end(connstate.Commit) }
 	return t.observe("COMMIT", func() (bool, error) {
 		if t.conn.results == nil {
 			return false, commit()
@@ -71,9 +78,9 @@ func (t *tx) Rollback() error {
 	// both of these methods. The wrapper may have both where the driver has not.
 	_, resets := c.bare.(driver.SessionResetter)
 	_, validates := c.bare.(driver.Validator)
-	c.discarded = t.ctx.Err() != nil && (!resets || !validates)
+	c.discarded = c.discarded || (t.ctx.Err() != nil && (!resets || !validates))
 
-	rollback := func() error { return t.ended(connstate.Rollback, t.bare.Rollback()) }
+	rollback := func() error { return t.end(connstate.Rollback) }
 	return t.observe("ROLLBACK", func() (bool, error) {
 		if c.results == nil {
 			return false, rollback()
@@ -83,8 +90,18 @@ func (t *tx) Rollback() error {
 	})
 }
 
-func (t *tx) ended(how connstate.Kind, err error) error {
+func (t *tx) end(how connstate.Kind) (err error) {
 	c := t.conn
+	switch {
+	case c.held.failure != nil: // the connection is to be closed, which rolls back
+		err = c.held.failure
+	case c.held.active:
+		c.held.drop()
+	case how == connstate.Commit:
+		err = t.bare.Commit()
+	default:
+		err = t.bare.Rollback()
+	}
 	if err == nil {
 		c.state.Apply(connstate.Event{Kind: how})
 	} else if !c.syncState() {

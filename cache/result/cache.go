@@ -40,6 +40,7 @@ type Cache struct {
 	sources    *wider.Index
 	flights    flights
 	profiles   profiles
+	precedents precedents
 	sweeper    sweeper
 	writes     *usage.Writes
 	mismatches usage.Mismatches
@@ -49,6 +50,8 @@ type Cache struct {
 
 	// observed is one more than the generation in which the shared tier was last asked for its schema's stamp.
 	observed atomic.Uint64
+	// stretches numbers those of its connections; see [snapshot].
+	stretches atomic.Uint64
 	// awaited counts the statements that are over, and wait for the loader.
 	awaited        atomic.Int32
 	attachLoader   sync.Once
@@ -154,6 +157,7 @@ func (c *Cache) Stats() Stats {
 		Misses: n.byStatus[Miss].Load(), Bypasses: n.byStatus[Bypass].Load(),
 		Stores: n.stores.Load(), Evictions: stored.Evictions,
 		Verified: n.verified.Load(), Mismatches: n.mismatches.Load(), Undecided: n.undecided.Load(),
+		TrialHits: n.trialHits.Load(), TrialSaved: time.Duration(n.trialSaved.Load()),
 		Invalidations: c.changes.Invalidations(),
 		Entries:       stored.Entries, Bytes: stored.Bytes, Pages: stored.Pages,
 		Compressed: stored.Packed, RawBytes: stored.RawBytes, StoredBytes: stored.StoredBytes,

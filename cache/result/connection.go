@@ -27,6 +27,8 @@ type connection struct {
 	location    location
 	writes      writes
 	uncommitted uncommitted
+	transaction transaction
+	snapshot    snapshot
 	openRows    int
 	lastHit     lastHit
 	returning   returning
@@ -86,7 +88,7 @@ func (c *connection) noteChange(change schema.SessionChange) {
 	}
 }
 
-// busy returns why the connection is not idle, or the empty reason. Only an idle one is served, or asked anything.
+// busy returns why the connection is not idle, or the empty reason. Only an idle one is asked about itself.
 func (c *connection) busy() Reason {
 	switch {
 	case c.cache.closed.Load():
@@ -144,7 +146,9 @@ func (c *connection) refresh(ctx context.Context, now time.Duration, toServe boo
 	if c.cache.observeRemoteSchema(ctx); c.locateAndRead(ctx, now) {
 		c.silence.since = now
 		c.note(connstate.Read, false)
-		v.rebase(c.location.server)
+		if v.rebase(c.location.server); v.traits.Snapshots && c.cache.entersTransactions() {
+			c.readCounter(ctx) // so that what it stores from now on can serve its transactions
+		}
 	}
 }
 

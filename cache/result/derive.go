@@ -14,7 +14,7 @@ func (r *read) derive() *storedRows {
 	tries := 0
 	for source := range c.sources.Candidates(&r.conn.bound) {
 		e := c.store.Find(source.Hash)
-		if e == nil || e.ID() != source.ID {
+		if e == nil || e.ID() != source.ID || !r.isInSight(e) {
 			continue
 		}
 		// The answer is what this query would have given then. So it is this query's footprint that counts.

@@ -66,6 +66,9 @@ func (f *fill) begin(r *read, flight *flight) {
 	r.startWriting(&f.writer)
 	e := f.writer.Entry
 	e.Version, e.Asked, e.Stamp = r.version, r.now, r.remote.Stamp
+	if r.inSnapshot {
+		e.Asked, e.Snapshot = r.conn.snapshot.began, r.conn.snapshot.stretch
+	}
 	if r.conn.view.traits.StepsAreShort != nil {
 		f.early = r.earlyClose()
 	}
@@ -205,7 +208,7 @@ func (f *fill) finish() {
 		return
 	}
 	// The caller's context may have ended with its last row.
-	if conn.watcher != nil && (conn.busy() != "" || !conn.mayStore(context.WithoutCancel(f.ctx))) {
+	if conn.watcher != nil && (conn.unservable() != "" || !conn.mayStore(context.WithoutCancel(f.ctx))) {
 		f.drop(landed)
 		return
 	}

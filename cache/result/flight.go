@@ -50,7 +50,8 @@ type flights struct {
 // join returns a flight to lead, or the entry that another has filled. With
 // neither, the caller is on its own.
 func (fs *flights) join(r *read) (*flight, *store.Entry) {
-	if r.cache.isShadow() {
+	// The other query may be waiting for a lock that this transaction holds, or be of another snapshot.
+	if r.cache.isShadow() || r.conn.isOpenOnServer() {
 		return nil, nil
 	}
 	fs.mu.Lock()

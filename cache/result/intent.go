@@ -74,7 +74,7 @@ func (r *request) declare(w *intent) {
 // start is called just before the call goes to the database.
 func (r *request) start() execution {
 	c, sh := r.conn, r.shape
-	c.silence.since = r.now
+	r.showUnseenRead()
 	if c.openRows > 0 && c.fill.comparing {
 		c.fill.abandon("") // open rows may show what a statement nested in them does
 	}
@@ -84,7 +84,7 @@ func (r *request) start() execution {
 	}
 	// Other tables than those whose reads are cached may begin no transaction, and so leave SET TRANSACTION for the next.
 	readsPlainTables := len(sh.Tables) > 0 && sh.Refusal == "" && r.plan != nil && r.plan.Refusal == ""
-	st := execution{Control: sh.Control, usesTables: readsPlainTables, setsSettings: sh.SetsSettings}
+	st := execution{Control: sh.Control, usesTables: readsPlainTables, setsSettings: sh.SetsSettings, acts: r.acts(), sentAt: r.now}
 	if c.view.unknown == schema.ScopeChange {
 		st.timedFrom = r.cache.clock.Now()
 	}

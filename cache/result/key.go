@@ -46,9 +46,22 @@ func withoutTrace(text string, scanned *parameterize.Scanned) string {
 	return text[:start]
 }
 
+// These lead the parts of a key's context. The byte that follows a context is always lower.
+const trialMark = 0xff
+
+// appendContext adds what sets a call apart from others of its session with the same text and arguments.
+func (r *read) appendContext(key []byte) []byte {
+	if r.conn.isTrial() {
+		key = append(key, trialMark)
+	}
+	return key
+}
+
 func (r *read) makeKey() Reason {
 	key := binary.AppendUvarint(r.conn.key[:0], r.conn.view.profileID())
 	r.textStart = len(key)
+	key = r.appendContext(key)
+	r.contextEnd = len(key)
 	if !r.shape.namedByComment {
 		r.text = withoutTrace(r.text, r.call.Scanned)
 	}

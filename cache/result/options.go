@@ -28,6 +28,8 @@ type Options struct {
 	Dialect parameterize.Dialect
 	// HintedOnly caches only the reads that opt in. Writes invalidate all the same.
 	HintedOnly bool
+	// Transactions serves and stores results inside a transaction, until that may have written or locked something.
+	Transactions bool
 	// TTL is the age of the oldest result served, unless a call asks for another.
 	TTL time.Duration
 

@@ -42,8 +42,8 @@ type Watcher interface {
 }
 
 // ConnWatcher is a [Watcher]'s view through one connection. Its methods are
-// called while that connection is idle and outside a transaction, so they may
-// query it.
+// called between that connection's statements, so they may query it. No transaction
+// is open then, but for Live under [Options.Transactions] and in shadow mode.
 type ConnWatcher interface {
 	// Live reports whether outside writes are being noticed. It is asked before
 	// each result is served and stored, and may report a change before it returns.

@@ -27,6 +27,8 @@ func (*plainConn) Birth() schema.Birth       { return schema.Birth{} }
 func (*plainConn) MemoryName() string        { return schema.AnyMemory }
 func (*plainConn) TakeTransactionID() uint32 { return 0 }
 func (*plainConn) WillStore()                {}
+func (*plainConn) HoldBack(driver.Result)    {}
+func (*plainConn) IsHeldBack() bool          { return false }
 func (*plainConn) Waited(time.Duration)      {}
 func (*plainConn) Decoder() wire.Decoder     { return nil }
 

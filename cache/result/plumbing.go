@@ -64,7 +64,9 @@ func (s *Session) Explain(ctx context.Context, call *Call) Explanation {
 
 // Begin opens a driver.Tx by calling begin. It may query the connection first.
 func (s *Session) Begin(ctx context.Context, begin func() error) error {
-	return s.conn.begin(ctx, s.plain.followingStep(connstate.Begin, begin))
+	r := s.conn.newRequest(ctx, nil)
+	defer func() { *r = request{} }()
+	return r.begin(s.plain.followingStep(connstate.Begin, begin))
 }
 
 // Commit ends a driver.Tx by calling commit, and reports whether that invalidated

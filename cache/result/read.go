@@ -27,8 +27,9 @@ type read struct {
 	version uint64
 	stamp   Stamp
 	remote  freshness.RemoteState
-	// textStart is where the key goes on after the profile's id.
-	textStart int
+	// textStart is where the key goes on after the profile's id, and contextEnd where it does after its context.
+	textStart, contextEnd int
+	inSnapshot            bool
 	// isBound is set if connection.bound is this call's.
 	isBound bool
 	moment  moment
@@ -97,7 +98,7 @@ func (r *read) tidy() {
 	if cap(r.conn.key) > maxKeptBuffer {
 		r.conn.key = nil
 	}
-	if r.plan != nil && r.plan.Wider != nil {
+	if r.plan != nil && (r.plan.Wider != nil || r.contextEnd > r.textStart) {
 		r.conn.bound.Forget()
 	}
 }
@@ -116,6 +117,9 @@ func (r *read) enter() Reason {
 	// In this order: a change of schema that the version includes is then noticed.
 	if r.version = c.changes.Version(); !r.scope.Current() {
 		return reasonNoCatalog
+	}
+	if r.inSnapshot = r.conn.inSnapshot(); r.inSnapshot && !r.pinSnapshot() {
+		return reasonInTransaction
 	}
 	if r.maxAge = c.opts.TTL; r.hint.MaxAge > 0 {
 		r.maxAge = min(r.hint.MaxAge, MaxTTL)
@@ -153,6 +157,9 @@ func (r *read) find() (*storedRows, Reason) {
 	if reason := r.fresh(r.plan.Keys.Own(e.Values), rightAt, e.Asked, e.Stamp); reason != "" {
 		r.free(e, reason)
 		return nil, reason
+	}
+	if !r.isInSight(e) {
+		return nil, reasonOtherSnapshot
 	}
 	e = r.cache.store.Use(e)
 	rows, reason := r.openStored(e)
@@ -228,7 +235,7 @@ func (r *read) openStored(e *store.Entry) (*storedRows, Reason) {
 func (r *read) miss(run Runner, reason Reason) (driver.Rows, Outcome, error) {
 	r.isBound = r.plan.Wider != nil && !r.conn.view.session.OddNames && r.moment.expiry == nil &&
 		r.conn.bound.Bind(r.plan.Wider, r.conn.view.profileID()<<2|r.protocol(), r.call.Scanned, r.call.Args, r.call.Forms)
-	if r.isBound && !r.hint.Refresh {
+	if r.conn.bound.Within(r.conn.key[r.textStart:r.contextEnd]); r.isBound && !r.hint.Refresh {
 		if rows := r.derive(); rows != nil {
 			return r.serve(run, rows, WiderHit)
 		}

@@ -46,12 +46,13 @@ const (
 
 // Reasons for a miss.
 const (
-	reasonAbsent      Reason = "absent"
-	reasonInvalidated Reason = "invalidated"
-	reasonExpired     Reason = "expired"
-	reasonEvicted     Reason = "evicted"
-	reasonNotRepeated Reason = "not_repeated" // and not stored, as its shape's results are never asked for again
-	reasonRefreshed   Reason = "refresh_hint"
+	reasonAbsent        Reason = "absent"
+	reasonInvalidated   Reason = "invalidated"
+	reasonExpired       Reason = "expired"
+	reasonEvicted       Reason = "evicted"
+	reasonNotRepeated   Reason = "not_repeated" // and not stored, as its shape's results are never asked for again
+	reasonOtherSnapshot Reason = "other_snapshot"
+	reasonRefreshed     Reason = "refresh_hint"
 
 	// These are for a comparison with the present; see [moment]. The TTL has no part in them.
 	reasonTimeChanged    Reason = "time_changed"

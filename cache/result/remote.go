@@ -89,9 +89,9 @@ func (r *read) follow(log sharedLog) (ok bool) {
 }
 
 // shares reports whether the result can mean the same to other processes.
-// A window does not travel.
+// A window does not travel, nor does a snapshot.
 func (r *read) shares() bool {
-	return r.cache.opts.Shared != nil && !r.conn.view.session.Private && r.moment.expiry == nil
+	return r.cache.opts.Shared != nil && !r.conn.view.session.Private && r.moment.expiry == nil && !r.inSnapshot && !r.conn.isTrial()
 }
 
 func (r *read) sharedKey() Key {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/cachingsql/cachingsql/cache/result/internal/hint"
 	"github.com/cachingsql/cachingsql/cache/result/internal/planner"
+	"github.com/cachingsql/cachingsql/internal/connstate"
 	"github.com/cachingsql/cachingsql/internal/footprint"
 	"github.com/cachingsql/cachingsql/internal/schema"
 )
@@ -34,6 +35,8 @@ type request struct {
 
 	// written holds the values of a write's keys.
 	written footprint.Values
+	// events are the settings that it makes, if they have been worked out ahead of it.
+	events []connstate.Event
 
 	hint hint.Hint
 	text string // without its leading comments and its hints
@@ -47,7 +50,7 @@ func (c *connection) newRequest(ctx context.Context, call *Call) *request {
 }
 
 func (r *request) end() {
-	r.conn.silence.held = true
+	r.conn.silence.held = r.conn.silence.held || !r.conn.host.IsHeldBack()
 	r.conn.checkInvariants()
 	*r = request{}
 }
@@ -55,14 +58,26 @@ func (r *request) end() {
 func (r *request) query(run Runner) (driver.Rows, Outcome, error) {
 	r.conn.verified = false
 	r.prepare(true)
+	isTrial := r.refusal == "" && r.conn.isTrial()
 	rows, outcome, err := r.answer(run)
-	if outcome.Status.Served() && !r.conn.verified && r.conn.view.traits.KeepsDiagnostics {
-		r.conn.lastHit = lastHit{r.call.Scanned.Text, append(r.conn.lastHit.args[:0], r.call.Args...)}
+	if isTrial {
+		outcome = r.countTrial(outcome)
+	} else if outcome.Status.Served() && !r.conn.verified {
+		r.noteUnseen()
 	}
 	if !isSkip(err) {
 		r.count(outcome)
 	}
 	return r.conn.withStoredScanner(rows), outcome, err
+}
+
+// noteUnseen is for a read that the server has not run, although a later statement may depend on that.
+func (r *request) noteUnseen() {
+	c := r.conn
+	if c.view.traits.KeepsDiagnostics {
+		c.lastHit = lastHit{r.call.Scanned.Text, append(c.lastHit.args[:0], r.call.Args...)}
+	}
+	c.transaction.hasUnseenRead = c.view.traits.FirstQuerySealsTransaction && c.state.Phase() == connstate.Open
 }
 
 func (r *request) exec(run Runner) (result driver.Result, outcome Outcome, err error) {
@@ -73,7 +88,7 @@ func (r *request) exec(run Runner) (result driver.Result, outcome Outcome, err e
 	st := r.start()
 	err = errPanicked
 	defer func() { outcome = Outcome{Reason: reasonNotARead, Invalidated: r.conn.finish(&st, err)} }()
-	result, err = run.Exec(r.ctx)
+	result, err = r.execOrHold(run, &st)
 	return result, outcome, err
 }
 
@@ -101,11 +116,11 @@ func (r *request) prepare(returnsRows bool) {
 	mayAsk := r.inTime && !r.shape.AsksDiagnostics
 	needsSchema := !r.shape.Anything && (r.shape.NeedsSchema() || scanned.EscapedQuote)
 	switch {
+	case r.shape.Ending == footprint.Begins:
+		r.expectTransaction(mayAsk)
 	case !mayAsk:
 	case needsSchema:
 		r.conn.askTransaction(r.ctx)
-	case r.shape.Ending == footprint.Begins:
-		r.conn.prepareSession(r.ctx, r.now, false)
 	case r.shape.Anything:
 		r.conn.locate(r.ctx, r.now)
 	}
@@ -169,7 +184,7 @@ func (r *request) readHints() (_ hint.Hint, text string, readable bool) {
 // admit returns why the call cannot use the cache, as far as is known without the catalog.
 func (r *request) admit() Reason {
 	var readable bool
-	busy := r.conn.busy()
+	busy := r.conn.unservable()
 	r.hint, r.text, readable = r.readHints()
 	switch {
 	case r.shape.Refusal != "":
@@ -190,7 +205,7 @@ func (r *request) admit() Reason {
 		return reasonCancelled
 	case r.shape.admission.isResting() && !r.hint.OptsIn():
 		return reasonWasted
-	case r.conn.watcher != nil && !r.conn.watcher.Live(r.ctx):
+	case r.conn.watcher != nil && !r.conn.inSnapshot() && !r.conn.watcher.Live(r.ctx): // a snapshot has its own proof
 		return reasonWatcherDown
 	}
 	return ""
@@ -198,10 +213,9 @@ func (r *request) admit() Reason {
 
 func (r *request) admitPlan() Reason {
 	c, v := r.conn, &r.conn.view
-	knowsSession := !c.inDoubt && v.unknown == schema.NoChange && !v.reader.Expired(r.now)
-	knowsEnough := knowsSession && r.plan != nil && r.now < r.plan.Expires
+	knowsEnough := c.knowsSession(r.now) && r.plan != nil && r.now < r.plan.Expires
 	switch {
-	case c.seesTransaction():
+	case c.seesTransaction() && !c.servesTransaction():
 		return reasonInTransaction
 	case !knowsEnough && c.loaderIsDown():
 		return reasonLoaderDown

@@ -15,7 +15,7 @@ func (c *Cache) script(scanned *parameterize.Scanned) *shape {
 	if strings.Contains(scanned.Text, `\`) {
 		return c.unreadable(scanned)
 	}
-	whole := &footprint.Analysis{Refusal: footprint.NotUnderstood}
+	whole := &footprint.Analysis{Refusal: footprint.NotUnderstood, Inert: true}
 	var piece parameterize.Scanned
 	first := true
 	for text := range parameterize.Split(scanned.Dialect, scanned.Text) {
@@ -27,7 +27,7 @@ func (c *Cache) script(scanned *parameterize.Scanned) *shape {
 			return c.unreadable(scanned)
 		}
 		whole.Changes, whole.SetsSettings = max(whole.Changes, s.Changes), whole.SetsSettings || s.SetsSettings
-		whole.SetsNextTransaction = whole.SetsNextTransaction || s.SetsNextTransaction
+		whole.SetsNextTransaction, whole.Inert = whole.SetsNextTransaction || s.SetsNextTransaction, whole.Inert && s.Inert
 		switch {
 		case first && s.Ending == footprint.Begins:
 			whole.Ending, whole.UnlocksTables = s.Ending, s.UnlocksTables

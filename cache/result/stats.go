@@ -24,6 +24,10 @@ type Stats struct {
 	Mismatches uint64 // differed from it
 	Undecided  uint64 // differed, but a write or the database's own freedom may explain that
 
+	// TrialHits counts, in shadow mode, the bypasses that [Options.Transactions] would make hits. TrialSaved is their time.
+	TrialHits  uint64
+	TrialSaved time.Duration
+
 	// Spent is the time of the cache's own work, apart from what is done within a call of a [Session].
 	Spent time.Duration
 
@@ -43,4 +47,7 @@ type counters struct {
 	recording atomic.Int64 // the time spent on rows as their callers read them
 
 	verified, mismatches, undecided atomic.Uint64
+
+	trialHits  atomic.Uint64
+	trialSaved atomic.Int64
 }

@@ -70,7 +70,7 @@ func (s unplanned) verdict(plan *planner.Plan) (wrote freshness.Set, change sche
 	if wrote.HasSchema() {
 		return wrote, schema.ScopeChange
 	}
-	if plan == nil || slices.ContainsFunc(plan.Sets, func(s connstate.Setting) bool { return !s.Local }) {
+	if plan == nil || slices.ContainsFunc(plan.Sets, func(s connstate.Setting) bool { return !s.Local || s.Custom }) {
 		change = schema.SettingsChange
 	}
 	return wrote, change
@@ -125,6 +125,19 @@ func (c *connection) settle(w *freshness.Write) {
 	}
 	clear(c.uncommitted.unplanned)
 	c.uncommitted.unplanned = c.uncommitted.unplanned[:0]
+}
+
+// settleUndone is for a rollback. Nothing has been written, but a custom setting may have been defined,
+// and a connection that reads only in transactions has no other time to ask for its plans.
+func (c *connection) settleUndone() {
+	if c.loader != nil && c.uncommitted.awaitsPlans() {
+		c.noteChange(schema.SettingsChange)
+	}
+	if c.loader == nil && c.cache.entersTransactions() {
+		for _, s := range c.uncommitted.unplanned {
+			c.askAfterwards(s)
+		}
+	}
 }
 
 // askAfterwards returns nil unless the connection is idle, and still in the statement's scope.

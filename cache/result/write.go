@@ -35,7 +35,10 @@ type execution struct {
 	sets         []connstate.Setting
 	setsSettings bool
 	usesTables   bool
+	acts         bool
 	counted      bool // in writes.count
+	// sentAt is 0 unless the server is sure to hear of it.
+	sentAt time.Duration
 	// timedFrom is set if its time is to be noted as a round trip.
 	timedFrom time.Duration
 }
@@ -115,6 +118,8 @@ func (c *connection) finish(st *execution, err error) (invalidated bool) {
 	u, running, skipped := &c.uncommitted, &c.writes.running, isSkip(err)
 	if !skipped {
 		c.follow(st, err)
+		c.judgeHeld(err)
+		c.silence.since = max(c.silence.since, st.sentAt)
 	}
 	if !st.counted {
 		return false
@@ -123,7 +128,9 @@ func (c *connection) finish(st *execution, err error) (invalidated bool) {
 	isAlone := !c.mayBeInTransaction() && c.writes.count == 1 && c.openRows == 0
 	lost := c.writes.count == 1 && (!running.Empty() || u.awaitsPlans()) && c.outcomeUnknown(err, st.Ending)
 	switch {
-	case len(u.unplanned) == 0, ended && st.Ending == footprint.RollsBack:
+	case len(u.unplanned) == 0:
+	case ended && st.Ending == footprint.RollsBack:
+		c.settleUndone()
 	case skipped && isAlone && !u.postponed:
 		u.reset()
 	case (ended || isAlone) && !lost:
@@ -161,9 +168,12 @@ func (c *connection) follow(st *execution, err error) {
 	}
 	switch {
 	case st.SetsNextTransaction:
-		c.note(connstate.Reserve, true)
-	case st.usesTables && err == nil && c.state.Reserved():
+		c.state.Apply(connstate.Event{Kind: connstate.Reserve, Name: st.NextIsolation, Doubtful: err != nil})
+	case !c.state.Reserved():
+	case st.usesTables && err == nil:
 		c.note(connstate.UseTables, true)
+	default: // it may or may not have used that up
+		c.note(connstate.Reserve, true)
 	}
 	if err == nil && (st.LocksTables || st.UnlocksTables) {
 		c.note(connstate.Lock, st.LocksTables)
@@ -175,6 +185,9 @@ func (c *connection) follow(st *execution, err error) {
 func (c *connection) followCode(st *execution) {
 	if st.Ending == footprint.MayEnd {
 		c.note(connstate.MayEnd, true)
+	}
+	if st.acts {
+		c.note(connstate.Act, true)
 	}
 	c.noteChange(st.Changes)
 	for _, setting := range st.sets {
@@ -209,9 +222,9 @@ func (c *connection) loseWrite(err error) {
 	c.cache.changes.Lose(&c.writes.running, about)
 }
 
-// pollLostWrites asks the server, through this idle connection, whether they are still running.
+// pollLostWrites asks the server whether they are still running, if this connection is idle.
 func (c *connection) pollLostWrites(ctx context.Context, now time.Duration) {
-	if changes, server := c.cache.changes, c.cache.dialect.Server; changes.HasLost() && c.view.reader.HasTime(ctx) {
+	if changes, server := c.cache.changes, c.cache.dialect.Server; changes.HasLost() && c.busy() == "" && c.view.reader.HasTime(ctx) {
 		changes.PollLost(now, func(write schema.LostWrite) (schema.Activity, bool) {
 			activity, err := server.Fate(ctx, c.view.reader, write)
 			return activity, err == nil || (server.IsReply(err) && !server.IsTimeout(err))
@@ -219,23 +232,18 @@ func (c *connection) pollLostWrites(ctx context.Context, now time.Duration) {
 	}
 }
 
-// begin opens a driver.Tx. It first asks what it cannot ask inside one.
-func (c *connection) begin(ctx context.Context, begin func() error) error {
-	c.sync()
-	if ctx.Err() == nil {
-		if c.prepareSession(ctx, c.cache.clock.Now(), false); ctx.Err() != nil {
-			return ctx.Err()
-		}
+// begin opens a driver.Tx.
+func (r *request) begin(begin func() error) error {
+	r.now, r.inTime = r.cache.clock.Now(), r.ctx.Err() == nil
+	r.expectTransaction(r.inTime)
+	if err := r.interruption(); err != nil {
+		return err
 	}
-	_, err := c.control(footprint.Control{Ending: footprint.Begins, UnlocksTables: true}, begin)
+	if r.mayHoldBegin() {
+		r.conn.host.HoldBack(nil)
+	}
+	_, err := r.conn.control(footprint.Control{Ending: footprint.Begins, UnlocksTables: true}, begin)
 	return err
-}
-
-// prepareSession asks what is not known of the connection's transaction, session and databases.
-func (c *connection) prepareSession(ctx context.Context, now time.Duration, toServe bool) {
-	c.askTransaction(ctx)
-	c.refresh(ctx, now, toServe)
-	c.locate(ctx, now)
 }
 
 // control runs a step of a driver.Tx.

@@ -28,15 +28,9 @@ type harmlessRun struct {
 	// begin is nil unless nothing came before it but that BEGIN and these settings.
 	begin         *splice.Begin
 	readCommitted bool
-	settings      []setting
+	settings      []dialect.Statement
 	// reads lists its shapes, if begin is set.
 	reads []*parameterize.Facts
-}
-
-// setting is a statement that only sets something.
-type setting struct {
-	text string
-	args []sqldriver.NamedValue
 }
 
 func (r *harmlessRun) start(begin *splice.Begin, sent uint64) {
@@ -65,7 +59,7 @@ func (s *session) extendRun(call *dialect.Call, harmless bool) {
 		r.reads = append(r.reads, call.Facts)
 	case harmless:
 	case r.begin != nil && len(r.reads) == 0 && onlySets(call):
-		r.settings = append(r.settings, setting{call.Scan.Text, slices.Clone(call.Args)})
+		r.settings = append(r.settings, dialect.Statement{Text: call.Scan.Text, Args: slices.Clone(call.Args)})
 		r.id++ // the setting's own statement holds no locks
 	default:
 		return
@@ -124,7 +118,7 @@ func (s *session) beginAgain(ctx context.Context) bool {
 	_, err := s.pg.Exec(ctx, "ROLLBACK; "+s.run.begin.Text).ReadAll()
 	for _, set := range s.run.settings {
 		if err == nil {
-			_, err = s.send(ctx, true, set.text, set.args, describeFirst)
+			_, err = s.send(ctx, true, set.Text, set.Args, describeFirst)
 		}
 	}
 	return err == nil

@@ -73,6 +73,8 @@ func (s *session) InTransaction() bool { return s.pg.TxStatus() != 'I' }
 
 func (s *session) Status() (inTransaction, reported bool) { return s.InTransaction(), true }
 
+func (s *session) WouldSkip(*dialect.Call) bool { return false }
+
 func (s *session) Began() { s.transactionID = 0 }
 
 // Expand applies a pgx.QueryRewriter, such as pgx.NamedArgs.

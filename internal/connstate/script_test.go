@@ -24,7 +24,7 @@ var (
 	}
 	kinds = map[string]Kind{
 		"begin": Begin, "commit": Commit, "rollback": Rollback, "savepoint": Savepoint, "release": Release, "rollback-to": RollbackTo,
-		"isolate": Isolate, "set": Set, "was-set": WasSet, "fail": Fail, "may-end": MayEnd, "abandon": Abandon, "report": Report,
+		"isolate": Isolate, "set": Set, "was-set": WasSet, "fail": Fail, "act": Act, "expect": Expect, "may-end": MayEnd, "abandon": Abandon, "report": Report,
 		"answer": Answer, "manual": Manual, "reserve": Reserve, "use-tables": UseTables, "lock": Lock, "lend": Lend, "read": Read,
 	}
 	phases = [...]string{"idle", "open", "unsure", "unknown", "hidden"}
@@ -49,13 +49,13 @@ func parseEvent(t *testing.T, text string) Event {
 // describe leaves out the settings that one which is unread, and stands for any, makes worthless.
 func describe(s *State) string {
 	words := []string{phases[s.Phase()]}
-	if level, known := s.Isolation(); known && level != "" {
+	if level := s.Isolation(); level != "" {
 		words = append(words, level)
 	}
 	for _, flag := range []struct {
 		name string
 		on   bool
-	}{{"manual", s.manual}, {"reserved", s.Reserved()}, {"locked", s.Locked()}} {
+	}{{"reading", s.HasOnlyRead() && s.Isolation() == ReadCommitted}, {"manual", s.manual}, {"reserved", s.Reserved()}, {"locked", s.Locked()}} {
 		if flag.on {
 			words = append(words, flag.name)
 		}

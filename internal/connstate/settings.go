@@ -14,6 +14,8 @@ type Setting struct {
 	Local bool
 	// Scope is set if it may change what names mean, as a role or a search path does.
 	Scope bool
+	// Custom is set if the server knows it only once it has been set. No rollback undoes that.
+	Custom bool
 }
 
 // Form says what is known of a setting's value.
@@ -55,6 +57,9 @@ func (s *State) count(scope bool) {
 
 func (s *State) set(e Event) {
 	setting := e.Setting
+	if setting.Custom {
+		s.define(setting.Name, !e.Doubtful)
+	}
 	if e.Doubtful || len(setting.Value) > maxValueBytes {
 		setting.Form, setting.Value = Unread, ""
 	}
@@ -73,6 +78,38 @@ func (s *State) set(e Event) {
 		s.setThroughout(setting)
 	}
 	s.count(setting.Scope)
+}
+
+// definition is a custom setting that a statement may have set.
+type definition struct {
+	name               string
+	certain, sinceRead bool
+}
+
+func (s *State) definitionOf(name string) *definition {
+	for i := range s.defined {
+		if s.defined[i].name == name {
+			return &s.defined[i]
+		}
+	}
+	return nil
+}
+
+func (s *State) define(name string, certain bool) {
+	switch d := s.definitionOf(name); {
+	case d != nil:
+		d.certain, d.sinceRead = d.certain || certain, true
+	case len(s.defined) < maxSettings:
+		s.defined = append(s.defined, definition{name, certain, true})
+	default:
+		s.doubt(false)
+	}
+}
+
+// Defined reports whether a custom setting has ever been set for certain, and whether it may have been since the last Read.
+func (s *State) Defined(name string) (ever, maybeSinceRead bool) {
+	d := s.definitionOf(name)
+	return d != nil && d.certain, d != nil && d.sinceRead
 }
 
 // setThroughout makes a change that no rollback undoes.

@@ -4,6 +4,8 @@
 // docs/architecture.md draws the phases. The scripts in testdata show each transition.
 package connstate
 
+import "cmp"
+
 // Phase says whether a transaction is open.
 type Phase uint8
 
@@ -46,12 +48,14 @@ const (
 	WasSet     // a statement that has committed earlier may have made the Setting, so no rollback undoes it
 
 	Fail      // a statement has failed
+	Act       // a statement may have written or locked something
+	Expect    // a BEGIN follows, and Name is the session's default isolation level, if that is known
 	MayEnd    // a statement may have ended a transaction, or begun one
 	Abandon   // a driver.Tx has failed to end, and the caller has lost its hold of it
 	Report    // the protocol says whether a transaction is open: see On
 	Answer    // the server has been asked that: see On
 	Manual    // On is set if statements may have stopped committing on their own
-	Reserve   // the next transaction is set up, and any query of a table would use that up
+	Reserve   // the next transaction is set up, and any query of a table would use that up; Name is as for Begin
 	UseTables // a statement has used that up
 	Lock      // LOCK TABLES if On is set, and else UNLOCK TABLES
 	Lend      // the bare connection is handed out if On is set, and else back
@@ -67,6 +71,9 @@ type Event struct {
 	// Doubtful is set for a statement that may not have taken effect, as one in a script that failed.
 	Doubtful bool
 }
+
+// ReadCommitted is the isolation level at which each statement sees all that has been committed.
+const ReadCommitted = "read committed"
 
 // maxSavepoints bounds those that are remembered.
 const maxSavepoints = 256
@@ -86,15 +93,20 @@ type State struct {
 	savepoints []savepoint
 	// failed is set after an error, which may make its COMMIT a rollback.
 	failed bool
+	// acted is set once it may have written or locked something. No savepoint undoes that.
+	acted bool
 	// bySavepoint is set if its first savepoint has begun it, in the phase outer.
 	bySavepoint bool
 	outer       Phase
 
 	manual, reserved, locked, lent bool
+	// nextIsolation is the level of a transaction that begins now and names none, or "" if that is not known.
+	nextIsolation string
 
 	// settings are laid over the session that was last read. atBegin is what a rollback restores.
 	settings, atBegin layers
 	changes           Changes
+	defined           []definition
 }
 
 // New returns the state of a new connection, whose settings are not known.
@@ -118,9 +130,21 @@ func (s *State) Reserved() bool { return s.reserved }
 // Locked reports whether LOCK TABLES is in force.
 func (s *State) Locked() bool { return s.locked }
 
-// Isolation returns the level that the open transaction was given, in lower case, or "" for the session's default.
-// It reports false if the transaction is not certain to be the one that was given it.
-func (s *State) Isolation() (level string, known bool) { return s.isolation, s.phase == Open }
+// Isolation returns the level of the open transaction in lower case, or "" if that is not certain.
+func (s *State) Isolation() string {
+	if s.phase != Open {
+		return ""
+	}
+	return s.isolation
+}
+
+// IsolationOfNext is Isolation for a transaction that is about to begin. named is the level that it asks for, or "".
+func (s *State) IsolationOfNext(named string) string { return cmp.Or(named, s.nextIsolation) }
+
+// HasOnlyRead reports whether a transaction is certain to be open, and has not failed, written or locked anything.
+func (s *State) HasOnlyRead() bool {
+	return s.phase == Open && !s.failed && !s.acted && !s.manual && !s.reserved && !s.locked
+}
 
 // Apply takes in an event.
 func (s *State) Apply(e Event) {
@@ -147,6 +171,12 @@ func (s *State) Apply(e Event) {
 		if s.failed = s.phase != Idle; s.rules.ErrorsMayRollBack && s.phase == Open {
 			s.loseTrack()
 		}
+	case Act:
+		s.acted = true
+	case Expect:
+		if !s.reserved {
+			s.nextIsolation = e.Name
+		}
 	case MayEnd:
 		s.loseTrack()
 	case Abandon:
@@ -162,7 +192,9 @@ func (s *State) Apply(e Event) {
 	case Manual:
 		s.manual = e.On
 	case Reserve, UseTables:
-		s.reserved = e.Kind == Reserve
+		if s.reserved, s.nextIsolation = e.Kind == Reserve, e.Name; e.Doubtful {
+			s.nextIsolation = ""
+		}
 	case Lock:
 		s.locked = e.On
 	case Lend:
@@ -173,6 +205,9 @@ func (s *State) Apply(e Event) {
 		s.lent = e.On
 	case Read:
 		s.settings, s.atBegin = layers{}, layers{}
+		for i := range s.defined {
+			s.defined[i].sinceRead = false
+		}
 	}
 }
 
@@ -188,8 +223,9 @@ func (s *State) begin(e Event) {
 		}
 	default:
 		s.leave(Open)
-		s.isolation, s.reserved, s.locked = e.Name, false, false
+		s.isolation, s.acted, s.reserved, s.locked = s.IsolationOfNext(e.Name), false, false, false
 	}
+	s.nextIsolation = ""
 }
 
 func (s *State) end(e Event) {
@@ -204,7 +240,7 @@ func (s *State) end(e Event) {
 		s.atBegin, s.savepoints = s.settings, s.savepoints[:0]
 	}
 	s.leave(Idle)
-	s.reserved = false
+	s.reserved, s.nextIsolation = false, ""
 }
 
 // leave forgets the open transaction, if there is one. Settings that it has made, and that nobody has seen to be

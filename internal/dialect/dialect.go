@@ -53,6 +53,10 @@ type Traits struct {
 	// InProcess is set if the engine runs inside the call. A write's outcome is then settled
 	// when the call returns, and statements may nest in each other's rows.
 	InProcess bool
+	// Snapshots is set if every transaction reads one state of the database, which [Dialect.Changes] tells from others.
+	Snapshots bool
+	// FirstQuerySealsTransaction is set if SET TRANSACTION is allowed until then.
+	FirstQuerySealsTransaction bool
 	// StepsAreShort is set if the engine works out each row on demand. It reports whether a
 	// query that has given a row gives each further one, or its end, without a search.
 	StepsAreShort func(ctx context.Context, q schema.Querier, text string, args []driver.NamedValue) (bool, error)
@@ -93,6 +97,8 @@ type Sessions interface {
 	Events(statement Sent) []connstate.Event
 	// Overlay lays settings over a session that was read before them. It also says how much of the result is not known.
 	Overlay(base *schema.Session, settings []connstate.Setting) (schema.Session, schema.SessionChange)
+	// MayHoldBack reports whether the server is sure to take a setting that it has taken before, and whether that holds for any value.
+	MayHoldBack(session *schema.Session, setting connstate.Setting) (may, anyValue bool)
 	// SettingNames returns the settings that the call may set, and that the server may not list.
 	SettingNames(scan *parameterize.Scanned, args []driver.NamedValue) []string
 	// MayAttach reports whether a text may let the session reach another database.
@@ -124,6 +130,11 @@ func ChangeBy(setting connstate.Setting) schema.SessionChange {
 		return schema.ScopeChange
 	}
 	return schema.SettingsChange
+}
+
+// MayHoldBack implements [Sessions].
+func (PlainSessions) MayHoldBack(*schema.Session, connstate.Setting) (may, anyValue bool) {
+	return false, false
 }
 
 // SettingNames implements [Sessions].

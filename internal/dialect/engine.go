@@ -41,6 +41,8 @@ type Named struct {
 type Call struct {
 	Scan *parameterize.Scanned
 	Args []driver.NamedValue
+	// Plain, if set, holds the values that the server gets for Args.
+	Plain []driver.NamedValue
 	// Exec is set if the caller wants no rows.
 	Exec bool
 	// Prepared is set if the caller prepared the text.
@@ -58,6 +60,14 @@ type Call struct {
 	Guarding time.Duration
 }
 
+// Values returns the arguments, as plainly as they are known.
+func (c *Call) Values() []driver.NamedValue {
+	if c.Plain != nil {
+		return c.Plain
+	}
+	return c.Args
+}
+
 // Reply holds Rows or a Result, as the Call asked.
 type Reply struct {
 	Rows   driver.Rows
@@ -70,6 +80,8 @@ type Session interface {
 	Expand(ctx context.Context, text string, args []driver.NamedValue) (string, []driver.NamedValue)
 	// Run executes the original text, and leaves nothing prepared. It may return driver.ErrSkip.
 	Run(ctx context.Context, call *Call) (Reply, error)
+	// WouldSkip reports whether Run is known to return driver.ErrSkip.
+	WouldSkip(call *Call) bool
 	// LookUp runs a query of the wrapper's own, and never returns driver.ErrSkip. Where
 	// it can, it has the server give up after limit, which spares the connection. 0 is no limit.
 	LookUp(ctx context.Context, text string, args []driver.NamedValue, limit time.Duration) (driver.Rows, error)
@@ -105,6 +117,9 @@ type Session interface {
 type Pipeliner interface {
 	// Begin is [Begin], but may return before the server has answered.
 	Begin(ctx context.Context, opts driver.TxOptions) (driver.Tx, error)
+	// Resume has the start of a transaction go with the next request. If it reports false, it has done nothing.
+	// The driver.Tx is nil unless one began the transaction.
+	Resume(ctx context.Context, start *Opening) (tx driver.Tx, took bool, err error)
 	// Ended follows the end of that transaction.
 	Ended()
 	// PutOffPings leaves the driver's ping in Reset to the first method that needs the server.
@@ -116,6 +131,21 @@ type Pipeliner interface {
 	// Lost reports that a ping which was put off has failed. Nothing else has been sent
 	// since Reset, and the bare driver's caller would have had another connection.
 	Lost() bool
+}
+
+// Opening is the start of a transaction under READ COMMITTED, which the server has not seen.
+type Opening struct {
+	// Context and Options are those of a BeginTx. If Context is nil, the first of Statements is a BEGIN.
+	Context context.Context
+	Options driver.TxOptions
+	// Statements only set things. Their arguments are strings, integers and booleans.
+	Statements []Statement
+}
+
+// Statement is a text with its arguments.
+type Statement struct {
+	Text string
+	Args []driver.NamedValue
 }
 
 // Numberer is a [Session] that can learn, at no round trip, the server's number for a transaction that writes.

@@ -22,10 +22,10 @@ func (d *Dialect) Follow(state *connstate.State, call *Call, failed bool, then f
 	mayMakeTable := call.Exec && scan.Kind == parameterize.Select
 	switch {
 	case scan.Obstacle != "":
-		d.followScript(state, scan.Text, call.Args, failed, then)
+		d.followScript(state, scan.Text, call.Values(), failed, then)
 	case mayMakeTable || !scan.Kind.Preparable() || scan.CallsSetConfig:
 		sent := NewSent(scan, call.Facts)
-		if sent.Args, sent.Failed = call.Args, failed; mayMakeTable && sent.MakesTable() {
+		if sent.Args, sent.Failed = call.Values(), failed; mayMakeTable && sent.MakesTable() {
 			sent.Kind = parameterize.Schema
 		}
 		if !sent.Kind.Preparable() || scan.CallsSetConfig {
@@ -104,4 +104,25 @@ func IsolationOf(t syntax.Tokens) string {
 		return "serializable"
 	}
 	return strings.ToLower(t.At(i+1).Word + " " + t.At(i+2).Word)
+}
+
+// SettingsOf returns the events of a call before it is sent, or nil unless each of its statements has some. facts may be nil.
+func (d *Dialect) SettingsOf(scan *parameterize.Scanned, facts *parameterize.Facts, args []driver.NamedValue) (events []connstate.Event) {
+	if scan.Obstacle == "" {
+		sent := NewSent(scan, facts)
+		sent.Args = args
+		return d.Sessions.Events(sent)
+	}
+	var piece parameterize.Scanned
+	for text := range parameterize.Split(d.SQL, scan.Text) {
+		if piece.Scan(d.SQL, text); piece.Obstacle != "" || len(args) > 0 {
+			return nil
+		}
+		more := d.Sessions.Events(NewSent(&piece, nil))
+		if more == nil {
+			return nil
+		}
+		events = append(events, more...)
+	}
+	return events
 }

@@ -16,7 +16,7 @@ const prefix = "cache_"
 // Keys holds the options' keys in their clean spelling.
 var Keys = []string{
 	"cache_statements", "cache_policy", "cache_shapes", "cache_parameterize", "cache_prepare_after", "cache_comments", "cache_pipeline",
-	"cache_results", "cache_verify", "cache_ttl", "cache_memory", "cache_page_policy", "cache_compress", "cache_dir", "cache_disk",
+	"cache_results", "cache_transactions", "cache_verify", "cache_ttl", "cache_memory", "cache_page_policy", "cache_compress", "cache_dir", "cache_disk",
 	"cache_include", "cache_exclude", "cache_exact_columns",
 	"cache_watch", "cache_publication", "cache_watch_dsn", "cache_redis", "cache_redis_namespace",
 }

@@ -23,6 +23,8 @@ type Analysis struct {
 	WritesAnywhere bool
 	// Incomplete is set if it may use tables and functions that are not listed.
 	Incomplete bool
+	// Inert is set if its own text neither writes nor locks. The code that it runs still may.
+	Inert bool
 
 	Tables   []TableUse
 	Calls    []schema.Name
@@ -65,7 +67,9 @@ type Control struct {
 	Ending  Ending
 	Changes schema.SessionChange
 	// SetsNextTransaction is set if it sets up the next transaction, which any query would use up.
-	SetsNextTransaction        bool
+	SetsNextTransaction bool
+	// NextIsolation is the level that it gives that transaction, if it is certain to.
+	NextIsolation              string
 	LocksTables, UnlocksTables bool
 	// AsksDiagnostics is set if it asks about the statement before it.
 	AsksDiagnostics bool
@@ -104,6 +108,14 @@ func NameOf(d syntax.Dialect, name syntax.Name) schema.Name {
 
 // clockFunctions are refused by the catalog too. They are here to give the better reason.
 var clockFunctions = words.Set("CLOCK_TIMESTAMP CURDATE CURTIME NOW STATEMENT_TIMESTAMP TIMEOFDAY TRANSACTION_TIMESTAMP UNIX_TIMESTAMP")
+
+// inertFunctions vary, but unlike other volatile ones are known to take no lock.
+var inertFunctions = words.Set("CURRENT_SETTING GEN_RANDOM_UUID RAND RANDOM UUID VERSION")
+
+func isInertFunction(name schema.Name) bool {
+	word := strings.ToUpper(name.Name)
+	return clockFunctions[word] || inertFunctions[word]
+}
 
 // AddCall adds a function for the catalog to grade.
 func (s *Analysis) AddCall(name schema.Name) {

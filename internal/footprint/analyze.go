@@ -27,7 +27,7 @@ func Analyze(tree *syntax.Tree, rules Rules) *Analysis {
 	default:
 		s.readStatement(tree, rules)
 	}
-	s.mentioned = nil
+	s.mentioned, s.Inert = nil, s.Inert && !s.Anything
 	return s
 }
 
@@ -60,6 +60,7 @@ func (s *Analysis) readControl(control *syntax.Control) (known bool) {
 	default:
 		s.Ending = RollsBack
 	}
+	s.Inert = true
 	return true
 }
 
@@ -76,7 +77,7 @@ func (s *Analysis) readStatement(tree *syntax.Tree, rules Rules) {
 	}
 	s.Writes = s.Writes || (!tree.Complete && tree.Tokens.Has("INSERT", "UPDATE", "DELETE", "MERGE", "REPLACE"))
 	s.Incomplete = !tree.Complete || (s.Writes && !hasTarget)
-	switch {
+	switch s.Inert = !s.Writes && !locks && !s.Incomplete; {
 	case s.Writes:
 		s.Refuse(NotARead)
 	case locks:

@@ -195,6 +195,11 @@ func (r *resolver) body(body *schema.Body, via origin) {
 // call takes in a function, by its body if that is simple.
 func (r *resolver) call(name schema.Name) {
 	purity := r.names.Function(name)
+	if purity == schema.Volatile && isInertFunction(name) {
+		r.refuse(VolatileFunction)
+		return
+	}
+	r.Acts = r.Acts || purity > schema.Pure
 	var bodies []*schema.Body
 	if purity >= schema.Writes && len(r.called) < maxRowWrites {
 		bodies = r.names.Bodies(name)

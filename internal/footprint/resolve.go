@@ -39,6 +39,8 @@ type Plan struct {
 	Expiries []Expiry
 	Freedoms Freedoms
 
+	// Acts is set if it may write or lock something.
+	Acts   bool
 	Writes Footprint
 	// WhyAll says why Writes has every table. Shown holds those that it is known to have.
 	WhyAll    string
@@ -123,7 +125,7 @@ func (r *resolver) list(in *Footprint, table schema.Table) {
 
 // runs takes in code that the statement runs, and what to say should that write.
 func (r *resolver) runs(purity schema.Purity, why string) {
-	switch {
+	switch r.Acts = r.Acts || purity > schema.Pure; {
 	case purity == schema.Volatile:
 		r.refuse(VolatileFunction)
 	case purity > schema.Volatile:
@@ -137,7 +139,7 @@ func (r *resolver) runs(purity schema.Purity, why string) {
 // statement takes in the statement itself, or one that it leads to.
 func (r *resolver) statement(s *Analysis, via origin) {
 	r.refuse(s.Refusal)
-	if s.Incomplete {
+	if r.Acts = r.Acts || !s.Inert; s.Incomplete {
 		r.widen(Worst(r.rules, &r.code, s.Writes || via.written, true), "a part of it is not understood")
 	}
 	var columns []schema.Column
@@ -219,7 +221,7 @@ func (r *resolver) relation(rel *schema.Relation, v visit) {
 	if r.visited[v] {
 		return
 	}
-	r.visited[v] = true
+	r.visited[v], r.Acts = true, r.Acts || rel.Kind == schema.Foreign || rel.Kind == schema.Missing
 	included := v.included || r.filter.Includes(rel.Schema, rel.Table.Name)
 	r.refuse(cmp.Or(kindRefusals[rel.Kind], r.readRefusal(rel, included)))
 	for _, table := range rel.Reads {
@@ -255,6 +257,7 @@ func (r *resolver) readRefusal(rel *schema.Relation, included bool) Reason {
 func (r *resolver) view(definition *schema.Definition, use origin) {
 	if definition.Tree == nil {
 		r.refuse(NotUnderstood)
+		r.Acts = true
 		r.widen(Worst(r.rules, &r.code, use.written, true), "a view's query is not understood")
 		return
 	}

@@ -2,6 +2,7 @@
 package host
 
 import (
+	"database/sql/driver"
 	"time"
 
 	"github.com/cachingsql/cachingsql/internal/connstate"
@@ -25,6 +26,11 @@ type Conn interface {
 	TakeTransactionID() uint32
 	// WillStore says that the result of the call which is about to be sent is to be cached.
 	WillStore()
+	// HoldBack says that the present statement need not reach the server until a later one must, and would give
+	// this result. It is a BEGIN, or else a setting or the end of a transaction that is being held back.
+	HoldBack(driver.Result)
+	// IsHeldBack reports whether a transaction is open of which the server has seen nothing.
+	IsHeldBack() bool
 	// Waited says that the present call has spent so long on another connection's query, as it would have on its own.
 	Waited(time.Duration)
 	// Decoder is nil unless the driver can scan stored values as it scans its own.

@@ -28,6 +28,8 @@ type Session struct {
 	Temporaries []Name
 	// DirtyReads is set if it sees writes before their commit.
 	DirtyReads bool
+	// Isolation is its transactions' default level, in lower case.
+	Isolation string
 	// Stateful is set if a setting makes answers depend on earlier statements.
 	Stateful bool
 	// OddEscapes is set if a backslash in a string is not read the dialect's default way.

@@ -3,6 +3,7 @@ package mysql
 import (
 	"strings"
 
+	"github.com/cachingsql/cachingsql/internal/dialect"
 	"github.com/cachingsql/cachingsql/internal/footprint"
 	"github.com/cachingsql/cachingsql/internal/schema"
 	"github.com/cachingsql/cachingsql/internal/syntax"
@@ -77,9 +78,10 @@ func (footprints) Command(s *footprint.Analysis, tree *syntax.Tree) (known bool)
 		return s.AddWritten(tree)
 	case "SET":
 		if s.SetsNextTransaction = t.At(1).Is("TRANSACTION"); s.SetsNextTransaction {
+			s.NextIsolation = dialect.IsolationOf(t)
 			return true
 		}
-		if s.Changes = changeOfSet(t); s.Changes == schema.ScopeChange {
+		if s.Changes, s.Inert = changeOfSet(t), true; s.Changes == schema.ScopeChange {
 			s.Ending = footprint.MayEnd
 			s.SetsNextTransaction = !t.At(1).Is("SESSION") && (t.Mentions("TRANSACTION") || t.Mentions("TX_"))
 		}
@@ -94,7 +96,7 @@ func (footprints) Command(s *footprint.Analysis, tree *syntax.Tree) (known bool)
 	case "GET":
 		s.AsksDiagnostics = true
 	case "SHOW":
-		s.AsksDiagnostics = t.Has("WARNINGS", "ERRORS")
+		s.AsksDiagnostics, s.Inert = t.Has("WARNINGS", "ERRORS"), true
 		return !t.Has("WHERE") || !t.Has("(")
 	case "EXPLAIN", "DESCRIBE", "DESC": // planning may call a stored function
 		return !t.Has("ANALYZE", "(")

@@ -50,8 +50,8 @@ func (server) Session(ctx context.Context, q schema.Querier, _ ...string) (schem
 		IdleLimit: time.Duration(r.Number(12)) * time.Second, Server: serverOf(r[13:18]),
 		Backend: r.Number(0), User: r[7], Role: r[8],
 		Manual: !r.Flag(2) || r[3] == "CHAIN", Stateful: r.Flag(4) || settings[0] != noSelectLimit,
-		DirtyReads: r[5] == "READ-UNCOMMITTED",
-		Database:   r[6], Scope: schema.Join(r[6:12]...), Settings: schema.Join(settings...),
+		DirtyReads: r[5] == "READ-UNCOMMITTED", Isolation: strings.ToLower(strings.ReplaceAll(r[5], "-", " ")),
+		Database: r[6], Scope: schema.Join(r[6:12]...), Settings: schema.Join(settings...),
 		ExactText:  r[10] == "utf8mb4" && r[11] == "utf8mb4",
 		OddEscapes: strings.Contains(r[9], "NO_BACKSLASH_ESCAPES") || strings.Contains(r[9], "ANSI_QUOTES"),
 	}

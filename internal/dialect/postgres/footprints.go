@@ -57,7 +57,9 @@ func (footprints) Inspect(s *footprint.Analysis, tree *syntax.Tree) {
 func (footprints) Command(s *footprint.Analysis, tree *syntax.Tree) (known bool) {
 	switch t := tree.Tokens; t[0].Word {
 	case "SET", "RESET":
-		s.SetsSettings = true
+		s.SetsSettings, s.Inert = true, true
+	case "SHOW":
+		s.Inert = true
 	case "DISCARD":
 		s.Changes = schema.ScopeChange
 	case "EXPLAIN":
@@ -68,7 +70,7 @@ func (footprints) Command(s *footprint.Analysis, tree *syntax.Tree) (known bool)
 		return s.AddWritten(tree)
 	case "COPY", "REFRESH", "CLUSTER":
 		return s.AddWritten(tree) && !s.WritesTableLike("pg_")
-	case "SHOW", "LISTEN", "UNLISTEN", "NOTIFY", "DEALLOCATE", "LOCK", "CLOSE", "CHECKPOINT":
+	case "LISTEN", "UNLISTEN", "NOTIFY", "DEALLOCATE", "LOCK", "CLOSE", "CHECKPOINT":
 	case "ANALYZE", "ANALYSE", "VACUUM": // unlike REINDEX and COMMENT, these fire no event trigger
 	default:
 		return false

@@ -25,7 +25,9 @@ var Dialect = &dialect.Dialect{
 	NewCatalog: func(schema.Limits) schema.Catalog { return catalog{} },
 	Server:     server{},
 	Sessions:   sessions{},
-	Traits:     dialect.Traits{ScalarTypes: scalarTypes, FoldsColumnNames: true, FixedDatabase: true, BindsStrings: true},
+	Traits: dialect.Traits{
+		ScalarTypes: scalarTypes, FoldsColumnNames: true, FixedDatabase: true, BindsStrings: true, FirstQuerySealsTransaction: true,
+	},
 
 	WatchAdvice: "needs the cachingpg driver or cachingpg.NewConnector on PostgreSQL; " +
 		"with other drivers use cache_redis or a short cache_ttl",

@@ -20,7 +20,7 @@ var unfollowed = words.Set("datestyle default_text_search_config idle_session_ti
 
 // newSetting returns what is known of a setting by its name alone, which is in lower case or empty.
 func newSetting(name string, local bool) connstate.Setting {
-	return connstate.Setting{Name: name, Local: local, Scope: !isPlainSetting(name)}
+	return connstate.Setting{Name: name, Local: local, Scope: !isPlainSetting(name), Custom: strings.Contains(name, ".")}
 }
 
 // setTo returns the event of a setting whose value is known. It keeps the value only if that is all there is to know.
@@ -57,7 +57,7 @@ func (sessions) Events(statement dialect.Sent) (events []connstate.Event) {
 	for call := range setConfigs(tree) {
 		name, _ := constantText(statement, call.Args[0])
 		local, knowsLife := constantTruth(statement, call.Args[2])
-		setting := newSetting(strings.ToLower(name), local)
+		setting := newSetting(syntax.LowerASCII(name), local)
 		if value, known := constantText(statement, call.Args[1]); known && knowsLife && runsOnce {
 			events = append(events, setTo(setting, connstate.Given, value))
 		} else {
@@ -74,7 +74,7 @@ func eventsOfSet(statement dialect.Sent) []connstate.Event {
 		start++
 	}
 	end := t.EndOfName(start)
-	name := strings.ToLower(joinName(t.Name(start)))
+	name := syntax.LowerASCII(joinName(t.Name(start)))
 	switch {
 	case name == "constraints", name == "transaction" && !t.Has("ISOLATION"):
 		return nil
@@ -123,7 +123,7 @@ func valueOf(statement dialect.Sent, t syntax.Tokens, isPath bool) (value string
 		switch {
 		case i+1 < len(t) && !t[i+1].Is(","):
 			return "", false
-		case t.IsName(i) && syntax.IsASCII(t[i].Text):
+		case t.IsName(i) && syntax.IsASCII(t[i].Text) && len(t[i].Text) <= pgMaxName:
 			item = t.Identifier(i).Folded(sql)
 		case !isText && !isPath && t[i].Type == syntax.Value && t[i].Class == syntax.Int32:
 			item = statement.Literals[t[i].Link].Raw
@@ -233,7 +233,7 @@ func settingsOfBody(source string) (settings []connstate.Setting) {
 			continue
 		}
 		name, known := literalText(dialect.Sent{Literals: scan.Literals}, t.At(i+2))
-		if name = strings.ToLower(name); !known || !t.At(i+1).Is("(") || !t.At(i+3).Is(",") || !isPlainSetting(name) {
+		if name = syntax.LowerASCII(name); !known || !t.At(i+1).Is("(") || !t.At(i+3).Is(",") || !isPlainSetting(name) {
 			return nil
 		}
 		last := t[i+1].Link - 1

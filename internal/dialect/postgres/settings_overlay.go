@@ -1,13 +1,16 @@
 package postgres
 
 import (
+	"cmp"
 	"slices"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/cachingsql/cachingsql/internal/connstate"
 	"github.com/cachingsql/cachingsql/internal/dialect"
 	"github.com/cachingsql/cachingsql/internal/schema"
+	"github.com/cachingsql/cachingsql/internal/syntax"
 	"github.com/cachingsql/cachingsql/internal/words"
 )
 
@@ -57,6 +60,8 @@ func describe(s *schema.Session) {
 	if s.Role, s.Path = role.Value, path.Value; s.Role == "none" {
 		s.Role = s.User
 	}
+	isolation, _ := valueOfSetting(s.Values, "default_transaction_isolation")
+	s.Isolation = cmp.Or(strings.ToLower(isolation.Value), connstate.ReadCommitted)
 	s.Names = schema.Join(s.Database, s.Encoding, strconv.FormatBool(s.ExactFloats), s.Role, s.Path)
 	described := append(make([]string, 0, 64), s.Database, s.User)
 	for _, setting := range s.Values {
@@ -82,4 +87,19 @@ func with(values []schema.SettingValue, setting schema.SettingValue) []schema.Se
 	}
 	values[i] = setting
 	return values
+}
+
+// holdable are the built-in settings that the server takes or refuses by their value and the role alone, and that no driver follows.
+var holdable = words.Set(`application_name idle_in_transaction_session_timeout jit lock_timeout plan_cache_mode role row_security
+	search_path statement_timeout synchronous_commit work_mem`)
+
+// MayHoldBack implements [dialect.Sessions].
+func (sessions) MayHoldBack(s *schema.Session, setting connstate.Setting) (may, anyValue bool) {
+	if !setting.Custom {
+		return holdable[setting.Name], false
+	}
+	isText := syntax.IsASCII(setting.Value) || (s.ExactText && utf8.ValidString(setting.Value))
+	// An extension checks the values of its own settings.
+	isFree := !mayChangeAnswers(s, setting.Name) && !strings.HasPrefix(setting.Name, "plpgsql.")
+	return true, isFree && isText && !strings.Contains(setting.Value, "\x00")
 }

@@ -29,7 +29,7 @@ var Dialect = &dialect.Dialect{
 	Sessions:   sessions{},
 	Traits: dialect.Traits{
 		InProcess: true, StepsAreShort: stepsAreShort, TypesVaryByRow: true, TimesAsText: true, RoundsDecimals: true,
-		PlainNulls: true,
+		PlainNulls: true, Snapshots: true,
 	},
 
 	Changes:    changes{},

@@ -36,6 +36,8 @@ type Plan struct {
 	// Steps says how far the engine may have to look for a row after the first.
 	Steps atomic.Uint32
 
+	// Acts is set if it may write or lock something.
+	Acts bool
 	// Shown is what is left of Writes if the caller vouches for the code that it runs.
 	Writes, Shown freshness.Set
 	Sets          []connstate.Setting
@@ -56,7 +58,7 @@ func (p *Planner) make(sh *Shape, scope *schema.Scope, now time.Duration) *Plan 
 	plan := &Plan{
 		scope: scope.ID(), Generation: scope.Generation(), Refusal: resolved.Refusal, Tables: resolved.Named,
 		Reads: changes.TrackReads(resolved.Reads, resolved.Uses), Uses: resolved.Uses, Expiries: resolved.Expiries, Freedoms: resolved.Freedoms,
-		Writes: changes.Track(resolved.Writes), Sets: resolved.Sets, Keys: resolved.Keys, Returns: resolved.Returning,
+		Acts: resolved.Acts, Writes: changes.Track(resolved.Writes), Sets: resolved.Sets, Keys: resolved.Keys, Returns: resolved.Returning,
 	}
 	if plan.Shown = plan.Writes; resolved.Writes.All {
 		plan.Shown = changes.Track(footprint.Footprint{Tables: resolved.Shown})

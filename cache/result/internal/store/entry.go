@@ -39,11 +39,12 @@ type Description struct {
 	Asked   time.Duration
 	// Stamp is the shared tier's version.
 	Stamp string
-	// Values, Window and Note are the user's own.
-	Values []uint32
-	Window *Window
-	Rows   uint32
-	Note   uint8
+	// Snapshot, Values, Window and Note are the user's own.
+	Snapshot uint64
+	Values   []uint32
+	Window   *Window
+	Rows     uint32
+	Note     uint8
 	// AnswersOthers is set if parts of it may be of use after a write has invalidated the whole.
 	AnswersOthers bool
 }
@@ -74,7 +75,7 @@ type Basis struct {
 // RightAt returns the latest version at which the result is known to have been right.
 func (e *Entry) RightAt() uint64 { return max(e.Version, e.Confirmed.Load()) }
 
-// ID is different for any two results, and stays the same when one is packed or unpacked.
+// ID is greater for a result that was stored later, and stays the same when one is packed or unpacked.
 func (e *Entry) ID() uint64 { return e.id }
 
 // RawSize returns the bytes of the key and the body.

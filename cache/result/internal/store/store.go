@@ -129,6 +129,13 @@ func (s *Store) put(e *Entry, c *content, offer Offer) bool {
 	return true
 }
 
+// LastID returns the [Entry.ID] of the result that was stored last.
+func (s *Store) LastID() uint64 {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.lastID
+}
+
 // remove takes an entry out of the index, and frees its pages. It needs mu.
 func (s *Store) remove(e *Entry, cause saving.Cause) {
 	s.policy.Remove(&e.Item, cause) // first, so that a miss finds the cause

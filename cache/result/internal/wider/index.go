@@ -103,12 +103,12 @@ func (q *Query) filter() (hash uint64, equalities bool) {
 
 // NewSource returns the source that the query's result will be, or nil if it can be none.
 func (q *Query) NewSource() *Source {
-	if q.offset > 0 {
+	if q.offset > 0 || len(q.context) > maxTextBytes {
 		return nil
 	}
 	s := &Source{query: *q}
 	s.query.values = slices.Clone(q.values) // it outlives the call and its text
-	size := 0
+	size := len(q.context)
 	for i, v := range q.values {
 		if size += len(v.s); size > maxTextBytes {
 			return nil
@@ -196,7 +196,7 @@ func (x *Index) Candidates(q *Query) iter.Seq[*Source] {
 			return
 		}
 		offer := func(s *Source) bool {
-			return s == nil || s.query.profile != q.profile || !s.query.plan.table.Same(q.plan.table) ||
+			return s == nil || s.query.profile != q.profile || s.query.context != q.context || !s.query.plan.table.Same(q.plan.table) ||
 				!q.within(&s.query) || yield(s)
 		}
 		filter, _ := q.filter()

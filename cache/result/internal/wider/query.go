@@ -16,8 +16,9 @@ const noLimit = math.MaxInt32
 // Query is a plan with the values of one call.
 type Query struct {
 	plan *Plan
-	// profile stands for all that must be the same for two calls to see the same values.
+	// profile and context stand for all that must be the same for two calls to see the same values.
 	profile       uint64
+	context       string
 	values        []value
 	ends          [maxConditions]uint8 // in values, for each test
 	limit, offset int32
@@ -57,7 +58,7 @@ func (q *Query) Bind(p *Plan, profile uint64, s *parameterize.Scanned, args []dr
 // Forget drops the references to the last call.
 func (q *Query) Forget() {
 	clear(q.values)
-	q.plan = nil
+	q.plan, q.context = nil, ""
 }
 
 func (q *Query) add(o operand, column schema.Type, s *parameterize.Scanned, args []driver.NamedValue) bool {
@@ -205,4 +206,11 @@ next:
 		return false
 	}
 	return true
+}
+
+// Within follows Bind, and keeps the query apart from those with another context.
+func (q *Query) Within(context []byte) {
+	if len(context) > 0 {
+		q.context, q.profile = string(context), q.profile+xxh3.Hash(context)
+	}
 }

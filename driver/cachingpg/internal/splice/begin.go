@@ -14,6 +14,7 @@ import (
 //   - BEGIN leaves a portal behind, which lasts only if a transaction is open.
 //   - The next request starts with the fence, which fails without that portal. The server
 //     then skips the rest of the request.
+//   - A BEGIN that leads the next request does not leave before that, and is its own fence.
 //   - An error in the reply, or from the fence, becomes the request's own. Nothing but
 //     Terminate is sent afterwards, so no statement runs outside its transaction.
 type pendingBegin struct {
@@ -21,6 +22,8 @@ type pendingBegin struct {
 	// unfenced is set from BEGIN until the fence has followed it.
 	unfenced atomic.Bool
 	failed   atomic.Bool
+	// fence is the one that is due, while unfenced is set.
+	fence Messages
 
 	// These belong to whoever reads.
 	due      bool // the reply to BEGIN
@@ -30,23 +33,27 @@ type pendingBegin struct {
 // Begin is one way to begin a transaction.
 type Begin struct {
 	Text string
-	// request is what pgx writes for it, and instead what leaves.
+	// request is what pgx writes for it, and instead what leaves. fence starts the next request.
 	request, instead []byte
+	fence            Messages
 }
 
 // NewBegin takes pgx's text.
 func NewBegin(text string) *Begin {
 	return &Begin{text, Encode(&pgproto3.Query{String: text}), Encode(
-		&pgproto3.Parse{Query: text}, &pgproto3.Bind{DestinationPortal: Portal}, &pgproto3.Bind{}, &pgproto3.Execute{}, &pgproto3.Sync{})}
+		&pgproto3.Parse{Query: text}, &pgproto3.Bind{DestinationPortal: Portal}, &pgproto3.Bind{}, &pgproto3.Execute{}, &pgproto3.Sync{}), fence}
 }
 
-const fenceReplies = 2
+// Leading returns a BEGIN for which nothing leaves until the next request, which then starts with the given messages.
+func (b *Begin) Leading(messages Messages) *Begin {
+	return &Begin{Text: b.Text, request: b.request, fence: messages}
+}
 
 var (
 	errBeginFailed = errors.New("cachingpg: the transaction did not begin")
 
 	begun = Encode(&pgproto3.CommandComplete{CommandTag: []byte("BEGIN")}, &pgproto3.ReadyForQuery{TxStatus: 'T'})
-	fence = Encode(&pgproto3.Describe{ObjectType: 'P', Name: Portal}, &pgproto3.Close{ObjectType: 'P', Name: Portal})
+	fence = Messages{Encode(&pgproto3.Describe{ObjectType: 'P', Name: Portal}, &pgproto3.Close{ObjectType: 'P', Name: Portal}), 2}
 )
 
 // ArmBegin has pgx told at once that this BEGIN has succeeded. nil disarms.
@@ -69,12 +76,15 @@ func (b *pendingBegin) take(request []byte) *Begin {
 func (b *pendingBegin) awaitsReplies() bool { return b.due || b.fenceDue > 0 }
 
 func (w *Wire) writeBegin(begin *Begin) (int, error) {
-	n, err := w.w.Write(begin.instead)
-	if err == nil {
-		w.begin.due, w.made = true, begun
-		w.begin.unfenced.Store(true)
+	if begin.instead != nil {
+		if n, err := w.w.Write(begin.instead); err != nil {
+			return min(n, len(begin.request)), err
+		}
+		w.begin.due = true
 	}
-	return min(n, len(begin.request)), err
+	w.made, w.begin.fence = begun, begin.fence
+	w.begin.unfenced.Store(true)
+	return len(begin.request), nil
 }
 
 // fenceIfDue returns the fence if the request that is about to leave needs one.
@@ -83,8 +93,9 @@ func (w *Wire) fenceIfDue() []byte {
 		return nil
 	}
 	w.begin.unfenced.Store(false)
-	w.begin.fenceDue = fenceReplies
-	return fence
+	due := w.begin.fence
+	w.begin.fence, w.begin.fenceDue = Messages{}, due.Replies
+	return due.Bytes
 }
 
 // routeBegin decides what becomes of a reply to BEGIN or to the fence.
@@ -95,6 +106,8 @@ func (w *Wire) routeBegin(kind byte, size int) {
 		b.failed.Store(true)
 	case b.due:
 		w.hiding, b.due = size, kind != 'Z'
+	case kind == 'D':
+		w.hiding = size
 	default:
 		w.hiding = size
 		b.fenceDue--
