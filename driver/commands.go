@@ -103,6 +103,7 @@ func statsTable(s Stats) *table {
 	}
 	add("result_", "unmatched_names", uint64(len(unmatched)))
 	add("result_", "spent_microseconds", uint64(s.ResultTimeSpent.Microseconds()))
+	add("shadow_transaction_", "hits saved_microseconds", s.ShadowTransactionHits, uint64(s.ShadowTransactionTimeSaved.Microseconds()))
 	for _, reason := range slices.Sorted(maps.Keys(s.ResultMissReasons)) {
 		add("result_miss_", reason, s.ResultMissReasons[reason])
 	}

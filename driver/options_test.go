@@ -20,13 +20,14 @@ func TestEveryFieldHasAKey(t *testing.T) {
 		{Key: "cache_include", Value: "a,s.b"}, {Key: "cache_exclude", Value: "c"}, {Key: "cache_exact_columns", Value: "a.x"},
 		{Key: "cache_watch", Value: "on"}, {Key: "cache_watch_dsn", Value: "w"}, {Key: "cache_redis", Value: "r"},
 		{Key: "cache_redis_namespace", Value: "n"}, {Key: "cache_pipeline", Value: "True"}, {Key: "cache_publication", Value: "p"},
-		{Key: "cache_compress", Value: "on"}, {Key: "cache_verify", Value: " .01"},
+		{Key: "cache_compress", Value: "on"}, {Key: "cache_verify", Value: " .01"}, {Key: "cache_transactions", Value: "On"},
 	})
 	want := Config{
 		Statements: NoStatements, Policy: MRU, Shapes: 5, Parameterize: ParameterizeAlways, PrepareAfter: 3, Comments: CommentsStrip,
 		Results: ResultsHinted, TTL: 24 * time.Hour, Memory: 3 << 19, PagePolicy: Pages2Q, Dir: "d", Disk: 2 << 30,
 		Include: []string{"a", "s.b"}, Exclude: []string{"c"}, ExactColumns: []string{"a.x"},
 		Watch: true, WatchDSN: "w", Redis: "r", RedisNamespace: "n", Pipeline: PipelineOn, Publication: "p", Compress: CompressLZ4, Verify: 0.01,
+		Transactions: true,
 	}
 	if err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, %v", got, err)

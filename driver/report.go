@@ -16,6 +16,8 @@ type ResultReport struct {
 	Results Results
 	Verify  float64
 	Memory  int64
+	// Transactions is set under cache_transactions=on.
+	Transactions bool
 	// Watched is set if the pool hears of outside writes, through cache_watch or cache_redis.
 	Watched bool
 	// Shortfall estimates how much more memory would hold the results that were evicted although
@@ -85,7 +87,10 @@ type Mismatch struct {
 // ResultReport returns what the debug page shows of the result cache. A shape's first call is in no shape's counts.
 func (p *Pool) ResultReport() ResultReport {
 	c := p.config
-	report := ResultReport{Results: c.Results, Verify: c.verifiedShare(), Memory: c.Memory, Watched: c.Watch || c.WatchStream || c.Redis != ""}
+	report := ResultReport{
+		Results: c.Results, Verify: c.verifiedShare(), Memory: c.Memory, Transactions: c.Transactions,
+		Watched: c.Watch || c.WatchStream || c.Redis != "",
+	}
 	if p.results == nil {
 		return report
 	}

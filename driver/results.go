@@ -146,6 +146,8 @@ func (c hostConn) TakeTransactionID() uint32 {
 	return 0
 }
 
+func (c hostConn) Backend() (int64, bool) { return c.session.Backend() }
+
 func (c hostConn) WillStore() { c.call.Stored = true }
 
 func (c hostConn) HoldBack(result driver.Result) {

@@ -46,6 +46,7 @@ type connection struct {
 	// Memory that calls reuse.
 	current request
 	key     []byte
+	tenant  []schema.SettingValue
 	bound   wider.Query
 	fill    fill
 	proof   evidence
@@ -136,7 +137,7 @@ func (c *connection) askTransaction(ctx context.Context) {
 // not to be served needs only its scope.
 func (c *connection) refresh(ctx context.Context, now time.Duration, toServe bool) {
 	v := &c.view
-	due := v.unknown == schema.ScopeChange || (toServe && (v.unknown != schema.NoChange || v.reader.Expired(now)))
+	due := v.unknown == schema.ScopeChange || (toServe && (v.unknown != schema.NoChange || v.lacksSetting || v.reader.Expired(now)))
 	if c.loaderIsDown() { // the session is of no use then, unless an old location is what keeps the loader down
 		due = c.location.known() && v.reader.Expired(now)
 	}

@@ -21,7 +21,7 @@ type evidence struct {
 // bind takes in a call that has not been served.
 func (v *evidence) bind(r *read) {
 	v.plan, v.firstExpiry = r.plan, firstExpiry{moment: r.moment}
-	v.call = r.plan.Keys.Bind(v.call, r.call.Scanned, r.call.Args)
+	v.call = r.plan.Keys.Bind(v.call, r.call.Scanned, r.call.Args, r.conn.tenant...)
 }
 
 // begin starts a result with the given columns.

@@ -31,6 +31,8 @@ type fill struct {
 	took time.Duration
 	// stepEnded is when the driver gave the last row.
 	stepEnded time.Duration
+	// users are the session's, if its query is under row-level security. The query itself may show up others.
+	users users
 	// demanded is set if the caller has asked for the result to be stored.
 	demanded bool
 
@@ -63,7 +65,9 @@ func (f *fill) active() bool { return f.conn != nil }
 func (f *fill) begin(r *read, flight *flight) {
 	f.conn, f.ctx, f.shape, f.plan, f.flight = r.conn, r.ctx, r.shape, r.plan, flight
 	f.source, f.demanded = r.newSource(), r.hint.Refresh
-	r.startWriting(&f.writer)
+	if r.startWriting(&f.writer); r.plan.Secured {
+		f.users = r.conn.users()
+	}
 	e := f.writer.Entry
 	e.Version, e.Asked, e.Stamp = r.version, r.now, r.remote.Stamp
 	if r.inSnapshot {
@@ -208,7 +212,8 @@ func (f *fill) finish() {
 		return
 	}
 	// The caller's context may have ended with its last row.
-	if conn.watcher != nil && (conn.unservable() != "" || !conn.mayStore(context.WithoutCancel(f.ctx))) {
+	unwatched := conn.watcher != nil && (conn.unservable() != "" || !conn.mayStore(context.WithoutCancel(f.ctx)))
+	if unwatched || (f.plan.Secured && conn.users() != f.users) {
 		f.drop(landed)
 		return
 	}

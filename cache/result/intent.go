@@ -1,6 +1,7 @@
 package result
 
 import (
+	"github.com/cachingsql/cachingsql/internal/dialect"
 	"github.com/cachingsql/cachingsql/internal/footprint"
 	"github.com/cachingsql/cachingsql/internal/freshness"
 	"github.com/cachingsql/cachingsql/internal/schema"
@@ -117,6 +118,12 @@ func (r *request) expectChanges(st *execution, writes freshness.Set) {
 	c, sessions := r.conn, r.cache.dialect.Sessions
 	if r.plan != nil {
 		st.sets = r.plan.Sets
+	}
+	if r.plan != nil && r.plan.Setter != nil {
+		statement := dialect.NewSent(r.call.Scanned, r.shape.Facts)
+		statement.Args = r.call.Args
+		r.events = sessions.EventsOfCall(statement, r.plan.Setter)
+		st.events, st.setsSettings = r.events, true
 	}
 	if r.plan != nil && writes.HasSchema() {
 		st.Changes = schema.ScopeChange

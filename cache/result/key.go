@@ -47,12 +47,15 @@ func withoutTrace(text string, scanned *parameterize.Scanned) string {
 }
 
 // These lead the parts of a key's context. The byte that follows a context is always lower.
-const trialMark = 0xff
+const trialMark, tenantMark = 0xff, 0xfe
 
 // appendContext adds what sets a call apart from others of its session with the same text and arguments.
 func (r *read) appendContext(key []byte) []byte {
 	if r.conn.isTrial() {
 		key = append(key, trialMark)
+	}
+	if r.plan.Secured {
+		key = appendTenant(key, r.conn.tenant)
 	}
 	return key
 }

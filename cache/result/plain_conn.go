@@ -26,6 +26,7 @@ func (*plainConn) Loader() *schema.Loader    { return nil }
 func (*plainConn) Birth() schema.Birth       { return schema.Birth{} }
 func (*plainConn) MemoryName() string        { return schema.AnyMemory }
 func (*plainConn) TakeTransactionID() uint32 { return 0 }
+func (*plainConn) Backend() (int64, bool)    { return 0, false }
 func (*plainConn) WillStore()                {}
 func (*plainConn) HoldBack(driver.Result)    {}
 func (*plainConn) IsHeldBack() bool          { return false }

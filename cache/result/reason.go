@@ -28,6 +28,7 @@ const (
 	reasonOpenRows        Reason = "open_rows"
 	reasonUnwrapped       Reason = "unwrapped_connection"
 	reasonDirtyReads      Reason = "read_uncommitted"
+	reasonUnknownSetting  Reason = "unknown_setting"
 	reasonWriteInProgress Reason = "write_in_progress"
 	reasonNoCatalog       Reason = "catalog_unavailable"
 	reasonLoaderDown      Reason = "loader_down"

@@ -150,6 +150,12 @@ func (r *request) prepare(returnsRows bool) {
 		if r.findPlan(); r.refusal == "" {
 			r.refusal = r.admitPlan()
 		}
+		if r.refusal == reasonUnknownSetting && v.lacksSetting && mayAsk && r.conn.busy() == "" {
+			r.conn.refresh(r.ctx, r.now, true)
+			r.scope, r.plan = nil, nil
+			r.findPlan()
+			r.refusal = r.admitPlan()
+		}
 	}
 }
 
@@ -229,6 +235,8 @@ func (r *request) admitPlan() Reason {
 		return reasonSessionState
 	case v.session.OddEscapes && r.call.Scanned.Backslash:
 		return reasonNotUnderstood
+	case r.plan.Secured && !r.findTenant():
+		return reasonUnknownSetting
 	}
 	return ""
 }

@@ -67,7 +67,7 @@ func (s unplanned) verdict(plan *planner.Plan) (wrote freshness.Set, change sche
 	default: // declared or not, its code may have set the search path for the statements after it
 		wrote = plan.Writes
 	}
-	if wrote.HasSchema() {
+	if wrote.HasSchema() || (plan != nil && plan.Setter != nil) {
 		return wrote, schema.ScopeChange
 	}
 	if plan == nil || slices.ContainsFunc(plan.Sets, func(s connstate.Setting) bool { return !s.Local || s.Custom }) {

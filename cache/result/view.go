@@ -28,6 +28,8 @@ type view struct {
 	// base is the session that was last read, and session the present one, as far as unknown allows.
 	base, session schema.Session
 	unknown       schema.SessionChange
+	// lacksSetting is set if a policy reads one that another reading of the session would give.
+	lacksSetting bool
 	// changes are the state's, as of session.
 	changes connstate.Changes
 	// permanent holds the names that a shadowed session is known to have no temporary table of.
@@ -52,8 +54,11 @@ func (v *view) sync() {
 	}
 	v.changes = changes
 	for _, setting := range v.state.Settings() {
-		if strings.Contains(setting.Name, ".") { // the server may not list it
+		if setting.Custom { // the server may not list it
 			v.cache.schema.NoteSettings(setting.Name)
+		}
+		if lasts := !setting.Local && setting.Form != connstate.Default; lasts && (setting.Custom || setting.Name == schema.RoleSetting) {
+			v.cache.schema.NoteLasting(setting.Name)
 		}
 	}
 	v.derive()
@@ -67,7 +72,7 @@ func (v *view) rebase(server string) {
 	} else {
 		v.base.Temporaries = old.Temporaries
 	}
-	v.base.Server = server
+	v.base.Server, v.lacksSetting = server, false
 	v.derive()
 }
 

@@ -31,8 +31,9 @@ type writes struct {
 // execution is what finish must know of a call that went to the database.
 type execution struct {
 	footprint.Control
-	// sets lists the settings that its code may set.
+	// sets lists the settings that its code may set, and events what it is sure to do if it succeeds.
 	sets         []connstate.Setting
+	events       []connstate.Event
 	setsSettings bool
 	usesTables   bool
 	acts         bool
@@ -163,6 +164,10 @@ func (c *connection) follow(st *execution, err error) {
 		c.cache.schema.NoteRoundTrip(c.cache.clock.Now() - st.timedFrom)
 	}
 	c.followCode(st)
+	for _, event := range st.events {
+		event.Doubtful = event.Doubtful || err != nil
+		c.state.Apply(event)
+	}
 	if st.setsSettings && err != nil && c.openRows == 0 && c.state.Phase() == connstate.Idle {
 		c.noteChange(schema.ScopeChange) // its rows may have failed after it had been taken to succeed
 	}

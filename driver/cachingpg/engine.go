@@ -30,6 +30,8 @@ type pgEngine struct {
 	proxied, begun atomic.Bool
 	// oddRequests is set once a hook has made a request that the wire did not understand.
 	oddRequests atomic.Bool
+	// tracerSends is set once a tracer has been seen to send a statement of its own.
+	tracerSends atomic.Bool
 	// isolates is set if any may begin a transaction above READ COMMITTED by default.
 	isolates atomic.Bool
 	// ddl counts the pool's changes to the schema that are left to the guards.

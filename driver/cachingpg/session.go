@@ -75,6 +75,14 @@ func (s *session) Status() (inTransaction, reported bool) { return s.InTransacti
 
 func (s *session) WouldSkip(*dialect.Call) bool { return false }
 
+// Backend allows for a tracer, which may send statements of its own. Those show ahead of a call that is spliced.
+func (s *session) Backend() (backend int64, seesAll bool) {
+	if s.traced && s.wire.Overtaken() {
+		s.engine.tracerSends.Store(true)
+	}
+	return int64(s.pg.PID()), !s.traced || (!s.textMode && !s.engine.tracerSends.Load())
+}
+
 func (s *session) Began() { s.transactionID = 0 }
 
 // Expand applies a pgx.QueryRewriter, such as pgx.NamedArgs.

@@ -95,6 +95,8 @@ type Traits struct {
 type Sessions interface {
 	// Events returns what a statement does to the settings and to autocommit, apart from the Changes of its footprint.
 	Events(statement Sent) []connstate.Event
+	// EventsOfCall is Events for a statement that does nothing but call the given function.
+	EventsOfCall(statement Sent, setter *schema.Setter) []connstate.Event
 	// Overlay lays settings over a session that was read before them. It also says how much of the result is not known.
 	Overlay(base *schema.Session, settings []connstate.Setting) (schema.Session, schema.SessionChange)
 	// MayHoldBack reports whether the server is sure to take a setting that it has taken before, and whether that holds for any value.
@@ -115,6 +117,9 @@ type PlainSessions struct{}
 
 // Events implements [Sessions].
 func (PlainSessions) Events(Sent) []connstate.Event { return nil }
+
+// EventsOfCall implements [Sessions].
+func (PlainSessions) EventsOfCall(Sent, *schema.Setter) []connstate.Event { return nil }
 
 // Overlay implements [Sessions]. It follows no setting by value.
 func (PlainSessions) Overlay(base *schema.Session, settings []connstate.Setting) (_ schema.Session, unknown schema.SessionChange) {

@@ -109,6 +109,8 @@ type Session interface {
 	Began()
 	// Status reports whether a transaction is open, if the driver has the server's own word on that.
 	Status() (inTransaction, reported bool)
+	// Backend returns the number that the server or a pooler gave the connection, if no statement can pass on it unseen.
+	Backend() (backend int64, seesAll bool)
 	// Close comes after that of the last statement, and before the connection's.
 	Close()
 }

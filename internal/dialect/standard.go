@@ -138,6 +138,8 @@ func (s *standardSession) Began() {}
 
 func (s *standardSession) Status() (inTransaction, reported bool) { return false, false }
 
+func (s *standardSession) Backend() (backend int64, seesAll bool) { return 0, false }
+
 func (s *standardSession) Close() {}
 
 type standardStatement struct {

@@ -43,6 +43,8 @@ type Analysis struct {
 	Control
 	// SetsSettings is set if it has a SET or a call that sets a setting, which the dialect follows by value.
 	SetsSettings bool
+	// OnlyCalls is set if it does nothing but call one function, once.
+	OnlyCalls bool
 
 	tree      *syntax.Tree            // nil if there is none
 	mentioned map[schema.Mention]bool // while it is being analysed

@@ -122,6 +122,11 @@ func isBare(column *syntax.Expr) bool {
 }
 
 func (s *scope) equals(c condition, column, value *syntax.Expr) {
+	// A policy often compares a column as a text. The key's form reads the text back.
+	if cast := column.Unwrapped(); s.setting != nil && cast.Kind == syntax.Cast && plainType(s.tree, cast) == "TEXT" {
+		s.oneOf(c, cast.Args[0], []*syntax.Expr{value})
+		return
+	}
 	to, ok := s.target(c, column)
 	if !ok {
 		return
@@ -233,13 +238,14 @@ var plainCasts = map[schema.Form]map[string]bool{
 	schema.UUIDKey:    words.Set("UUID"),
 }
 
-// operand reports false for anything but one of the call's constants.
+// operand reports false for anything but one of the call's constants, or a setting in a policy.
 func (s *scope) operand(e *syntax.Expr, form schema.Form) (Operand, bool) {
-	e = e.Unwrapped()
-	if e.Kind == syntax.Cast && len(e.Args) == 2 {
-		if typ := e.Args[1]; typ.End-typ.Start == 1 && plainCasts[form][s.tree.Token(typ).Word] {
-			e = e.Args[0]
-		}
+	if s.setting != nil {
+		name, ok := s.setting(e, form)
+		return Operand{From: FromSetting, Name: name}, ok
+	}
+	if e = e.Unwrapped(); e.Kind == syntax.Cast && plainCasts[form][plainType(s.tree, e)] {
+		e = e.Args[0]
 	}
 	switch token := s.tree.Token(e); {
 	case e.Kind == syntax.Symbol && token.Is("NULL"):

@@ -15,6 +15,12 @@ func (p *Plan) Describe() (lines []string) {
 	for _, use := range p.Uses {
 		lines = append(lines, use.describe())
 	}
+	if p.WhyRefused != "" {
+		lines = append(lines, p.WhyRefused)
+	} else if p.Secured && p.Refusal == "" {
+		others := slices.DeleteFunc(slices.Clone(p.Settings), func(name string) bool { return name == schema.RoleSetting })
+		lines = append(lines, "is under row security, and kept apart by "+strings.Join(append([]string{"the role"}, others...), ", "))
+	}
 	if p.Writes.All {
 		return append(lines, "changes every table: "+p.WhyAll)
 	}

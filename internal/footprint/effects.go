@@ -193,8 +193,16 @@ func (r *resolver) body(body *schema.Body, via origin) {
 }
 
 // call takes in a function, by its body if that is simple.
-func (r *resolver) call(name schema.Name) {
+func (r *resolver) call(name schema.Name, caller *Analysis, via origin) {
 	purity := r.names.Function(name)
+	if via.reading != nil && r.followHelper(name, purity, via) {
+		return
+	}
+	if via.direct && caller.OnlyCalls && purity == schema.Reshapes {
+		if r.Setter = r.names.Helper(name).Setter; r.Setter != nil {
+			return
+		}
+	}
 	if purity == schema.Volatile && isInertFunction(name) {
 		r.refuse(VolatileFunction)
 		return

@@ -31,7 +31,7 @@ var relations = map[string]schema.Relation{
 	"orders":  {Kind: schema.Plain, Writes: tables("orders", "lines")},
 	"lines":   {Kind: schema.Plain},
 	"audited": {Kind: schema.Plain, OnWrite: schema.Writes},
-	"private": {Kind: schema.Plain, RowSecurity: true},
+	"private": {Kind: schema.Plain, Security: &schema.Security{Policies: []schema.Policy{{Applies: true}}}},
 	"secrets": {Kind: schema.Plain},
 	"scratch": {Kind: schema.Temporary},
 	"totals":  view("SELECT 1 FROM orders JOIN lines USING (id)"),
@@ -53,6 +53,7 @@ func (shop) Function(name schema.Name) schema.Purity {
 }
 
 func (shop) Bodies(schema.Name) []*schema.Body       { return nil }
+func (shop) Helper(schema.Name) schema.Helper        { return schema.Helper{} }
 func (shop) Code() schema.Code                       { return schema.Code{ReadsWrite: true} }
 func (shop) Mentions([]schema.Mention) schema.Purity { return schema.Pure }
 func (shop) Includes(_, _ string) bool               { return true }

@@ -5,6 +5,7 @@ import (
 	"encoding/hex"
 	"math"
 	"reflect"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -32,8 +33,11 @@ type hasher struct {
 	hashes Values
 }
 
-func (h *hasher) operand(o *Operand, literals []parameterize.Literal, args []driver.NamedValue) bool {
+func (h *hasher) operand(o *Operand, literals []parameterize.Literal, args []driver.NamedValue, settings []schema.SettingValue) bool {
 	switch o.From {
+	case FromSetting:
+		i := slices.IndexFunc(settings, func(s schema.SettingValue) bool { return s.Name == o.Name })
+		return i >= 0 && settings[i].Set && h.text(settings[i].Value)
 	case FromNull:
 		return h.null()
 	case FromLiteral:

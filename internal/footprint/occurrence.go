@@ -33,6 +33,8 @@ type scope struct {
 	keys        *Keys
 	// ownValues is set if the tree's literals and placeholders are the call's.
 	ownValues bool
+	// setting is set for the code of a policy; see [resolver.settingIn].
+	setting func(*syntax.Expr, schema.Form) (name string, ok bool)
 	// rows are the single rows that a name stands for: NEW and OLD.
 	rows []namedRow
 	// joins are the equalities between columns.
@@ -55,6 +57,9 @@ func (r *resolver) newScope(tree *syntax.Tree, via origin) *scope {
 		return nil
 	}
 	s := &scope{tree: tree, bySource: map[*syntax.Source]*occurrence{}, keys: &r.Keys, ownValues: via.direct, rows: via.rows}
+	if via.reading != nil {
+		s.setting = func(e *syntax.Expr, form schema.Form) (string, bool) { return r.settingIn(tree, e, form, via) }
+	}
 	for _, block := range tree.Statements {
 		for source := range block.Sources {
 			if source.Kind != syntax.TableSource {

@@ -123,7 +123,7 @@ type Key struct {
 // Operand says where a call has a constant.
 type Operand struct {
 	From Origin
-	// Index counts the literals or the arguments, from 0. Name is set for a named argument.
+	// Index counts the literals or the arguments, from 0. Name is set for a named argument and for a setting.
 	Index int
 	Name  string
 	// Array is set if it holds several values.
@@ -138,6 +138,7 @@ const (
 	FromLiteral Origin = iota
 	FromArgument
 	FromNull // the keyword
+	FromSetting
 )
 
 // Output says where a result has a column: at Index, or else under a name that no other has.

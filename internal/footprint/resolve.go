@@ -16,6 +16,7 @@ type Schema interface {
 	Function(name schema.Name) schema.Purity
 	// Bodies returns nil unless each function of the name is simple.
 	Bodies(name schema.Name) []*schema.Body
+	Helper(name schema.Name) schema.Helper
 	// Mentions returns the worst of their grades.
 	Mentions(mentions []schema.Mention) schema.Purity
 }
@@ -30,6 +31,11 @@ type Filter interface {
 type Plan struct {
 	// Refusal is empty if results can be cached.
 	Refusal Reason
+	// WhyRefused may say more.
+	WhyRefused string
+	// Secured is set if it reads a table with row-level security. Settings names, in order, those that its policies read.
+	Secured  bool
+	Settings []string
 	// Reads holds, if so, the tables that they depend on, and a name alone for each table and view.
 	Reads Footprint
 	// Named is the tables of Reads, kept even if results cannot be cached.
@@ -48,16 +54,15 @@ type Plan struct {
 	Returning Returning
 	// Sets lists the settings that its triggers and functions may set.
 	Sets []connstate.Setting
+	// Setter is set if it is nothing but a call of that function.
+	Setter *schema.Setter
 
 	Keys Keys
 }
 
 // Resolve follows a statement through its views, cascades and code.
 func Resolve(s *Analysis, names Schema, rules Rules, filter Filter) Plan {
-	r := resolver{
-		names: names, rules: rules, filter: filter, code: names.Code(),
-		visited: map[visit]bool{}, listed: map[listing]bool{}, whole: map[schema.Table]bool{},
-	}
+	r := newResolver(names, rules, filter)
 	if s.tree != nil {
 		r.Keys.Arguments = s.tree.Parameters.Count
 	}
@@ -74,6 +79,13 @@ func Resolve(s *Analysis, names Schema, rules Rules, filter Filter) Plan {
 	return r.Plan
 }
 
+func newResolver(names Schema, rules Rules, filter Filter) *resolver {
+	return &resolver{
+		names: names, rules: rules, filter: filter, code: names.Code(),
+		visited: map[visit]bool{}, listed: map[listing]bool{}, whole: map[schema.Table]bool{}, restrictions: map[secured]restriction{},
+	}
+}
+
 type resolver struct {
 	Plan
 	names  Schema
@@ -88,6 +100,9 @@ type resolver struct {
 	rowWrites []rowWrite
 	overtakes bool // one of them overtakes another
 	called    []schema.Name
+
+	restrictions map[secured]restriction
+	helpers      []helperCall
 	// These are set once the statement is seen to compute with such a value.
 	timeOfDay, date bool
 }
@@ -98,6 +113,11 @@ type origin struct {
 	schema string // of bare names
 	// written and included are how a view is used, which goes for its tables too.
 	written, included bool
+	rights
+
+	// reading is set for a query of a policy or of its helper. policy takes what a policy itself says of its table.
+	reading *schema.Reading
+	policy  *restriction
 
 	// These are set for a body; see [rowWrite].
 	rows     []namedRow
@@ -108,6 +128,7 @@ type origin struct {
 type visit struct {
 	name              schema.Name
 	written, included bool
+	rights
 }
 
 type listing struct {
@@ -153,7 +174,9 @@ func (r *resolver) statement(s *Analysis, via origin) {
 		if rel == nil {
 			return
 		}
-		r.relation(rel, visit{t.Name, t.Written || via.written, via.included})
+		if r.relation(rel, visit{t.Name, t.Written || via.written, via.included, via.rights}); rel.Security != nil {
+			r.restrict(rel, via)
+		}
 		switch isCommand := s.tree != nil && s.tree.Command != nil; {
 		case t.Written && isCommand:
 			r.command(s.tree, rel)
@@ -175,7 +198,7 @@ func (r *resolver) statement(s *Analysis, via origin) {
 		}
 	}
 	for _, name := range s.Calls {
-		r.call(name)
+		r.call(name, s, via)
 	}
 	const hidden = "an operator, a cast, a type or a field may run a function that writes"
 	r.runs(r.code.Implicit, hidden)
@@ -190,7 +213,7 @@ func (r *resolver) statement(s *Analysis, via origin) {
 	case s.Writes:
 		r.addChanges(scope, via)
 	case r.Refusal == "":
-		r.addUses(scope)
+		r.addUses(scope, via)
 	}
 }
 
@@ -236,7 +259,8 @@ func (r *resolver) relation(rel *schema.Relation, v visit) {
 	case v.written && rel.Kind == schema.Missing:
 		r.runs(schema.RunsAny, "the catalog does not show "+v.name.Name)
 	case rel.Kind == schema.View:
-		r.view(&rel.View, origin{schema: rel.View.Schema, written: v.written, included: included})
+		v.otherRole = true // it may run as its owner
+		r.view(&rel.View, origin{schema: rel.View.Schema, written: v.written, included: included, rights: v.rights})
 	}
 }
 
@@ -244,8 +268,6 @@ func (r *resolver) readRefusal(rel *schema.Relation, included bool) Reason {
 	excluded := r.filter.Excludes(rel.Schema, rel.Table.Name) ||
 		slices.ContainsFunc(rel.Family, func(t schema.Table) bool { return r.filter.Excludes(t.Schema, t.Name) })
 	switch {
-	case rel.RowSecurity:
-		return RowSecurity
 	case excluded, !included && rel.Kind != schema.View:
 		return Excluded
 	case rel.Unwatched:

@@ -8,11 +8,13 @@ import (
 )
 
 // addUses takes in the occurrences of a read, or of the query of a view that it uses.
-func (r *resolver) addUses(s *scope) {
+func (r *resolver) addUses(s *scope, via origin) {
 	s.findUsedColumns()
 	noRows := "it is read through a view"
 	if s.ownValues {
 		noRows = s.whyNotByRow()
+	} else if via.reading != nil {
+		noRows = "a policy reads it"
 	}
 	var pins map[*occurrence][]int
 	if root := s.tree.Root; noRows == "" && len(root.OrderBy) > 0 && root.Offset == nil {
@@ -26,7 +28,17 @@ func (r *resolver) addUses(s *scope) {
 			r.addWhole(o.rel)
 			continue
 		}
-		use := Use{Tables: ownTables(o.rel), Events: schema.AnyEvent, Columns: o.used, Keys: o.keys, NoRows: noRows, Digest: o.rel.Digest()}
+		if via.policy != nil && o.block == s.tree.Root {
+			*via.policy = restriction{o.used, o.keys}
+			continue
+		}
+		keys := o.keys
+		if o.rel.Security != nil {
+			restricted := r.restrict(o.rel, via)
+			o.use(restricted.columns, filters)
+			keys = slices.Concat(keys, restricted.keys)
+		}
+		use := Use{Tables: ownTables(o.rel), Events: schema.AnyEvent, Columns: o.used, Keys: keys, NoRows: noRows, Digest: o.rel.Digest()}
 		if s.showsRows(o) {
 			use.Identity = identityOf(o.rel)
 		}

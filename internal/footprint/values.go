@@ -9,6 +9,7 @@ import (
 
 	"github.com/zeebo/xxh3"
 
+	"github.com/cachingsql/cachingsql/internal/schema"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -107,8 +108,8 @@ func (v Values) endKey(key, start int, known bool) Values {
 	return v
 }
 
-// Bind returns the values of a call's constants, in the memory of buffer.
-func (k *Keys) Bind(buffer Values, scan *parameterize.Scanned, args []driver.NamedValue) Values {
+// Bind returns the values of a call's constants and settings, in the memory of buffer.
+func (k *Keys) Bind(buffer Values, scan *parameterize.Scanned, args []driver.NamedValue, settings ...schema.SettingValue) Values {
 	if len(k.List) == 0 || scan.Obstacle != "" || len(args) != k.Arguments {
 		return buffer[:0]
 	}
@@ -119,7 +120,7 @@ func (k *Keys) Bind(buffer Values, scan *parameterize.Scanned, args []driver.Nam
 		h := hasher{Key: &key.Of, stored: key.Stored, hashes: v}
 		known := key.Output == nil
 		for j := 0; known && j < len(key.Operands); j++ {
-			known = h.operand(&key.Operands[j], scan.Literals, args)
+			known = h.operand(&key.Operands[j], scan.Literals, args, settings)
 		}
 		v = h.hashes.endKey(i, start, known)
 	}

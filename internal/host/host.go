@@ -22,6 +22,8 @@ type Conn interface {
 	Loader() *schema.Loader
 	// MemoryName is the [schema.Database.Memory] of its main database, should that be in memory.
 	MemoryName() string
+	// Backend returns the number that the connection was told at its start, if no statement can pass on it unseen.
+	Backend() (backend int64, seesAll bool)
 	// TakeTransactionID gives, once, the server's number for the last transaction that wrote, or 0.
 	TakeTransactionID() uint32
 	// WillStore says that the result of the call which is about to be sent is to be cached.

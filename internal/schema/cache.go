@@ -41,6 +41,7 @@ type Cache struct {
 
 	throttle throttle
 	settings settingNames
+	lasting  settingNames
 	// roundTrip is the shortest that a call has taken, as a time.Duration, or 0.
 	roundTrip atomic.Int64
 	spent     atomic.Int64 // see Spent

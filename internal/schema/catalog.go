@@ -29,6 +29,8 @@ type Catalog interface {
 	Function(q *Inquiry, name Name) Purity
 	// Bodies returns those of the functions that a name may call, or nil unless all are simple.
 	Bodies(q *Inquiry, name Name) []*Body
+	// Helper describes the function of a name, if there is just one.
+	Helper(q *Inquiry, name Name) Helper
 	// Mentions grades some mentions. Pure ones may be left out.
 	Mentions(q *Inquiry, mentions []Mention) map[Mention]Purity
 }

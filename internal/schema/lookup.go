@@ -88,6 +88,17 @@ func (l *LookUp) Bodies(name Name) []*Body {
 	})
 }
 
+// Helper describes a function that only reads, or only sets settings.
+func (l *LookUp) Helper(name Name) Helper {
+	return remembered(l, &l.scope.helpers, name, func(q *Inquiry, catalog Catalog) (Helper, int) {
+		helper := catalog.Helper(q, name)
+		if old, found := l.scope.helpers.get(name); found && q.err == nil && old.value.Reading.text() != helper.Reading.text() {
+			l.foundFurtherReach()
+		}
+		return helper, 200 + len(name.Schema) + len(name.Name) + helper.Reading.size()
+	})
+}
+
 // Mentions returns the worst of their grades. It asks about all at once, if it must ask about any.
 func (l *LookUp) Mentions(mentions []Mention) (worst Purity) {
 	var graded map[Mention]Purity

@@ -45,8 +45,9 @@ type Relation struct {
 	// View is set if Kind is View.
 	View Definition
 	// Unwatched is set if the pool's watcher would miss writes to it.
-	Unwatched   bool
-	RowSecurity bool
+	Unwatched bool
+	// Security is nil unless it has row-level security.
+	Security *Security
 
 	// Reads holds the table and each other whose writes may change its rows.
 	Reads []Table
@@ -97,7 +98,7 @@ func (rel *Relation) reachesFurther(old *Relation) bool {
 	case old.Kind == Missing:
 		return false
 	case !reflect.DeepEqual(rel.Effects, old.Effects), !slices.Equal(rel.Columns, old.Columns),
-		!reflect.DeepEqual(rel.Unique, old.Unique), !reflect.DeepEqual(rel.Parents, old.Parents):
+		!reflect.DeepEqual(rel.Unique, old.Unique), !reflect.DeepEqual(rel.Parents, old.Parents), !rel.Security.equal(old.Security):
 		return true
 	case old.OnWrite >= Writes:
 		return false
@@ -108,7 +109,7 @@ func (rel *Relation) reachesFurther(old *Relation) bool {
 
 func (rel *Relation) size() int {
 	size := 400 + 200*(len(rel.Reads)+len(rel.Writes)+len(rel.Parents)) + 120*(len(rel.Columns)+len(rel.Indexes)) + 2*len(rel.View.Text)
-	if rel.Effects != nil {
+	if size += rel.Security.size(); rel.Effects != nil {
 		size += 200 * (1 + len(rel.Effects.Cascades))
 		for _, trigger := range rel.Effects.Triggers {
 			size += 64 + trigger.Body.size()

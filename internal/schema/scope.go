@@ -18,6 +18,7 @@ type Scope struct {
 	relations answers[Name, *Relation]
 	functions answers[Name, Purity]
 	bodies    answers[Name, []*Body]
+	helpers   answers[Name, Helper]
 	mentions  answers[Mention, Purity]
 	// failures holds the statements whose look-up has failed. Each expires when it may be tried again.
 	failures answers[string, struct{}]

@@ -48,6 +48,8 @@ type Session struct {
 	User string
 	// Extensions names the settings of the extensions that it has loaded.
 	Extensions []string
+	// Custom holds the settings that were asked for by name, in order. Set says whether the server has one at all.
+	Custom []SettingValue
 
 	// The rest is for the dialect itself.
 	Attached    []Attached // in the order of look-up

@@ -31,6 +31,13 @@ func (s *settingNames) add(names ...string) {
 	}
 }
 
+func (s *settingNames) mayHave(name string) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	_, found := slices.BinarySearch(s.names, name)
+	return found || s.full
+}
+
 // list also reports whether none has been left out.
 func (s *settingNames) list() (names []string, whole bool) {
 	s.mu.Lock()

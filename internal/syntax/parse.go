@@ -11,7 +11,7 @@ import (
 
 // Parse returns the tree of a key, which must come from a scan without an obstacle.
 func Parse(d Dialect, key string) *Tree {
-	t := &Tree{Dialect: d}
+	t := &Tree{Dialect: d, Key: key}
 	t.Tokens, t.Flaw = Tokenize(d, key)
 	if last := len(t.Tokens) - 1; t.Tokens.At(last).Is(";") {
 		t.endsInComment, t.Tokens = t.Tokens[last].afterStripped, t.Tokens[:last]

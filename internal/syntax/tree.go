@@ -5,6 +5,7 @@ import "unsafe"
 // Tree is the syntax of one shape. It is immutable.
 type Tree struct {
 	Dialect Dialect
+	Key     string
 	// Tokens leaves out a final semicolon.
 	Tokens Tokens
 	// Flaw is Sound unless there is nothing but Tokens.

@@ -57,6 +57,9 @@ func readTriggers(q *schema.Inquiry, name schema.Name) (triggers []schema.Trigge
 	return triggers
 }
 
+// Helper implements [schema.Catalog].
+func (catalog) Helper(*schema.Inquiry, schema.Name) schema.Helper { return schema.Helper{} }
+
 // Bodies implements [schema.Catalog].
 func (catalog) Bodies(q *schema.Inquiry, name schema.Name) []*schema.Body {
 	if name.Schema == "" {

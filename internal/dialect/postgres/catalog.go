@@ -38,7 +38,7 @@ reach (oid) AS (SELECT oid FROM target
 SELECT 'target', nspname::text, relname::text, relkind::text || relpersistence::text, (oid < 16384)::text,
 	CASE WHEN relkind = 'v' AND oid >= 16384 THEN oid::text END
 	FROM target
-UNION ALL ` + pgEach("ARRAY(SELECT oid FROM family)", `SELECT 'read', `+pgTableName+`, relkind::text, relrowsecurity::text
+UNION ALL ` + pgEach("ARRAY(SELECT oid FROM family)", `SELECT 'read', `+pgTableName+`, relkind::text, ''
 	FROM pg_catalog.pg_class WHERE oid = t.oid`) + `
 UNION ALL SELECT 'below', oid::text, '', '', '', '' FROM below
 UNION ALL SELECT 'policy', oid::text, '', '', '', '' FROM target WHERE relrowsecurity
@@ -70,7 +70,7 @@ func (catalog) Relation(q *schema.Inquiry, name schema.Name) schema.Relation {
 	rows := q.Rows(6, fmt.Sprintf(pgRelation, pgSchemas(s, name.Schema), pgText(name.Name)))
 	var rel schema.Relation
 	var foreign, partitioned bool
-	var view string // its OID
+	var view, secured string // OIDs
 	below, onRead, onWrite := map[string]bool{}, newWalk(q), newWalk(q)
 	slices.SortStableFunc(rows, func(a, b schema.Row) int { return cmp.Compare(columnNumber(a), columnNumber(b)) })
 	for _, r := range rows {
@@ -92,9 +92,8 @@ func (catalog) Relation(q *schema.Inquiry, name schema.Name) schema.Relation {
 		case "read":
 			rel.Reads = append(rel.Reads, table)
 			foreign = foreign || (below[r[3]] && r[4] == "f")
-			rel.RowSecurity = rel.RowSecurity || (below[r[3]] && r.Flag(5))
 		case "policy":
-			onRead.add(toRead, r[1])
+			secured = r[1]
 		case "write":
 			rel.Writes = append(rel.Writes, table)
 		case "link":
@@ -141,8 +140,8 @@ func (catalog) Relation(q *schema.Inquiry, name schema.Name) schema.Relation {
 	}
 	slices.SortFunc(rel.Unique, func(a, b schema.UniqueKey) int { return slices.Compare(a.Columns, b.Columns) })
 	rel.OnRead, rel.OnWrite = onRead.grade(), onWrite.grade()
-	if rel.RowSecurity && rel.OnRead < schema.Writes {
-		rel.OnRead = schema.Pure // row security is reason enough not to cache
+	if secured != "" { // a query of a parent is not under its children's policies
+		rel.Security = readSecurity(q, secured)
 	}
 	if rel.Kind == schema.Plain {
 		rel.Effects = readEffects(q, rows, below)

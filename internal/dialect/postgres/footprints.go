@@ -47,6 +47,9 @@ func (footprints) Inspect(s *footprint.Analysis, tree *syntax.Tree) {
 		s.Refuse(footprint.SessionState)
 		s.SetsSettings = true
 	}
+	if root := tree.Root; tree.Complete && len(tree.Statements) == 1 && countCalls(tree) == 1 && len(root.Output) == 1 {
+		s.OnlyCalls = t.StartWith("SELECT") && root.Output[0].Expr == tree.Calls[0] && root.Output[0].End == len(t)
+	}
 	addMentions(s, tree)
 	if s.Refusal == "" {
 		checkCastsToTime(s, tree)

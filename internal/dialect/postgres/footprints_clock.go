@@ -17,20 +17,25 @@ var (
 	timeRangeTypes = words.Set("daterange tsrange tstzrange datemultirange tsmultirange tstzmultirange")
 )
 
-func checkCastsToTime(s *footprint.Analysis, tree *syntax.Tree) {
+// castToTime reads a cast to a time, or a call that is one. The operand is all of it unless there is just one.
+func castToTime(tree *syntax.Tree, e *syntax.Expr) (operand *syntax.Expr, target string, ok bool) {
 	nameOf := func(e *syntax.Expr) string { return syntax.LowerASCII(tree.Name(e).Last().Text) }
+	switch {
+	case e.Kind == syntax.Cast:
+		target = nameOf(e.Args[1])
+		return e.Args[0], target, timeTypes[target] || timeRangeTypes[target]
+	case e.Kind != syntax.Call || !timeTypes[nameOf(e)]:
+		return nil, "", false
+	case len(e.Args) != 1:
+		return e, nameOf(e), true
+	}
+	return e.Args[0], nameOf(e), true
+}
+
+func checkCastsToTime(s *footprint.Analysis, tree *syntax.Tree) {
 	proof := timeProof{tree: tree}
 	for e := range tree.Nodes {
-		isCast := e.Kind == syntax.Cast && (timeTypes[nameOf(e.Args[1])] || timeRangeTypes[nameOf(e.Args[1])])
-		isConversion := e.Kind == syntax.Call && timeTypes[nameOf(e)]
-		if !isCast && !isConversion {
-			continue
-		}
-		target := e
-		if isCast {
-			target = e.Args[1]
-		}
-		if (isConversion && len(e.Args) != 1) || !proof.allowsCast(e.Args[0], nameOf(target)) {
+		if operand, target, ok := castToTime(tree, e); ok && (operand == e || !proof.allowsCast(operand, target)) {
 			s.Refuse(footprint.Clock)
 			return
 		}

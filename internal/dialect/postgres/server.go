@@ -24,17 +24,17 @@ const pgKnownExtensions = `{plpgsql,uuid-ossp,pgcrypto,citext,hstore,ltree,intar
 
 // An extension's setting is not in pg_settings until the session has loaded its library,
 // which the query to be cached may be the first to do. Nor is a setting that an
-// application invents, such as app.tenant. Only current_setting and row security can
-// read that, and neither is cached, but an unknown extension might.
+// application invents, such as app.tenant. It is a part of a key only where
+// a policy reads it, or if there is an unknown extension, which might.
 //
 // A session keeps its temporary schema for good. While nothing is in it, it does not count.
 const pgSession = `WITH listed AS MATERIALIZED (SELECT name, setting, source, context FROM pg_catalog.pg_settings),
 own (objects) AS MATERIALIZED (SELECT CASE WHEN pg_catalog.pg_my_temp_schema() = 0 THEN false ELSE EXISTS (SELECT FROM pg_catalog.pg_depend
 	WHERE refclassid = 'pg_catalog.pg_namespace'::pg_catalog.regclass AND refobjid = pg_catalog.pg_my_temp_schema()) END),
 unknown (extension) AS MATERIALIZED (SELECT EXISTS (SELECT FROM pg_catalog.pg_extension WHERE extname <> ALL ('` + pgKnownExtensions + `'))),
+asked (name) AS MATERIALIZED (SELECT pg_catalog.unnest(pg_catalog.string_to_array(%s, ',')) COLLATE "default"),
 unlisted (name) AS (SELECT pg_catalog.unnest(pg_catalog.string_to_array('` + pgExtensionSettings + `', ','))
-	UNION SELECT pg_catalog.unnest(pg_catalog.string_to_array(%s, ',')) COLLATE "default"
-		WHERE (TABLE unknown)
+	UNION SELECT name FROM asked WHERE (TABLE unknown)
 	EXCEPT SELECT pg_catalog.lower(name) FROM listed),
 changed (name, setting, source) AS (SELECT name, setting, source FROM listed
 		WHERE source NOT IN ('default', 'override') AND context IN ('user', 'superuser')
@@ -56,7 +56,13 @@ SELECT pg_catalog.current_database()::text, pg_catalog.array_remove(pg_catalog.c
 			pg_catalog.encode(pg_catalog.convert_to(setting, pg_catalog.pg_client_encoding()), 'hex')), ' ')
 		FROM (TABLE changed UNION SELECT name, setting, source FROM listed WHERE name = 'search_path'
 			UNION SELECT 'role', role, CASE WHEN role <> 'none' THEN 'session' WHEN ` + defaultRole + ` <> 'none' THEN 'session' ELSE '' END
-			FROM pg_catalog.current_setting('role') role) each)`
+			FROM pg_catalog.current_setting('role') role) each),
+	(SELECT pg_catalog.string_agg(pg_catalog.concat_ws(':', ` + pgHexOfName + `, ` + pgHexOfValue + `), ' ') FROM asked)`
+
+const (
+	pgHexOfName  = `pg_catalog.encode(pg_catalog.convert_to(name, pg_catalog.pg_client_encoding()), 'hex')`
+	pgHexOfValue = `pg_catalog.encode(pg_catalog.convert_to(pg_catalog.current_setting(name, true), pg_catalog.pg_client_encoding()), 'hex')`
+)
 
 // defaultRole is what RESET ROLE would give a session that has no role now. No view shows that, so it is tried, and undone at once.
 const defaultRole = `(ARRAY[pg_catalog.set_config('role', NULL, true), pg_catalog.set_config('role', 'none', true)])[1]`
@@ -75,7 +81,7 @@ func (server) Session(ctx context.Context, q schema.Querier, settings ...string)
 	return sessionOf(r), nil
 }
 
-const sessionColumns = 19
+const sessionColumns = 20
 
 func sessionSQL(settings []string) string {
 	return fmt.Sprintf(pgSession, pgText(strings.Join(settings, ",")))
@@ -93,6 +99,12 @@ func sessionOf(r schema.Row) schema.Session {
 		set, digits, _ := strings.Cut(rest, ":")
 		value, _ := hex.DecodeString(digits) // the query makes them
 		s.Values = with(s.Values, schema.SettingValue{Name: strings.ToLower(name), Value: string(value), Set: set == "true"})
+	}
+	for entry := range strings.FieldsSeq(r[19]) {
+		nameDigits, digits, defined := strings.Cut(entry, ":")
+		name, _ := hex.DecodeString(nameDigits)
+		value, _ := hex.DecodeString(digits)
+		s.Custom = with(s.Custom, schema.SettingValue{Name: string(name), Value: string(value), Set: defined})
 	}
 	describe(&s)
 	return s

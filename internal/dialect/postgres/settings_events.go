@@ -156,7 +156,7 @@ func literalText(statement dialect.Sent, token syntax.Token) (text string, known
 // selectsOnlyCalls reports whether a query is a select list of nothing but set_config.
 func selectsOnlyCalls(tree *syntax.Tree) bool {
 	outputs := tree.Root.Output
-	if !tree.Complete || !tree.Tokens.StartWith("SELECT") || len(tree.Statements) > 1 || len(outputs) == 0 || len(tree.Calls) != len(outputs) {
+	if !tree.Complete || !tree.Tokens.StartWith("SELECT") || len(tree.Statements) > 1 || len(outputs) == 0 || countCalls(tree) != len(outputs) {
 		return false
 	}
 	for _, output := range outputs {
@@ -169,9 +169,22 @@ func selectsOnlyCalls(tree *syntax.Tree) bool {
 	return outputs[len(outputs)-1].End == len(tree.Tokens)
 }
 
+// countCalls leaves out CAST, which only looks like one.
+func countCalls(tree *syntax.Tree) (n int) {
+	for _, call := range tree.Calls {
+		if !tree.Token(call).Is("CAST") {
+			n++
+		}
+	}
+	return n
+}
+
 // constant returns the argument that an expression stands for, or else its one token.
 func constant(statement dialect.Sent, e *syntax.Expr, typeNames ...string) (argument any, token syntax.Token) {
 	tree := statement.Tree
+	if e.Kind == syntax.Call && len(e.Args) == 1 && tree.Token(e).Is("CAST") {
+		e = e.Args[0]
+	}
 	if e.Kind == syntax.Cast && len(e.Args) == 2 && e.Args[1].End-e.Args[1].Start == 1 && tree.In(e.Args[1].Span).Has(typeNames...) {
 		e = e.Args[0]
 	}

@@ -77,10 +77,17 @@ func pathItems(path string) []string {
 	return items
 }
 
-// readView gives back at once the locks that the server takes on a view's tables to spell its definition.
+// spell runs a query for stored definitions. It gives back at once the locks that the server takes on their tables.
+func spell(q *schema.Inquiry, columns int, query string) []schema.Row {
+	q.Rows(0, "SAVEPOINT spelling")
+	rows := q.Rows(columns, query)
+	q.Rows(0, "ROLLBACK TO spelling")
+	return rows
+}
+
 func readView(q *schema.Inquiry, oid string) string {
-	q.Rows(0, "SAVEPOINT view")
-	text := q.Row(1, "SELECT pg_catalog.pg_get_viewdef("+oid+"::oid)")[0]
-	q.Rows(0, "ROLLBACK TO view")
-	return text
+	if rows := spell(q, 1, "SELECT pg_catalog.pg_get_viewdef("+oid+"::oid)"); len(rows) == 1 {
+		return rows[0][0]
+	}
+	return ""
 }

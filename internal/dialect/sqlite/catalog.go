@@ -70,6 +70,9 @@ func (c *catalog) Function(q *schema.Inquiry, name schema.Name) schema.Purity {
 	return worst
 }
 
+// Helper implements [schema.Catalog].
+func (c *catalog) Helper(*schema.Inquiry, schema.Name) schema.Helper { return schema.Helper{} }
+
 // Bodies implements [schema.Catalog]. Functions are the application's own code.
 func (c *catalog) Bodies(*schema.Inquiry, schema.Name) []*schema.Body {
 	return nil

@@ -40,7 +40,7 @@ func Main(m *testing.M) {
 
 type request struct {
 	Query string
-	// Exec holds one statement, or those of a transaction.
+	// Exec holds one statement, or those of a transaction. Any Query ends that.
 	Exec []string
 }
 
@@ -73,13 +73,13 @@ func serve(name, dsn string) error {
 func answer(db *sql.DB, pool *driver.Pool, r request) (reply Reply) {
 	before := pool.Stats()
 	var err error
-	switch len(r.Exec) {
-	case 0:
+	switch {
+	case len(r.Exec) == 0:
 		reply.Rows, err = dbtest.Format(db.Query(r.Query))
-	case 1:
+	case len(r.Exec) == 1 && r.Query == "":
 		_, err = db.Exec(r.Exec[0])
 	default:
-		err = transact(db, r.Exec)
+		reply.Rows, err = transact(db, r.Exec, r.Query)
 	}
 	if err != nil {
 		reply.Err = err.Error()
@@ -89,17 +89,21 @@ func answer(db *sql.DB, pool *driver.Pool, r request) (reply Reply) {
 	return reply
 }
 
-func transact(db *sql.DB, statements []string) error {
+func transact(db *sql.DB, statements []string, query string) (rows string, err error) {
 	tx, err := db.Begin()
 	if err != nil {
-		return err
+		return "", err
 	}
-	for _, statement := range statements {
-		if _, err := tx.Exec(statement); err != nil {
-			return errors.Join(err, tx.Rollback())
-		}
+	for i := 0; i < len(statements) && err == nil; i++ {
+		_, err = tx.Exec(statements[i])
 	}
-	return tx.Commit()
+	if query != "" && err == nil {
+		rows, err = dbtest.Format(tx.Query(query))
+	}
+	if err != nil {
+		return "", errors.Join(err, tx.Rollback())
+	}
+	return rows, tx.Commit()
 }
 
 // Process is a pool in another process. It takes one request at a time.
@@ -158,6 +162,11 @@ func (p *Process) ask(r request) (reply Reply) {
 
 // Query runs a query.
 func (p *Process) Query(text string) Reply { return p.ask(request{Query: text}) }
+
+// QueryAfter is Query in a transaction that starts with some statements.
+func (p *Process) QueryAfter(text string, statements ...string) Reply {
+	return p.ask(request{Query: text, Exec: statements})
+}
 
 // Exec runs one statement, or several in a transaction.
 func (p *Process) Exec(statements ...string) error {

@@ -325,7 +325,7 @@ func TestWhatVariesIsNotCached(t *testing.T) {
 			"locking_read":    {"SELECT * FROM a FOR UPDATE", "SELECT * FROM (SELECT * FROM a FOR KEY SHARE) x"},
 			"sequence":        {"SELECT nextval('seq') FROM a", "SELECT last_value FROM seq"},
 			"system_table":    {"SELECT count(*) FROM pg_class", "SELECT count(*) FROM information_schema.tables"},
-			"row_security":    {"SELECT * FROM secured", "SELECT * FROM secured_view"},
+			"row_security":    {"SELECT * FROM secured_view"},
 			"session_state":   {"SELECT xmax FROM a", "SELECT current_user FROM a"},
 			"not_understood":  {"SELECT * FROM a TABLESAMPLE bernoulli (50)"},
 			"temporary_table": {"SELECT * FROM scratch"},
@@ -359,6 +359,7 @@ func TestWhatVariesIsNotCached(t *testing.T) {
 	setUp := map[string][]string{
 		postgres.Name: {
 			"CREATE SEQUENCE seq", "CREATE TABLE secured (id int)", "ALTER TABLE secured ENABLE ROW LEVEL SECURITY",
+			"CREATE POLICY p ON secured USING (random() > 0)",
 			"CREATE VIEW secured_view AS SELECT * FROM secured",
 			"CREATE FUNCTION liar() RETURNS bigint IMMUTABLE LANGUAGE sql AS 'SELECT count(*) FROM b'",
 			"CREATE FUNCTION total(a) RETURNS bigint STABLE LANGUAGE sql AS 'SELECT count(*) FROM b'",

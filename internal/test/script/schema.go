@@ -18,6 +18,7 @@ import (
 //	view names SELECT name FROM users
 //	cascade users.id posts.author        ON DELETE CASCADE, and ON UPDATE too
 //	trigger users update BEGIN ... END   for insert, update or delete
+//	policy users team = current_setting('app.team')::int    or: policy users restrictive ...
 //	function price reads                 pure, volatile, reads or writes
 //
 // A column without int or text has values that only the server can compare.
@@ -49,6 +50,8 @@ func (s *Schema) Declare(line string) (bool, error) {
 		return true, s.addCascade(name, rest)
 	case "trigger":
 		return true, s.addTrigger(name, rest)
+	case "policy":
+		return true, s.addPolicy(name, rest)
 	case "function":
 		purity, known := purities[rest]
 		if !known {
@@ -125,6 +128,22 @@ func (s *Schema) addTrigger(table, rest string) error {
 	return nil
 }
 
+func (s *Schema) addPolicy(table, rest string) error {
+	rel := s.relations[table]
+	if rel == nil {
+		return fmt.Errorf("declare %s first", table)
+	}
+	if rel.Security == nil {
+		rel.Security = &schema.Security{}
+	}
+	condition, restrictive := strings.CutPrefix(rest, "restrictive ")
+	rel.Security.Policies = append(rel.Security.Policies, schema.Policy{
+		Name: fmt.Sprint("p", 1+len(rel.Security.Policies)), Restrictive: restrictive, Applies: true,
+		Condition: postgres.ParseReading("SELECT 1 FROM " + table + " WHERE " + condition),
+	})
+	return nil
+}
+
 // Resolve returns a statement's plan, and the values that its literals give to the plan's keys.
 func (s *Schema) Resolve(text string) (*footprint.Plan, footprint.Values, error) {
 	var scan parameterize.Scanned
@@ -156,6 +175,9 @@ func (*Schema) Code() schema.Code { return schema.Code{ReadsWrite: true} }
 
 // Bodies implements [footprint.Schema].
 func (*Schema) Bodies(schema.Name) []*schema.Body { return nil }
+
+// Helper implements [footprint.Schema].
+func (*Schema) Helper(schema.Name) schema.Helper { return schema.Helper{} }
 
 // Mentions implements [footprint.Schema].
 func (*Schema) Mentions([]schema.Mention) schema.Purity { return schema.Pure }

@@ -25,6 +25,9 @@ type Plan struct {
 	Refusal footprint.Reason
 	Reads   freshness.Reads
 	Uses    []footprint.Use
+	// Secured is set if it is under row-level security, whose policies read Settings.
+	Secured  bool
+	Settings []string
 	// Tables is what it reads, even if it is refused.
 	Tables []schema.Table
 	Basis  *store.Basis // nil if refused
@@ -41,6 +44,7 @@ type Plan struct {
 	// Shown is what is left of Writes if the caller vouches for the code that it runs.
 	Writes, Shown freshness.Set
 	Sets          []connstate.Setting
+	Setter        *schema.Setter
 	Keys          footprint.Keys
 	Returns       footprint.Returning
 
@@ -58,6 +62,7 @@ func (p *Planner) make(sh *Shape, scope *schema.Scope, now time.Duration) *Plan 
 	plan := &Plan{
 		scope: scope.ID(), Generation: scope.Generation(), Refusal: resolved.Refusal, Tables: resolved.Named,
 		Reads: changes.TrackReads(resolved.Reads, resolved.Uses), Uses: resolved.Uses, Expiries: resolved.Expiries, Freedoms: resolved.Freedoms,
+		Secured: resolved.Secured, Settings: resolved.Settings, Setter: resolved.Setter,
 		Acts: resolved.Acts, Writes: changes.Track(resolved.Writes), Sets: resolved.Sets, Keys: resolved.Keys, Returns: resolved.Returning,
 	}
 	if plan.Shown = plan.Writes; resolved.Writes.All {

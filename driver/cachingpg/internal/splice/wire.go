@@ -16,8 +16,8 @@ type Wire struct {
 	// confused is set if a request that was not understood passed the armed splice.
 	confused atomic.Bool
 	// These are behind the methods of the same names.
-	sent, requests     atomic.Uint64
-	disturbed, queried atomic.Bool
+	sent, requests                atomic.Uint64
+	disturbed, queried, overtaken atomic.Bool
 	// first is the kind of the first reply to the last request, or 0. In a COPY, pgx reads while it writes.
 	first atomic.Uint32
 
@@ -65,6 +65,9 @@ func (w *Wire) Requests() uint64 { return w.requests.Load() }
 // Queried reports whether anything but the start-up and pings has been sent.
 func (w *Wire) Queried() bool { return w.queried.Load() }
 
+// Overtaken reports whether somebody else's request has ever passed while a splice was armed.
+func (w *Wire) Overtaken() bool { return w.overtaken.Load() }
+
 // Sent counts all requests.
 func (w *Wire) Sent() uint64 { return w.sent.Load() }
 
@@ -94,6 +97,7 @@ func (w *Wire) Write(request []byte) (int, error) {
 		case found == Spliced && !w.confused.Load() && w.armed.CompareAndSwap(s, nil):
 			return w.writeSpliced(request, s, place)
 		}
+		w.overtaken.Store(true)
 	}
 	w.disturbed.Store(true)
 	if string(request) != pingRequest {

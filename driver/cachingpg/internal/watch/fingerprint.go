@@ -16,6 +16,7 @@ fact (text) AS (SELECT concat('class ', oid, ' ', xmin) FROM relation
 	UNION ALL SELECT concat('column ', attrelid, ' ', attnum, ' ', xmin) FROM pg_attribute
 		WHERE attrelid = ANY (ARRAY(SELECT oid FROM relation)) AND attnum > 0
 	UNION ALL SELECT concat('rule ', oid, ' ', xmin) FROM pg_rewrite WHERE ev_class = ANY (ARRAY(SELECT oid FROM relation))
+	UNION ALL SELECT concat('policy ', oid, ' ', xmin) FROM pg_policy WHERE polrelid = ANY (ARRAY(SELECT oid FROM relation))
 	UNION ALL SELECT concat('child ', inhrelid, ' ', inhparent, ' ', xmin) FROM pg_inherits
 		WHERE inhparent IN (TABLE watched) OR inhrelid IN (TABLE watched)
 	UNION ALL SELECT concat('schema ', oid, ' ', xmin) FROM pg_namespace WHERE oid NOT IN (TABLE temporary)

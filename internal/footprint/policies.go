@@ -1,0 +1,234 @@
+package footprint
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/cachingsql/cachingsql/internal/schema"
+	"github.com/cachingsql/cachingsql/internal/syntax"
+)
+
+// This file reads a table's policies as a part of each query of it.
+//
+// Which policies a role is under matters only for narrowing. The server applies them, and the role is in the
+// key. So behind a view or a function, which may run as its owner, all of them count and none confines.
+
+// restriction is what a table's policies add to each of its occurrences.
+type restriction struct {
+	columns Columns
+	keys    []Confinement
+}
+
+type secured struct {
+	table schema.Table
+	rights
+}
+
+// rights say under whose role and path some stored code runs.
+type rights struct {
+	// otherRole and otherPath are set if those may not be the session's.
+	otherRole, otherPath bool
+	// folded is set within a function whose value the server may keep in a plan.
+	folded bool
+}
+
+// restrict takes in a table's policies, once for each way in which it is reached.
+func (r *resolver) restrict(rel *schema.Relation, via origin) restriction {
+	key := secured{rel.Table, via.rights}
+	if known, found := r.restrictions[key]; found {
+		return known
+	}
+	r.Secured, r.restrictions[key] = true, restriction{columns: allColumns} // for a policy that leads back to its table
+	if r.Acts {
+		r.refuseFor(RowSecurity, "")
+		r.runsPolicies(rel)
+		return r.restrictions[key]
+	}
+
+	var all restriction
+	var permitted [][]Confinement
+	for _, policy := range rel.Security.Policies {
+		if !policy.Applies && !via.otherRole {
+			r.noteSettingsOf(&policy, rel, via)
+			continue
+		}
+		one := r.policy(&policy, rel, via)
+		if all.columns.merge(one.columns); policy.Restrictive {
+			all.keys = append(all.keys, one.keys...)
+		} else {
+			permitted = append(permitted, one.keys)
+		}
+	}
+	if all.keys = append(all.keys, common(permitted)...); via.otherRole {
+		all.keys = nil
+	}
+	r.restrictions[key] = all
+	return all
+}
+
+// common returns what each of the lists has.
+func common(lists [][]Confinement) []Confinement {
+	if len(lists) == 0 {
+		return nil
+	}
+	return slices.DeleteFunc(slices.Clone(lists[0]), func(c Confinement) bool {
+		return slices.ContainsFunc(lists[1:], func(list []Confinement) bool { return !slices.Contains(list, c) })
+	})
+}
+
+func (r *resolver) runsPolicies(rel *schema.Relation) {
+	if r.Acts = true; rel.Security.Code >= schema.Writes {
+		r.runs(rel.Security.Code, "a policy of "+rel.Table.Name+" may run code that writes")
+	}
+}
+
+func (r *resolver) refuseFor(reason Reason, why string) {
+	if r.Refusal == "" {
+		r.Refusal, r.WhyRefused = reason, why
+	}
+}
+
+// policyFaults put into words why a policy keeps a read from being cached.
+var policyFaults = map[Reason]string{
+	Clock:            "reads the clock",
+	VolatileFunction: "calls a function whose value varies",
+	UserFunction:     "calls a function that is not simple",
+	SessionState:     "reads a part of the session that is not followed",
+	NotUnderstood:    "is not understood",
+}
+
+func (r *resolver) policy(policy *schema.Policy, rel *schema.Relation, via origin) restriction {
+	one, earlier := restriction{columns: allColumns}, r.Refusal
+	r.Refusal = ""
+	if policy.Condition == nil {
+		r.refuse(NotUnderstood)
+		r.runsPolicies(rel)
+	} else {
+		r.read(policy.Condition, origin{rights: via.rights, policy: &one}, rel.Security.Code)
+	}
+	fault := r.Refusal
+	if r.Refusal = earlier; fault == Excluded || fault == Unwatched || fault == RowSecurity {
+		r.refuse(fault)
+	} else if fault != "" {
+		r.refuseFor(RowSecurity, "the policy "+policy.Name+" on "+rel.Table.Name+" "+cmp.Or(policyFaults[fault], "reads what cannot be cached: "+string(fault)))
+	}
+	return one
+}
+
+// noteSettingsOf keeps tenants apart should the role come under a policy by a change that the pool has not heard of.
+func (r *resolver) noteSettingsOf(policy *schema.Policy, rel *schema.Relation, via origin) {
+	aside := newResolver(r.names, r.rules, r.filter)
+	aside.restrictions[secured{rel.Table, via.rights}] = restriction{}
+	aside.policy(policy, rel, via)
+	r.addSettings(aside.Settings)
+}
+
+func (r *resolver) addSettings(names []string) {
+	for _, name := range names {
+		if i, found := slices.BinarySearch(r.Settings, name); !found && name != "" {
+			r.Settings = slices.Insert(r.Settings, i, name)
+		}
+	}
+}
+
+// read takes in the queries of a policy or of its helper. grade is what they count as if they turn out to do more than read.
+func (r *resolver) read(code *schema.Reading, via origin, grade schema.Purity) {
+	r.addSettings(code.Settings)
+	if via.folded && len(code.Settings) > 0 {
+		r.refuse(SessionState)
+	}
+	via.reading, via.included = code, true
+	for _, tree := range code.Queries {
+		s := Analyze(tree, r.rules)
+		namesCode := via.otherPath && slices.ContainsFunc(s.Mentions, r.code.MayRun)
+		switch {
+		case s.SetsSettings || s.Anything:
+			r.runs(schema.Reshapes, "a policy may do anything")
+			continue
+		case !s.Inert || namesCode:
+			r.runs(max(grade, schema.Reads), "a policy may run code that writes")
+			continue
+		case s.Refusal == NoTables:
+			s.Refusal = ""
+		case via.folded:
+			s.Refuse(UserFunction)
+		}
+		if code.SaysNow || len(s.Constants.Fixed) > 0 {
+			s.Refuse(Clock)
+		}
+		r.statement(s, via)
+	}
+}
+
+type helperCall struct {
+	name schema.Name
+	rights
+}
+
+// followHelper reports whether a function that a policy calls has been taken in by its queries.
+func (r *resolver) followHelper(name schema.Name, purity schema.Purity, via origin) bool {
+	if purity == schema.Volatile && name.Name == "pg_has_role" { // memberships change by DDL
+		return !via.folded
+	}
+	if purity < schema.Reads || len(r.helpers) == maxOccurrences {
+		return false
+	}
+	helper := r.names.Helper(name)
+	if helper.Reading == nil || (helper.NeedsCaller && (via.otherPath || via.otherRole)) {
+		return false
+	}
+	inner := rights{via.otherRole || helper.Definer, via.otherPath || helper.OwnPath || helper.Definer, via.folded || helper.Immutable}
+	if call := (helperCall{name, inner}); !slices.Contains(r.helpers, call) {
+		r.helpers = append(r.helpers, call)
+		r.read(helper.Reading, origin{rights: inner}, purity)
+	}
+	return true
+}
+
+// maxUnwrapping bounds the casts and calls around a setting.
+const maxUnwrapping = 8
+
+// settingIn returns the setting whose value an expression has, unless it is NULL, when compared in the given form.
+func (r *resolver) settingIn(tree *syntax.Tree, e *syntax.Expr, form schema.Form, via origin) (name string, ok bool) {
+	keepsValue := func(typ string) bool { return typ == "TEXT" || plainCasts[form][typ] }
+	code, otherRole := via.reading, via.otherRole
+	for range maxUnwrapping {
+		switch e = e.Unwrapped(); {
+		case e.Kind == syntax.Parameter:
+			index, _ := tree.Argument(e)
+			if index -= schema.FirstSetting; index < 0 || index >= len(code.Settings) {
+				return "", false
+			}
+			name = code.Settings[index]
+			return name, name != "" && (name != schema.RoleSetting || !otherRole)
+		case e.Kind == syntax.Cast && keepsValue(plainType(tree, e)),
+			e.Kind == syntax.Call && len(e.Args) == 1 && tree.Token(e).Is("CAST"),
+			e.Kind == syntax.Call && len(e.Args) == 2 && tree.Token(e).Is("NULLIF") && len(tree.Name(e)) == 1:
+			e = e.Args[0]
+		case e.Kind == syntax.Subquery && isOneValue(e.Query):
+			e = e.Query.Output[0].Expr
+		case e.Kind == syntax.Call && len(e.Args) == 0:
+			helper := r.names.Helper(NameOf(tree.Dialect, tree.Name(e)))
+			if helper.Reading == nil || !keepsValue(helper.Returns) || !isOneValue(helper.Reading.Queries[0].Root) {
+				return "", false
+			}
+			code, otherRole, tree = helper.Reading, otherRole || helper.Definer, helper.Reading.Queries[0]
+			e = tree.Root.Output[0].Expr
+		default:
+			return "", false
+		}
+	}
+	return "", false
+}
+
+func isOneValue(query *syntax.Statement) bool {
+	return query.Verb == syntax.Select && len(query.Output) == 1 && len(query.From) == 0
+}
+
+// plainType returns the type of a cast, if that is one word.
+func plainType(tree *syntax.Tree, cast *syntax.Expr) string {
+	if len(cast.Args) != 2 || cast.Args[1].End-cast.Args[1].Start != 1 {
+		return ""
+	}
+	return tree.Token(cast.Args[1]).Word
+}
