@@ -179,14 +179,28 @@ func adviseOnTransactions(m *measurements) []advice {
 	if !mostlyInTransactions.metBy(inside, m.queries()) {
 		return nil
 	}
-	return []advice{{
-		Kind: inTransactions, Title: "Most reads run in transactions, where no result is cached",
+	a := advice{
+		Kind: inTransactions, Title: "Most reads run in transactions that are not served",
 		Evidence: fmt.Sprintf("%s of %s queries did.", number(inside), number(m.queries())),
-		Fixes: []fix{{
-			"Send a read through the pool if it needs neither the transaction's snapshot nor its writes.",
-			"db.QueryContext(ctx, ...) // not tx.QueryContext",
-		}},
-	}}
+	}
+	if !m.results.Transactions {
+		a.Fixes = append(a.Fixes, fix{"Serve a transaction's reads until it writes or locks something.", "cache_transactions=on"})
+	}
+	if hits := m.stats.ShadowTransactionHits; hits > 0 {
+		a.Evidence += fmt.Sprintf(" With cache_transactions=on, %s of them would have been hits, and saved %s.",
+			number(hits), duration(m.stats.ShadowTransactionTimeSaved.Seconds()))
+	}
+	if m.dialect == parameterize.MySQL {
+		a.Fixes = append(a.Fixes, fix{
+			"Only READ COMMITTED is served, which is not MySQL's default. Ask for it where your code allows that.",
+			"db.BeginTx(ctx, &sql.TxOptions{Isolation: sql.LevelReadCommitted})",
+		})
+	}
+	a.Fixes = append(a.Fixes, fix{
+		"Send a read through the pool if it needs neither the transaction's snapshot nor its writes.",
+		"db.QueryContext(ctx, ...) // not tx.QueryContext",
+	})
+	return []advice{a}
 }
 
 var provenInShadow = threshold{count: 1000, share: 0.1}

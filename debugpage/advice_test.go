@@ -215,6 +215,20 @@ func TestReadsInTransactionsGetAdviceAndWritesDoNot(t *testing.T) {
 	wantNoAdvice(t, page, "when most run outside")
 }
 
+func TestShadowModeSaysWhatTransactionsWouldGain(t *testing.T) {
+	db, page := openPage(t, "cachingsqlite", sqliteDSN(t, "shop.db")+"&cache_results=shadow")
+	dbtest.Exec(t, db, "CREATE TABLE notes (id integer)")
+	dbtest.Text(t, db, "SELECT count(*) FROM notes")
+	tx := dbtest.Begin(t, db)
+	for range 150 {
+		dbtest.Text(t, tx, "SELECT count(*) FROM notes")
+	}
+	dbtest.Check(t, tx.Commit())
+	advice := wantAdvice(t, page, "reads_in_transactions")
+	wantInOrder(t, advice.Evidence, "150 of 151", "149 of them would have been hits")
+	dbtest.Equal(t, "the first fix", advice.Fixes[0].Code, "cache_transactions=on")
+}
+
 func TestShadowModeIsToBeLeftOnlyOnceItIsProven(t *testing.T) {
 	dsn := sqliteDSN(t, "shop.db")
 	db, page := openPage(t, "cachingsqlite", dsn+"&cache_results=shadow")
