@@ -17,7 +17,7 @@ func WithGORM(db *sql.DB, engine Engine) (Service, error) {
 		dialector = postgres.New(postgres.Config{Conn: db})
 	}
 	orm, err := gorm.Open(dialector, &gorm.Config{Logger: logger.Discard})
-	return Service{gormHandlers{orm}}, err
+	return serviceOf(gormHandlers{orm}), err
 }
 
 type gormHandlers struct{ orm *gorm.DB }

@@ -90,18 +90,22 @@ type handlers interface {
 }
 
 // Service answers requests from one database.
-type Service struct{ handlers handlers }
+type Service func(context.Context, *Request) (Response, error)
 
-// Serve looks up the request's session, and then runs its endpoint.
-func (s Service) Serve(ctx context.Context, r *Request) (Response, error) {
-	c, err := s.handlers.authenticate(ctx, r.token)
+func serviceOf(h handlers) Service {
+	return func(ctx context.Context, r *Request) (Response, error) { return serve(ctx, h, r) }
+}
+
+// serve looks up the request's session, and then runs its endpoint.
+func serve(ctx context.Context, h handlers, r *Request) (Response, error) {
+	c, err := h.authenticate(ctx, r.token)
 	if err != nil {
 		return nil, fmt.Errorf("authenticate: %w", err)
 	}
 	if c.expires.Before(r.at) {
 		return nil, errors.New("the session has expired")
 	}
-	response, err := r.endpoint.handle(s.handlers, ctx, c, r)
+	response, err := r.endpoint.handle(h, ctx, c, r)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", r, err)
 	}

@@ -12,15 +12,18 @@ import (
 
 // InSQLCStyle returns the service written over fixed statements, as with sqlc.
 func InSQLCStyle(db *sql.DB, engine Engine) (Service, error) {
-	return Service{sqlcHandlers{db, queries{engine, db}}}, nil
+	return serviceOf(sqlcHandlers{db, queries{engine, db}}), nil
 }
 
 type sqlcHandlers struct {
-	db *sql.DB
+	db *sql.DB // nil inside a transaction
 	q  queries
 }
 
 func (h sqlcHandlers) transaction(ctx context.Context, do func(queries) (Response, error)) (Response, error) {
+	if h.db == nil {
+		return do(h.q)
+	}
 	tx, err := h.db.BeginTx(ctx, nil)
 	if err != nil {
 		return nil, err

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"database/sql"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"log"
 	"maps"
@@ -25,9 +26,21 @@ type applicationCase struct {
 type applicationStyle struct {
 	name string
 	open func(*sql.DB, application.Engine) (application.Service, error)
+	// secured is set if its tables are under row-level security, and each request is a transaction.
+	secured bool
 }
 
-var applicationStyles = []applicationStyle{{"sqlc", application.InSQLCStyle}, {"GORM", application.WithGORM}}
+var (
+	applicationStyles = []applicationStyle{{name: "sqlc", open: application.InSQLCStyle}, {name: "GORM", open: application.WithGORM}}
+	tenantStyle       = applicationStyle{name: "tenants", open: application.UnderPolicies, secured: true}
+)
+
+func stylesOn(engine string) []applicationStyle {
+	if engine == postgres {
+		return append(slices.Clip(applicationStyles), tenantStyle)
+	}
+	return applicationStyles
+}
 
 // applicationLength is in requests, not in time, so that a slow machine warms the cache up as far as a fast one.
 type applicationLength struct{ warmUp, counted, turn int }
@@ -49,7 +62,7 @@ func (s *suite) application() string {
 	t := newTable("engine", "style", "writes", "hits", "of a perfect cache's", "target", "bare request", "speed against bare", "target")
 	s.chart = applicationChart()
 	for _, name := range []string{postgres, sqlite} {
-		for _, style := range applicationStyles {
+		for _, style := range stylesOn(name) {
 			speeds := make([]float64, len(applicationWrites))
 			for i, writes := range applicationWrites {
 				title := fmt.Sprintf("%s %d%%", style.name, writes)
@@ -81,6 +94,8 @@ func (c applicationCase) targets() (share, speed float64) {
 	switch {
 	case c.writePercent == 20:
 		return 0, 1
+	case c.writePercent == 5 && c.style.secured:
+		return 0.8, 2.5
 	case c.writePercent == 5 && c.style.name == "sqlc":
 		return 0.85, map[string]float64{postgres: 2.5, sqlite: 1.8}[c.engine]
 	}
@@ -104,8 +119,12 @@ func (s *suite) applicationDatabase(name string) *engine {
 func (s *suite) runApplication(c applicationCase, length applicationLength) (shapes map[string]*audit.Tally, bare, cached result) {
 	kind := application.Engine(c.engine)
 	own, twin := s.applicationDatabase(c.engine), s.applicationDatabase(c.engine)
-	cachedDB, checkDB, twinDB := own.openCached("&cache_results=all"), own.openBare(""), twin.openBare("")
+	cachedDB := own.openCached(fmt.Sprint("&cache_results=all&cache_transactions=", c.style.secured))
+	checkDB, twinDB := own.openBare(""), twin.openBare("")
 	defer closeAll(cachedDB, checkDB, twinDB)
+	if c.style.secured {
+		check(errors.Join(application.Secure(checkDB), application.Secure(twinDB)))
+	}
 	traffic, bareService := application.NewTraffic(c.writePercent), must(c.style.open(twinDB, kind))
 
 	auditor := must(audit.New(cachedDB, checkDB))
@@ -120,7 +139,7 @@ func (s *suite) runApplication(c applicationCase, length applicationLength) (sha
 	// The twin needs every write, but only enough reads to warm it up.
 	for i, r := range requests {
 		if r.Writes() || i >= len(requests)-length.counted/4 {
-			must(bareService.Serve(background, r))
+			must(bareService(background, r))
 		}
 	}
 	bare, cached = takeTurns(traffic, length.turn, bareService, must(c.style.open(cachedDB, kind)))
@@ -132,7 +151,7 @@ func serve(service application.Service, requests []*application.Request) ([]appl
 	responses := make([]application.Response, len(requests))
 	start := time.Now()
 	for i, r := range requests {
-		responses[i] = must(service.Serve(background, r))
+		responses[i] = must(service(background, r))
 	}
 	return responses, float64(len(requests)) / time.Since(start).Seconds()
 }

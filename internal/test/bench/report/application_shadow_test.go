@@ -42,7 +42,7 @@ func serveConcurrently(t *testing.T, service application.Service, requests []*ap
 		readers.Go(func() {
 			for r := range reads {
 				// A later write may have deleted the request's task or session.
-				if _, err := service.Serve(t.Context(), r); err != nil && !errors.Is(err, sql.ErrNoRows) && !errors.Is(err, gorm.ErrRecordNotFound) {
+				if _, err := service(t.Context(), r); err != nil && !errors.Is(err, sql.ErrNoRows) && !errors.Is(err, gorm.ErrRecordNotFound) {
 					t.Error(err)
 				}
 			}
@@ -51,7 +51,7 @@ func serveConcurrently(t *testing.T, service application.Service, requests []*ap
 	for _, r := range requests {
 		if !r.Writes() {
 			reads <- r
-		} else if _, err := service.Serve(t.Context(), r); err != nil {
+		} else if _, err := service(t.Context(), r); err != nil {
 			t.Fatal(err)
 		}
 	}

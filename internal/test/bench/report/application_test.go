@@ -10,11 +10,11 @@ import (
 )
 
 func TestTheApplicationGetsTheBareDriversAnswers(t *testing.T) {
-	for _, style := range applicationStyles {
-		t.Run(style.name, func(t *testing.T) {
+	for _, c := range []applicationCase{{sqlite, applicationStyles[0], 20}, {sqlite, applicationStyles[1], 20}, {postgres, tenantStyle, 20}} {
+		t.Run(c.style.name, func(t *testing.T) {
 			s := &suite{}
 			defer s.close()
-			shapes, _, _ := s.runApplication(applicationCase{sqlite, style, 20}, applicationLength{warmUp: 200, counted: 400, turn: 5})
+			shapes, _, _ := s.runApplication(c, applicationLength{warmUp: 200, counted: 400, turn: 5})
 			hits := 0
 			for _, shape := range shapes {
 				hits += shape.Hits

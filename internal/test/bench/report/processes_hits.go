@@ -83,7 +83,7 @@ func auditReaders(server *testserver.Postgres, c channel, count int, length appl
 			if c.watch != "" {
 				r.call("HoldMarker", 0)
 			}
-			must(writer.Serve(background, request))
+			must(writer(background, request))
 			if c.watch != "" {
 				r.catchUp(admin)
 			}

@@ -56,7 +56,7 @@ func (r *Replica) Serve(n int, _ *bool) error {
 		if r.dealt++; request.Writes() || r.dealt%r.config.Count != r.config.Index {
 			continue
 		}
-		if _, err := r.service.Serve(background, request); err != nil {
+		if _, err := r.service(background, request); err != nil {
 			return err
 		}
 	}

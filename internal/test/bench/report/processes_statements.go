@@ -81,7 +81,7 @@ func (r *Replica) ServeTurn(_ int, hits *int) error {
 	if r.config.Stamps {
 		must(r.cached.Exec("UPDATE marker SET n = n + 1 WHERE id = $1", r.config.Index))
 	}
-	_, err := r.service.Serve(background, r.traffic.Next(r.config.Count)[r.config.Index])
+	_, err := r.service(background, r.traffic.Next(r.config.Count)[r.config.Index])
 	*hits = hitsSoFar() - before
 	return err
 }
