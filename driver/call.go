@@ -166,11 +166,14 @@ func (x *call) run(ctx context.Context) (reply dialect.Reply, err error) {
 
 func (x *call) send(ctx context.Context) (dialect.Reply, error) {
 	c := x.conn
-	if c.held.active && c.session.WouldSkip(&x.Call) { // and may be a hit once it is prepared
-		return dialect.Reply{}, driver.ErrSkip
-	}
-	if err := c.sendHeld(ctx); err != nil {
-		return dialect.Reply{}, err
+	switch apart := c.held.takeApart(); {
+	case apart && !c.held.hasSettings():
+	case apart && c.pipeline != nil && c.pipeline.UnderSettings(c.state.Settings()):
+		defer c.pipeline.UnderSettings(nil)
+	default:
+		if err := c.sendHeld(ctx); err != nil {
+			return dialect.Reply{}, err
+		}
 	}
 	if x.stmt != nil {
 		return x.stmt.run(ctx, x)

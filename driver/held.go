@@ -11,7 +11,7 @@ import (
 )
 
 // This file holds back the start of a transaction, where the result cache allows that. Whatever
-// needs the server calls sendHeld first. If nothing does, the server never hears of the transaction.
+// needs it on the server calls sendHeld first. If nothing does, the server never hears of the transaction.
 
 // maxHeld bounds the statements that are held back.
 const maxHeld = 32
@@ -27,6 +27,8 @@ type held struct {
 	// offered is set while the present call may be held back, and would give result.
 	offered bool
 	result  driver.Result
+	// apart is set while it may run outside the transaction.
+	apart bool
 }
 
 func (h *held) drop() {
@@ -37,6 +39,15 @@ func (h *held) drop() {
 func (h *held) takeOffer() (offered bool) {
 	offered, h.offered = h.offered, false
 	return offered
+}
+
+func (h *held) takeApart() (apart bool) {
+	apart, h.apart = h.apart, false
+	return apart && h.failure == nil
+}
+
+func (h *held) hasSettings() bool {
+	return len(h.Statements) > 1 || (len(h.Statements) == 1 && h.tx != nil)
 }
 
 // holdBegin reports whether it has held back a BeginTx.

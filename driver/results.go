@@ -156,6 +156,10 @@ func (c hostConn) HoldBack(result driver.Result) {
 
 func (c hostConn) IsHeldBack() bool { return c.held.active }
 
+func (c hostConn) RunApart() { c.held.apart = true }
+
+func (c hostConn) SendHeld(ctx context.Context) error { return c.sendHeld(ctx) }
+
 func (c hostConn) Waited(took time.Duration) { c.call.ranFor += took }
 
 func (c hostConn) Decoder() wire.Decoder {
@@ -166,8 +170,5 @@ func (c hostConn) Decoder() wire.Decoder {
 }
 
 func (c hostConn) Query(ctx context.Context, text string, args []driver.NamedValue) (driver.Rows, error) {
-	if err := c.sendHeld(ctx); err != nil {
-		return nil, err
-	}
 	return dialect.LookUps{Session: c.session}.Query(ctx, text, args)
 }

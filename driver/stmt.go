@@ -72,7 +72,11 @@ func (c *conn) PrepareContext(ctx context.Context, text string) (driver.Stmt, er
 		s.inputs = -1
 	} else if !isTaken {
 		start := clock()
-		if err := c.onServer(ctx, func() error { return s.prepare(ctx) }); err != nil {
+		step := c.onServer
+		if s.implicit && !c.held.hasSettings() { // its call may yet be a hit, or run apart
+			step = c.withLiveConnection
+		}
+		if err := step(ctx, func() error { return s.prepare(ctx) }); err != nil {
 			c.state.Apply(connstate.Event{Kind: connstate.Fail})
 			// No execution will follow to tell the observers of it.
 			c.pool.emit(&record{ctx: ctx, text: text, outcome: outcome{statement: s.outcome}}, clock()-start, err)

@@ -162,6 +162,13 @@ func (c *connection) discard(ctx context.Context, text string, args []driver.Nam
 	return rows.Close()
 }
 
+// showServer runs a query in the open transaction, for the sake of the call that follows. That meets any failure too.
+func (c *connection) showServer(ctx context.Context, text string, args []driver.NamedValue) {
+	if c.host.SendHeld(ctx) == nil {
+		_ = c.discard(ctx, text, args)
+	}
+}
+
 // locateTime limits the question where no call's context does.
 const locateTime = time.Second
 

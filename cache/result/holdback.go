@@ -1,6 +1,7 @@
 package result
 
 import (
+	"context"
 	"crypto/sha256"
 	"database/sql/driver"
 	"fmt"
@@ -17,6 +18,8 @@ import (
 
 // A transaction of nothing but settings and hits need never reach the server. This file decides which statements the
 // connection may hold back for that. Each needs a precedent, so that one which the server refuses still fails at once.
+//
+// Nor does a miss begin the transaction. It could as well have been a hit, which takes no lock and has no time.
 
 const maxPrecedents = 8192
 
@@ -85,8 +88,27 @@ func (r *request) execOrHold(run Runner, st *execution) (driver.Result, error) {
 	return result, err
 }
 
-// judgeHeld follows the statement with which those that were held back have gone. Its failure may be theirs.
+// mayRunApart reports whether a read gives the same answer, and fails no more often, outside its transaction.
+func (r *request) mayRunApart() bool {
+	level := r.conn.view.session.Isolation
+	return r.refusal == "" && r.conn.host.IsHeldBack() && (level == connstate.ReadCommitted || level == "repeatable read")
+}
+
+// failHeld does to a transaction what the failure of a read that ran apart would have done.
+func (c *connection) failHeld(failure error) {
+	ctx, cancel := context.WithTimeout(context.Background(), probeTimeout)
+	defer cancel()
+	d := c.cache.dialect
+	if c.host.SendHeld(ctx) == nil && d.FailTransaction != "" && d.Server.IsVerdict(failure) {
+		_ = c.discard(ctx, d.FailTransaction, nil) // it is meant to fail
+	}
+}
+
+// judgeHeld follows a statement that has been sent. Its failure may be that of one which was held back.
 func (c *connection) judgeHeld(err error) {
+	if err != nil && c.host.IsHeldBack() {
+		c.failHeld(err)
+	}
 	t := &c.transaction
 	for i := 0; err != nil && i < len(t.held); i++ {
 		c.cache.precedents.add(t.held[i], ruling{})

@@ -75,13 +75,18 @@ func (r *request) declare(w *intent) {
 // start is called just before the call goes to the database.
 func (r *request) start() execution {
 	c, sh := r.conn, r.shape
-	r.showUnseenRead()
+	if r.mayRunApart() {
+		c.host.RunApart()
+		c.transaction.hasUnseenRead = c.view.traits.FirstQuerySealsTransaction
+	} else {
+		r.showUnseenRead()
+	}
 	if c.openRows > 0 && c.fill.comparing {
 		c.fill.abandon("") // open rows may show what a statement nested in them does
 	}
 	if sh.AsksDiagnostics && c.lastHit.text != "" && c.openRows == 0 {
 		// FOUND_ROWS() and SHOW WARNINGS are about a read that the server has yet to see.
-		_ = c.discard(r.ctx, c.lastHit.text, c.lastHit.args) // its failure is then what they are about
+		c.showServer(r.ctx, c.lastHit.text, c.lastHit.args)
 	}
 	// Other tables than those whose reads are cached may begin no transaction, and so leave SET TRANSACTION for the next.
 	readsPlainTables := len(sh.Tables) > 0 && sh.Refusal == "" && r.plan != nil && r.plan.Refusal == ""

@@ -21,17 +21,19 @@ type plainConn struct {
 
 var _ host.Conn = (*plainConn)(nil)
 
-func (c *plainConn) State() *connstate.State { return c.state }
-func (*plainConn) Loader() *schema.Loader    { return nil }
-func (*plainConn) Birth() schema.Birth       { return schema.Birth{} }
-func (*plainConn) MemoryName() string        { return schema.AnyMemory }
-func (*plainConn) TakeTransactionID() uint32 { return 0 }
-func (*plainConn) Backend() (int64, bool)    { return 0, false }
-func (*plainConn) WillStore()                {}
-func (*plainConn) HoldBack(driver.Result)    {}
-func (*plainConn) IsHeldBack() bool          { return false }
-func (*plainConn) Waited(time.Duration)      {}
-func (*plainConn) Decoder() wire.Decoder     { return nil }
+func (c *plainConn) State() *connstate.State      { return c.state }
+func (*plainConn) Loader() *schema.Loader         { return nil }
+func (*plainConn) Birth() schema.Birth            { return schema.Birth{} }
+func (*plainConn) MemoryName() string             { return schema.AnyMemory }
+func (*plainConn) TakeTransactionID() uint32      { return 0 }
+func (*plainConn) Backend() (int64, bool)         { return 0, false }
+func (*plainConn) WillStore()                     {}
+func (*plainConn) HoldBack(driver.Result)         {}
+func (*plainConn) IsHeldBack() bool               { return false }
+func (*plainConn) RunApart()                      {}
+func (*plainConn) SendHeld(context.Context) error { return nil }
+func (*plainConn) Waited(time.Duration)           {}
+func (*plainConn) Decoder() wire.Decoder          { return nil }
 
 // Sync takes a no for less than the server's word, since code may have opened a transaction unseen.
 func (c *plainConn) Sync() {

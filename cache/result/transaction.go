@@ -113,6 +113,6 @@ func (r *request) showUnseenRead() {
 		t.hasUnseenRead = len(r.shape.Tables) == 0 // a setting may be held back
 	} else if (dialect.Sent{Text: scan.Text}).Mentions("transaction", "begin") {
 		t.hasUnseenRead = false
-		_ = r.conn.discard(r.ctx, "SELECT 1", nil) // the call then meets the failure too
+		r.conn.showServer(r.ctx, "SELECT 1", nil)
 	}
 }

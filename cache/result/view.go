@@ -25,9 +25,12 @@ type view struct {
 	reader *schema.Reader
 	traits *dialect.Traits
 
-	// base is the session that was last read, and session the present one, as far as unknown allows.
-	base, session schema.Session
-	unknown       schema.SessionChange
+	// base is the session that was last read.
+	base schema.Session
+	sight
+	// other is the sight before that. A service that sets a role for each request goes to and fro between the two.
+	other   sight
+	matters []connstate.Setting // scratch
 	// lacksSetting is set if a policy reads one that another reading of the session would give.
 	lacksSetting bool
 	// changes are the state's, as of session.
@@ -35,12 +38,25 @@ type view struct {
 	// permanent holds the names that a shadowed session is known to have no temporary table of.
 	permanent map[schema.Name]bool
 
+	// binding is nil if the engine's statements keep nothing of the session that prepared them.
+	binding *Binding
+}
+
+// sight is what follows from the base and some settings.
+type sight struct {
+	isValid bool
+	laid    []connstate.Setting
+	// session is the present one, as far as unknown allows.
+	session schema.Session
+	unknown schema.SessionChange
+
 	// These are worked out from session when they are first needed.
 	scope   *schema.Scope
 	profile uint64
+}
 
-	// binding is nil if the engine's statements keep nothing of the session that prepared them.
-	binding *Binding
+func (s *sight) isOf(settings []connstate.Setting) bool {
+	return s.isValid && slices.Equal(s.laid, settings)
 }
 
 // sync takes in the settings that have been made since it was last called.
@@ -61,7 +77,7 @@ func (v *view) sync() {
 			v.cache.schema.NoteLasting(setting.Name)
 		}
 	}
-	v.derive()
+	v.look()
 }
 
 // rebase follows each reading of the session.
@@ -76,15 +92,34 @@ func (v *view) rebase(server string) {
 	v.derive()
 }
 
+// derive is look, after a change to the base.
 func (v *view) derive() {
-	v.session, v.unknown = v.cache.dialect.Sessions.Overlay(&v.base, v.state.Settings())
-	if v.scope, v.profile = nil, 0; v.binding != nil && v.unknown == schema.NoChange {
+	v.isValid, v.other = false, sight{}
+	v.look()
+}
+
+func (v *view) look() {
+	sessions := v.cache.dialect.Sessions
+	v.matters = v.matters[:0]
+	for _, setting := range v.state.Settings() {
+		if sessions.Matters(&v.base, setting) {
+			v.matters = append(v.matters, setting)
+		}
+	}
+	if !v.isOf(v.matters) {
+		v.sight, v.other = v.other, v.sight
+	}
+	if !v.isOf(v.matters) {
+		v.sight = sight{isValid: true, laid: append(v.laid[:0], v.matters...)}
+		v.session, v.unknown = sessions.Overlay(&v.base, v.laid)
+	}
+	if v.binding != nil && v.unknown == schema.NoChange {
 		*v.binding = Binding{v.session.Scope, v.settings()}
 	}
 }
 
 func (v *view) close() {
-	v.scope = nil
+	v.scope, v.other = nil, sight{}
 	v.reader.Close()
 }
 

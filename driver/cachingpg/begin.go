@@ -4,12 +4,8 @@ import (
 	"context"
 	"database/sql"
 	sqldriver "database/sql/driver"
-	"errors"
-	"fmt"
 
 	"github.com/cachingsql/cachingsql/driver/cachingpg/internal/splice"
-	"github.com/cachingsql/cachingsql/internal/dialect"
-	"github.com/cachingsql/cachingsql/parameterize"
 )
 
 // begins has what pgx sends for the options that no server refuses. A standby refuses SERIALIZABLE.
@@ -50,52 +46,6 @@ func (s *session) Begin(ctx context.Context, opts sqldriver.TxOptions) (sqldrive
 		s.run.readCommitted = level == sql.LevelReadCommitted || (level == sql.LevelDefault && !s.engine.isolates.Load())
 	}
 	return tx, err
-}
-
-// Resume puts the BEGIN and the settings at the head of the next request, whatever that is.
-func (s *session) Resume(ctx context.Context, start *dialect.Opening) (tx sqldriver.Tx, took bool, err error) {
-	if err := s.pingIfDue(ctx); err != nil {
-		return nil, false, err
-	}
-	if !s.trustsBegin() || s.traced || s.InTransaction() { // a tracer is to see each statement that is sent
-		return nil, false, nil
-	}
-	begin, settings := begins[start.Options], start.Statements
-	if start.Context == nil {
-		begin, settings = splice.NewBegin(settings[0].Text), settings[1:]
-	}
-	s.wire.ArmBegin(begin.Leading(opening(begin.Text, settings)))
-	defer s.wire.ArmBegin(nil)
-	if start.Context == nil {
-		_, err = s.std.ExecContext(ctx, begin.Text, nil)
-	} else {
-		tx, err = s.std.BeginTx(start.Context, start.Options)
-	}
-	switch {
-	case err != nil:
-		return nil, false, err
-	case !s.wire.BeginUnsettled():
-		return nil, false, errSettingsLeftOut
-	}
-	s.run.start(begin, s.wire.Sent())
-	s.run.readCommitted, s.run.settings = true, append(s.run.settings, settings...)
-	return tx, true, nil
-}
-
-var errSettingsLeftOut = errors.New("cachingpg: pgx began the transaction in a way that is not understood; set cache_pipeline=off")
-
-func opening(begin string, settings []dialect.Statement) (m splice.Messages) {
-	m.RunUnnamed(begin)
-	for _, setting := range settings {
-		args := make([][]byte, len(setting.Args))
-		for i, arg := range setting.Args {
-			args[i] = fmt.Append([]byte{}, arg.Value) // nil would be NULL
-		}
-		for text := range parameterize.Split(parameterize.PostgreSQL, setting.Text) {
-			m.RunUnnamed(text, args...)
-		}
-	}
-	return m
 }
 
 // trustsBegin reports whether the other end is known to take BEGIN and the fence. A pooler in

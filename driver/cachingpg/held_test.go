@@ -26,6 +26,7 @@ const (
 	whoAmI = "SELECT current_user::text, current_setting('app.tenant'), current_setting('transaction_isolation')"
 	// tenantRows takes a role.
 	tenantRows = oneRow + `; INSERT INTO m VALUES (2, 'two'); CREATE ROLE %[1]s; GRANT %[1]s TO CURRENT_USER; GRANT ALL ON m TO %[1]s;
+		CREATE TABLE log (n int); GRANT ALL ON log TO %[1]s;
 		ALTER TABLE m ENABLE ROW LEVEL SECURITY; CREATE POLICY p ON m USING (id = current_setting('app.tenant')::int);
 		CREATE FUNCTION set_tenant(id int) RETURNS text LANGUAGE sql AS $$ SELECT set_config('app.tenant', id::text, true) $$`
 	ownRow = "SELECT v FROM m"
@@ -96,12 +97,17 @@ func TestRoundTripsOfARequestInATransaction(t *testing.T) {
 			dbtest.Exec(t, conn, "COMMIT")
 			dbtest.Check(t, conn.Close())
 		}, 5, 0},
+		"a write": {func(db *sql.DB) {
+			tx := s.begin(db, 2)
+			dbtest.Exec(t, tx, "DELETE FROM log WHERE n = $1", 1)
+			dbtest.Check(t, tx.Commit())
+		}, 6, 2},
 		"a miss": {func(db *sql.DB) {
 			tx := s.begin(db, 2)
 			misses++
 			dbtest.Equal(t, "the row", dbtest.Text(t, tx, "SELECT v FROM m WHERE id + $1 > 0", misses), "two")
 			dbtest.Check(t, tx.Commit())
-		}, 6, 2},
+		}, 6, 1},
 	} {
 		dbtest.Equal(t, name+" on bare pgx", openCounted(t, s.dsn, nil).fewest(c.request), c.bare)
 		dbtest.Equal(t, name, openCounted(t, s.dsn, &inTransactions).fewest(c.request), c.want)
@@ -200,6 +206,36 @@ func TestWhateverNeedsTheServerFindsTheTransactionThere(t *testing.T) {
 	}
 	if i := slices.Index(traced, whoAmI); i < 2 || !slices.Equal(traced[i-2:i], []string{"begin", "SET LOCAL ROLE " + s.role}) {
 		t.Errorf("the tracer saw %q", traced)
+	}
+}
+
+func TestAMissRunsUnderItsSettingsHoweverItIsSent(t *testing.T) {
+	t.Parallel()
+	for name, r := range map[string]route{"direct": {}, "plain pooler": {pooler: plainPooler}, "tracking pooler": {pooler: trackingPooler}} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			s := newTenants(t)
+			dsn := s.dsn
+			if r.pooler != nil {
+				dsn = rotating(t, r.pooler(t), dsn)
+			}
+			db := openCounted(t, dsn, &inTransactions).DB
+			s.warm(db)
+			const open = "SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() AND state = 'idle in transaction' AND query LIKE '%id + id%'"
+			for i := range habit + 4 { // which takes it from a new text to a prepared one, and through a migration
+				if i == habit+2 {
+					dbtest.Exec(t, s.outside, "ALTER TABLE m ALTER v TYPE varchar(9)")
+				}
+				tx := s.begin(db, 1+i%2)
+				got := dbtest.Text(t, tx, "SELECT v FROM m WHERE id + id > $1 AND id + id > $2", -i, -1)
+				dbtest.Equal(t, "the row", got, []string{"one", "two"}[i%2])
+				if i > 4 {
+					dbtest.Equal(t, "transactions on the server", dbtest.Text(t, s.outside, open), "0")
+				}
+				dbtest.Check(t, tx.Commit())
+				dbtest.Equal(t, "the role afterwards", dbtest.Text(t, db, "SELECT current_setting('role')"), "none")
+			}
+		})
 	}
 }
 

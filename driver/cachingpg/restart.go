@@ -8,6 +8,7 @@ import (
 
 	"github.com/cachingsql/cachingsql/driver/cachingpg/internal/splice"
 	"github.com/cachingsql/cachingsql/internal/dialect"
+	"github.com/cachingsql/cachingsql/internal/dialect/postgres"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -108,7 +109,7 @@ func (s *session) restart(ctx context.Context, ran ...*parameterize.Facts) bool 
 	if s.beginAgain(ctx) && s.hasLostNothing(ctx, slices.Concat(s.run.reads, ran)) {
 		return true
 	}
-	if _, _ = s.pg.Exec(ctx, passOnSQL).ReadAll(); s.pg.TxStatus() != 'E' {
+	if _, _ = s.pg.Exec(ctx, postgres.PassOnError).ReadAll(); s.pg.TxStatus() != 'E' {
 		_ = s.pg.Close(ctx)
 	}
 	return s.pg.IsClosed()

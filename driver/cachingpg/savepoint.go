@@ -15,9 +15,7 @@ const (
 	savepointSQL = "SAVEPOINT cachingsql"
 	releaseSQL   = "RELEASE cachingsql"
 	undoSQL      = "ROLLBACK TO cachingsql; " + releaseSQL
-	// passOnSQL fails the transaction. The name is for the server's log.
-	passOnSQL = `RELEASE "cachingsql: passing on the previous error"`
-	failSQL   = undoSQL + "; " + passOnSQL
+	failSQL      = undoSQL + "; " + postgres.PassOnError
 
 	// Between these two, a lock that is not free is an error. Neither gives a row.
 	noWaitSQL = `SELECT WHERE pg_catalog.set_config('lock_timeout', pg_catalog.concat('1', pg_catalog.left(

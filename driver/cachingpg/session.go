@@ -73,8 +73,6 @@ func (s *session) InTransaction() bool { return s.pg.TxStatus() != 'I' }
 
 func (s *session) Status() (inTransaction, reported bool) { return s.InTransaction(), true }
 
-func (s *session) WouldSkip(*dialect.Call) bool { return false }
-
 // Backend allows for a tracer, which may send statements of its own. Those show ahead of a call that is spliced.
 func (s *session) Backend() (backend int64, seesAll bool) {
 	if s.traced && s.wire.Overtaken() {

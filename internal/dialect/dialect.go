@@ -31,6 +31,8 @@ type Dialect struct {
 
 	// The rest serves the result cache, and is unset for an unknown engine.
 
+	// FailTransaction is set if an error fails its transaction. It is a statement that gives one.
+	FailTransaction string
 	// Footprints says what in a tree makes an answer vary, and what the engine's own commands do.
 	Footprints footprint.Rules
 	NewCatalog func(schema.Limits) schema.Catalog
@@ -97,6 +99,8 @@ type Sessions interface {
 	Events(statement Sent) []connstate.Event
 	// EventsOfCall is Events for a statement that does nothing but call the given function.
 	EventsOfCall(statement Sent, setter *schema.Setter) []connstate.Event
+	// Matters reports false for a setting that Overlay would pass over.
+	Matters(base *schema.Session, setting connstate.Setting) bool
 	// Overlay lays settings over a session that was read before them. It also says how much of the result is not known.
 	Overlay(base *schema.Session, settings []connstate.Setting) (schema.Session, schema.SessionChange)
 	// MayHoldBack reports whether the server is sure to take a setting that it has taken before, and whether that holds for any value.
@@ -120,6 +124,9 @@ func (PlainSessions) Events(Sent) []connstate.Event { return nil }
 
 // EventsOfCall implements [Sessions].
 func (PlainSessions) EventsOfCall(Sent, *schema.Setter) []connstate.Event { return nil }
+
+// Matters implements [Sessions].
+func (PlainSessions) Matters(*schema.Session, connstate.Setting) bool { return true }
 
 // Overlay implements [Sessions]. It follows no setting by value.
 func (PlainSessions) Overlay(base *schema.Session, settings []connstate.Setting) (_ schema.Session, unknown schema.SessionChange) {

@@ -80,8 +80,6 @@ type Session interface {
 	Expand(ctx context.Context, text string, args []driver.NamedValue) (string, []driver.NamedValue)
 	// Run executes the original text, and leaves nothing prepared. It may return driver.ErrSkip.
 	Run(ctx context.Context, call *Call) (Reply, error)
-	// WouldSkip reports whether Run is known to return driver.ErrSkip.
-	WouldSkip(call *Call) bool
 	// LookUp runs a query of the wrapper's own, and never returns driver.ErrSkip. Where
 	// it can, it has the server give up after limit, which spares the connection. 0 is no limit.
 	LookUp(ctx context.Context, text string, args []driver.NamedValue, limit time.Duration) (driver.Rows, error)
@@ -122,6 +120,9 @@ type Pipeliner interface {
 	// Resume has the start of a transaction go with the next request. If it reports false, it has done nothing.
 	// The driver.Tx is nil unless one began the transaction.
 	Resume(ctx context.Context, start *Opening) (tx driver.Tx, took bool, err error)
+	// UnderSettings has each request make the local ones among the settings for itself, outside any transaction,
+	// until it is called with nil. If it reports false, it has done nothing.
+	UnderSettings(settings []connstate.Setting) bool
 	// Ended follows the end of that transaction.
 	Ended()
 	// PutOffPings leaves the driver's ping in Reset to the first method that needs the server.

@@ -17,8 +17,6 @@ type standard struct {
 	lifts      bool
 	// failedProbe spares later connections the question. Only this answer is safe to share.
 	failedProbe atomic.Bool
-	// tookArguments is set once the driver has run a text with arguments that was not prepared.
-	tookArguments atomic.Bool
 }
 
 // NewEngine returns the engine for one pool of the driver with the given import path.
@@ -33,7 +31,7 @@ func (e *standard) Lifts(slot parameterize.Slot) bool { return e.lifts && e.dial
 
 func (e *standard) NewSession(ctx context.Context, conn driver.Conn, state *connstate.State) (Session, error) {
 	rules := e.dialect.NewReuse(e.driverPath, e.probe(ctx, conn))
-	s := &standardSession{engine: e, dialect: e.dialect, rules: rules, conn: conn, state: state, skipsArguments: !HasDirectCalls(conn)}
+	s := &standardSession{dialect: e.dialect, rules: rules, conn: conn, state: state, skipsArguments: !HasDirectCalls(conn)}
 	s.resetter, _ = conn.(driver.SessionResetter)
 	return s, nil
 }
@@ -54,7 +52,6 @@ func (e *standard) probe(ctx context.Context, conn driver.Conn) (passed bool) {
 }
 
 type standardSession struct {
-	engine   *standard
 	dialect  *Dialect
 	rules    Reuse
 	conn     driver.Conn
@@ -72,18 +69,8 @@ func (s *standardSession) Expand(_ context.Context, text string, args []driver.N
 
 func (s *standardSession) Run(ctx context.Context, call *Call) (Reply, error) {
 	reply, err := runText(ctx, s.conn, call)
-	switch {
-	case len(call.Args) == 0:
-	case err != nil && errors.Is(err, driver.ErrSkip):
-		s.skipsArguments = true
-	case !s.engine.tookArguments.Load():
-		s.engine.tookArguments.Store(true)
-	}
+	s.skipsArguments = s.skipsArguments || (err != nil && len(call.Args) > 0 && errors.Is(err, driver.ErrSkip))
 	return reply, err
-}
-
-func (s *standardSession) WouldSkip(call *Call) bool {
-	return len(call.Args) > 0 && !call.Prepared && s.skipsArguments && !s.engine.tookArguments.Load()
 }
 
 func (s *standardSession) Prepare(ctx context.Context, text string) (Prepared, int, error) {

@@ -2,6 +2,7 @@
 package host
 
 import (
+	"context"
 	"database/sql/driver"
 	"time"
 
@@ -33,6 +34,10 @@ type Conn interface {
 	HoldBack(driver.Result)
 	// IsHeldBack reports whether a transaction is open of which the server has seen nothing.
 	IsHeldBack() bool
+	// RunApart says that the present read may run outside that transaction, under its settings.
+	RunApart()
+	// SendHeld has the server begin that transaction, if there is one. Query does not.
+	SendHeld(context.Context) error
 	// Waited says that the present call has spent so long on another connection's query, as it would have on its own.
 	Waited(time.Duration)
 	// Decoder is nil unless the driver can scan stored values as it scans its own.

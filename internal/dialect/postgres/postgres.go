@@ -12,6 +12,9 @@ import (
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
+// PassOnError fails the open transaction. The name is for the server's log.
+const PassOnError = `RELEASE "cachingsql: passing on the previous error"`
+
 // Dialect is PostgreSQL's.
 var Dialect = &dialect.Dialect{
 	SQL:     parameterize.PostgreSQL,
@@ -21,10 +24,11 @@ var Dialect = &dialect.Dialect{
 	NewReuse:     func(string, bool) dialect.Reuse { return reuse{} },
 	Transactions: connstate.Rules{SettingsRollBack: true},
 
-	Footprints: footprints{},
-	NewCatalog: func(schema.Limits) schema.Catalog { return catalog{} },
-	Server:     server{},
-	Sessions:   sessions{},
+	FailTransaction: PassOnError,
+	Footprints:      footprints{},
+	NewCatalog:      func(schema.Limits) schema.Catalog { return catalog{} },
+	Server:          server{},
+	Sessions:        sessions{},
 	Traits: dialect.Traits{
 		ScalarTypes: scalarTypes, FoldsColumnNames: true, FixedDatabase: true, BindsStrings: true, FirstQuerySealsTransaction: true,
 	},

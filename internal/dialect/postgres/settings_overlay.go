@@ -28,6 +28,11 @@ func mayChangeAnswers(s *schema.Session, name string) bool {
 	return !harmlessSettings[name]
 }
 
+// Matters implements [dialect.Sessions].
+func (sessions) Matters(base *schema.Session, setting connstate.Setting) bool {
+	return mayChangeAnswers(base, setting.Name)
+}
+
 // Overlay implements [dialect.Sessions].
 func (sessions) Overlay(base *schema.Session, settings []connstate.Setting) (s schema.Session, unknown schema.SessionChange) {
 	var values []schema.SettingValue

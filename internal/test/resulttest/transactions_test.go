@@ -227,6 +227,8 @@ func TestATransactionOfHitsBehavesAsOnTheBareDriver(t *testing.T) {
 		{nil, ddl(readA, "SAVEPOINT s", divide, readA, "ROLLBACK TO s", readA, "RELEASE s", "ROLLBACK TO s", readA)},
 		{nil, ddl(readA, "SET TRANSACTION ISOLATION LEVEL SERIALIZABLE", readA)},
 		{nil, ddl(readA, "SET LOCAL app.a = 1", "SET LOCAL transaction_isolation = 'serializable'")},
+		{nil, ddl("SELECT v FROM b /* cache:refresh */", "SET TRANSACTION ISOLATION LEVEL SERIALIZABLE")},
+		{nil, ddl("SET LOCAL app.a = 1", divide)},
 		{nil, ddl(readA, "BEGIN ISOLATION LEVEL SERIALIZABLE")},
 		{nil, ddl("SET LOCAL app.a = 1", "SET TRANSACTION ISOLATION LEVEL SERIALIZABLE", "SHOW transaction_isolation")},
 		{nil, ddl("SELECT set_config('app.a', '1', true)", "SET TRANSACTION ISOLATION LEVEL SERIALIZABLE")},
@@ -390,8 +392,9 @@ func TestATransactionThatHoldsLocksWaitsForNoOtherQuery(t *testing.T) {
 	f := open(t, postgres, inTransactions)
 	const byKey = "SELECT v FROM a WHERE id = $1"
 	f.warm(byKey, 3)
+	f.exec("SELECT now() FROM a")
 	inner, tx := f.begin(nil)
-	inner.miss(byKey, 1)
+	inner.exec("SELECT now() FROM a")
 	done := make(chan error, 2)
 	for i, step := range []func() error{
 		func() error { _, err := f.bare.Exec("BEGIN; LOCK TABLE a; COMMIT"); return err },
@@ -399,8 +402,10 @@ func TestATransactionThatHoldsLocksWaitsForNoOtherQuery(t *testing.T) {
 	} {
 		go func() { done <- step() }()
 		const waiting = "SELECT count(*) FROM pg_locks WHERE NOT granted AND relation = 'a'::regclass AND database = (SELECT oid FROM pg_database WHERE datname = current_database())"
-		for dbtest.Text(t, f.bare, waiting) != fmt.Sprint(i+1) {
-			time.Sleep(time.Millisecond)
+		for deadline := time.Now().Add(30 * time.Second); dbtest.Text(t, f.bare, waiting) != fmt.Sprint(i+1); time.Sleep(time.Millisecond) {
+			if time.Now().After(deadline) {
+				t.Fatal("nobody waits for the transaction")
+			}
 		}
 	}
 	ctx, cancel := context.WithTimeout(f.ctx, 1900*time.Millisecond) // within the patience with a shared query

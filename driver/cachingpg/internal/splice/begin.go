@@ -15,6 +15,7 @@ import (
 //   - The next request starts with the fence, which fails without that portal. The server
 //     then skips the rest of the request.
 //   - A BEGIN that leads the next request does not leave before that, and is its own fence.
+//   - Messages that lead each request are a fence too: if one fails, the request does not run.
 //   - An error in the reply, or from the fence, becomes the request's own. Nothing but
 //     Terminate is sent afterwards, so no statement runs outside its transaction.
 type pendingBegin struct {
@@ -22,8 +23,8 @@ type pendingBegin struct {
 	// unfenced is set from BEGIN until the fence has followed it.
 	unfenced atomic.Bool
 	failed   atomic.Bool
-	// fence is the one that is due, while unfenced is set.
-	fence Messages
+	// fence is the one that is due, while unfenced is set. lead is the one for all other requests.
+	fence, lead Messages
 
 	// These belong to whoever reads.
 	due      bool // the reply to BEGIN
@@ -59,6 +60,9 @@ var (
 // ArmBegin has pgx told at once that this BEGIN has succeeded. nil disarms.
 func (w *Wire) ArmBegin(begin *Begin) { w.begin.armed.Store(begin) }
 
+// Lead has each request start with some messages, from now on.
+func (w *Wire) Lead(messages Messages) { w.begin.lead = messages }
+
 // BeginUnsettled reports whether such a BEGIN was the last request.
 func (w *Wire) BeginUnsettled() bool { return w.begin.unfenced.Load() }
 
@@ -89,12 +93,15 @@ func (w *Wire) writeBegin(begin *Begin) (int, error) {
 
 // fenceIfDue returns the fence if the request that is about to leave needs one.
 func (w *Wire) fenceIfDue() []byte {
-	if !w.begin.unfenced.Load() {
-		return nil
+	b := &w.begin
+	due := b.lead
+	if b.unfenced.Load() {
+		b.unfenced.Store(false)
+		due, b.fence = b.fence, Messages{}
 	}
-	w.begin.unfenced.Store(false)
-	due := w.begin.fence
-	w.begin.fence, w.begin.fenceDue = Messages{}, due.Replies
+	if due.Replies > 0 {
+		b.fenceDue = due.Replies
+	}
 	return due.Bytes
 }
 

@@ -44,8 +44,13 @@ func (m *Messages) Execute(name string, rows int) {
 // RunUnnamed runs a text to its end, and leaves nothing on the server.
 func (m *Messages) RunUnnamed(text string, args ...[]byte) {
 	m.Add(1, &pgproto3.Parse{Query: text})
+	m.Run("", args...)
+}
+
+// Run runs a statement to its end.
+func (m *Messages) Run(name string, args ...[]byte) {
 	m.Add(3,
-		&pgproto3.Bind{DestinationPortal: Portal, Parameters: args},
+		&pgproto3.Bind{DestinationPortal: Portal, PreparedStatement: name, Parameters: args},
 		&pgproto3.Execute{Portal: Portal},
 		&pgproto3.Close{ObjectType: 'P', Name: Portal})
 }
