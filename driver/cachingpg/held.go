@@ -5,6 +5,7 @@ import (
 	sqldriver "database/sql/driver"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/jackc/pgx/v5/pgproto3"
 
@@ -61,23 +62,39 @@ func opening(begin string, settings []dialect.Statement) (m splice.Messages) {
 	return m
 }
 
+// setLocalSQL makes two settings, since most requests have a role and a tenant.
+const setLocalSQL = "SELECT pg_catalog.set_config($1, $2, true), pg_catalog.set_config($3, $4, true)"
+
 // UnderSettings relies on each request's being a transaction of its own, with which a local setting ends.
 func (s *session) UnderSettings(settings []connstate.Setting) bool {
-	var m splice.Messages
-	if settings != nil {
-		if !s.mayLead() {
-			return false
-		}
-		// It has a name, since pgx may describe the unnamed statement in one request and run it in the next.
-		name := s.names.next()
-		m.Add(1, &pgproto3.Parse{Name: name, Query: "SELECT pg_catalog.set_config($1, $2, true)"})
-		for _, setting := range settings {
-			if setting.Local {
-				m.Run(name, []byte(setting.Name), []byte(setting.Value))
-			}
-		}
-		m.Add(1, &pgproto3.Close{ObjectType: 'S', Name: name})
+	switch {
+	case settings == nil:
+		s.wire.Lead(splice.Lead{})
+	case s.mayLead():
+		s.wire.Lead(s.leadOf(settings))
+	default:
+		return false
 	}
-	s.wire.Lead(m)
 	return true
+}
+
+// leadOf uses a named statement, since pgx may describe the unnamed one in one request and run it in the next.
+func (s *session) leadOf(settings []connstate.Setting) (lead splice.Lead) {
+	var args [][]byte
+	for _, setting := range settings {
+		if setting.Local {
+			args = append(args, []byte(setting.Name), []byte(setting.Value))
+		}
+	}
+	set := &s.savepoint.setLocal
+	for pairs := range slices.Chunk(args, 4) {
+		lead.Run.Run(set.name, slices.Concat(pairs[:2], pairs[len(pairs)-2:])...) // a last one is made twice
+	}
+	lead.Prepare = set.prepare
+	if s.keepsStatements && !s.peer.proxied {
+		lead.Prepared = &set.prepared
+	} else {
+		lead.Run.Add(1, &pgproto3.Close{ObjectType: 'S', Name: set.name})
+	}
+	return lead
 }

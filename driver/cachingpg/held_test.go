@@ -226,6 +226,9 @@ func TestAMissRunsUnderItsSettingsHoweverItIsSent(t *testing.T) {
 				if i == habit+2 {
 					dbtest.Exec(t, s.outside, "ALTER TABLE m ALTER v TYPE varchar(9)")
 				}
+				if i == habit {
+					dbtest.Exec(t, db, "DEALLOCATE ALL")
+				}
 				tx := s.begin(db, 1+i%2)
 				got := dbtest.Text(t, tx, "SELECT v FROM m WHERE id + id > $1 AND id + id > $2", -i, -1)
 				dbtest.Equal(t, "the row", got, []string{"one", "two"}[i%2])

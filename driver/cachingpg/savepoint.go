@@ -33,7 +33,7 @@ type savepoint struct {
 	parsed     bool // the unnamed statement is SAVEPOINT
 	parse, run splice.Messages
 
-	noWait, waitAgain, release, number fixedStatement
+	noWait, waitAgain, release, number, setLocal fixedStatement
 }
 
 // fixedStatement is one of the wrapper's own, prepared at its first use.
@@ -62,6 +62,7 @@ func newSavepoint(newName func() string) savepoint {
 	s := savepoint{
 		release:   newFixedStatement(newName(), releaseSQL, 0),
 		number:    newFixedStatement(newName(), numberSQL, 1),
+		setLocal:  newFixedStatement(newName(), setLocalSQL, 0),
 		noWait:    newFixedStatement(newName(), noWaitSQL, 0),
 		waitAgain: newFixedStatement(newName(), waitAgainSQL, 0),
 	}
@@ -86,12 +87,15 @@ func (s *savepoint) enclose(before, after *splice.Messages, disturbed, noWait bo
 }
 
 func (s *savepoint) names() []string {
-	return []string{s.release.name, s.noWait.name, s.waitAgain.name, s.number.name}
+	return []string{s.release.name, s.noWait.name, s.waitAgain.name, s.number.name, s.setLocal.name}
 }
 
 // forget is for when it is not certain what the server has.
 func (s *savepoint) forget() {
-	s.parsed, s.release.prepared, s.noWait.prepared, s.waitAgain.prepared, s.number.prepared = false, false, false, false, false
+	s.parsed = false
+	for _, fixed := range [...]*fixedStatement{&s.release, &s.noWait, &s.waitAgain, &s.number, &s.setLocal} {
+		fixed.prepared = false
+	}
 }
 
 // openSavepoint and releaseSavepoint are enclose for a server that may have none of our statements.

@@ -44,6 +44,8 @@ type session struct {
 	// keepsTypes is set if it asks for a text's types only once.
 	keepsTypes bool
 
+	// keepsStatements is set once a cached statement has run.
+	keepsStatements bool
 	// unsupported is why the server, or a pooler before it, can have no cached statement.
 	unsupported string
 
@@ -209,6 +211,7 @@ func (s *session) Reset(ctx context.Context) (sent bool, err error) {
 	if sent = s.wire.Requests() != before; sent {
 		s.changedRole, s.layered, s.noWait = true, true, true
 		s.peer.handovers++
+		s.savepoint.forget()
 	}
 	return sent, err
 }

@@ -136,7 +136,7 @@ func (st *guardedStatement) sendSpliced(ctx context.Context, call *dialect.Call,
 	case dialect.RefusalOf(err) == refusedByPgx:
 		st.broken = true
 	case err == nil:
-		st.pass = pass
+		st.pass, s.keepsStatements = pass, true
 	}
 	return reply, err
 }

@@ -24,7 +24,8 @@ type pendingBegin struct {
 	unfenced atomic.Bool
 	failed   atomic.Bool
 	// fence is the one that is due, while unfenced is set. lead is the one for all other requests.
-	fence, lead Messages
+	fence Messages
+	lead  Lead
 
 	// These belong to whoever reads.
 	due      bool // the reply to BEGIN
@@ -60,8 +61,27 @@ var (
 // ArmBegin has pgx told at once that this BEGIN has succeeded. nil disarms.
 func (w *Wire) ArmBegin(begin *Begin) { w.begin.armed.Store(begin) }
 
-// Lead has each request start with some messages, from now on.
-func (w *Wire) Lead(messages Messages) { w.begin.lead = messages }
+// Lead is what each request is to start with.
+type Lead struct {
+	// Prepare goes ahead of Run, unless Prepared points at true. The wire sets that.
+	Prepare, Run Messages
+	Prepared     *bool
+}
+
+func (l *Lead) next() (m Messages) {
+	if l.Prepared != nil && *l.Prepared {
+		return l.Run
+	}
+	if l.Prepared != nil {
+		*l.Prepared = true
+	}
+	m.Append(l.Prepare)
+	m.Append(l.Run)
+	return m
+}
+
+// Lead holds until it is called again.
+func (w *Wire) Lead(lead Lead) { w.begin.lead = lead }
 
 // BeginUnsettled reports whether such a BEGIN was the last request.
 func (w *Wire) BeginUnsettled() bool { return w.begin.unfenced.Load() }
@@ -94,14 +114,17 @@ func (w *Wire) writeBegin(begin *Begin) (int, error) {
 // fenceIfDue returns the fence if the request that is about to leave needs one.
 func (w *Wire) fenceIfDue() []byte {
 	b := &w.begin
-	due := b.lead
-	if b.unfenced.Load() {
+	var due Messages
+	switch {
+	case b.unfenced.Load():
 		b.unfenced.Store(false)
 		due, b.fence = b.fence, Messages{}
+	case b.lead.Run.Replies > 0:
+		due = b.lead.next()
+	default:
+		return nil
 	}
-	if due.Replies > 0 {
-		b.fenceDue = due.Replies
-	}
+	b.fenceDue = due.Replies
 	return due.Bytes
 }
 
