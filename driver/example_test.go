@@ -133,6 +133,31 @@ func ExampleCacheResult() {
 	// miss
 }
 
+func ExampleConfig_transactions() {
+	db := openUsers("cachingsqlite", "?cache_results=all&cache_transactions=on")
+	defer db.Close()
+	countUsers(context.Background(), db, 0)
+
+	tx, err := db.Begin()
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer tx.Rollback()
+	count := func() {
+		var users int
+		err := tx.QueryRow("SELECT count(*) FROM users WHERE id > 0").Scan(&users)
+		fmt.Println("users:", users, "hits:", poolOf(db).Stats().ResultHits, err)
+	}
+	count()
+	if _, err := tx.Exec("DELETE FROM users"); err != nil {
+		log.Fatal(err)
+	}
+	count() // after a write, the transaction asks the database
+	// Output:
+	// users: 1 hits: 1 <nil>
+	// users: 0 hits: 1 <nil>
+}
+
 func Example_unwrap() {
 	db := openUsers("cachingsqlite", "")
 	defer db.Close()

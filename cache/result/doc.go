@@ -15,7 +15,8 @@
 //     until a transaction commits, and unplanned.go until a plan has come.
 //
 // A connection keeps no state of its transaction or settings. It asks package connstate, and view.go
-// works out from that what names mean and whose results it may share.
+// works out from that what names mean and whose results it may share. transaction.go says which
+// transactions are served, snapshot.go adds SQLite's proof, and tenant.go what row-level security needs.
 //
 // # Rules that the code keeps
 //

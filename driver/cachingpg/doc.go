@@ -19,7 +19,7 @@
 // internal/splice puts guards and checks into the request that pgx writes, so they cost no round
 // trip. sendGuarded in slot.go decides whether such a call did not run. Three files leave protection out
 // where it guards nothing: unguarded.go the guards, restart.go the savepoint, and harmless.go the type check.
-// internal/watch has the replication stream and the listener.
+// held.go sends what a transaction has held back. internal/watch has the replication stream and the listener.
 //
 // # Guards
 //

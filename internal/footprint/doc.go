@@ -38,7 +38,7 @@
 // # Triggers, foreign keys and functions
 //
 // changes.go reads a statement's own changes, and effects.go follows them through cascades,
-// partitions and triggers. A trigger or a foreign key counts only for the events that fire it.
+// partitions and triggers, as policies.go follows a read through row-level security. A trigger or a foreign key counts only for the events that fire it.
 // docs/invalidation.md says which columns are keys, which code is followed, and what each other
 // statement changes.
 //

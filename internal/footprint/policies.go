@@ -167,13 +167,13 @@ type helperCall struct {
 
 // followHelper reports whether a function that a policy calls has been taken in by its queries.
 func (r *resolver) followHelper(name schema.Name, purity schema.Purity, via origin) bool {
-	if purity == schema.Volatile && name.Name == "pg_has_role" { // memberships change by DDL
-		return !via.folded
-	}
-	if purity < schema.Reads || len(r.helpers) == maxOccurrences {
+	if purity == schema.Pure || len(r.helpers) == maxOccurrences {
 		return false
 	}
 	helper := r.names.Helper(name)
+	if helper.AsksRoles {
+		return purity == schema.Volatile && !via.folded // at that grade it has no namesake of a user's
+	}
 	if helper.Reading == nil || (helper.NeedsCaller && (via.otherPath || via.otherRole)) {
 		return false
 	}

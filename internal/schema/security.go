@@ -86,6 +86,9 @@ type Helper struct {
 	// NeedsCaller is set if the names in it were looked up for the session's role or path, and may mean something else under another.
 	NeedsCaller bool
 
+	// AsksRoles is set in place of Reading for a built-in function that depends only on roles and their memberships.
+	AsksRoles bool
+
 	Setter *Setter
 }
 

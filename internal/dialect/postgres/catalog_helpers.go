@@ -33,6 +33,9 @@ var pgHelper = `SELECT CASE WHEN lanname IN ('sql', 'plpgsql') AND prokind = 'f'
 
 // Helper implements [schema.Catalog].
 func (catalog) Helper(q *schema.Inquiry, name schema.Name) (helper schema.Helper) {
+	if name.Name == "pg_has_role" {
+		return schema.Helper{AsksRoles: true}
+	}
 	rows := q.Rows(7, fmt.Sprintf(pgHelper, pgSchemas(q.Session, name.Schema), pgText(name.Name)))
 	if len(rows) != 1 {
 		return helper
