@@ -179,7 +179,7 @@ func (c *conn) Ping(ctx context.Context) error {
 
 func (c *conn) ResetSession(ctx context.Context) error {
 	c.idle.wake()
-	if c.discarded || c.sendHeld(ctx) != nil {
+	if c.discarded || (c.held.active && c.sendHeld(context.WithoutCancel(ctx)) != nil) {
 		return driver.ErrBadConn
 	}
 	sent, err := c.session.Reset(ctx)

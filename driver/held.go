@@ -3,6 +3,7 @@ package driver
 import (
 	"context"
 	"database/sql/driver"
+	"errors"
 	"slices"
 
 	"github.com/cachingsql/cachingsql/internal/connstate"
@@ -84,14 +85,31 @@ func (c *conn) sendHeld(ctx context.Context) error {
 	if !h.active || h.failure != nil {
 		return h.failure
 	}
-	err := c.open(ctx, h)
-	switch {
+	if ctx.Err() != nil { // a driver sends nothing then, and its transaction goes on
+		return ctx.Err()
+	}
+	switch err := c.open(ctx, h); {
 	case err == nil:
 		h.drop()
-	case !c.isLost(): // which sends nothing, so that a new connection can take over
-		h.failure, c.discarded = err, true
+		return nil
+	case dialect.RefusalOf(err) != nil, c.isLost(): // nothing was sent
+		return causeOf(err)
+	default:
+		c.failHeld(err)
+		return err
 	}
-	return err
+}
+
+var errTransactionLost = errors.New("cachingsql: the transaction's connection has been lost")
+
+func (c *conn) failHeld(cause error) {
+	if !c.held.active {
+		return
+	}
+	if errors.Is(cause, driver.ErrBadConn) { // which would invite the caller to try again
+		cause = errTransactionLost
+	}
+	c.held.failure, c.discarded = cause, true
 }
 
 func (c *conn) open(ctx context.Context, h *held) error {

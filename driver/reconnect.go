@@ -18,6 +18,7 @@ func (c *conn) isLost() bool { return c.pipeline != nil && c.pipeline.Lost() }
 func (c *conn) reconnect(ctx context.Context) error {
 	opened, err := c.connector.open(ctx)
 	if err != nil {
+		c.failHeld(err)
 		return fmt.Errorf("%w: %w", driver.ErrBadConn, err)
 	}
 	_ = c.detach()

@@ -64,7 +64,7 @@ func (c *connection) init(cache *Cache, conn host.Conn) {
 	c.cache, c.host, c.state, c.loader = cache, conn, conn.State(), conn.Loader()
 	c.view = view{cache: cache, state: c.state, reader: cache.schema.NewReader(conn), traits: &cache.dialect.Traits}
 	if cache.opts.Watcher != nil {
-		c.watcher = cache.opts.Watcher.Attach(conn)
+		c.watcher = cache.opts.Watcher.Attach(watchedConn{c})
 	}
 }
 

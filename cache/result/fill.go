@@ -70,8 +70,8 @@ func (f *fill) begin(r *read, flight *flight) {
 	}
 	e := f.writer.Entry
 	e.Version, e.Asked, e.Stamp = r.version, r.now, r.remote.Stamp
-	if r.inSnapshot {
-		e.Asked, e.Snapshot = r.conn.snapshot.began, r.conn.snapshot.stretch
+	if e.Snapshot = r.conn.snapshot.stretch; r.inSnapshot {
+		e.Asked = r.conn.snapshot.began
 	}
 	if r.conn.view.traits.StepsAreShort != nil {
 		f.early = r.earlyClose()

@@ -1,6 +1,7 @@
 package result
 
 import (
+	"github.com/cachingsql/cachingsql/internal/connstate"
 	"github.com/cachingsql/cachingsql/internal/dialect"
 	"github.com/cachingsql/cachingsql/internal/footprint"
 	"github.com/cachingsql/cachingsql/internal/freshness"
@@ -77,12 +78,13 @@ func (r *request) start() execution {
 	c, sh := r.conn, r.shape
 	if r.mayRunApart() {
 		c.host.RunApart()
-		c.transaction.hasUnseenRead = c.view.traits.FirstQuerySealsTransaction
+		defer r.noteUnseen() // by its transaction
 	} else {
 		r.showUnseenRead()
 	}
-	if c.openRows > 0 && c.fill.comparing {
-		c.fill.abandon("") // open rows may show what a statement nested in them does
+	// Open rows may show what a statement nested in them does, which in a transaction invalidates nothing yet.
+	if c.openRows > 0 && (c.fill.comparing || c.state.Phase() != connstate.Idle) {
+		c.fill.abandon("")
 	}
 	if sh.AsksDiagnostics && c.lastHit.text != "" && c.openRows == 0 {
 		// FOUND_ROWS() and SHOW WARNINGS are about a read that the server has yet to see.

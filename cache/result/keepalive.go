@@ -10,6 +10,8 @@ const (
 	// setting shows, such as a pooler's.
 	heldSilence   = 250 * time.Millisecond
 	pooledSilence = 30 * time.Second
+	// openSilence is for a transaction, which may have set any limit for itself.
+	openSilence = 25 * time.Millisecond
 	// silenceShare is the part of a known limit that hits may use up.
 	silenceShare = 10
 )
@@ -35,7 +37,11 @@ func (s *silence) isTooLong(now, serverLimit time.Duration) bool {
 
 // keepAlive reports false if the connection has had to speak, and has failed. The call must then meet that failure.
 func (r *request) keepAlive() bool {
-	if r.conn.view.traits.InProcess || !r.conn.silence.isTooLong(r.now, r.conn.view.session.IdleLimit) {
+	limit := r.conn.view.session.IdleLimit
+	if r.conn.isOpenOnServer() {
+		limit = openSilence * silenceShare
+	}
+	if r.conn.view.traits.InProcess || !r.conn.silence.isTooLong(r.now, limit) {
 		return true
 	}
 	r.conn.silence.since = r.now

@@ -2,6 +2,8 @@ package result
 
 import (
 	"context"
+	"database/sql/driver"
+	"errors"
 	"time"
 
 	"github.com/cachingsql/cachingsql/internal/feed"
@@ -42,8 +44,8 @@ type Watcher interface {
 }
 
 // ConnWatcher is a [Watcher]'s view through one connection. Its methods are
-// called between that connection's statements, so they may query it. No transaction
-// is open then, but for Live under [Options.Transactions] and in shadow mode.
+// called between that connection's statements, so they may query it. Under [Options.Transactions]
+// and in shadow mode, Live may be called inside a transaction, where such a query fails.
 type ConnWatcher interface {
 	// Live reports whether outside writes are being noticed. It is asked before
 	// each result is served and stored, and may report a change before it returns.
@@ -51,6 +53,25 @@ type ConnWatcher interface {
 	// Covers reports whether writes to all these tables are noticed. The answer is
 	// kept for up to a minute, or until a change of Schema.
 	Covers(ctx context.Context, tables []Table) (bool, error)
+}
+
+// watchedConn keeps a watcher's queries out of the caller's transaction, which their failure would fail too.
+type watchedConn struct{ *connection }
+
+var errInTransaction = errors.New("result cache: a watcher cannot query inside a transaction")
+
+func (c watchedConn) InTransaction() bool { return c.host.InTransaction() }
+
+func (c watchedConn) Query(ctx context.Context, text string, args []driver.NamedValue) (driver.Rows, error) {
+	if c.isOpenOnServer() {
+		return nil, errInTransaction
+	}
+	return c.host.Query(ctx, text, args)
+}
+
+// isWatched reports false if there is a watcher that may be missing writes. A snapshot has its own proof.
+func (c *connection) isWatched(ctx context.Context) bool {
+	return c.watcher == nil || c.inSnapshot() || c.watcher.Live(ctx)
 }
 
 // mayStore asks the watcher, after a query. A poller is not asked, since it could wait for a writer's

@@ -211,7 +211,7 @@ func (r *request) admit() Reason {
 		return reasonCancelled
 	case r.shape.admission.isResting() && !r.hint.OptsIn():
 		return reasonWasted
-	case r.conn.watcher != nil && !r.conn.inSnapshot() && !r.conn.watcher.Live(r.ctx): // a snapshot has its own proof
+	case !r.conn.isWatched(r.ctx):
 		return reasonWatcherDown
 	}
 	return ""

@@ -11,7 +11,7 @@ import (
 // write it back with no lock of its own, and must be served nothing but that snapshot's results, whatever the TTL allows.
 //
 // The engine's change counter stays the same for as long as no other connection commits. A result is the snapshot's if it
-// was read within such a stretch, and before the transaction began or by this connection in another of the stretch's snapshots.
+// was read within such a stretch, and either by this connection or before the transaction began.
 
 // snapshot is what a connection knows of its stretch, and of its transaction's place in that.
 type snapshot struct {

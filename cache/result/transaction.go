@@ -77,6 +77,9 @@ func (r *request) expectTransaction(mayAsk bool) {
 	if !enters {
 		return
 	}
+	if mayAsk && !v.traits.Snapshots && c.busy() == "" {
+		c.isWatched(r.ctx) // it may have a question for the server
+	}
 	var level string
 	if c.knowsSession(r.now) {
 		level = v.session.Isolation

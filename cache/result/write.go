@@ -248,6 +248,9 @@ func (r *request) begin(begin func() error) error {
 		r.conn.host.HoldBack(nil)
 	}
 	_, err := r.conn.control(footprint.Control{Ending: footprint.Begins, UnlocksTables: true}, begin)
+	if r.conn.isOpenOnServer() {
+		r.conn.silence.since = r.now
+	}
 	return err
 }
 

@@ -21,6 +21,9 @@ import (
 func (s *session) mayLead() bool { return s.trustsBegin() && !s.traced && !s.InTransaction() }
 
 func (s *session) Resume(ctx context.Context, start *dialect.Opening) (tx sqldriver.Tx, took bool, err error) {
+	if s.pg.IsBusy() { // pgx would close the connection under the open rows
+		return nil, false, refusedBusy
+	}
 	if err := s.pingIfDue(ctx); err != nil || !s.mayLead() {
 		return nil, false, err
 	}
@@ -45,6 +48,9 @@ func (s *session) Resume(ctx context.Context, start *dialect.Opening) (tx sqldri
 	s.run.readCommitted, s.run.settings = true, append(s.run.settings, settings...)
 	return tx, true, nil
 }
+
+// refusedBusy has the error that pgx gives any other statement then.
+var refusedBusy = &dialect.Refusal{Reason: "connection_not_ready", Cause: sqldriver.ErrBadConn}
 
 var errSettingsLeftOut = errors.New("cachingpg: pgx began the transaction in a way that is not understood; set cache_pipeline=off")
 
@@ -80,12 +86,17 @@ func (s *session) UnderSettings(settings []connstate.Setting) bool {
 
 // leadOf uses a named statement, since pgx may describe the unnamed one in one request and run it in the next.
 func (s *session) leadOf(settings []connstate.Setting) (lead splice.Lead) {
-	var args [][]byte
+	var args, role [][]byte
 	for _, setting := range settings {
-		if setting.Local {
-			args = append(args, []byte(setting.Name), []byte(setting.Value))
+		switch pair := [][]byte{[]byte(setting.Name), []byte(setting.Value)}; {
+		case !setting.Local:
+		case setting.Name == "role":
+			role = pair
+		default:
+			args = append(args, pair...)
 		}
 	}
+	args = append(args, role...) // last, since it may have no right to call set_config
 	set := &s.savepoint.setLocal
 	for pairs := range slices.Chunk(args, 4) {
 		lead.Run.Run(set.name, slices.Concat(pairs[:2], pairs[len(pairs)-2:])...) // a last one is made twice

@@ -334,3 +334,27 @@ func TestAWatcherReportsWritesAndPoliciesToTransactions(t *testing.T) {
 		})
 	}
 }
+
+func TestATenantNeedsNoPrivilegeForTheCachesOwnStatements(t *testing.T) {
+	t.Parallel()
+	s := newTenants(t)
+	dbtest.Exec(t, s.outside, cachingpg.WatchSQL("m"))
+	login := dbtest.Text(t, s.outside, "SELECT current_user")
+	dbtest.Exec(t, superuser(t, s.dsn), `REVOKE SELECT ON pg_catalog.pg_database FROM PUBLIC; GRANT SELECT ON pg_catalog.pg_database TO `+login+`;
+		REVOKE EXECUTE ON FUNCTION pg_catalog.set_config FROM PUBLIC; GRANT EXECUTE ON FUNCTION pg_catalog.set_config TO `+login)
+	p := watchedPool{T: t, db: dbtest.Open(t, "cachingpg", s.dsn+watchOptions+"&cache_transactions=on")}
+	requests := 0
+	for _, opener := range []string{"SAVEPOINT s", "SET LOCAL statement_timeout = 5000"} {
+		misses := dbtest.Stats(t, p.db).ResultMisses
+		p.eventually("misses", func() bool {
+			tx := dbtest.Begin(t, p.db)
+			defer tx.Rollback()
+			for _, text := range []string{"SET LOCAL ROLE " + s.role, "SET LOCAL app.tenant = 1", opener} {
+				dbtest.Exec(t, tx, text)
+			}
+			requests++
+			dbtest.Equal(t, "the row", dbtest.Text(t, tx, "SELECT v FROM m WHERE id + $1 > 0", requests), "one")
+			return dbtest.Stats(t, p.db).ResultMisses > misses+8
+		})
+	}
+}

@@ -118,7 +118,7 @@ type Pipeliner interface {
 	// Begin is [Begin], but may return before the server has answered.
 	Begin(ctx context.Context, opts driver.TxOptions) (driver.Tx, error)
 	// Resume has the start of a transaction go with the next request. If it reports false, it has done nothing.
-	// The driver.Tx is nil unless one began the transaction.
+	// So it has if the error is a *Refusal. The driver.Tx is nil unless one began the transaction.
 	Resume(ctx context.Context, start *Opening) (tx driver.Tx, took bool, err error)
 	// UnderSettings has each request make the local ones among the settings for itself, outside any transaction,
 	// until it is called with nil. If it reports false, it has done nothing.

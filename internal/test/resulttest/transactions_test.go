@@ -330,7 +330,7 @@ func openWAL(t *testing.T, options ...string) *fixture {
 }
 
 func TestOnSQLiteOnlyTheSnapshotsResultsAreServed(t *testing.T) {
-	const bumpB = "UPDATE b SET v = v + 1"
+	const bumpB, valueOfB = "UPDATE b SET v = v + 1", "SELECT v + 0 FROM b WHERE id = ?"
 	for _, options := range []string{"cache_watch=off", "cache_watch=on"} {
 		for _, isOutside := range []bool{false, true} {
 			t.Run(fmt.Sprint(options, " outside=", isOutside), func(t *testing.T) {
@@ -340,6 +340,7 @@ func TestOnSQLiteOnlyTheSnapshotsResultsAreServed(t *testing.T) {
 				f.warm(readA)
 				f.warm(readB)
 				other.read(readA)
+				other.read(valueOfB, 2)
 
 				// The hit starts the snapshot. Neither what is stored after it nor what it stores may cross over.
 				inner, tx := f.begin(nil)
@@ -349,12 +350,15 @@ func TestOnSQLiteOnlyTheSnapshotsResultsAreServed(t *testing.T) {
 				other.with(driver.RefreshResult(f.ctx)).read(readB)
 				for range 2 {
 					dbtest.Equal(t, "b in the snapshot", dbtest.Text(t, tx, readB), "1|100")
+					dbtest.Equal(t, "its value there", dbtest.Text(t, tx, valueOfB, 1), "100")
 				}
 				if _, err := tx.Exec(bumpA); err == nil {
 					t.Error("a snapshot that is not the latest has written")
 				}
 				dbtest.Check(t, tx.Rollback())
-				other.read(readB)
+				if other.read(readB); !isOutside || options == "cache_watch=on" {
+					other.read(valueOfB, 1)
+				}
 
 				// A commit from before the snapshot shows, though the TTL has not ended.
 				dbtest.Exec(t, writer, bumpB)
