@@ -29,11 +29,13 @@ type connection struct {
 	uncommitted uncommitted
 	transaction transaction
 	snapshot    snapshot
-	openRows    int
-	lastHit     lastHit
-	returning   returning
-	silence     silence
-	verdicts    verdicts
+	// deferred lists the lasting settings that the code of the open transaction may make.
+	deferred  []connstate.Setting
+	openRows  int
+	lastHit   lastHit
+	returning returning
+	silence   silence
+	verdicts  verdicts
 	// inDoubt is set if a verdict was awaited at the last sync.
 	inDoubt bool
 	// tookCallersWord is set if a declaration has narrowed a write of the open transaction.

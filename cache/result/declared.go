@@ -6,6 +6,7 @@ import (
 	"github.com/cachingsql/cachingsql/internal/schema"
 	"github.com/cachingsql/cachingsql/internal/typed"
 	"github.com/cachingsql/cachingsql/internal/words"
+	"github.com/cachingsql/cachingsql/parameterize"
 )
 
 // WritesNone is the [Hint.Writes] of a statement that writes only what its text shows.
@@ -13,6 +14,16 @@ const WritesNone = hint.WritesNone
 
 // runsCode holds the first words of the statements that show nothing but code to run.
 var runsCode = words.Set("CALL DO EXECUTE")
+
+// showsCode reports whether a text that may do anything is more than DDL.
+func showsCode(scan *parameterize.Scanned) bool {
+	for statement := range parameterize.Split(scan.Dialect, scan.Text) {
+		if keyword, _ := parameterize.Classify(scan.Dialect, statement); runsCode[keyword] || keyword == "SELECT" {
+			return true
+		}
+	}
+	return false
+}
 
 // declaredTables returns the tables that the caller says a statement writes beyond its text.
 func declaredTables(writes string) (f footprint.Footprint) {

@@ -137,6 +137,9 @@ func (r *request) expectChanges(st *execution, writes freshness.Set) {
 	} else if writes.HasAll() && c.view.traits.TriggersChangeSettings {
 		st.Changes = max(st.Changes, schema.SettingsChange)
 	}
+	if (r.plan != nil && writes.HasSchema()) || (r.shape.Anything && showsCode(r.call.Scanned)) {
+		r.cache.schema.NoteLasting("")
+	}
 	if st.Changes != schema.NoChange {
 		r.cache.schema.NoteSettings(sessions.SettingNames(r.call.Scanned, r.call.Args)...)
 	}

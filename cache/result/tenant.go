@@ -43,6 +43,7 @@ func (r *request) findTenant() bool {
 		value, ok := role, true
 		if name != schema.RoleSetting {
 			value, ok = c.customSetting(name, who)
+			ok = ok && (value.Set || !r.plan.MayBeDefinedUnseen)
 		}
 		c.tenant, known = append(c.tenant, value), known && ok
 	}

@@ -1,6 +1,7 @@
 package result
 
 import (
+	"slices"
 	"time"
 
 	"github.com/cachingsql/cachingsql/internal/connstate"
@@ -18,6 +19,22 @@ type transaction struct {
 	hasUnseenRead bool
 	// held lists the precedents of the statements that have been held back.
 	held []precedent
+}
+
+// followDeferred allows for a trigger that makes its setting only at the commit, and so after any that the transaction makes.
+func (c *connection) followDeferred(sets []connstate.Setting) {
+	if c.state.Phase() == connstate.Idle {
+		for _, setting := range c.deferred {
+			c.state.Apply(connstate.Event{Kind: connstate.Set, Setting: setting})
+		}
+		c.deferred = nil
+		return
+	}
+	for _, setting := range sets {
+		if !setting.Local && !slices.Contains(c.deferred, setting) {
+			c.deferred = append(c.deferred, setting)
+		}
+	}
 }
 
 // entersTransactions is true in shadow mode too, which then shows what the option would gain.

@@ -79,7 +79,9 @@ func (s unplanned) verdict(plan *planner.Plan) (wrote freshness.Set, change sche
 // judge adds a statement's verdict to a write. It may be called from any goroutine.
 func (c *connection) judge(w *freshness.Write, s unplanned, plan *planner.Plan, reach *freshness.Reach) {
 	wrote, change := s.verdict(plan)
-	c.verdicts.changes.Or(uint32(change))
+	if c.verdicts.changes.Or(uint32(change)); plan != nil && change != schema.NoChange && plan.Setter == nil && plan.Writes.HasSchema() {
+		c.cache.schema.NoteLasting("")
+	}
 	c.cache.changes.Begin(w, wrote, s.scope.Generation(), reach)
 }
 

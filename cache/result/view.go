@@ -70,7 +70,7 @@ func (v *view) sync() {
 	}
 	v.changes = changes
 	for _, setting := range v.state.Settings() {
-		if setting.Custom { // the server may not list it
+		if setting.Custom && setting.Name != "" { // the server may not list it
 			v.cache.schema.NoteSettings(setting.Name)
 		}
 		if lasts := !setting.Local && setting.Form != connstate.Default; lasts && (setting.Custom || setting.Name == schema.RoleSetting) {

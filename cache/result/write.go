@@ -183,6 +183,7 @@ func (c *connection) follow(st *execution, err error) {
 	if err == nil && (st.LocksTables || st.UnlocksTables) {
 		c.note(connstate.Lock, st.LocksTables)
 	}
+	c.followDeferred(st.sets)
 	c.sync()
 }
 

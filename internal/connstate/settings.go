@@ -15,6 +15,7 @@ type Setting struct {
 	// Scope is set if it may change what names mean, as a role or a search path does.
 	Scope bool
 	// Custom is set if the server knows it only once it has been set. No rollback undoes that.
+	// Without a Name, it says that a statement has set something, and that may be any setting.
 	Custom bool
 }
 
@@ -57,7 +58,7 @@ func (s *State) count(scope bool) {
 
 func (s *State) set(e Event) {
 	setting := e.Setting
-	if setting.Custom {
+	if setting.Custom && setting.Name != "" {
 		s.define(setting.Name, !e.Doubtful)
 	}
 	if e.Doubtful || len(setting.Value) > maxValueBytes {
@@ -169,7 +170,7 @@ func with(list []Setting, setting Setting) []Setting {
 	switch {
 	case found:
 		list = slices.Clone(list)
-		setting.Scope = setting.Scope || list[i].Scope
+		setting.Scope, setting.Custom = setting.Scope || list[i].Scope, setting.Custom || list[i].Custom
 		list[i] = setting
 		return list
 	case len(list) >= maxSettings && setting.Name != "":

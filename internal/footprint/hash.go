@@ -37,7 +37,13 @@ func (h *hasher) operand(o *Operand, literals []parameterize.Literal, args []dri
 	switch o.From {
 	case FromSetting:
 		i := slices.IndexFunc(settings, func(s schema.SettingValue) bool { return s.Name == o.Name })
-		return i >= 0 && settings[i].Set && h.text(settings[i].Value)
+		if i < 0 || !settings[i].Set {
+			return false
+		}
+		if o.Array {
+			return h.arrayText(settings[i].Value)
+		}
+		return h.text(settings[i].Value)
 	case FromNull:
 		return h.null()
 	case FromLiteral:

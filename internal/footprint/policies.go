@@ -48,8 +48,8 @@ func (r *resolver) restrict(rel *schema.Relation, via origin) restriction {
 	var all restriction
 	var permitted [][]Confinement
 	for _, policy := range rel.Security.Policies {
-		if !policy.Applies && !via.otherRole {
-			r.noteSettingsOf(&policy, rel, via)
+		if !policy.Applies && !via.otherRole && r.aside != r {
+			r.noteSettingsOf(rel, via)
 			continue
 		}
 		one := r.policy(&policy, rel, via)
@@ -116,17 +116,21 @@ func (r *resolver) policy(policy *schema.Policy, rel *schema.Relation, via origi
 }
 
 // noteSettingsOf keeps tenants apart should the role come under a policy by a change that the pool has not heard of.
-func (r *resolver) noteSettingsOf(policy *schema.Policy, rel *schema.Relation, via origin) {
-	aside := newResolver(r.names, r.rules, r.filter)
-	aside.restrictions[secured{rel.Table, via.rights}] = restriction{}
-	aside.policy(policy, rel, via)
-	r.addSettings(aside.Settings)
+func (r *resolver) noteSettingsOf(rel *schema.Relation, via origin) {
+	if r.aside == nil {
+		r.aside = newResolver(r.names, r.rules, r.filter)
+		r.aside.aside = r.aside
+	}
+	r.aside.Acts = false
+	r.aside.restrict(rel, via)
+	r.addSettings(r.aside.Settings)
 }
 
 func (r *resolver) addSettings(names []string) {
 	for _, name := range names {
 		if i, found := slices.BinarySearch(r.Settings, name); !found && name != "" {
 			r.Settings = slices.Insert(r.Settings, i, name)
+			r.MayBeDefinedUnseen = r.MayBeDefinedUnseen || r.code.Defines[name]
 		}
 	}
 }
@@ -167,7 +171,7 @@ type helperCall struct {
 
 // followHelper reports whether a function that a policy calls has been taken in by its queries.
 func (r *resolver) followHelper(name schema.Name, purity schema.Purity, via origin) bool {
-	if purity == schema.Pure || len(r.helpers) == maxOccurrences {
+	if purity == schema.Pure || purity > schema.Writes || len(r.helpers) == maxOccurrences {
 		return false
 	}
 	helper := r.names.Helper(name)

@@ -36,6 +36,8 @@ type Plan struct {
 	// Secured is set if it reads a table with row-level security. Settings names, in order, those that its policies read.
 	Secured  bool
 	Settings []string
+	// MayBeDefinedUnseen is set if a function may leave one of those empty where it was missing.
+	MayBeDefinedUnseen bool
 	// Reads holds, if so, the tables that they depend on, and a name alone for each table and view.
 	Reads Footprint
 	// Named is the tables of Reads, kept even if results cannot be cached.
@@ -103,6 +105,8 @@ type resolver struct {
 
 	restrictions map[secured]restriction
 	helpers      []helperCall
+	// aside goes through the policies that the role is not under. It is its own aside.
+	aside *resolver
 	// These are set once the statement is seen to compute with such a value.
 	timeOfDay, date bool
 }

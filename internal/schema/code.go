@@ -21,6 +21,8 @@ type Code struct {
 	// Operators and Attributes name the impure operators, and the impure functions that
 	// take one argument, and so can be called as if they were columns.
 	Operators, Attributes map[string]bool
+	// Defines names the custom settings that a function sets for as long as it runs.
+	Defines map[string]bool
 }
 
 // ReshapedBy reports whether running code of a grade may end in DDL or a changed setting.

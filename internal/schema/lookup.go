@@ -43,7 +43,7 @@ func (l *LookUp) foundFurtherReach() { l.scope.snapshot.cache.opts.FoundFurtherR
 func (l *LookUp) Code() Code {
 	return remembered(l, &l.scope.snapshot.code, l.scope.Database(), func(q *Inquiry, catalog Catalog) (Code, int) {
 		code := catalog.Code(q)
-		return code, 64 * (len(code.Operators) + len(code.Attributes) + len(code.OnlyByName))
+		return code, 64 * (len(code.Operators) + len(code.Attributes) + len(code.OnlyByName) + len(code.Defines))
 	})
 }
 

@@ -44,11 +44,11 @@ func (c *Cache) NoteRoundTrip(took time.Duration) {
 // NoteSettings takes the names of settings that a statement may have set.
 func (c *Cache) NoteSettings(names ...string) { c.settings.add(names...) }
 
-// NoteLasting takes the name of a setting that a statement has set for the rest of its session.
+// NoteLasting takes the name of a setting that a statement has set for the rest of its session. "" stands for any.
 func (c *Cache) NoteLasting(name string) { c.lasting.add(name) }
 
 // HasLasted reports whether that may ever have happened in the pool.
-func (c *Cache) HasLasted(name string) bool { return c.lasting.mayHave(name) }
+func (c *Cache) HasLasted(name string) bool { return c.lasting.mayHave(name) || c.lasting.mayHave("") }
 
 // HasTime reports whether a call can spare the time for a light query on its connection.
 func (r *Reader) HasTime(ctx context.Context) bool {

@@ -27,7 +27,7 @@ const maxRoutineStatements = 64
 // ParseRoutine reads the key of a body. It returns nil for one that has anything else in it.
 func ParseRoutine(d Dialect, key string) *Routine {
 	tokens, flaw := Tokenize(d, key)
-	if flaw != Sound || len(tokens) == 0 {
+	if flaw != Sound || len(tokens) == 0 || tokens.Has("EXECUTE") {
 		return nil
 	}
 	r := routineParser{parser: parser{Tree: &Tree{Dialect: d, Tokens: tokens}}, key: key}
@@ -100,6 +100,9 @@ func (r *routineParser) spells(s Span, texts ...string) bool {
 }
 
 func (r *routineParser) result(s Span) bool {
+	if r.at(s.Start).Is("QUERY") {
+		return r.add("", Span{s.Start + 1, s.End})
+	}
 	kind := ReturnsOther
 	switch {
 	case r.spells(s), r.spells(s, "NEW"), r.spells(s, "NULL"), r.spells(s, "COALESCE", "(", "NEW", ",", "OLD", ")"):

@@ -102,6 +102,8 @@ UNION ALL SELECT 'type', '' WHERE EXISTS (SELECT FROM callable f, LATERAL (
 		OR (SELECT contypid <> 0 FROM pg_catalog.pg_constraint WHERE tableoid = classid AND oid = objid)))
 	OR EXISTS (SELECT FROM pg_catalog.pg_constraint WHERE contypid >= 16384 AND ` + pgVaries("conbin") + `)
 UNION ALL SELECT 'operator', oprname::text FROM pg_catalog.pg_operator WHERE oid >= 16384 AND ` + pgImpure("oprcode::oid") + `
+UNION ALL SELECT 'defines', pg_catalog.lower(pg_catalog.split_part(setting, '=', 1)) FROM impure, pg_catalog.unnest(proconfig) setting
+	WHERE setting ~ '^[^=]*[.]'
 UNION ALL SELECT 'attribute', proname::text FROM impure WHERE ` + pgTakesOne
 
 // Code implements [schema.Catalog].
@@ -119,7 +121,7 @@ func (catalog) Code(q *schema.Inquiry) schema.Code {
 	if code.Implicit = implicit.grade(); code.Unsurveyed {
 		return code
 	}
-	code.Operators, code.Attributes = map[string]bool{}, map[string]bool{}
+	code.Operators, code.Attributes, code.Defines = map[string]bool{}, map[string]bool{}, map[string]bool{}
 	callable, hidden := map[string]bool{}, false
 	for _, r := range q.Rows(2, pgSurvey) {
 		switch r[0] {
@@ -131,6 +133,8 @@ func (catalog) Code(q *schema.Inquiry) schema.Code {
 			code.ReadsWrite, callable[r[1]] = true, true
 		case "type":
 			code.TypesRunCode = true
+		case "defines":
+			code.Defines[r[1]] = true
 		case "operator":
 			code.Operators[r[1]] = true
 		default:

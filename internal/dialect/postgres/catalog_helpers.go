@@ -98,7 +98,7 @@ const pgHomes = `SELECT kind, word::text, nspname::text FROM %s n, pg_catalog.un
 		UNION SELECT 'function' FROM pg_catalog.pg_proc WHERE proname = word AND pronamespace = n.oid) found (kind) ORDER BY place`
 
 // qualify writes into a body's queries the schema that each bare name has under a search path, for the role with the given OID.
-// It reports whether any is not built in.
+// It reports whether there are any.
 func qualify(q *schema.Inquiry, reading *schema.Reading, path, role string) (named, ok bool) {
 	var all []string
 	for _, tree := range reading.Queries {
@@ -127,12 +127,12 @@ func qualify(q *schema.Inquiry, reading *schema.Reading, path, role string) (nam
 				return false, false
 			}
 			if found[0] != "pg_catalog" || bare.kind == "table" {
-				named, prefixes[bare.token] = true, `"`+strings.ReplaceAll(found[0], `"`, `""`)+`".`
+				prefixes[bare.token] = `"` + strings.ReplaceAll(found[0], `"`, `""`) + `".`
 			}
 		}
 		reading.Queries[i] = withPrefixes(tree, prefixes)
 	}
-	return named, true
+	return true, true
 }
 
 func withPrefixes(tree *syntax.Tree, prefixes map[int]string) *syntax.Tree {

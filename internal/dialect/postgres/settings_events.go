@@ -20,7 +20,7 @@ var unfollowed = words.Set("datestyle default_text_search_config idle_session_ti
 
 // newSetting returns what is known of a setting by its name alone, which is in lower case or empty.
 func newSetting(name string, local bool) connstate.Setting {
-	return connstate.Setting{Name: name, Local: local, Scope: !isPlainSetting(name), Custom: strings.Contains(name, ".")}
+	return connstate.Setting{Name: name, Local: local, Scope: !isPlainSetting(name), Custom: name == "" || strings.Contains(name, ".")}
 }
 
 // setTo returns the event of a setting whose value is known. It keeps the value only if that is all there is to know.

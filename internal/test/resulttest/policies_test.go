@@ -88,7 +88,8 @@ func (f *fixture) request(settings []string, steps func(*fixture)) {
 func (s secured) as(tenant int) []string {
 	id := []string{uuidOne, uuidTwo}[tenant-1]
 	return ddl("SET LOCAL ROLE "+s.roles[0], fmt.Sprintf(`SELECT set_config('app.tenant', '%[1]d', true), set_config('app.org', '%[2]s', true),
-		set_config('app.slug', 't%[1]d', true), set_config('request.jwt.claims', '{"sub": "%[2]s"}', true)`, tenant, id))
+		set_config('app.slug', 't%[1]d', true), set_config('app.tenants', '{%[1]d,9}', true),
+		set_config('request.jwt.claims', '{"sub": "%[2]s"}', true)`, tenant, id))
 }
 
 // keepsApart leaves a result for each of two requests, and checks that those differ.
@@ -133,11 +134,14 @@ func TestEachTenantIsServedItsOwnRows(t *testing.T) {
 		"either of two":   {ddl(policy(byTenant), "CREATE POLICY q ON docs FOR SELECT USING (hidden)"), false, false},
 		"an admin's flag": {ddl(policy(byTenant + " OR current_setting('app.admin', true) = 'on'")), false, false},
 		"another role's":  {ddl(policy(byTenant), "CREATE POLICY q ON docs TO {1} USING (random() > 0)", "CREATE POLICY w ON docs FOR INSERT WITH CHECK (now() IS NOT NULL)"), true, false},
+		"an array":        {ddl(policy("tenant = ANY (current_setting('app.tenants')::int[])")), true, false},
 		"a membership":    {ddl(policy(byTenant + " OR pg_has_role('{1}', 'member')")), false, false},
 		"claims":          {ddl(policy("org = (SELECT auth.uid())")), false, false},
 		"members":         {ddl(policy(fmt.Sprintf(member, "current_setting('app.org')::uuid"))), false, true},
 		"secured members": {ddl(policy("tenant IN (SELECT tenant FROM members)"), "ALTER TABLE members ENABLE ROW LEVEL SECURITY",
 			"CREATE POLICY m ON members USING (person = auth.uid())"), false, true},
+		"a set of rows": {ddl(`CREATE FUNCTION mine() RETURNS SETOF int STABLE LANGUAGE plpgsql
+			AS 'BEGIN RETURN QUERY SELECT tenant FROM members WHERE person = auth.uid(); END'`, policy("tenant IN (SELECT mine())")), false, true},
 		"a definer's path": {ddl("ALTER TABLE members SET SCHEMA auth", "CREATE VIEW members AS TABLE auth.members",
 			`CREATE FUNCTION is_member(wanted int) RETURNS bool STABLE SECURITY DEFINER SET search_path = auth LANGUAGE sql
 				AS 'SELECT count(*) > 0 FROM members WHERE tenant = wanted AND person = uid()'`, policy("is_member(tenant)")), false, true},
@@ -218,6 +222,12 @@ func TestAPolicyThatIsNotUnderstoodIsNamed(t *testing.T) {
 		{fmt.Sprintf(helper, "STABLE LANGUAGE sql", "SELECT extract(year FROM now())::int"), "tenant < f()", "reads the clock"},
 		{fmt.Sprintf(helper, "STABLE LANGUAGE sql SET work_mem = '1MB'", "SELECT 1"), "tenant = f()", "not simple"},
 		{fmt.Sprintf(helper, "STABLE LANGUAGE plpgsql", "DECLARE n int; BEGIN EXECUTE 'SELECT 1' INTO n; RETURN n; END"), "tenant = f()", "not simple"},
+		{"CREATE FUNCTION f() RETURNS SETOF int STABLE LANGUAGE plpgsql AS $$ BEGIN RETURN QUERY EXECUTE 'SELECT 1'; END $$", "tenant IN (SELECT f())", "not simple"},
+		{ // under the outer function's path, the inner one calls a namesake of what is built in
+			"CREATE FUNCTION auth.abs(varchar) RETURNS int STABLE LANGUAGE sql AS $$ SELECT current_setting('app.tenant')::int $$;" +
+				"CREATE FUNCTION g() RETURNS int STABLE LANGUAGE plpgsql AS $$ BEGIN RETURN abs('1'::varchar); END $$;" +
+				fmt.Sprintf(helper, "STABLE LANGUAGE sql SET search_path = auth", "SELECT public.g()"), "tenant = f()", "not simple",
+		},
 		{fmt.Sprintf(helper, "LANGUAGE sql", "DELETE FROM members WHERE false; SELECT 1"), "tenant = f()", "not simple"},
 	} {
 		t.Run(c.condition+c.setUp, func(t *testing.T) {
@@ -255,6 +265,33 @@ func TestAnEmptySettingIsNotAMissingOne(t *testing.T) {
 	s.request(s.as(1), func(f *fixture) { f.warm(readDocs) })
 	s.warm(readDocs)
 	dbtest.Equal(t, "rows once it is empty", dbtest.Text(t, s.db, readDocs), "")
+}
+
+func TestAFunctionsOwnSettingLeavesItEmpty(t *testing.T) {
+	s := openSecured(t, policy("current_setting('app.tenant', true) IS NULL"), "CREATE FUNCTION f() RETURNS int STABLE LANGUAGE sql AS 'SELECT 1'")
+	dbtest.Exec(t, dbtest.Open(t, "pgx", testserver.AsSuperuser(t, s.dsn)), "ALTER FUNCTION f SET app.tenant = 1")
+	s.set("SET ROLE " + s.roles[0])
+	s.read(readDocs)
+	s.set("SELECT f()")
+	s.read(readDocs)
+	s.set("SET app.tenant = 1")
+	s.warm(readDocs)
+}
+
+func TestADeferredTriggerHasTheLastWordOnASetting(t *testing.T) {
+	s := openSecured(t, policy(byTenant), "CREATE TABLE log (n int)", "GRANT ALL ON log TO PUBLIC",
+		"CREATE FUNCTION late() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN PERFORM set_config('app.tenant', '2', false); RETURN NULL; END $$",
+		"CREATE CONSTRAINT TRIGGER late AFTER INSERT ON log INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION late()")
+	s.set("SET ROLE "+s.roles[0], "SET app.tenant = 1")
+	s.warm(readDocs)
+	s.request(ddl("INSERT INTO log VALUES (1)", "SET app.tenant = 1"), func(*fixture) {})
+	s.warm(readDocs)
+}
+
+func TestPoliciesMayLeadToEachOther(t *testing.T) {
+	s := openSecured(t, "CREATE POLICY p ON docs TO {0} USING (tenant IN (SELECT tenant FROM members))", "ALTER TABLE members ENABLE ROW LEVEL SECURITY",
+		"CREATE POLICY m ON members TO {1} USING (tenant IN (SELECT tenant FROM docs))")
+	s.warm(readDocs)
 }
 
 // label is an argument that pgx gets by its Value.
@@ -325,7 +362,8 @@ var unknownSetting = driver.Outcome{Status: driver.Bypassed, Reason: "unknown_se
 
 // Behind a transaction pooler, the next statement may run in a session that another client has left with its own tenant.
 func TestBehindAPoolerOnlyATransactionsOwnSettingsCount(t *testing.T) {
-	direct := openSecured(t, policy(byTenant+" OR current_setting('app.admin', true) = 'on'"))
+	direct := openSecured(t, policy(byTenant+" OR current_setting('app.admin', true) = 'on'"),
+		"CREATE FUNCTION opaque() RETURNS void LANGUAGE plpgsql AS $$ BEGIN EXECUTE 'RESET app.other'; END $$")
 	s := secured{openDSN(t, postgres, testserver.NewPlainPgBouncer(t, 2).DSN(direct.dsn), inTransactions), direct.roles}
 	s.bare, s.oracle = direct.bare, direct.bare
 	s.keepsApart(readDocs, s.as(1), s.as(2))
@@ -337,10 +375,16 @@ func TestBehindAPoolerOnlyATransactionsOwnSettingsCount(t *testing.T) {
 	s.refused(unknownSetting.Reason, readDocs)
 	s.request(s.as(1), func(f *fixture) { f.hit(readDocs) })
 
-	dbtest.Exec(t, two, "SET app.admin = 'on'")
-	inner, _ := s.begin(nil)
-	inner.exec(s.as(1)...)
-	inner.refused(unknownSetting.Reason, readDocs)
+	for _, text := range []string{"SET app.admin = ''", "DO 'BEGIN END'", "SELECT opaque()", "SELECT set_config('app' || '.admin', '', false)"} {
+		fresh := secured{openDSN(t, postgres, s.dsn, inTransactions), s.roles}
+		fresh.bare, fresh.oracle = direct.bare, direct.bare
+		fresh.keepsApart(readDocs, s.as(1), s.as(2))
+		fresh.exec(text)
+		inner, tx := fresh.begin(nil)
+		inner.exec(s.as(1)...)
+		inner.refused(unknownSetting.Reason, readDocs)
+		dbtest.Check(t, tx.Rollback())
+	}
 }
 
 type tenantKey struct{}

@@ -90,6 +90,7 @@ func TestNoUpdateIsLostBesideOutsideWriters(t *testing.T) {
 						f.within(f.plain(), func(f *fixture) { f.outcome(readCounter) })
 					}
 					once(f.bare)
+					once(f.db)
 					var writers sync.WaitGroup
 					for _, db := range []*sql.DB{f.db, f.db, f.bare} {
 						writers.Go(func() {

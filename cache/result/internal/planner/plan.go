@@ -26,8 +26,9 @@ type Plan struct {
 	Reads   freshness.Reads
 	Uses    []footprint.Use
 	// Secured is set if it is under row-level security, whose policies read Settings.
-	Secured  bool
-	Settings []string
+	Secured            bool
+	Settings           []string
+	MayBeDefinedUnseen bool
 	// Tables is what it reads, even if it is refused.
 	Tables []schema.Table
 	Basis  *store.Basis // nil if refused
@@ -62,7 +63,7 @@ func (p *Planner) make(sh *Shape, scope *schema.Scope, now time.Duration) *Plan 
 	plan := &Plan{
 		scope: scope.ID(), Generation: scope.Generation(), Refusal: resolved.Refusal, Tables: resolved.Named,
 		Reads: changes.TrackReads(resolved.Reads, resolved.Uses), Uses: resolved.Uses, Expiries: resolved.Expiries, Freedoms: resolved.Freedoms,
-		Secured: resolved.Secured, Settings: resolved.Settings, Setter: resolved.Setter,
+		Secured: resolved.Secured, Settings: resolved.Settings, MayBeDefinedUnseen: resolved.MayBeDefinedUnseen, Setter: resolved.Setter,
 		Acts: resolved.Acts, Writes: changes.Track(resolved.Writes), Sets: resolved.Sets, Keys: resolved.Keys, Returns: resolved.Returning,
 	}
 	if plan.Shown = plan.Writes; resolved.Writes.All {
