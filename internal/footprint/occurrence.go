@@ -72,6 +72,9 @@ func (r *resolver) newScope(tree *syntax.Tree, via origin) *scope {
 			if o.rel == nil || o.rel.Coarse {
 				return nil
 			}
+			if via.policy != nil && block == tree.Root {
+				o.keys = slices.Clone(via.policy.keys)
+			}
 			s.occurrences, s.bySource[source] = append(s.occurrences, o), o
 		}
 	}

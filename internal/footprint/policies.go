@@ -32,19 +32,31 @@ type rights struct {
 	folded bool
 }
 
-// restrict takes in a table's policies, once for each way in which it is reached.
+// restrict takes in a table's policies for all its rows, once for each way in which it is reached.
 func (r *resolver) restrict(rel *schema.Relation, via origin) restriction {
 	key := secured{rel.Table, via.rights}
-	if known, found := r.restrictions[key]; found {
-		return known
+	if _, found := r.restrictions[key]; !found {
+		r.restrictions[key] = restriction{columns: allColumns} // for a policy that leads back to its table
+		r.restrictions[key] = r.restrictRows(rel, nil, via)
 	}
-	r.Secured, r.restrictions[key] = true, restriction{columns: allColumns} // for a policy that leads back to its table
-	if r.Acts {
-		r.refuseFor(RowSecurity, "")
-		r.runsPolicies(rel)
-		return r.restrictions[key]
-	}
+	return r.restrictions[key]
+}
 
+// restrictOccurrence carries the keys of the statement's own occurrences on into the tables that the policies read.
+func (r *resolver) restrictOccurrence(o *occurrence, via origin) restriction {
+	if len(o.keys) == 0 || !via.direct {
+		return r.restrict(o.rel, via)
+	}
+	return r.restrictRows(o.rel, o.keys, via)
+}
+
+// restrictRows is for the rows that some keys confine. It leaves those keys out of what it returns.
+func (r *resolver) restrictRows(rel *schema.Relation, keys []Confinement, via origin) restriction {
+	if r.Secured = true; r.Acts {
+		r.refuse(RowSecurity)
+		r.runsPolicies(rel)
+		return restriction{columns: allColumns}
+	}
 	var all restriction
 	var permitted [][]Confinement
 	for _, policy := range rel.Security.Policies {
@@ -52,7 +64,7 @@ func (r *resolver) restrict(rel *schema.Relation, via origin) restriction {
 			r.noteSettingsOf(rel, via)
 			continue
 		}
-		one := r.policy(&policy, rel, via)
+		one := r.policy(&policy, rel, keys, via)
 		if all.columns.merge(one.columns); policy.Restrictive {
 			all.keys = append(all.keys, one.keys...)
 		} else {
@@ -62,7 +74,7 @@ func (r *resolver) restrict(rel *schema.Relation, via origin) restriction {
 	if all.keys = append(all.keys, common(permitted)...); via.otherRole {
 		all.keys = nil
 	}
-	r.restrictions[key] = all
+	all.keys = slices.DeleteFunc(all.keys, func(c Confinement) bool { return slices.Contains(keys, c) })
 	return all
 }
 
@@ -97,8 +109,8 @@ var policyFaults = map[Reason]string{
 	NotUnderstood:    "is not understood",
 }
 
-func (r *resolver) policy(policy *schema.Policy, rel *schema.Relation, via origin) restriction {
-	one, earlier := restriction{columns: allColumns}, r.Refusal
+func (r *resolver) policy(policy *schema.Policy, rel *schema.Relation, keys []Confinement, via origin) restriction {
+	one, earlier := restriction{allColumns, keys}, r.Refusal
 	r.Refusal = ""
 	if policy.Condition == nil {
 		r.refuse(NotUnderstood)

@@ -119,7 +119,8 @@ type origin struct {
 	written, included bool
 	rights
 
-	// reading is set for a query of a policy or of its helper. policy takes what a policy itself says of its table.
+	// reading is set for a query of a policy or of its helper. policy is set for the former. It has the keys of
+	// the rows that the policy is asked about, and takes what the policy itself says of them.
 	reading *schema.Reading
 	policy  *restriction
 
@@ -168,6 +169,7 @@ func (r *resolver) statement(s *Analysis, via origin) {
 		r.widen(Worst(r.rules, &r.code, s.Writes || via.written, true), "a part of it is not understood")
 	}
 	var columns []schema.Column
+	var underPolicies []*schema.Relation
 	var scope *scope
 	if (r.Refusal == "" || s.Writes) && !via.written {
 		scope = r.newScope(s.tree, via)
@@ -179,7 +181,7 @@ func (r *resolver) statement(s *Analysis, via origin) {
 			return
 		}
 		if r.relation(rel, visit{t.Name, t.Written || via.written, via.included, via.rights}); rel.Security != nil {
-			r.restrict(rel, via)
+			underPolicies = append(underPolicies, rel)
 		}
 		switch isCommand := s.tree != nil && s.tree.Command != nil; {
 		case t.Written && isCommand:
@@ -218,6 +220,10 @@ func (r *resolver) statement(s *Analysis, via origin) {
 		r.addChanges(scope, via)
 	case r.Refusal == "":
 		r.addUses(scope, via)
+		return
+	}
+	for _, rel := range underPolicies {
+		r.restrict(rel, via)
 	}
 }
 

@@ -34,7 +34,7 @@ func (r *resolver) addUses(s *scope, via origin) {
 		}
 		keys := o.keys
 		if o.rel.Security != nil {
-			restricted := r.restrict(o.rel, via)
+			restricted := r.restrictOccurrence(o, via)
 			o.use(restricted.columns, filters)
 			keys = slices.Concat(keys, restricted.keys)
 		}
