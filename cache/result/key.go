@@ -69,6 +69,9 @@ func (r *read) makeKey() Reason {
 		r.text = withoutTrace(r.text, r.call.Scanned)
 	}
 	args := r.call.Args
+	if len(r.shape.Lists) > 0 {
+		args = r.sortLists(args)
+	}
 	if len(r.plan.Expiries) > 0 {
 		var standIn driver.Value
 		if r.moment, standIn = r.findMoment(); standIn != nil {

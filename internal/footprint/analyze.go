@@ -98,4 +98,7 @@ func (s *Analysis) readStatement(tree *syntax.Tree, rules Rules) {
 	if rules.Inspect(s, tree); len(s.Tables) == 0 {
 		s.Refuse(NoTables) // most likely a check that the database is there
 	}
+	if s.Refusal == "" {
+		s.Lists = findLists(tree)
+	}
 }
