@@ -7,7 +7,7 @@ import (
 	"github.com/cachingsql/cachingsql/internal/footprint"
 )
 
-// returning reads from an UPDATE's RETURNING rows which keys it has written. Until they
+// returning reads from a write's RETURNING rows which keys it has written. Until they
 // have come, the write counts for all that its text allows. The zero value is idle.
 type returning struct {
 	plan   *planner.Plan

@@ -22,7 +22,7 @@ func (r *resolver) addChanges(s *scope, via origin) {
 		case syntax.Update:
 			w.event, w.before = schema.Update, o.keys
 			w.columns, w.after = s.assigned(o, o.block.Set, s.rows)
-			w.after, w.returned = append(w.after, without(w.before, w.columns)...), r.returned(s, o)
+			w.after, w.returned = append(w.after, without(w.before, w.columns)...), r.returned(s, o, nil)
 			r.write(w)
 		case syntax.Delete:
 			w.event, w.before = schema.Delete, o.keys
@@ -44,7 +44,9 @@ func (r *resolver) insert(s *scope, o *occurrence, w rowWrite) {
 	} else {
 		named, w.after = s.inserted(o)
 	}
-	inserted := r.write(w)
+	stored := w
+	stored.returned = r.returned(s, o, w.after)
+	inserted := r.write(stored)
 	if w.replaces || o.rel.Effects.Replaces {
 		for _, before := range conflicts(o.rel, nil, named, inserted) {
 			r.write(rowWrite{rel: o.rel, event: schema.Delete, before: before, replaces: true, cause: "the rows that it replaces"})
@@ -107,7 +109,7 @@ func (s *scope) bareColumn(o *occurrence, e *syntax.Expr) *schema.Column {
 	return columnOf(s.tree.Dialect, o.rel, s.tree.Name(e).Last())
 }
 
-// inserted returns the columns that an INSERT names, and the keys of its VALUES.
+// inserted returns the columns that an INSERT names, and the keys of its values.
 func (s *scope) inserted(o *occurrence) (named Columns, keys []Confinement) {
 	insertion := o.block.Insertion
 	var columns []*schema.Column
@@ -125,22 +127,45 @@ func (s *scope) inserted(o *occurrence) (named Columns, keys []Confinement) {
 			named.add(o.rel.Columns[i].Name)
 		}
 	}
+	rows := s.insertedRows(insertion)
 	// A list that leaves out hidden or generated columns, or has another in it, is not matched up.
-	isOddRow := func(row *syntax.Expr) bool { return row.Kind != syntax.Group || len(row.Args) != len(columns) }
+	isOddRow := func(row []*syntax.Expr) bool { return len(row) != len(columns) }
 	// The parser keeps a list of partitions in Other, and so may have taken it for the columns.
-	if len(insertion.Rows) == 0 || slices.ContainsFunc(insertion.Rows, isOddRow) || s.tree.In(o.block.Span).Has("OVERRIDING", "PARTITION") {
+	if len(rows) == 0 || slices.ContainsFunc(rows, isOddRow) || s.tree.In(o.block.Span).Has("OVERRIDING", "PARTITION") {
 		return allColumns, nil
 	}
 	for i, column := range columns {
-		values := make([]*syntax.Expr, len(insertion.Rows))
-		for j, row := range insertion.Rows {
-			values[j] = row.Args[i]
+		values := make([]*syntax.Expr, len(rows))
+		for j, row := range rows {
+			values[j] = row[i]
 		}
 		if key, ok := s.stored(column, values, s.rows); ok {
 			keys = append(keys, Confinement{column.Name, key})
 		}
 	}
 	return named, keys
+}
+
+// insertedRows returns the items of each row of VALUES, or else the select list that all rows come from.
+func (s *scope) insertedRows(insertion *syntax.Insertion) (rows [][]*syntax.Expr) {
+	for _, row := range insertion.Rows {
+		if row.Kind != syntax.Group {
+			return nil
+		}
+		rows = append(rows, row.Args)
+	}
+	// Grouping may put NULL in a constant's place.
+	if query := insertion.Query; query != nil && query.Verb == syntax.Select && len(query.GroupBy) == 0 {
+		var items []*syntax.Expr
+		for _, output := range query.Output {
+			if s.mayExpand(output.Expr) {
+				return nil
+			}
+			items = append(items, output.Expr)
+		}
+		rows = append(rows, items)
+	}
+	return rows
 }
 
 // assigned returns the columns that SET changes, and the keys that it gives them.

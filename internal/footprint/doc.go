@@ -24,8 +24,8 @@
 //
 // A column is confined by =, IN or = ANY with constants, in a top-level AND of a WHERE or an ON, or
 // by an equi-join to such a column. A write's values come from its own filter, its SET, its VALUES
-// and an update's RETURNING. RETURNING counts once the caller has read all its rows, or the only
-// row of an update by a unique key.
+// or select list, and its RETURNING. RETURNING counts once the caller has read all its rows, or the only
+// row of a single insert or of an update by a unique key.
 //
 // The tests combine, so an UPDATE that sets every column spares a list that neither held the row
 // nor matches its new values. A row that was found by a unique key survives any plain INSERT.

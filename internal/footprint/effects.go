@@ -82,7 +82,9 @@ func (r *resolver) write(w rowWrite) (stored []Confinement) {
 	r.rowWrites = append(r.rowWrites, given)
 	moves, before, after := w.moves(Columns{}), w.before, w.after
 	if !slices.ContainsFunc(bodies, maySkipOutput) {
-		before, after = slices.Concat(before, without(w.returned, w.columns)), slices.Concat(after, w.returned)
+		if after = slices.Concat(after, w.returned); w.event == schema.Update {
+			before = slices.Concat(before, without(w.returned, w.columns))
+		}
 	}
 	digest := w.rel.Digest()
 	for _, table := range effects.Tables {

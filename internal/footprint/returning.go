@@ -7,28 +7,30 @@ import (
 	"github.com/cachingsql/cachingsql/internal/syntax"
 )
 
-// Returning says what an UPDATE's own rows tell of the rows that it has written.
+// Returning says what an UPDATE's or an INSERT's own rows tell of the rows that it has written.
 type Returning struct {
 	// Keys is set if some of the plan's keys take their values from them.
 	Keys bool
 	// pins, if set, are the keys that select its rows by a unique key.
 	pins []int
+	// single is set if it inserts one row.
+	single bool
 }
 
 // AtMostOne reports whether a call can return no second row, which QueryRow would never ask for.
 func (r *Returning) AtMostOne(v Values) bool {
-	return (&Use{Pins: r.pins, Joined: true}).foundAll(v, 1)
+	return r.single || (&Use{Pins: r.pins, Joined: true}).foundAll(v, 1)
 }
 
-// returned confines the rows that an UPDATE stores, by the columns that it returns.
-func (r *resolver) returned(s *scope, o *occurrence) (keys []Confinement) {
+// returned confines the rows that a write stores, by the columns that it returns, other than those that are known.
+func (r *resolver) returned(s *scope, o *occurrence, known []Confinement) (keys []Confinement) {
 	root := s.tree.Root
-	if !s.ownValues || o.block != root || len(root.From) > 1 || len(root.Output) == 0 || root.Verb != syntax.Update {
+	if !s.ownValues || o.block != root || len(root.From) > 1 || len(root.Output) == 0 {
 		return nil
 	}
 	for i := range o.rel.Columns {
 		column := &o.rel.Columns[i]
-		if column.Key.Form == schema.NoKey || len(keys) == maxConfinements || !isIndexed(o.rel, column.Name) {
+		if _, isKnown := keyOf(known, column.Name); isKnown || column.Key.Form == schema.NoKey || len(keys) == maxConfinements || !isIndexed(o.rel, column.Name) {
 			continue
 		}
 		if output := s.output(reference{o, column}); output != nil {
@@ -37,7 +39,7 @@ func (r *resolver) returned(s *scope, o *occurrence) (keys []Confinement) {
 			}
 		}
 	}
-	r.Returning = Returning{Keys: keys != nil, pins: s.pins()[o]}
+	r.Returning = Returning{Keys: keys != nil, pins: s.pins()[o], single: root.Verb == syntax.Insert && len(root.Insertion.Rows) == 1}
 	return keys
 }
 

@@ -64,7 +64,7 @@ func (catalog) Helper(q *schema.Inquiry, name schema.Name) (helper schema.Helper
 	if !ok {
 		return schema.Helper{}
 	}
-	helper.Reading, helper.NeedsCaller = reading, named && !(hasPath && helper.Definer)
+	helper.Reading, helper.NeedsCaller = reading, named && (!hasPath || !helper.Definer)
 	if len(reading.Queries) == 1 {
 		helper.Returns = strings.ToUpper(returns)
 	}

@@ -118,7 +118,7 @@ func (r *run) step() (changed string) {
 
 // try reports whether a write has changed rows. Many break a constraint.
 func (r *run) try(q dbtest.Querier, c call) bool {
-	if strings.HasPrefix(c.text, "UPDATE") && !r.generator.is(mysql) && r.sometimes(2) {
+	if mayReturn := strings.HasPrefix(c.text, "UPDATE") || (strings.HasPrefix(c.text, "INSERT") && !strings.Contains(c.text, "log")); mayReturn && !r.generator.is(mysql) && r.sometimes(2) {
 		return r.tryReturning(q, c)
 	}
 	result, err := q.ExecContext(r.ctx, r.sql(c.text), c.args...)

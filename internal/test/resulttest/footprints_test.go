@@ -206,6 +206,40 @@ func TestAnUpdateIsNarrowedByTheRowsThatItReturns(t *testing.T) {
 }
 
 // A write lasts until its RETURNING rows are closed.
+func TestAnInsertIsNarrowedByItsSelectListAndByTheRowsThatItReturns(t *testing.T) {
+	const ofAuthor = "SELECT id FROM posts WHERE author = 1 ORDER BY id"
+	eachSurvives(t, []pair{
+		{name: "returning", on: "psM", read: ofAuthor, setUp: ddl("CREATE INDEX by_author ON posts (author)"),
+			write: "INSERT INTO posts (id, author) VALUES (9, 1 + 1) RETURNING author"},
+		{name: "a select list", read: ofAuthor, write: "INSERT INTO posts (id, author) SELECT id + 10, 2 FROM users"},
+	})
+	eachChanges(t, []pair{
+		{name: "returning its author", on: "psM", read: ofAuthor, setUp: ddl("CREATE INDEX by_author ON posts (author)"),
+			write: "INSERT INTO posts (id, author) VALUES (8, 1 + 1), (9, 0 + 1) RETURNING author"},
+		{name: "an upsert that takes a row out", on: "ps", read: ofAuthor, setUp: ddl("CREATE INDEX by_author ON posts (author)"),
+			write: "INSERT INTO posts (id, author) VALUES (1, 1 + 1) ON CONFLICT (id) DO UPDATE SET author = 2 RETURNING author"},
+		{name: "a select list with its author", read: ofAuthor, write: "INSERT INTO posts (id, author) SELECT id + 10, 1 FROM users"},
+		{name: "a union", read: ofAuthor, write: "INSERT INTO posts (id, author) SELECT 8, 2 UNION SELECT 9, 1"},
+		{name: "stars", on: "p", read: ofAuthor, write: "INSERT INTO posts (id, author, gone) SELECT two.*, 2, none.* FROM (SELECT 9, 1) two, (SELECT) none"},
+	})
+}
+
+func TestCallsThatDifferInTheOrderOfAListShareAResult(t *testing.T) {
+	onEachEngine(t, func(t *testing.T, engine difftest.Engine) {
+		f := open(t, engine)
+		const twoLists = "SELECT sum(v) FROM a WHERE id IN (?, ?) AND v NOT IN (?, ?) AND v > ?"
+		f.warm(twoLists, 3, 1, 30, 20, 0)
+		f.hit(twoLists, 1, 3, 20, 30, 0)
+		f.miss(twoLists, 1, 20, 3, 30, 0)
+		f.miss(twoLists, 1, 3, 0, 20, 30)
+		if f.is(postgres) {
+			const usedTwice = "SELECT sum(v) FROM a WHERE id IN ($1, $2) AND id > $1"
+			f.warm(usedTwice, 1, 2)
+			f.miss(usedTwice, 2, 1)
+		}
+	})
+}
+
 func TestAWriteInProgressHoldsBackOnlyWhatItMayChange(t *testing.T) {
 	const byID, first = "SELECT v + 0 FROM a WHERE id = ?", "SELECT id, v FROM a ORDER BY id + 0 LIMIT 1"
 	for _, engine := range []difftest.Engine{postgres, sqlite} {

@@ -197,6 +197,8 @@ func (g generator) write() call {
 		insertP, insertP, insertP, insertC, insertC, insertC, insertC,
 		insertC+", ({id}, {id}, {n}, {s}, {n})",
 		"INSERT INTO c (id, k) VALUES ({id}, {n})",
+		"INSERT INTO c (id, k, s) SELECT {id}, {n}, {s} FROM p WHERE id = {id}",
+		"INSERT INTO c (id, k) VALUES ({id} + 0, {n} + 0), ({id} + 0, {n})",
 		"INSERT INTO c (id, pid, k) SELECT {id} + 0, id, k FROM p WHERE id = {id}",
 		"UPDATE {t} SET "+g.pick("v", "w", "k")+" = {n} WHERE id = {id}",
 		"UPDATE {t} SET "+g.pick("v", "w", "k")+" = {n} WHERE id = {id}",
