@@ -143,7 +143,7 @@ func (r *request) prepare(returnsRows bool) {
 	case v.boundElsewhere(r.call):
 		r.shape, r.refusal = keyless(r.shape.Unresolvable()), cmp.Or(r.refusal, reasonSessionState)
 	default:
-		if v.session.Shadowed && v.unknown != schema.ScopeChange && !v.findTemporaries(r.ctx, r.shape.Tables, mayAsk && r.conn.busy() == "") {
+		if v.session.Shadowed && v.unknown != schema.ScopeChange && !v.findTemporaries(r.ctx, r.shape.Tables, mayAsk && r.conn.unservable() == "") {
 			// The tables that they may hide reach at least as far, so the plan still serves a write.
 			r.refusal = cmp.Or(r.refusal, reasonNoCatalog)
 		}

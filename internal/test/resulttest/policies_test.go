@@ -219,7 +219,7 @@ func TestAPolicyThatIsNotUnderstoodIsNamed(t *testing.T) {
 		{"", "title <> current_schema", "a part of the session"},
 		{"", "EXISTS (SELECT FROM pg_roles)", "system_table"},
 		{fmt.Sprintf(helper, "IMMUTABLE LANGUAGE sql", "SELECT current_setting('app.tenant')::int"), "tenant = f()", "a part of the session"},
-		{fmt.Sprintf(helper, "STABLE LANGUAGE sql", "SELECT extract(year FROM now())::int"), "tenant < f()", "reads the clock"},
+		{fmt.Sprintf(helper, "STABLE LANGUAGE sql", "SELECT date_part('year', now())::int"), "tenant < f()", "reads the clock"},
 		{fmt.Sprintf(helper, "STABLE LANGUAGE sql SET work_mem = '1MB'", "SELECT 1"), "tenant = f()", "not simple"},
 		{fmt.Sprintf(helper, "STABLE LANGUAGE plpgsql", "DECLARE n int; BEGIN EXECUTE 'SELECT 1' INTO n; RETURN n; END"), "tenant = f()", "not simple"},
 		{"CREATE FUNCTION f() RETURNS SETOF int STABLE LANGUAGE plpgsql AS $$ BEGIN RETURN QUERY EXECUTE 'SELECT 1'; END $$", "tenant IN (SELECT f())", "not simple"},
