@@ -117,6 +117,17 @@ func TestRoundTripsOfARequestInATransaction(t *testing.T) {
 	}
 }
 
+func TestABeginAtAnotherLevelIsNotHeldBack(t *testing.T) {
+	t.Parallel()
+	s := newTenants(t)
+	db := openCounted(t, s.dsn, &inTransactions).DB
+	s.warm(db)
+	unsupported := &sql.TxOptions{Isolation: sql.LevelLinearizable}
+	_, want := s.outside.BeginTx(t.Context(), unsupported)
+	_, got := db.BeginTx(t.Context(), unsupported)
+	dbtest.Equal(t, "the error of a level that pgx lacks", fmt.Sprint(got), want.Error())
+}
+
 // recordingTracer notes some of the statements that pgx is given.
 type recordingTracer struct{ texts *[]string }
 
