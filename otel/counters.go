@@ -77,6 +77,9 @@ func poolReadings(s driver.Stats) []reading {
 		count("result.undecided", "{call}", s.ResultUndecided, "Compared hits that differed, for a reason that may be harmless."),
 		size("result.unmatched_names", "{name}", unmatched, "Names in the options' lists that match no table used so far."),
 
+		count("shadow.transaction_hits", "{call}", s.ShadowTransactionHits, "Reads in transactions that cache_transactions=on would serve."),
+		count("shadow.transaction_saved_microseconds", "us", uint64(s.ShadowTransactionTimeSaved.Microseconds()), "Time of those reads' queries."),
+
 		count("page.hits", "{access}", p.Hits, "Accesses that found their page in memory."),
 		count("page.misses", "{access}", p.Misses, "Accesses that waited for the file, or found nothing."),
 		count("page.evictions", "{page}", p.Evictions, "Pages put out of memory to make room."),
