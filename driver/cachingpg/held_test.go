@@ -128,6 +128,28 @@ func TestABeginAtAnotherLevelIsNotHeldBack(t *testing.T) {
 	dbtest.Equal(t, "the error of a level that pgx lacks", fmt.Sprint(got), want.Error())
 }
 
+func TestWhatASettingLeavesInTheSessionIsNotHeldBack(t *testing.T) {
+	t.Parallel()
+	s := newTenants(t)
+	db := openCounted(t, s.dsn, &inTransactions).DB
+	s.warm(db)
+	const left = "SELECT coalesce(current_setting('app.tenant', true), 'missing')"
+
+	// Even a local setting leaves an empty one behind, which a new connection lacks.
+	db.SetMaxIdleConns(0)
+	db.SetMaxIdleConns(1)
+	dbtest.Equal(t, "on a new connection", dbtest.Text(t, db, left), "missing")
+	dbtest.Check(t, s.begin(db, 1).Commit())
+	dbtest.Equal(t, "after a local setting", dbtest.Text(t, db, left), "")
+
+	for _, tenant := range []string{"1", "1", "2", "1"} {
+		tx := dbtest.Begin(t, db)
+		dbtest.Exec(t, tx, "SELECT set_config('app.tenant', $1, false)", tenant)
+		dbtest.Check(t, tx.Commit())
+		dbtest.Equal(t, "after a session's setting", dbtest.Text(t, db, left), tenant)
+	}
+}
+
 // recordingTracer notes some of the statements that pgx is given.
 type recordingTracer struct{ texts *[]string }
 

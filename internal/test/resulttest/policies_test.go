@@ -208,6 +208,22 @@ func TestOwnersAndViewsThatAreUnderAPolicy(t *testing.T) {
 	}
 }
 
+func TestAViewIsUnderItsOwnersPolicies(t *testing.T) {
+	s := openSecured(t, "CREATE POLICY p ON docs TO {1} USING (tenant IN (SELECT tenant FROM members))",
+		"CREATE VIEW owned AS "+readDocs, "GRANT SELECT ON owned TO PUBLIC", "GRANT CREATE ON SCHEMA public TO {1}", "ALTER VIEW owned OWNER TO {1}")
+	s.request(s.as(1), func(f *fixture) { f.warm("TABLE owned") })
+	s.exec("DELETE FROM members WHERE tenant = 2")
+	s.request(s.as(1), func(f *fixture) { f.miss("TABLE owned") })
+}
+
+func TestTenantsStayApartIfTheirRoleComesUnderAPolicyUnnoticed(t *testing.T) {
+	s := openSecured(t, policy(byTenant), "GRANT CREATE ON SCHEMA public TO {0}", "ALTER TABLE docs OWNER TO {0}")
+	s.request(s.as(1), func(f *fixture) { f.warm(readDocs) })
+	dbtest.Exec(t, s.bare, "ALTER TABLE docs FORCE ROW LEVEL SECURITY")
+	s.exec("UPDATE docs SET title = 'new'")
+	s.keepsApart(readDocs, s.as(1), s.as(2))
+}
+
 func TestAPolicyThatIsNotUnderstoodIsNamed(t *testing.T) {
 	const helper = "CREATE FUNCTION f() RETURNS int %s AS $$ %s $$"
 	for _, c := range []struct{ setUp, condition, why string }{
@@ -373,6 +389,9 @@ func TestBehindAPoolerOnlyATransactionsOwnSettingsCount(t *testing.T) {
 	dbtest.Exec(t, two, "SET app.tenant = 2")
 	s.via = one
 	s.refused(unknownSetting.Reason, readDocs)
+	dbtest.Exec(t, one, "BEGIN; SET LOCAL app.tenant = 1") // which leaves only the role in doubt
+	s.refused(unknownSetting.Reason, readDocs)
+	dbtest.Exec(t, one, "ROLLBACK")
 	s.request(s.as(1), func(f *fixture) { f.hit(readDocs) })
 
 	for _, text := range []string{"SET app.admin = ''", "DO 'BEGIN END'", "SELECT opaque()", "SELECT set_config('app' || '.admin', '', false)"} {
