@@ -24,6 +24,12 @@ func (v *evidence) bind(r *read) {
 	v.call = r.plan.Keys.Bind(v.call, r.call.Scanned, r.call.Args, r.conn.tenant...)
 }
 
+// beginFill comes just before the query of a miss is sent.
+func (r *read) beginFill(f *flight) {
+	r.conn.fill.begin(r, f)
+	r.conn.host.WillStore()
+}
+
 // begin starts a result with the given columns.
 func (v *evidence) begin(names []string) {
 	v.holder.Reset(&v.plan.Keys, names)

@@ -274,8 +274,7 @@ func (r *read) miss(run Runner, reason Reason) (driver.Rows, Outcome, error) {
 		r.cache.flights.leave(f, failed, nil)
 		return r.bypass(run, reasonNoCatalog)
 	}
-	r.conn.fill.begin(r, f)
-	r.conn.host.WillStore()
+	r.beginFill(f)
 	live, outcome, err := r.run(run, true)
 	if outcome.Status, outcome.Reason = Miss, reason; reason == reasonInvalidated && !isSkip(err) {
 		r.blame(culprit)

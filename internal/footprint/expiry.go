@@ -18,7 +18,20 @@ type Expiry struct {
 	Output *Output
 }
 
-// expiries is for a query whose rows are those of its join.
+// addExpiries takes in one of a read's queries. byRow is set if its rows are the result's, and those of its join.
+func (r *resolver) addExpiries(s *scope, byRow bool) {
+	if byRow {
+		r.Expiries = s.expiries()
+	}
+}
+
+// checkClock refuses a read that may depend on the time in a way that is not followed.
+func (r *resolver) checkClock(*Analysis) {
+	if r.timeOfDay && r.date {
+		r.refuse(Clock)
+	}
+}
+
 func (s *scope) expiries() []Expiry {
 	root := s.tree.Root
 	if root.Where == nil || root.Offset != nil || hasStrayEnd(s.tree.Tokens) {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/cachingsql/cachingsql/internal/connstate"
 	"github.com/cachingsql/cachingsql/internal/schema"
 )
 
@@ -27,41 +26,6 @@ type Filter interface {
 	Excludes(schemaName, table string) bool
 }
 
-// Plan is a statement in the light of a schema.
-type Plan struct {
-	// Refusal is empty if results can be cached.
-	Refusal Reason
-	// WhyRefused may say more.
-	WhyRefused string
-	// Secured is set if it reads a table with row-level security. Settings names, in order, those that its policies read.
-	Secured  bool
-	Settings []string
-	// MayBeDefinedUnseen is set if a function may leave one of those empty where it was missing.
-	MayBeDefinedUnseen bool
-	// Reads holds, if so, the tables that they depend on, and a name alone for each table and view.
-	Reads Footprint
-	// Named is the tables of Reads, kept even if results cannot be cached.
-	Named []schema.Table
-	// Uses narrows Reads.
-	Uses     []Use
-	Expiries []Expiry
-	Freedoms Freedoms
-
-	// Acts is set if it may write or lock something.
-	Acts   bool
-	Writes Footprint
-	// WhyAll says why Writes has every table. Shown holds those that it is known to have.
-	WhyAll    string
-	Shown     []schema.Table
-	Returning Returning
-	// Sets lists the settings that its triggers and functions may set.
-	Sets []connstate.Setting
-	// Setter is set if it is nothing but a call of that function.
-	Setter *schema.Setter
-
-	Keys Keys
-}
-
 // Resolve follows a statement through its views, cascades and code.
 func Resolve(s *Analysis, names Schema, rules Rules, filter Filter) Plan {
 	r := newResolver(names, rules, filter)
@@ -69,9 +33,7 @@ func Resolve(s *Analysis, names Schema, rules Rules, filter Filter) Plan {
 		r.Keys.Arguments = s.tree.Parameters.Count
 	}
 	r.statement(s, origin{direct: true})
-	if r.timeOfDay && r.date {
-		r.refuse(Clock)
-	}
+	r.checkClock(s)
 	if r.Named = r.Reads.Tables; r.Refusal != "" {
 		r.Reads, r.Uses, r.Expiries = Footprint{}, nil, nil
 	} else {

@@ -20,8 +20,8 @@ func (r *resolver) addUses(s *scope, via origin) {
 	if root := s.tree.Root; noRows == "" && len(root.OrderBy) > 0 && root.Offset == nil {
 		r.Keys.limit = s.limit()
 	}
-	if noRows == "" {
-		pins, r.Expiries = s.pins(), s.expiries()
+	if r.addExpiries(s, noRows == ""); noRows == "" {
+		pins = s.pins()
 	}
 	for _, o := range s.occurrences {
 		if o.rel.Kind != schema.Plain {
