@@ -22,8 +22,10 @@ func (r *resolver) addChanges(s *scope, via origin) {
 		case syntax.Update:
 			w.event, w.before = schema.Update, o.keys
 			w.columns, w.after = s.assigned(o, o.block.Set, s.rows)
+			kept, first := s.kept(o, w.after), len(r.Writes.Changes)
 			w.after, w.returned = append(w.after, without(w.before, w.columns)...), r.returned(s, o, nil)
 			r.write(w)
+			r.keep(first, kept)
 		case syntax.Delete:
 			w.event, w.before = schema.Delete, o.keys
 			r.write(w)
@@ -127,45 +129,30 @@ func (s *scope) inserted(o *occurrence) (named Columns, keys []Confinement) {
 			named.add(o.rel.Columns[i].Name)
 		}
 	}
-	rows := s.insertedRows(insertion)
+	values := s.insertedValues(o.block)
 	// A list that leaves out hidden or generated columns, or has another in it, is not matched up.
-	isOddRow := func(row []*syntax.Expr) bool { return len(row) != len(columns) }
 	// The parser keeps a list of partitions in Other, and so may have taken it for the columns.
-	if len(rows) == 0 || slices.ContainsFunc(rows, isOddRow) || s.tree.In(o.block.Span).Has("OVERRIDING", "PARTITION") {
+	if len(values) != len(columns) || s.tree.In(o.block.Span).Has("OVERRIDING", "PARTITION") {
 		return allColumns, nil
 	}
 	for i, column := range columns {
-		values := make([]*syntax.Expr, len(rows))
-		for j, row := range rows {
-			values[j] = row[i]
-		}
-		if key, ok := s.stored(column, values, s.rows); ok {
+		if key, ok := s.stored(column, values[i], s.rows); ok {
 			keys = append(keys, Confinement{column.Name, key})
 		}
 	}
 	return named, keys
 }
 
-// insertedRows returns the items of each row of VALUES, or else the select list that all rows come from.
-func (s *scope) insertedRows(insertion *syntax.Insertion) (rows [][]*syntax.Expr) {
-	for _, row := range insertion.Rows {
-		if row.Kind != syntax.Group {
-			return nil
-		}
-		rows = append(rows, row.Args)
+// insertedValues returns the feeders of each column that an INSERT fills, or nil.
+func (s *scope) insertedValues(insert *syntax.Statement) [][]feeder {
+	if query := insert.Insertion.Query; query != nil {
+		return s.feedersOf(query)
 	}
-	// Grouping may put NULL in a constant's place.
-	if query := insertion.Query; query != nil && query.Verb == syntax.Select && len(query.GroupBy) == 0 {
-		var items []*syntax.Expr
-		for _, output := range query.Output {
-			if s.mayExpand(output.Expr) {
-				return nil
-			}
-			items = append(items, output.Expr)
-		}
-		rows = append(rows, items)
+	values := &syntax.Statement{Verb: syntax.Values}
+	for _, row := range insert.Insertion.Rows {
+		values.Output = append(values.Output, syntax.Output{Expr: row})
 	}
-	return rows
+	return s.feedersOf(values)
 }
 
 // assigned returns the columns that SET changes, and the keys that it gives them.
@@ -183,7 +170,7 @@ func (s *scope) assigned(o *occurrence, list []syntax.Assignment, rows []namedRo
 			changed.add(column.Name)
 		}
 		if whole && set.Value != nil {
-			if key, ok := s.stored(targets[0], []*syntax.Expr{set.Value}, rows); ok {
+			if key, ok := s.stored(targets[0], []feeder{{Expr: set.Value, block: o.block}}, rows); ok {
 				keys = append(keys, Confinement{targets[0].Name, key})
 			}
 		}
@@ -215,19 +202,58 @@ func (s *scope) targets(o *occurrence, target *syntax.Expr) (columns []*schema.C
 }
 
 // stored returns the key of the values that are written to a column.
-func (s *scope) stored(column *schema.Column, values []*syntax.Expr, rows []namedRow) (key int, ok bool) {
+func (s *scope) stored(column *schema.Column, values []feeder, rows []namedRow) (key int, ok bool) {
 	if column.Key.Form == schema.NoKey {
 		return 0, false
 	}
-	if key, of, ok := s.rowKey(values[0], rows); ok && len(values) == 1 {
+	if key, of, ok := s.rowKey(values[0].Expr, rows); ok && len(values) == 1 && !values[0].array {
 		// Only a column that is just like its source is sure to keep the value as it is.
 		return key, of == column.Key && !of.ReplacesZero
 	}
-	operands := make([]Operand, len(values))
-	for i, value := range values {
-		if operands[i], ok = s.operand(value, column.Key.Form); !ok {
-			return 0, false
-		}
+	depth := 0
+	if column.Key.ReplacesNull { // which an outer join or a total may put in place of a list's value
+		depth = maxDerivation
+	}
+	operands, ok := s.listed(values, column.Key.Form, depth)
+	if !ok {
+		return 0, false
 	}
 	return s.keys.add(Key{Of: column.Key, Operands: operands, Stored: true})
+}
+
+// maxKept bounds the columns of one update that are looked at for keeping their value.
+const maxKept = 3
+
+// kept returns the columns that an UPDATE both selects by a constant and sets to one. Their keys are known if those are the same.
+func (s *scope) kept(o *occurrence, set []Confinement) (kept []Confinement) {
+	for _, after := range set {
+		before, isFiltered := keyOf(o.own, after.Column)
+		column := columnNamed(o.rel, after.Column)
+		if !isFiltered || !hasOneSpelling(column) || len(kept) == maxKept {
+			continue
+		}
+		pair := slices.Concat(s.keys.List[before].Operands, s.keys.List[after.Key].Operands)
+		if len(pair) != 2 || pair[0].Array || pair[1].Array {
+			continue
+		}
+		if key, ok := s.keys.add(Key{Of: column.Key, Operands: pair, Stored: true, IfSame: true}); ok {
+			kept = append(kept, Confinement{after.Column, key})
+		}
+	}
+	return kept
+}
+
+// keep notes such columns in the statement's own changes, from the given one on, unless a trigger may set them.
+func (r *resolver) keep(first int, kept []Confinement) {
+	for i := first; i < len(r.Writes.Changes); i++ {
+		c := &r.Writes.Changes[i]
+		if c.Cause != "" || c.Event != schema.Update || c.Columns.All {
+			continue
+		}
+		for _, column := range kept {
+			if key, isSet := keyOf(c.After, column.Column); isSet && r.Keys.List[key].Stored {
+				c.Kept = append(c.Kept, column)
+			}
+		}
+	}
 }

@@ -92,22 +92,53 @@ func hasPlainJoins(block *syntax.Statement) bool {
 
 func (s *scope) condition(c condition) {
 	for term := range syntax.Terms(c.Expr) {
-		switch {
+		switch query := s.soughtIn(term); {
+		case query != nil:
+			s.inSubquery(c, term.Args[0], query)
 		case term.Kind == syntax.In && !term.Negated && term.Args[1].Kind == syntax.Group:
-			s.oneOf(c, term.Args[0], term.Args[1].Args)
-		case term.Kind == syntax.Comparison && (s.tree.Operator(term) == "=" || s.tree.Operator(term) == "=="):
+			s.oneOf(c, term.Args[0], plainFeeders(term.Args[1].Args, c.block))
+		case s.isEquality(term):
 			s.equals(c, term.Args[0], term.Args[1])
 			s.equals(c, term.Args[1], term.Args[0])
+		default:
+			s.exists(c, term)
 		}
 	}
+	s.enterSubqueries(c, c.Expr)
+}
+
+func (s *scope) isEquality(e *syntax.Expr) bool {
+	return e.Kind == syntax.Comparison && (s.tree.Operator(e) == "=" || s.tree.Operator(e) == "==")
+}
+
+func plainFeeders(items []*syntax.Expr, block *syntax.Statement) (feeders []feeder) {
+	for _, item := range items {
+		feeders = append(feeders, feeder{Expr: item, block: block})
+	}
+	return feeders
+}
+
+// targetsOf is target, but also looks into a derived table.
+func (s *scope) targetsOf(c condition, e *syntax.Expr) []reference {
+	if to, ok := s.target(c, e); ok {
+		return []reference{to}
+	}
+	source, block := s.derivedSource(e.Unwrapped(), c.block)
+	if block != c.block || (c.only != nil && c.only != source) {
+		return nil
+	}
+	return s.columnsBehind(s.behind(e, c.block), 0)
 }
 
 // target returns the column that an expression is, if the condition can confine it.
 func (s *scope) target(c condition, e *syntax.Expr) (reference, bool) {
 	to, ok := s.resolve(e, c.block)
-	// In a subquery, a bare name in ON may be an outer table's, though a later join has it too.
-	maybeOuter := c.Expr != c.block.Where && c.block.Parent != nil && isBare(e)
-	return to, ok && c.confines(to.occurrence) && to.column.Key.Form != schema.NoKey && !maybeOuter
+	return to, ok && c.confines(to.occurrence) && to.column.Key.Form != schema.NoKey && !c.mayBeOuter(e)
+}
+
+// mayBeOuter reports whether a name is a bare one in a subquery's ON. It may be an outer table's, though a later join has it too.
+func (c condition) mayBeOuter(e *syntax.Expr) bool {
+	return c.Expr != c.block.Where && c.block.Parent != nil && isBare(e)
 }
 
 // isIdentity reports whether a column's value finds one row at most.
@@ -122,15 +153,39 @@ func isBare(column *syntax.Expr) bool {
 }
 
 func (s *scope) equals(c condition, column, value *syntax.Expr) {
+	values := []feeder{{Expr: value, block: c.block}}
+	if array := s.afterWord("ANY", value); array != nil && array.Kind == syntax.Group {
+		values[0] = feeder{Expr: array, array: true}
+	}
 	// A policy often compares a column as a text. The key's form reads the text back.
 	if cast := column.Unwrapped(); s.setting != nil && cast.Kind == syntax.Cast && plainType(s.tree, cast) == "TEXT" {
-		s.oneOf(c, cast.Args[0], []*syntax.Expr{value})
+		if !values[0].array {
+			s.oneOf(c, cast.Args[0], values)
+		}
 		return
 	}
-	to, ok := s.target(c, column)
-	if !ok {
-		return
+	for _, to := range s.targetsOf(c, column) {
+		s.equalsRow(to, value)
+		if from := s.comparedColumn(value, c.block); len(from) == 1 {
+			s.join(c, from[0], to)
+		}
 	}
+	s.oneOf(c, column, values)
+}
+
+// comparedColumn returns the tables' columns whose values an expression has.
+func (s *scope) comparedColumn(e *syntax.Expr, block *syntax.Statement) []reference {
+	if isBare(e) && block.Parent != nil { // in an ON, it may be an outer table's
+		return nil
+	}
+	if ref, ok := s.resolve(e, block); ok {
+		return []reference{ref}
+	}
+	return s.columnsBehind(s.behind(e, block), 0)
+}
+
+// equalsRow takes in a comparison with a column of NEW or OLD.
+func (s *scope) equalsRow(to reference, value *syntax.Expr) {
 	// A trigger that updates its own row, as one on SQLite must to set a column, stays within that row's keys.
 	if row, own := s.rowColumn(value, s.rows); row != nil && row.rel.Same(to.rel) && *own == *to.column && isIdentity(to.rel, own.Name) {
 		for _, known := range row.lasting {
@@ -141,23 +196,20 @@ func (s *scope) equals(c condition, column, value *syntax.Expr) {
 	}
 	if key, of, ok := s.rowKey(value, s.rows); ok && of.Matches(to.column.Key) {
 		to.confineTo(key)
-	} else if from, ok := s.resolve(value, c.block); ok {
-		if !isBare(value) || c.block.Parent == nil {
-			s.join(c, from, to)
-		}
-	} else if items, array, isAny := s.anyOf(value); !isAny {
-		s.oneOf(c, column, []*syntax.Expr{value})
-	} else if array == nil {
-		s.oneOf(c, column, items)
-	} else if o, ok := s.operand(array, to.column.Key.Form); ok {
-		o.Array = true
-		s.constants(to, []Operand{o})
 	}
+}
+
+// afterWord returns the rest of an expression that is one keyword and one more part, or nil.
+func (s *scope) afterWord(word string, e *syntax.Expr) *syntax.Expr {
+	if e.Kind != syntax.Phrase || len(e.Args) != 2 || e.Args[0].End-e.Start != 1 || !s.tree.Token(e).Is(word) {
+		return nil
+	}
+	return e.Args[1]
 }
 
 func (s *scope) join(c condition, from, to reference) {
 	if from.occurrence != to.occurrence && from.column.Key.Matches(to.column.Key) {
-		s.joins = append(s.joins, equality{from, to, c.only == nil && from.block == to.block})
+		s.joins = append(s.joins, equality{from, to, c.only == nil && from.block == c.block && to.block == c.block})
 	}
 }
 
@@ -176,16 +228,11 @@ func (s *scope) using(c condition, earlier []*syntax.Source, source *syntax.Sour
 	}
 }
 
-func (s *scope) oneOf(c condition, column *syntax.Expr, items []*syntax.Expr) {
-	to, ok := s.target(c, column)
-	var operands []Operand
-	for i := 0; ok && i < len(items); i++ {
-		var o Operand
-		o, ok = s.operand(items[i], to.column.Key.Form)
-		operands = append(operands, o)
-	}
-	if ok {
-		s.constants(to, operands)
+func (s *scope) oneOf(c condition, column *syntax.Expr, values []feeder) {
+	for _, to := range s.targetsOf(c, column) {
+		if operands, ok := s.listed(values, to.column.Key.Form, 0); ok {
+			s.constants(to, operands)
+		}
 	}
 }
 
@@ -207,35 +254,18 @@ func (r reference) confineTo(key int) bool {
 	return true
 }
 
-// anyOf reads ANY (array), and gives the items in its place if it is ARRAY[...].
-func (s *scope) anyOf(e *syntax.Expr) (items []*syntax.Expr, array *syntax.Expr, ok bool) {
-	is := func(e *syntax.Expr, text string) bool { return e.End-e.Start == 1 && s.tree.Token(e).Is(text) }
-	if e.Kind != syntax.Phrase || len(e.Args) != 2 || !is(e.Args[0], "ANY") || e.Args[1].Kind != syntax.Group {
-		return nil, nil, false
-	}
-	array = e.Args[1].Unwrapped()
-	parts, last := array.Args, len(array.Args)-1
-	switch {
-	case array.Kind != syntax.Phrase || last < 2 || !is(parts[1], "[") || !is(parts[last], "]"):
-	case last == 2 && parts[0].Kind == syntax.Cast:
-		return nil, parts[0], true
-	case is(parts[0], "ARRAY") && last%2 == 1:
-		for i := 2; i < last; i += 2 {
-			if i+1 < last && !is(parts[i+1], ",") {
-				return nil, array, true
-			}
-			items = append(items, parts[i])
-		}
-		return items, nil, true
-	}
-	return nil, array, true
-}
-
 // plainCasts are the types to which a cast leaves a key as it is.
 var plainCasts = map[schema.Form]map[string]bool{
 	schema.IntegerKey: words.Set("BIGINT INT INT2 INT4 INT8 INTEGER SMALLINT"),
 	schema.TextKey:    words.Set("TEXT VARCHAR"),
 	schema.UUIDKey:    words.Set("UUID"),
+}
+
+func (s *scope) withoutCast(e *syntax.Expr, form schema.Form) *syntax.Expr {
+	if e = e.Unwrapped(); e.Kind == syntax.Cast && plainCasts[form][plainType(s.tree, e)] {
+		return e.Args[0]
+	}
+	return e
 }
 
 // operand reports false for anything but one of the call's constants, or a setting in a policy.
@@ -244,9 +274,7 @@ func (s *scope) operand(e *syntax.Expr, form schema.Form) (Operand, bool) {
 		name, ok := s.setting(e, form)
 		return Operand{From: FromSetting, Name: name}, ok
 	}
-	if e = e.Unwrapped(); e.Kind == syntax.Cast && plainCasts[form][plainType(s.tree, e)] {
-		e = e.Args[0]
-	}
+	e = s.withoutCast(e, form)
 	switch token := s.tree.Token(e); {
 	case e.Kind == syntax.Symbol && token.Is("NULL"):
 		return Operand{From: FromNull}, true

@@ -73,7 +73,7 @@ func (u *Use) describe() string {
 	}
 	if len(u.Held) > 0 {
 		if rows = "rows by " + columnsOf(u.Held); !u.Removable {
-			rows += ", but any deletion, as it is under OFFSET or an outer join"
+			rows += ", but any deletion, as it is under OFFSET, a window or an outer join"
 		}
 	}
 	return fmt.Sprintf("reads %s: %s; %s; %s", name, u.Columns, keys, rows)
@@ -92,6 +92,9 @@ func (c *Change) describe() string {
 		verb, parts = "inserts into", keys("new", c.After)
 	case schema.Update:
 		verb, parts = "updates", c.Columns.String()+"; "+keys("old", c.Before)+"; "+keys("new", c.After)
+		if len(c.Kept) > 0 {
+			parts += "; keeps " + columnsOf(c.Kept) + " if set to the filter's value"
+		}
 	case schema.Delete:
 		verb, parts = "deletes from", keys("old", c.Before)
 	default:

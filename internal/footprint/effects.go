@@ -89,7 +89,7 @@ func (r *resolver) write(w rowWrite) (stored []Confinement) {
 	digest := w.rel.Digest()
 	for _, table := range effects.Tables {
 		r.list(&r.Writes, table)
-		r.Writes.Changes = append(r.Writes.Changes, Change{table, w.event, w.columns, before, after, w.cause, digest})
+		r.Writes.Changes = append(r.Writes.Changes, Change{table, w.event, w.columns, before, after, w.cause, digest, nil})
 		if moves && table != w.rel.Table {
 			const cause = "a move between partitions"
 			r.Writes.Changes = append(r.Writes.Changes, Change{Table: table, Event: schema.Delete, Before: w.before, Cause: cause, Digest: digest},

@@ -74,6 +74,29 @@ func argument(args []driver.NamedValue, o *Operand) (value driver.Value, found b
 	return value, found
 }
 
+// value returns a call's literal or argument, or else nil. It is for one that has been hashed.
+func (o *Operand) value(literals []parameterize.Literal, args []driver.NamedValue) (value driver.Value) {
+	switch o.From {
+	case FromLiteral:
+		value = literals[o.Index].Value()
+	case FromArgument:
+		value, _ = argument(args, o)
+	}
+	return value
+}
+
+// isSame reports whether two values that have been hashed are one whole number, text or UUID.
+func isSame(a, b driver.Value) bool {
+	x, y := reflect.ValueOf(a), reflect.ValueOf(b)
+	switch {
+	case x.CanInt() && y.CanInt():
+		return x.Int() == y.Int()
+	case x.CanUint(), x.Kind() == reflect.String, x.Kind() == reflect.Array:
+		return a == b
+	}
+	return false
+}
+
 func (h *hasher) literal(l *parameterize.Literal, isArray bool) bool {
 	for i := range l.Items {
 		if len(h.hashes) > maxValues || !h.literal(&l.Items[i], false) {

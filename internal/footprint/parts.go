@@ -20,6 +20,15 @@ type Change struct {
 	Cause string
 	// Digest is that of the description by which it was worked out: see [schema.Relation.Digest].
 	Digest uint32
+	// Kept lists those of Columns that a call sets to the value which they have, if it knows their key.
+	Kept []Confinement
+}
+
+// Keeping returns the change of a call that keeps one of Kept, and none of those before it.
+func (c Change) Keeping(i int) Change {
+	c.Columns.Names = slices.DeleteFunc(slices.Clone(c.Columns.Names), func(name string) bool { return name == c.Kept[i].Column })
+	c.Kept = c.Kept[i+1:]
+	return c
 }
 
 // Use is what a result depends on, of one occurrence of a table in its query.
@@ -116,6 +125,8 @@ type Key struct {
 	Operands []Operand
 	// Stored is set if they are written to the column, and not compared with it.
 	Stored bool
+	// IfSame is set if its values count as known only if its two operands are the same.
+	IfSame bool
 	// Output is set, in place of Operands, for a column of the result.
 	Output *Output
 }

@@ -41,12 +41,21 @@ func (s *scope) whyNotByRow() string {
 			if block == root && place != syntax.InOutput && place != syntax.InOrdering {
 				continue
 			}
-			if !s.isSource(block) && s.mayAggregate(e, block) {
+			if !s.isSource(block) && s.mayAggregate(e, block) && (block != root || !s.isWindowTotal(e)) {
 				return "it calls a function that may aggregate"
 			}
 		}
 	}
 	return ""
+}
+
+// isWindowTotal reports whether a select item is count(*) OVER () or the like. That leaves the rows as they
+// are, but depends on those that a LIMIT cuts off too.
+func (s *scope) isWindowTotal(e *syntax.Expr) bool {
+	if e.Kind != syntax.Phrase || len(e.Args) < 3 || !s.isTotal(e.Args[0]) || !s.tree.Token(e.Args[1]).Is("OVER") {
+		return false
+	}
+	return !slices.ContainsFunc(slices.Concat(e.Args[0].Args, e.Args[2:]), func(part *syntax.Expr) bool { return s.mayAggregate(part, s.tree.Root) })
 }
 
 // isSource reports whether a block stands in the outermost query's FROM or WHERE, where nothing can aggregate that query.

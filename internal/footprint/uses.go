@@ -20,7 +20,8 @@ func (r *resolver) addUses(s *scope, via origin) {
 	if root := s.tree.Root; noRows == "" && len(root.OrderBy) > 0 && root.Offset == nil {
 		r.Keys.limit = s.limit()
 	}
-	if r.addExpiries(s, noRows == ""); noRows == "" {
+	hasTotals := s.tree.Tokens.Has("OVER")
+	if r.addExpiries(s, noRows == "" && !hasTotals); noRows == "" {
 		pins = s.pins()
 	}
 	for _, o := range s.occurrences {
@@ -49,7 +50,7 @@ func (r *resolver) addUses(s *scope, via origin) {
 		default:
 			use.Deciding, use.Pins, use.Joined = o.deciding, pins[o], len(o.block.From) > 1
 			use.Filtering, use.Unique = o.filtering, o.confinedUnique()
-			use.Removable = !o.isNullable() && o.block.Offset == nil
+			use.Removable = !o.isNullable() && o.block.Offset == nil && !hasTotals
 			if use.Held = s.held(o); use.Held == nil {
 				use.NoRows = "the result has no primary key of a comparable type"
 			}

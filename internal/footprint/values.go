@@ -34,7 +34,8 @@ type Keys struct {
 func (k *Keys) add(key Key) (index int, ok bool) {
 	// A trigger that fires itself then comes back to the same change.
 	same := func(other Key) bool {
-		return other.Of == key.Of && other.Stored == key.Stored && other.Output == key.Output && slices.Equal(other.Operands, key.Operands)
+		return other.Of == key.Of && other.Stored == key.Stored && other.IfSame == key.IfSame && other.Output == key.Output &&
+			slices.Equal(other.Operands, key.Operands)
 	}
 	if i := slices.IndexFunc(k.List, same); i >= 0 {
 		return i, true
@@ -121,6 +122,9 @@ func (k *Keys) Bind(buffer Values, scan *parameterize.Scanned, args []driver.Nam
 		known := key.Output == nil
 		for j := 0; known && j < len(key.Operands); j++ {
 			known = h.operand(&key.Operands[j], scan.Literals, args, settings)
+		}
+		if known && key.IfSame { // two values may share a hash
+			known = isSame(key.Operands[0].value(scan.Literals, args), key.Operands[1].value(scan.Literals, args))
 		}
 		v = h.hashes.endKey(i, start, known)
 	}

@@ -9,7 +9,7 @@ import (
 func (s *Set) Sign(author usage.Author) {
 	s.author = author
 	for _, p := range s.parts {
-		p.author = author
+		p.sign(author)
 	}
 }
 

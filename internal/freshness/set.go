@@ -32,6 +32,25 @@ type change struct {
 	// foreignDigest is the Digest of a change that another pool has worked out, or else 0.
 	foreignDigest uint32
 	author        usage.Author
+	// keeping has a narrower change for each of Kept.
+	keeping []*change
+}
+
+// narrowest leaves out the columns that a call sets to the value which they have.
+func (c *change) narrowest(values footprint.Values) *change {
+	for i, narrower := range c.keeping {
+		if _, isKept := values.Of(c.Kept[i].Key); isKept {
+			return narrower.narrowest(values)
+		}
+	}
+	return c
+}
+
+func (c *change) sign(author usage.Author) {
+	c.author = author
+	for _, narrower := range c.keeping {
+		narrower.sign(author)
+	}
 }
 
 func (c *change) isNarrow() bool {
@@ -113,7 +132,11 @@ func (t *Tracker) trackChange(c footprint.Change) *change {
 		return keys
 	}
 	counter := t.counterOf(c.Table)
-	return &change{Change: c, counter: counter, columns: counter.columnMask(c.Columns), before: named(c.Before), after: named(c.After)}
+	tracked := &change{Change: c, counter: counter, columns: counter.columnMask(c.Columns), before: named(c.Before), after: named(c.After)}
+	for i := range c.Kept {
+		tracked.keeping = append(tracked.keeping, t.trackChange(c.Keeping(i)))
+	}
+	return tracked
 }
 
 // With returns a plan's set with the values of one call, which must not change any more.
@@ -122,7 +145,7 @@ func (s *Set) With(values footprint.Values) Set {
 	if len(values) > 0 {
 		bound.parts = make([]part, len(s.parts))
 		for i, p := range s.parts {
-			bound.parts[i] = part{p.change, values}
+			bound.parts[i] = part{p.narrowest(values), values}
 		}
 	}
 	return bound

@@ -147,7 +147,7 @@ func (t *Tracker) beginForeign(w *Write, theirs *Set) {
 	t.mu.Lock()
 	for i := 0; i < len(theirs.parts) && !s.all; i++ {
 		c := theirs.parts[i].Change
-		if c.Table.Schema == "" {
+		if c.Kept = nil; c.Table.Schema == "" {
 			c.Table.Database = "" // it is the path of a file, which may have several
 		}
 		own := t.trackChange(c)
