@@ -104,6 +104,7 @@ func statsTable(s Stats) *table {
 	add("result_", "unmatched_names", uint64(len(unmatched)))
 	add("result_", "spent_microseconds", uint64(s.ResultTimeSpent.Microseconds()))
 	add("shadow_transaction_", "hits saved_microseconds", s.ShadowTransactionHits, uint64(s.ShadowTransactionTimeSaved.Microseconds()))
+	add("result_", "key_lookups learnt_hits updates", s.ResultKeyLookups, s.ResultLearntHits, s.ResultUpdates)
 	for _, reason := range slices.Sorted(maps.Keys(s.ResultMissReasons)) {
 		add("result_miss_", reason, s.ResultMissReasons[reason])
 	}

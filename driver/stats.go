@@ -45,10 +45,13 @@ type Stats struct {
 	ResultInvalidations uint64
 	ResultEvictions     uint64
 	ResultEntries       int
-	ResultCompressed    int   // of the entries
-	ResultBytes         int64 // pages in memory, and the index
-	ResultRawBytes      int64 // the size of the results
-	ResultStoredBytes   int64 // what they take after compression, in memory or in the file
+	ResultCompressed    int    // of the entries
+	ResultBytes         int64  // pages in memory, and the index
+	ResultRawBytes      int64  // the size of the results
+	ResultStoredBytes   int64  // what they take after compression, in memory or in the file
+	ResultKeyLookups    uint64 // queries of the cache's own, for keys that a read's text does not give
+	ResultLearntHits    uint64 // times that such keys have kept a result through writes
+	ResultUpdates       uint64 // results that were updated in place
 	// ResultTimeSaved is the time that hits have spared the database, less ResultTimeSpent. It is negative if
 	// the cache has cost more than it has saved. A hit counts for the time that its query took when it last
 	// ran, or for the median of its shape if that one was far slower.
@@ -206,6 +209,7 @@ func (p *Pool) Stats() Stats {
 		s.ResultEvictions, s.ResultEntries, s.ResultBytes, s.Pages = r.Evictions, r.Entries, r.Bytes, r.Pages
 		s.ResultVerified, s.ResultMismatches, s.ResultUndecided = r.Verified, r.Mismatches, r.Undecided
 		s.ResultCompressed, s.ResultRawBytes, s.ResultStoredBytes = r.Compressed, r.RawBytes, r.StoredBytes
+		s.ResultKeyLookups, s.ResultLearntHits, s.ResultUpdates = r.KeyLookups, r.LearntHits, r.Updates
 		s.ShadowTransactionHits, s.ShadowTransactionTimeSaved = r.TrialHits, r.TrialSaved
 		s.ResultTimeSpent = t.spent + r.Spent
 		s.ResultTimeSaved = t.saved - s.ResultTimeSpent

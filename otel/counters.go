@@ -75,6 +75,9 @@ func poolReadings(s driver.Stats) []reading {
 		count("result.verified", "{call}", s.ResultVerified, "Hits that were compared with the database's answer."),
 		count("result.mismatches", "{call}", s.ResultMismatches, "Compared hits that were wrong."),
 		count("result.undecided", "{call}", s.ResultUndecided, "Compared hits that differed, for a reason that may be harmless."),
+		count("result.key_lookups", "{query}", s.ResultKeyLookups, "Queries for keys that a read's text does not give."),
+		count("result.learnt_hits", "{call}", s.ResultLearntHits, "Times that such keys have kept a result through writes."),
+		count("result.updates", "{result}", s.ResultUpdates, "Results that were updated in place."),
 		size("result.unmatched_names", "{name}", unmatched, "Names in the options' lists that match no table used so far."),
 
 		count("shadow.transaction_hits", "{call}", s.ShadowTransactionHits, "Reads in transactions that cache_transactions=on would serve."),

@@ -157,6 +157,7 @@ func (c *Cache) Stats() Stats {
 		Misses: n.byStatus[Miss].Load(), Bypasses: n.byStatus[Bypass].Load(),
 		Stores: n.stores.Load(), Evictions: stored.Evictions,
 		Verified: n.verified.Load(), Mismatches: n.mismatches.Load(), Undecided: n.undecided.Load(),
+		KeyLookups: n.keyLookups.Load(), LearntHits: n.learntHits.Load(), Updates: n.updates.Load(),
 		TrialHits: n.trialHits.Load(), TrialSaved: time.Duration(n.trialSaved.Load()),
 		Invalidations: c.changes.Invalidations(),
 		Entries:       stored.Entries, Bytes: stored.Bytes, Pages: stored.Pages,

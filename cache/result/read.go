@@ -165,6 +165,7 @@ func (r *read) find() (*storedRows, Reason) {
 	rows, reason := r.openStored(e)
 	if rows != nil && r.version > rightAt {
 		e.Confirmed.Store(r.version) // the next hit need not look at these writes again
+		r.noteLearntHit(e, rightAt)
 	}
 	return rows, reason
 }
@@ -274,6 +275,7 @@ func (r *read) miss(run Runner, reason Reason) (driver.Rows, Outcome, error) {
 		r.cache.flights.leave(f, failed, nil)
 		return r.bypass(run, reasonNoCatalog)
 	}
+	r.learnKeys()
 	r.beginFill(f)
 	live, outcome, err := r.run(run, true)
 	if outcome.Status, outcome.Reason = Miss, reason; reason == reasonInvalidated && !isSkip(err) {

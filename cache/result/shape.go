@@ -29,6 +29,7 @@ type shape struct {
 	// scansNatively is set once a caller has scanned into a type that only the driver knows.
 	scansNatively atomic.Bool
 	admission     admission
+	learning      learning
 }
 
 // shapeOf returns the shape of a call, from its slot if it can.

@@ -24,6 +24,10 @@ type Stats struct {
 	Mismatches uint64 // differed from it
 	Undecided  uint64 // differed, but a write or the database's own freedom may explain that
 
+	KeyLookups uint64 // queries of the cache's own, for keys that a read's text does not give
+	LearntHits uint64 // times that such keys have kept a result through writes
+	Updates    uint64 // results that were updated in place
+
 	// TrialHits counts, in shadow mode, the bypasses that [Options.Transactions] would make hits. TrialSaved is their time.
 	TrialHits  uint64
 	TrialSaved time.Duration
@@ -47,6 +51,8 @@ type counters struct {
 	recording atomic.Int64 // the time spent on rows as their callers read them
 
 	verified, mismatches, undecided atomic.Uint64
+
+	keyLookups, learntHits, updates atomic.Uint64
 
 	trialHits  atomic.Uint64
 	trialSaved atomic.Int64

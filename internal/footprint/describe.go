@@ -13,7 +13,7 @@ const noKeyReason = "no column of a comparable type is tied to constants"
 // Describe gives a line for each use and each change, with no value in it.
 func (p *Plan) Describe() (lines []string) {
 	for _, use := range p.Uses {
-		lines = append(lines, use.describe())
+		lines = append(lines, use.describe(&p.Keys))
 	}
 	if p.WhyRefused != "" {
 		lines = append(lines, p.WhyRefused)
@@ -57,7 +57,7 @@ func columnsOf(list []Confinement) string {
 	return strings.Join(names, ", ")
 }
 
-func (u *Use) describe() string {
+func (u *Use) describe(all *Keys) string {
 	var name string
 	if len(u.Tables) > 0 {
 		name = nameOf(u.Tables[0])
@@ -68,8 +68,13 @@ func (u *Use) describe() string {
 		keys = "joined by a unique key"
 	case len(u.Pins) > 0:
 		keys += " (unique)"
+	case len(u.Keys) == 0 && len(u.Learnt) > 0:
+		keys = "no key in the text"
 	case len(u.Keys) == 0:
 		keys = "any key, as " + noKeyReason
+	}
+	for _, c := range u.Learnt {
+		keys += ", learns " + c.Column + " from " + all.List[c.Key].Lookup.From
 	}
 	if len(u.Held) > 0 {
 		if rows = "rows by " + columnsOf(u.Held); !u.Removable {

@@ -40,6 +40,8 @@ type Use struct {
 	Columns Columns
 	// Keys confines the rows that can have any effect on the result.
 	Keys []Confinement
+	// Learnt confines them further, in the calls that have made its look-ups.
+	Learnt []Confinement
 
 	// Identity names the columns that tell the table's rows apart, if the result shows single rows.
 	// An outside write may have moved one of those out of Keys, so a write that names rows by
@@ -129,6 +131,8 @@ type Key struct {
 	IfSame bool
 	// Output is set, in place of Operands, for a column of the result.
 	Output *Output
+	// Lookup is set, in place of Operands, for a key that is learnt. Any Output adds to it.
+	Lookup *Lookup
 }
 
 // Operand says where a call has a constant.

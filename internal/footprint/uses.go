@@ -24,6 +24,7 @@ func (r *resolver) addUses(s *scope, via origin) {
 	if r.addExpiries(s, noRows == "" && !hasTotals); noRows == "" {
 		pins = s.pins()
 	}
+	learnt := s.learntKeys(pins)
 	for _, o := range s.occurrences {
 		if o.rel.Kind != schema.Plain {
 			r.addWhole(o.rel)
@@ -40,6 +41,10 @@ func (r *resolver) addUses(s *scope, via origin) {
 			keys = slices.Concat(keys, restricted.keys)
 		}
 		use := Use{Tables: ownTables(o.rel), Events: schema.AnyEvent, Columns: o.used, Keys: keys, NoRows: noRows, Digest: o.rel.Digest()}
+		use.Learnt = learnt[o]
+		for _, c := range use.Learnt {
+			r.Keys.List[c.Key].Lookup.Use = len(r.Uses)
+		}
 		if s.showsRows(o) {
 			use.Identity = identityOf(o.rel)
 		}

@@ -34,7 +34,7 @@ type Keys struct {
 func (k *Keys) add(key Key) (index int, ok bool) {
 	// A trigger that fires itself then comes back to the same change.
 	same := func(other Key) bool {
-		return other.Of == key.Of && other.Stored == key.Stored && other.IfSame == key.IfSame && other.Output == key.Output &&
+		return other.Of == key.Of && other.Stored == key.Stored && other.IfSame == key.IfSame && other.Output == key.Output && other.Lookup == key.Lookup &&
 			slices.Equal(other.Operands, key.Operands)
 	}
 	if i := slices.IndexFunc(k.List, same); i >= 0 {
@@ -54,7 +54,7 @@ func (k *Keys) seal(uses []Use) {
 		text = fmt.Append(text, key.Of, key.Operands, key.Output)
 	}
 	for _, use := range uses {
-		text = fmt.Append(text, use.Keys, use.Held, use.Pins)
+		text = fmt.Append(text, use.Keys, use.Learnt, use.Held, use.Pins)
 	}
 	k.layout = uint32(xxh3.Hash(text))
 }
@@ -119,7 +119,7 @@ func (k *Keys) Bind(buffer Values, scan *parameterize.Scanned, args []driver.Nam
 	for i := range k.List {
 		key, start := &k.List[i], len(v)
 		h := hasher{Key: &key.Of, stored: key.Stored, hashes: v}
-		known := key.Output == nil
+		known := key.Output == nil && key.Lookup == nil
 		for j := 0; known && j < len(key.Operands); j++ {
 			known = h.operand(&key.Operands[j], scan.Literals, args, settings)
 		}
@@ -141,6 +141,18 @@ type Holder struct {
 type heldColumn struct {
 	key, index int // index is negative once a value is not known
 	hashes     Values
+}
+
+// addLearnt completes a key whose values the result shows only some of.
+func (c *heldColumn) addLearnt(call Values) {
+	learnt, known := call.Of(c.key)
+	if !known {
+		c.index = -1
+		return
+	}
+	c.hashes = append(c.hashes, learnt...)
+	slices.Sort(c.hashes)
+	c.hashes = slices.Compact(c.hashes)
 }
 
 // Reset starts a result with the given column names.
@@ -195,14 +207,18 @@ func (h *Holder) Finish(call Values, uses []Use) Values {
 		return nil
 	}
 	size := len(call)
-	for _, c := range h.columns {
+	for i := range h.columns {
+		c := &h.columns[i]
+		if h.keys.List[c.key].Lookup != nil {
+			c.addLearnt(call)
+		}
 		if c.index >= 0 {
 			size += len(c.hashes)
 		}
 	}
 	v := append(make(Values, 0, size), call...)
 	for _, c := range h.columns {
-		if c.index >= 0 {
+		if v[firstKeyWord+c.key] = 0; c.index >= 0 {
 			v = append(v, c.hashes...).endKey(c.key, len(v), true)
 		}
 	}

@@ -2,6 +2,7 @@ package freshness
 
 import (
 	"math"
+	"slices"
 	"unsafe"
 
 	"github.com/cachingsql/cachingsql/internal/footprint"
@@ -22,6 +23,7 @@ type use struct {
 	events                       schema.Events
 	columns, deciding, filtering uint64
 	keys, held                   []key
+	given                        int    // the keys past these are learnt
 	identity, unique             uint16 // a bit for each key column
 	removable, pinned            bool
 	digest                       uint32
@@ -48,9 +50,10 @@ func (t *Tracker) TrackReads(f footprint.Footprint, uses []footprint.Use) Reads 
 				filtering: c.columnMask(u.Filtering),
 				keys:      c.keysOf(u.Keys), held: c.keysOf(u.Held), removable: u.Removable, digest: u.Digest,
 			}
+			tracked.given, tracked.keys = len(tracked.keys), append(tracked.keys, c.keysOf(u.Learnt)...)
 			var marksIdentity, marksUnique bool
 			if tracked.identity, marksIdentity = c.keyMask(u.Identity); !marksIdentity {
-				tracked.keys = nil
+				tracked.keys, tracked.given = nil, 0
 			}
 			tracked.unique, marksUnique = c.keyMask(u.Unique)
 			tracked.pinned = len(u.Pins) > 0 && marksUnique
@@ -118,11 +121,40 @@ func (t *Tracker) MayBeFresh(reads *Reads, values footprint.Values, version uint
 	return c.check(t, reads) == Fresh
 }
 
+// NeedsLearnt reports whether a result would not be fresh without its learnt keys.
+func (t *Tracker) NeedsLearnt(reads *Reads, values footprint.Values, version uint64) bool {
+	c := checker{stamps: t.stamps.Load(), values: values, version: version, unlearnt: true}
+	return c.check(t, reads) != Fresh
+}
+
+// IsWritten reports whether there has ever been a write that keys could tell apart from one of the uses.
+func (r *Reads) IsWritten(index int) bool {
+	for i := range r.uses {
+		u := &r.uses[i]
+		matters := func(c *class) bool {
+			return c.kind != wholeTable && (c.event != schema.Update || c.columns&u.columns != 0)
+		}
+		if u.index == index && slices.ContainsFunc(u.classList(), matters) {
+			return true
+		}
+	}
+	return false
+}
+
 type checker struct {
 	stamps  *stamps
 	values  footprint.Values
 	version uint64
 	hopeful bool
+	// unlearnt leaves the learnt keys out.
+	unlearnt bool
+}
+
+func (c *checker) keys(u *use) []key {
+	if c.unlearnt {
+		return u.keys[:u.given]
+	}
+	return u.keys
 }
 
 func (c *checker) check(t *Tracker, reads *Reads) State {
@@ -190,14 +222,14 @@ func (c *checker) entering(u *use, class *class) State {
 	if u.pinned && !covers(class.after, u.unique) && (c.hopeful || c.values.Found(u.index)) {
 		return Fresh
 	}
-	return c.apart(u.keys, class, class.after)
+	return c.apart(c.keys(u), class, class.after)
 }
 
 // leaving asks whether the result can have been made from the old rows.
 func (c *checker) leaving(u *use, class *class) State {
-	state := c.apart(u.keys, class, class.before)
+	state := c.apart(c.keys(u), class, class.before)
 	if state != Stale && covers(class.before, u.identity) {
-		if named := c.apart(u.keys, class, u.identity); named != Fresh {
+		if named := c.apart(c.keys(u), class, u.identity); named != Fresh {
 			state = max(state, min(named, c.held(u, class)))
 		}
 	}

@@ -1,0 +1,81 @@
+package result
+
+import (
+	"database/sql/driver"
+	"errors"
+	"io"
+	"slices"
+	"sync/atomic"
+
+	"github.com/cachingsql/cachingsql/cache/result/internal/store"
+	"github.com/cachingsql/cachingsql/internal/connstate"
+)
+
+// This file looks up the keys that a read's text does not give; see [footprint.Lookup]. That happens anew just before
+// each fill, since keys from an earlier moment might lack what an outside write has added since.
+
+// freeLookups are made for a shape before any write has shown a need for them.
+const freeLookups = 16
+
+// learning is a shape's record.
+type learning struct {
+	payoff
+	lookups atomic.Uint64
+}
+
+func (r *read) learnKeys() {
+	keys, l := &r.plan.Keys, &r.shape.learning
+	for key := range keys.List {
+		lookup := keys.List[key].Lookup
+		if lookup == nil || !r.mayLookUp() {
+			continue
+		}
+		isNeeded := l.lookups.Load() < freeLookups || r.plan.Reads.IsWritten(lookup.Use)
+		if isNeeded && l.allows() {
+			r.learn(key)
+		}
+	}
+}
+
+// mayLookUp is false where a failure would fail the caller's transaction, or where the server does not have its settings.
+func (r *read) mayLookUp() bool {
+	c := r.conn
+	hasLocal := slices.ContainsFunc(c.state.Settings(), func(s connstate.Setting) bool { return s.Local })
+	return !c.isOpenOnServer() && !hasLocal && c.view.reader.HasTime(r.ctx)
+}
+
+func (r *read) learn(key int) {
+	keys, proof, l := &r.plan.Keys, &r.conn.proof, &r.shape.learning
+	text, args, ok := keys.Query(key, proof.call, r.call.Scanned, r.call.Args)
+	if !ok {
+		return
+	}
+	isFree := l.lookups.Add(1) <= freeLookups
+	r.cache.counters.keyLookups.Add(1)
+	start := r.cache.clock.Now()
+	rows, err := r.conn.host.Query(r.ctx, text, args)
+	if err != nil {
+		l.spend(maxDebt)
+		return
+	}
+	row := make([]driver.Value, 1)
+	learnt := keys.Learn(key, proof.call, func(yield func(driver.Value) bool) {
+		for err = rows.Next(row); err == nil && yield(row[0]); {
+			err = rows.Next(row)
+		}
+	})
+	if closeErr := rows.Close(); errors.Is(err, io.EOF) && closeErr == nil {
+		proof.call = learnt
+	}
+	if !isFree {
+		l.spend(int32(min(oneQuery*(r.cache.clock.Now()-start)/max(1, r.shape.kind.Typical()), maxDebt)))
+	}
+}
+
+// noteLearntHit is for the first hit on a result since a write.
+func (r *read) noteLearntHit(e *store.Entry, rightAt uint64) {
+	if l := &r.shape.learning; l.lookups.Load() > 0 && r.cache.changes.NeedsLearnt(&r.plan.Reads, r.plan.Keys.Own(e.Values), rightAt) {
+		l.earn()
+		r.cache.counters.learntHits.Add(1)
+	}
+}
