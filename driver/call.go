@@ -10,6 +10,7 @@ import (
 	"github.com/cachingsql/cachingsql/cache"
 	"github.com/cachingsql/cachingsql/cache/result"
 	"github.com/cachingsql/cachingsql/internal/dialect"
+	"github.com/cachingsql/cachingsql/internal/host"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -30,6 +31,7 @@ type call struct {
 	stmt       *stmt // the caller's prepared statement, if it holds one of the driver's
 	slot       *result.Slot
 	forResults result.Call
+	taker      host.RowTaker // set if the result cache wants an Exec's rows
 	// ranFor is the part of its time that the bare driver would have taken too, and returned is when it was done.
 	ranFor, returned time.Duration
 }
@@ -173,6 +175,14 @@ func (x *call) send(ctx context.Context) (dialect.Reply, error) {
 	default:
 		if err := c.sendHeld(ctx); err != nil {
 			return dialect.Reply{}, err
+		}
+	}
+	if x.taker != nil {
+		if reply, ran, err := x.runReturning(ctx); ran {
+			return reply, err
+		}
+		if x.trial.Original && x.stmt == nil { // the longer text's plan is on trial
+			return c.session.Run(ctx, &x.Call)
 		}
 	}
 	if x.stmt != nil {

@@ -24,6 +24,7 @@ type conn struct {
 	session    dialect.Session
 	state      *connstate.State
 	pipeline   dialect.Pipeliner // nil when off, or for a driver that has none
+	returner   dialect.Returner  // nil for a driver that has none
 	results    *result.Session   // nil when off
 	pgx        *pgxtypes.Conn    // nil when results are off, or for another driver
 	statements *cache.Statements[statement]
@@ -41,12 +42,13 @@ type conn struct {
 	hasShortcuts bool
 
 	// These are reused from call to call.
-	call       call
-	scan       parameterize.Scanned
-	variantKey []byte
-	bound      []driver.NamedValue
-	resolved   resolved
-	spareRows  *rows
+	call          call
+	scan          parameterize.Scanned
+	returningScan parameterize.Scanned
+	variantKey    []byte
+	bound         []driver.NamedValue
+	resolved      resolved
+	spareRows     *rows
 
 	idle idleLock
 
@@ -79,6 +81,7 @@ func newConn(connector *Connector, opened link) *conn {
 		}),
 	}
 	c.scan.StripComments = pool.config.Comments == CommentsStrip
+	c.returningScan.StripComments = c.scan.StripComments
 	c.attach(opened)
 	pool.register(c)
 	return c
@@ -94,6 +97,7 @@ func (c *conn) attach(opened link) {
 		return
 	}
 	c.pgx = pgxtypes.Of(bare)
+	c.returner, _ = session.(dialect.Returner)
 	c.results = c.pool.results.NewSession(hostConn{c})
 	if numberer, ok := session.(dialect.Numberer); ok && c.pool.config.WatchStream {
 		numberer.NumberTransactions()

@@ -55,7 +55,7 @@ func (x *call) onNewConnection(ctx context.Context) (dialect.Reply, error) {
 	if x.entry != nil {
 		x.conn.release(x.entry)
 	}
-	x.entry, x.variant, x.outcome = nil, nil, outcome{}
+	x.entry, x.variant, x.taker, x.outcome = nil, nil, nil, outcome{}
 	start := clock()
 	if err := x.conn.reconnect(ctx); err != nil {
 		return dialect.Reply{}, err

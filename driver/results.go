@@ -162,6 +162,10 @@ func (c hostConn) SendHeld(ctx context.Context) error { return c.sendHeld(ctx) }
 
 func (c hostConn) Waited(took time.Duration) { c.call.ranFor += took }
 
+func (c hostConn) GivesRows() bool { return c.returner != nil && c.returner.MayReturn() }
+
+func (c hostConn) AskForRows(taker host.RowTaker) { c.call.taker = taker }
+
 func (c hostConn) Decoder() wire.Decoder {
 	if c.pgx == nil {
 		return nil

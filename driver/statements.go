@@ -36,7 +36,7 @@ func (x *call) throughStatements(ctx context.Context) (dialect.Reply, error) {
 	c := x.conn
 	c.checkEpoch()
 	var refusal *dialect.Refusal
-	variant := x.chooseVariant()
+	variant := x.chooseVariant(x.shape)
 	if variant != nil {
 		reply, err := x.runVariant(ctx, variant)
 		if refusal = dialect.RefusalOf(err); refusal == nil {
@@ -77,16 +77,16 @@ func (c *conn) decline(request *dialect.Call, facts *parameterize.Facts, h hints
 	return ""
 }
 
-// chooseVariant returns nil if the original text is to run.
-func (x *call) chooseVariant() *cache.Variant {
+// chooseVariant returns nil if the original text is to run. shape may be nil.
+func (x *call) chooseVariant(shape *shape) *cache.Variant {
 	c, outcome := x.conn, &x.outcome.statement
 	*outcome = Outcome{Bypassed, c.decline(&x.Call, x.Facts, x.hints)}
 	if outcome.Reason != "" {
 		return nil
 	}
 	var variant *cache.Variant
-	if x.shape != nil {
-		variant = x.shape.Variant(x.Scan, &c.variantKey)
+	if shape != nil {
+		variant = shape.Variant(x.Scan, &c.variantKey)
 	}
 	if variant == nil {
 		*outcome = Outcome{Miss, reasonNotRepeated}

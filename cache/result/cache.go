@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/cachingsql/cachingsql/cache/result/internal/inplace"
 	"github.com/cachingsql/cachingsql/cache/result/internal/planner"
 	"github.com/cachingsql/cachingsql/cache/result/internal/store"
 	"github.com/cachingsql/cachingsql/cache/result/internal/wider"
@@ -38,6 +39,7 @@ type Cache struct {
 	planner    *planner.Planner
 	store      *store.Store
 	sources    *wider.Index
+	rows       *inplace.Log
 	flights    flights
 	profiles   profiles
 	precedents precedents
@@ -62,7 +64,7 @@ type Cache struct {
 }
 
 // stampShare is the fraction of the memory that remembers which keys have been written.
-const stampShare = 50
+const stampShare = 100
 
 // New returns an empty cache. Close it when done. If New fails, the Watcher and
 // the Shared tier are still the caller's to close.
@@ -75,7 +77,7 @@ func New(opts Options) (*Cache, error) {
 		opts: opts, dialect: builtin.For(opts.Dialect), clock: clock.Start(),
 		variant: fmt.Sprint(opts.Variant, scansColumns, localZone()),
 		sources: wider.NewIndex(opts.Memory), writes: usage.NewWrites(opts.Memory / noteShare),
-		flights: flights{byHash: map[uint64]*flight{}},
+		rows: inplace.NewLog(opts.Memory / rowShare), flights: flights{byHash: map[uint64]*flight{}},
 	}
 	c.schema = schema.NewCache(schema.Options{
 		Server: c.dialect.Server, NewCatalog: c.dialect.NewCatalog, Clock: c.clock, TTL: opts.TTL,
@@ -182,6 +184,7 @@ func (c *Cache) Close() error {
 	c.schema.Close()
 	c.planner.Forget()
 	c.sources.Close()
+	c.rows.Close()
 	c.profiles.clear()
 	c.writes.Close()
 	c.pending.clear()

@@ -66,6 +66,9 @@ func (r *request) describe(w *intent) []string {
 		resolved.Writes = w.writes.Footprint()
 	}
 	lines := resolved.Describe()
+	if r.conn.updatesInPlace() {
+		lines = append(lines, resolved.DescribeUpdates()...)
+	}
 	for _, table := range w.declared.Footprint().Tables {
 		lines = append(lines, "changes "+table.Name+": any row, as declared")
 	}

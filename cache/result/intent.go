@@ -99,8 +99,9 @@ func (r *request) start() execution {
 	w := r.intent()
 	r.expectChanges(&st, w.writes)
 	r.declare(&w)
+	row := r.expectRow(&w)
 	if c.open(&st, &w); c.openRows == 0 {
-		c.returning.expect(r.plan, r.written)
+		c.returning.expect(r.plan, r.written, row)
 	}
 	return st
 }

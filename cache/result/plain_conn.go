@@ -30,6 +30,8 @@ func (*plainConn) Backend() (int64, bool)         { return 0, false }
 func (*plainConn) WillStore()                     {}
 func (*plainConn) HoldBack(driver.Result)         {}
 func (*plainConn) IsHeldBack() bool               { return false }
+func (*plainConn) GivesRows() bool                { return false }
+func (*plainConn) AskForRows(host.RowTaker)       {}
 func (*plainConn) RunApart()                      {}
 func (*plainConn) SendHeld(context.Context) error { return nil }
 func (*plainConn) Waited(time.Duration)           {}

@@ -154,7 +154,12 @@ func (r *read) find() (*storedRows, Reason) {
 		return nil, cmp.Or(r.noted(e), reasonAbsent)
 	}
 	rightAt := e.RightAt()
-	if reason := r.fresh(r.plan.Keys.Own(e.Values), rightAt, e.Asked, e.Stamp); reason != "" {
+	reason := r.fresh(r.plan.Keys.Own(e.Values), rightAt, e.Asked, e.Stamp)
+	if reason == reasonInvalidated {
+		e, reason = r.update(e)
+		rightAt = e.RightAt()
+	}
+	if reason != "" {
 		r.free(e, reason)
 		return nil, reason
 	}
@@ -279,6 +284,7 @@ func (r *read) miss(run Runner, reason Reason) (driver.Rows, Outcome, error) {
 	r.beginFill(f)
 	live, outcome, err := r.run(run, true)
 	if outcome.Status, outcome.Reason = Miss, reason; reason == reasonInvalidated && !isSkip(err) {
+		r.plan.Reads.Want()
 		r.blame(culprit)
 		r.noteWaste()
 	}

@@ -31,7 +31,8 @@ type request struct {
 	// refusal is empty if the call may be served and stored.
 	refusal Reason
 	// inTime is set if the context had not ended when the call arrived.
-	inTime bool
+	inTime      bool
+	returnsRows bool
 
 	// written holds the values of a write's keys.
 	written footprint.Values
@@ -88,7 +89,9 @@ func (r *request) exec(run Runner) (result driver.Result, outcome Outcome, err e
 	st := r.start()
 	err = errPanicked
 	defer func() { outcome = Outcome{Reason: reasonNotARead, Invalidated: r.conn.finish(&st, err)} }()
-	result, err = r.execOrHold(run, &st)
+	if result, err = r.execOrHold(run, &st); err == nil {
+		r.conn.returning.row.succeeded()
+	}
 	return result, outcome, err
 }
 
@@ -110,7 +113,7 @@ func (r *request) interruption() error {
 func (r *request) prepare(returnsRows bool) {
 	c, v, scanned := r.cache, &r.conn.view, r.call.Scanned
 	r.now, r.shape, r.inTime = c.arrival(r.call), c.shapeOf(r.call), r.ctx.Err() == nil
-	if c.dialect.Sessions.MayRewrite(r.call.Args) {
+	if r.returnsRows = returnsRows; c.dialect.Sessions.MayRewrite(r.call.Args) {
 		r.shape = c.unreadable(scanned)
 	}
 	mayAsk := r.inTime && !r.shape.AsksDiagnostics

@@ -13,14 +13,17 @@ type returning struct {
 	plan   *planner.Plan
 	call   footprint.Values
 	holder footprint.Holder
+	// row is set if the whole row is wanted too.
+	row  *newRow
+	rows driver.Rows
 	// reading is set once the rows are open, and whole once no further one can follow.
 	reading, whole bool
 }
 
 // expect is for each statement that is sent. It drops what an earlier one was waiting for.
-func (t *returning) expect(p *planner.Plan, call footprint.Values) {
-	t.plan, t.call, t.reading, t.whole = nil, nil, false, false
-	if p != nil && p.Returns.Keys && len(call) > 0 {
+func (t *returning) expect(p *planner.Plan, call footprint.Values, row *newRow) {
+	t.plan, t.call, t.row, t.rows, t.reading, t.whole = nil, nil, row, nil, false, false
+	if p != nil && (p.Returns.Keys || row != nil) && len(call) > 0 {
 		t.plan, t.call = p, call
 	}
 }
@@ -28,10 +31,14 @@ func (t *returning) expect(p *planner.Plan, call footprint.Values) {
 // open reports whether these rows are to be shown to add.
 func (t *returning) open(rows driver.Rows) bool {
 	if t.reading = t.plan != nil; t.reading {
+		t.rows = rows
 		t.holder.Reset(&t.plan.Keys, rows.Columns())
 	}
 	return t.reading
 }
+
+// needs reports whether add looks at a column.
+func (t *returning) needs(index int) bool { return t.row != nil || t.holder.Needs(index) }
 
 // add takes in a row, or the end.
 func (t *returning) add(row []driver.Value, isRow bool) {
@@ -40,6 +47,9 @@ func (t *returning) add(row []driver.Value, isRow bool) {
 	}
 	if isRow {
 		t.holder.Add(row)
+	}
+	if isRow && t.row != nil {
+		t.row.TakeRow(t.rows, row)
 	}
 	t.whole = !isRow || t.plan.Returns.AtMostOne(t.call)
 }
@@ -51,6 +61,7 @@ func (c *connection) narrow() {
 		returned := t.holder.Finish(t.call, nil)
 		c.uncommitted.known.Narrow(t.call, returned)
 		c.cache.changes.Narrow(&c.writes.running, t.call, returned)
+		t.row.succeeded()
 	}
-	t.expect(nil, nil)
+	t.expect(nil, nil, nil)
 }

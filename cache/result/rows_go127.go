@@ -66,7 +66,7 @@ func (r *scanningRows) NextRow() error {
 func (r *scanningRows) returnedKeys() []driver.Value {
 	t, values := &r.conn.returning, make([]driver.Value, len(r.Columns()))
 	for i := 0; i < len(values) && t.reading; i++ {
-		t.reading = !t.holder.Needs(i) || r.scanner.ScanColumn(driver.ScanContext{}, i, (*any)(&values[i])) == nil
+		t.reading = !t.needs(i) || r.scanner.ScanColumn(driver.ScanContext{}, i, (*any)(&values[i])) == nil
 	}
 	return values
 }

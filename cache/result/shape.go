@@ -24,6 +24,8 @@ type shape struct {
 	// kind is apart from the shape, since stored results outlast that.
 	kind  *saving.Kind
 	usage usage.Read
+	// updating is set for a write. It is apart too, since its rows outlast the shape.
+	updating *updating
 
 	header atomic.Pointer[store.Header] // of the last result
 	// scansNatively is set once a caller has scanned into a type that only the driver knows.
@@ -87,4 +89,10 @@ func (c *Cache) unreadable(scanned *parameterize.Scanned) *shape {
 	return keyless(footprint.Unreadable(scanned.Text, c.dialect.Footprints))
 }
 
-func keyless(s *footprint.Analysis) *shape { return &shape{Shape: planner.Shape{Analysis: s}} }
+func keyless(s *footprint.Analysis) *shape {
+	sh := &shape{Shape: planner.Shape{Analysis: s}}
+	if s.Writes {
+		sh.updating = new(updating)
+	}
+	return sh
+}

@@ -63,7 +63,7 @@ func (c *Cache) newBasis(reads freshness.Reads) *store.Basis {
 			return saving.Unknown
 		case e.Header == nil, age > c.lifetime(now):
 			return saving.Expired
-		case c.changes.Check(&reads, e.Values, e.RightAt()) == freshness.Stale:
+		case c.changes.CheckUpdated(&reads, e.Values, e.RightAt()) == freshness.Stale:
 			c.writes.Note(e.Hash, c.changes.Blame(&reads, e.Values, e.RightAt()))
 			return saving.Invalidated
 		}

@@ -17,6 +17,8 @@ type uncommitted struct {
 	generation uint64
 	// postponed is set if some of it has never been invalidated.
 	postponed bool
+	// mayBeUndone is set if some of it may be of an earlier transaction than the open one.
+	mayBeUndone bool
 }
 
 func (u *uncommitted) reset() {

@@ -38,6 +38,8 @@ type execution struct {
 	usesTables   bool
 	acts         bool
 	counted      bool // in writes.count
+	// commitsAll is set if its success means that each write under way has taken effect.
+	commitsAll bool
 	// sentAt is 0 unless the server is sure to hear of it.
 	sentAt time.Duration
 	// timedFrom is set if its time is to be noted as a round trip.
@@ -51,7 +53,7 @@ func (c *connection) beginWrite(w *freshness.Write, s freshness.Set, generation 
 // open blocks what a statement may change or commit.
 func (c *connection) open(st *execution, w *intent) {
 	c.lastHit.text = ""
-	c.returning.expect(nil, nil)
+	c.returning.expect(nil, nil, nil)
 	if w.writes.Empty() && w.declared.Empty() && w.unplanned.shape == nil && st.Ending == footprint.Keeps {
 		return
 	}
@@ -81,6 +83,7 @@ func (c *connection) open(st *execution, w *intent) {
 		return
 	}
 
+	st.commitsAll = (alone && st.Ending == footprint.Keeps) || (st.Ending == footprint.Commits && c.state.IsIntact() && !u.mayBeUndone)
 	st.counted, c.writes.sentAt = true, c.cache.clock.Now()
 	c.writes.count++
 	c.beginWrite(running, w.writes, w.generation)
@@ -144,6 +147,7 @@ func (c *connection) finish(st *execution, err error) (invalidated bool) {
 		u.reset()
 	} else {
 		u.known.Add(running.Set)
+		u.mayBeUndone = u.mayBeUndone || !running.Empty()
 		u.postponed = u.postponed && (st.Ending == footprint.Keeps || st.Ending == footprint.RollsBack || skipped)
 		u.postponed = u.postponed && (!u.known.Empty() || len(u.unplanned) > 0)
 	}
@@ -154,6 +158,9 @@ func (c *connection) finish(st *execution, err error) (invalidated bool) {
 	if lost && !running.Empty() {
 		c.loseWrite(err)
 		return true
+	}
+	if st.commitsAll && err == nil && (ended || isAlone) {
+		c.cache.changes.Committed(running)
 	}
 	return c.cache.changes.End(running) && !skipped
 }

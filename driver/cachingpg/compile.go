@@ -32,7 +32,7 @@ func (s *session) Compile(ctx context.Context, call *dialect.Call, rewrite *para
 	case !screened || !call.Facts.Complete || s.compiler.preparesAlone || !s.mayCheck() || !checkable(call.Facts):
 	case !s.peer.probed && s.compiler.uncachedCalls < shortLife:
 		return nil, refusedNew
-	default:
+	case call.Original == "":
 		return newPending(s, call.Facts, rewrite), nil
 	}
 	st, err := s.compiler.compile(ctx, call, call.Facts, rewrite, screened)
@@ -65,6 +65,9 @@ func (c *compiler) compile(ctx context.Context, call *dialect.Call, facts *param
 	if s.layered {
 		tests = append(tests, shadowTests(facts)...)
 	}
+	if call.Original != "" {
+		tests = append(tests, privilegeTest(facts))
+	}
 	if len(tests) > 0 && facts.Keyword == "CALL" {
 		// After an Execute in the same request, a procedure may not commit.
 		return nil, unfit("procedure")
@@ -82,7 +85,7 @@ func (c *compiler) compile(ctx context.Context, call *dialect.Call, facts *param
 		_ = st.Close()
 		return nil, unfit("column_type")
 	}
-	if !rewrite.Padded { // which renumbers the caller's parameters
+	if st.testsPrivilege = call.Original != ""; !rewrite.Padded { // which renumbers the caller's parameters
 		call.Description.Learn(typesOf(&st.description, len(call.Args)))
 	}
 	return st, nil

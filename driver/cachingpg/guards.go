@@ -88,13 +88,17 @@ func nameGuard(tests []string) string {
 // analysed, and the function at each run.
 func shadowTests(facts *parameterize.Facts) (tests []string) {
 	for _, table := range facts.Tables {
-		name := "E'" + strings.NewReplacer(`\`, `\\`, `'`, `''`).Replace(table.Text) + "'"
+		name := quoteText(table.Text)
 		test := name + "::pg_catalog.regclass = pg_catalog.to_regclass(" + name + ")"
 		if len(table.Parts) == 1 && !slices.Contains(tests, test) {
 			tests = append(tests, test)
 		}
 	}
 	return tests
+}
+
+func quoteText(text string) string {
+	return "E'" + strings.NewReplacer(`\`, `\\`, `'`, `''`).Replace(text) + "'"
 }
 
 // catalogTestsSQL writes a test for each enum label that an inline string may

@@ -38,6 +38,9 @@ func (p *pendingStatement) Run(ctx context.Context, call *dialect.Call, args []s
 	if p.done != nil {
 		return p.done.Run(ctx, call, args)
 	}
+	if call.Original != "" {
+		return reply, refusedUnguarded
+	}
 	if err := s.pingIfDue(ctx); err != nil {
 		return reply, err
 	}

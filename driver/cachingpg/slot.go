@@ -1,6 +1,7 @@
 package cachingpg
 
 import (
+	"cmp"
 	"context"
 	sqldriver "database/sql/driver"
 	"time"
@@ -61,7 +62,7 @@ var (
 func (s *session) sendSlot(ctx context.Context, call *dialect.Call, args []sqldriver.NamedValue) (dialect.Reply, error) {
 	text, options := slotName, append(make([]sqldriver.NamedValue, 0, 3), noExecMode)
 	if s.traced {
-		text, options = call.Scan.Text, append(options, sqldriver.NamedValue{Value: toSlot{}})
+		text, options = cmp.Or(call.Original, call.Scan.Text), append(options, sqldriver.NamedValue{Value: toSlot{}})
 	}
 	if s.textMode && !call.Prepared && !call.Exec {
 		options = append(options, textRows)

@@ -36,6 +36,8 @@ type guardedStatement struct {
 	settings    dateSettings
 	mismatches  int // calls in a row under other settings
 	broken      bool
+	// testsPrivilege is set if it has a privilegeTest.
+	testsPrivilege bool
 }
 
 // cacheOnly is the part of a [dialect.Prepared] that never stands in for the caller's Prepare.
@@ -73,6 +75,9 @@ func (st *guardedStatement) Run(ctx context.Context, call *dialect.Call, args []
 		st.broken = true
 		return dialect.Reply{}, refusedLiterals
 	}
+	if st.testsPrivilege != (call.Original != "") { // a caller has sent the very same text
+		return dialect.Reply{}, refusedUnguarded
+	}
 	if refusal := st.check(args); refusal != nil {
 		return dialect.Reply{}, refusal
 	}
@@ -82,7 +87,7 @@ func (st *guardedStatement) Run(ctx context.Context, call *dialect.Call, args []
 	if st.guards.Replies == 0 {
 		st.pass = s.newGuardPass(call)
 	}
-	guards := st.needsParse() || (st.guards.Replies > 0 && !s.maySkipGuards(st.pass, call, st.description.ParamOIDs, args))
+	guards := st.needsParse() || st.testsPrivilege || (st.guards.Replies > 0 && !s.maySkipGuards(st.pass, call, st.description.ParamOIDs, args))
 	if s.InTransaction() {
 		return st.runInTransaction(ctx, call, args, guards)
 	}

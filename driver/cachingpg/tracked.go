@@ -52,7 +52,7 @@ func (st *trackedStatement) Run(ctx context.Context, call *dialect.Call, args []
 		return dialect.Reply{}, err
 	}
 	types := s.unprepared.typesFor(call)
-	if types == nil || len(args) != len(call.Args) { // another shape's literals may give the same text
+	if types == nil || len(args) != len(call.Args) || call.Original != "" { // another shape's literals may give the same text
 		return dialect.Reply{}, refusedUndescribed
 	}
 	parse := st.name == "" || st.types != types || st.handovers != s.peer.handovers

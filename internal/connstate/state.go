@@ -93,6 +93,8 @@ type State struct {
 	savepoints []savepoint
 	// failed is set after an error, which may make its COMMIT a rollback.
 	failed bool
+	// undone is set once it has gone back to a savepoint.
+	undone bool
 	// acted is set once it may have written or locked something. No savepoint undoes that.
 	acted bool
 	// bySavepoint is set if its first savepoint has begun it, in the phase outer.
@@ -146,6 +148,9 @@ func (s *State) HasOnlyRead() bool {
 	return s.phase == Open && !s.failed && !s.acted && !s.manual && !s.reserved && !s.locked
 }
 
+// IsIntact reports whether a transaction is certain to be open, and all that it has done still stands.
+func (s *State) IsIntact() bool { return s.phase == Open && !s.failed && !s.undone }
+
 // Apply takes in an event.
 func (s *State) Apply(e Event) {
 	switch e.Kind {
@@ -156,6 +161,7 @@ func (s *State) Apply(e Event) {
 	case Savepoint:
 		s.push(e)
 	case Release, RollbackTo:
+		s.undone = s.undone || e.Kind == RollbackTo
 		s.pop(e)
 	case Isolate:
 		if e.Doubtful {
@@ -223,7 +229,7 @@ func (s *State) begin(e Event) {
 		}
 	default:
 		s.leave(Open)
-		s.isolation, s.acted, s.reserved, s.locked = s.IsolationOfNext(e.Name), false, false, false
+		s.isolation, s.acted, s.undone, s.reserved, s.locked = s.IsolationOfNext(e.Name), false, false, false, false
 	}
 	s.nextIsolation = ""
 }

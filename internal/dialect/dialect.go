@@ -21,6 +21,8 @@ type Dialect struct {
 	Lifts func(parameterize.Slot) bool
 	// NewReuse returns the rules for one connection. passedProbe is set if its server reads Probe with the placeholder.
 	NewReuse func(driverPath string, passedProbe bool) Reuse
+	// Returners holds those of Drivers that can be a [Returner]. Any Exec of theirs reports what the last write has changed.
+	Returners []string
 	// Probe, if set, is a text that has a placeholder only on the servers that may reuse statements.
 	// Preparing it tells them apart, and unlike a query leaves no trace in the session.
 	Probe string

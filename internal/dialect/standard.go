@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql/driver"
 	"errors"
+	"slices"
 	"sync/atomic"
 
 	"github.com/cachingsql/cachingsql/internal/connstate"
@@ -33,6 +34,7 @@ func (e *standard) NewSession(ctx context.Context, conn driver.Conn, state *conn
 	rules := e.dialect.NewReuse(e.driverPath, e.probe(ctx, conn))
 	s := &standardSession{dialect: e.dialect, rules: rules, conn: conn, state: state, skipsArguments: !HasDirectCalls(conn)}
 	s.resetter, _ = conn.(driver.SessionResetter)
+	s.mayReturn = slices.Contains(e.dialect.Returners, e.driverPath)
 	return s, nil
 }
 
@@ -60,6 +62,7 @@ type standardSession struct {
 	// to be prepared. database/sql then converts them through the statement, so
 	// such calls must come by way of Prepare.
 	skipsArguments bool
+	mayReturn      bool
 	state          *connstate.State
 }
 

@@ -24,6 +24,7 @@ func (r *resolver) addChanges(s *scope, via origin) {
 			w.columns, w.after = s.assigned(o, o.block.Set, s.rows)
 			kept, first := s.kept(o, w.after), len(r.Writes.Changes)
 			w.after, w.returned = append(w.after, without(w.before, w.columns)...), r.returned(s, o, nil)
+			w.returnsRow = r.returnsRow(s, o)
 			r.write(w)
 			r.keep(first, kept)
 		case syntax.Delete:

@@ -35,6 +35,23 @@ func (p *Plan) Describe() (lines []string) {
 	return lines
 }
 
+// DescribeUpdates is Describe for updates in place, which not every driver allows.
+func (p *Plan) DescribeUpdates() (lines []string) {
+	for _, use := range p.Uses {
+		if len(use.Updatable) > 0 {
+			lines = append(lines, "takes updates of "+nameOf(use.Tables[0])+" in place: "+Columns{Names: use.Updatable}.String())
+		}
+	}
+	switch t := &p.Returning; {
+	case t.Row == nil:
+	case t.Silent:
+		lines = append(lines, "can update results in place, by adding RETURNING *")
+	default:
+		lines = append(lines, "can update results in place, by the row that it returns")
+	}
+	return lines
+}
+
 func nameOf(t schema.Table) string { return strings.TrimPrefix(t.Schema+"."+t.Name, ".") }
 
 func (c Columns) String() string {

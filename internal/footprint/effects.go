@@ -25,6 +25,8 @@ type rowWrite struct {
 	before, after []Confinement
 	// returned confines the stored rows too, once the statement has given them.
 	returned []Confinement
+	// returnsRow is set if the statement may give the whole row.
+	returnsRow bool
 	// replaces is set under OR REPLACE, which also holds for the statements of its triggers.
 	replaces bool
 	// cascaded is set if a foreign key makes it.
@@ -34,7 +36,7 @@ type rowWrite struct {
 
 // repeats reports whether another change says all that this one does. One that is narrowed to its own rows does not.
 func (w *rowWrite) repeats(other rowWrite) bool {
-	return other.returned == nil && w.rel == other.rel && w.event == other.event && w.replaces == other.replaces && reflect.DeepEqual(w.columns, other.columns) &&
+	return other.returned == nil && !other.returnsRow && w.rel == other.rel && w.event == other.event && w.replaces == other.replaces && reflect.DeepEqual(w.columns, other.columns) &&
 		slices.Equal(w.before, other.before) && slices.Equal(w.after, other.after)
 }
 

@@ -24,6 +24,9 @@ type Change struct {
 	Kept []Confinement
 }
 
+// IsOwnUpdate reports whether it is an update that the statement itself makes.
+func (c Change) IsOwnUpdate() bool { return c.Event == schema.Update && c.Cause == "" }
+
 // Keeping returns the change of a call that keeps one of Kept, and none of those before it.
 func (c Change) Keeping(i int) Change {
 	c.Columns.Names = slices.DeleteFunc(slices.Clone(c.Columns.Names), func(name string) bool { return name == c.Kept[i].Column })
@@ -63,6 +66,10 @@ type Use struct {
 	Unique []string
 	// Joined is set if a row may appear several times in the result.
 	Joined bool
+
+	// Updatable lists the columns that the result only returns, if it has a Layout. They can be updated in place.
+	Updatable []string
+	Layout    *Layout
 
 	// NoRows says why Held is empty.
 	NoRows string

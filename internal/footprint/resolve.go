@@ -40,6 +40,7 @@ func Resolve(s *Analysis, names Schema, rules Rules, filter Filter) Plan {
 		r.Keys.seal(r.Uses)
 	}
 	r.finishWrites()
+	r.finishReturning()
 	return r.Plan
 }
 
@@ -69,6 +70,8 @@ type resolver struct {
 	helpers      []helperCall
 	// aside goes through the policies that the role is not under. It is its own aside.
 	aside *resolver
+	// mayReadText is set if it may ask the server for its own text, as current_query() does.
+	mayReadText bool
 	// These are set once the statement is seen to compute with such a value.
 	timeOfDay, date bool
 }
@@ -167,6 +170,7 @@ func (r *resolver) statement(s *Analysis, via origin) {
 	}
 	for _, name := range s.Calls {
 		r.call(name, s, via)
+		r.mayReadText = r.mayReadText || (!isInertFunction(name) && r.names.Function(name) > schema.Pure)
 	}
 	const hidden = "an operator, a cast, a type or a field may run a function that writes"
 	r.runs(r.code.Implicit, hidden)
@@ -217,6 +221,7 @@ func (r *resolver) relation(rel *schema.Relation, v visit) {
 		return
 	}
 	r.visited[v], r.Acts = true, r.Acts || rel.Kind == schema.Foreign || rel.Kind == schema.Missing
+	r.mayReadText = r.mayReadText || rel.Kind == schema.System
 	included := v.included || r.filter.Includes(rel.Schema, rel.Table.Name)
 	r.refuse(cmp.Or(kindRefusals[rel.Kind], r.readRefusal(rel, included)))
 	for _, table := range rel.Reads {

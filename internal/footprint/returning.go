@@ -11,6 +11,10 @@ import (
 type Returning struct {
 	// Keys is set if some of the plan's keys take their values from them.
 	Keys bool
+	// Row is set for an update by a unique key. It describes the row that it returns, or that it would with RETURNING *.
+	Row *Layout
+	// Silent is set if it has no RETURNING of its own.
+	Silent bool
 	// pins, if set, are the keys that select its rows by a unique key.
 	pins []int
 	// single is set if it inserts one row.
@@ -41,6 +45,31 @@ func (r *resolver) returned(s *scope, o *occurrence, known []Confinement) (keys 
 	}
 	r.Returning = Returning{Keys: keys != nil, pins: s.pins()[o], single: root.Verb == syntax.Insert && len(root.Insertion.Rows) == 1}
 	return keys
+}
+
+// returnsRow sets Returning.Row if the statement does nothing but update one row, and reports whether it has.
+func (r *resolver) returnsRow(s *scope, o *occurrence) bool {
+	root := s.tree.Root
+	isOtherWrite := func(block *syntax.Statement) bool { return block != root && block.Verb.Writes() }
+	isPlain := s.ownValues && o.block == root && len(root.From) == 1 && root.Limit == nil && len(root.OrderBy) == 0
+	if !isPlain || slices.ContainsFunc(s.tree.Statements, isOtherWrite) {
+		return false
+	}
+	t, columns := &r.Returning, s.shownColumns()
+	if t.Silent = len(root.Output) == 0; t.Silent {
+		columns = o.allShown()
+	}
+	if t.pins = s.pins()[o]; t.pins != nil {
+		t.Row = s.layoutOf(o, columns)
+	}
+	return t.Row != nil
+}
+
+// finishReturning gives up the row if code runs that might see the added RETURNING, or change how the row is written out.
+func (r *resolver) finishReturning() {
+	if t := &r.Returning; len(r.Sets) > 0 || (t.Silent && r.mayReadText) || !slices.ContainsFunc(r.Writes.Changes, Change.IsOwnUpdate) {
+		t.Row = nil
+	}
 }
 
 // isIndexed picks out the columns that rows are likely to be looked up by.

@@ -17,12 +17,13 @@ func (r *resolver) addUses(s *scope, via origin) {
 		noRows = "a policy reads it"
 	}
 	var pins map[*occurrence][]int
+	var columns []shown
 	if root := s.tree.Root; noRows == "" && len(root.OrderBy) > 0 && root.Offset == nil {
 		r.Keys.limit = s.limit()
 	}
 	hasTotals := s.tree.Tokens.Has("OVER")
 	if r.addExpiries(s, noRows == "" && !hasTotals); noRows == "" {
-		pins = s.pins()
+		pins, columns = s.pins(), s.shownColumns()
 	}
 	learnt := s.learntKeys(pins)
 	for _, o := range s.occurrences {
@@ -56,6 +57,9 @@ func (r *resolver) addUses(s *scope, via origin) {
 			use.Deciding, use.Pins, use.Joined = o.deciding, pins[o], len(o.block.From) > 1
 			use.Filtering, use.Unique = o.filtering, o.confinedUnique()
 			use.Removable = !o.isNullable() && o.block.Offset == nil && !hasTotals
+			if use.Layout = s.layoutOf(o, columns); use.Layout != nil {
+				use.Updatable = o.updatable(columns)
+			}
 			if use.Held = s.held(o); use.Held == nil {
 				use.NoRows = "the result has no primary key of a comparable type"
 			}

@@ -29,6 +29,8 @@ type kind struct {
 	before, after uint16
 	// digest is set for the writes of other pools, which may go by another definition of the table.
 	digest uint32
+	// layout is set for updates whose rows are logged; see [Update.Table].
+	layout uint64
 }
 
 var wholeTable = kind{event: schema.AnyEvent}
@@ -117,8 +119,11 @@ func (m *marked) add(class *class, author usage.Author) {
 }
 
 // mark adds some parts of a write. It needs the tracker's lock.
-func (t *Tracker) mark(m *marked, parts []part) {
+func (t *Tracker) mark(m *marked, parts []part, committed bool) {
 	for _, p := range parts {
+		if !committed {
+			p.row = nil
+		}
 		t.markPart(m, p)
 	}
 }
@@ -144,7 +149,9 @@ func (t *Tracker) markPart(m *marked, p part) {
 		}
 		return mask
 	}
-	k.before, k.after = note(p.before), note(p.after)
+	if k.before, k.after = note(p.before), note(p.after); p.row != nil {
+		k.layout = p.row.Table()
+	}
 	if len(found) > 0 && t.stamps.Load() == nil {
 		t.stamps.Store(newStamps(t.opts.Memory))
 	}

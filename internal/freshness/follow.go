@@ -168,7 +168,7 @@ func (t *Tracker) takeEntry(e LogEntry) bool {
 	var ok bool
 	t.mu.Lock()
 	h.Set, ok = t.trackRecord(e.Record)
-	t.mark(&h.marked, h.parts)
+	t.mark(&h.marked, h.parts, false)
 	if !e.Ends {
 		t.countWriting(h.marked, h.tables, 1)
 	} else if i < 0 {

@@ -27,13 +27,17 @@ func (t *Tracker) Narrow(w *Write, old, known footprint.Values) {
 			l.record = recordOf(l.parts)
 		}
 	}
-	if !w.Narrow(old, known) {
-		return
+	if w.Narrow(old, known) {
+		t.markAgain(w)
 	}
+}
+
+// markAgain moves a write that is under way to the classes that its parts now have.
+func (t *Tracker) markAgain(w *Write) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	var narrow marked
-	t.mark(&narrow, w.parts)
+	t.mark(&narrow, w.parts, w.committed)
 	t.countWriting(narrow, nil, 1)
 	for _, table := range w.tables {
 		table.narrowings.Add(1)

@@ -27,6 +27,8 @@ type use struct {
 	identity, unique             uint16 // a bit for each key column
 	removable, pinned            bool
 	digest                       uint32
+	// updatable has the columns that can be updated in place, if layout is set.
+	updatable, layout uint64
 }
 
 // key is a key column's number and name, and the index of its values.
@@ -57,6 +59,11 @@ func (t *Tracker) TrackReads(f footprint.Footprint, uses []footprint.Use) Reads 
 			}
 			tracked.unique, marksUnique = c.keyMask(u.Unique)
 			tracked.pinned = len(u.Pins) > 0 && marksUnique
+			if len(u.Updatable) > 0 {
+				// Past their number, columns share bits.
+				fixed := tracked.deciding | c.columnMask(footprint.Columns{Names: u.Identity})
+				tracked.updatable, tracked.layout = c.columnMask(footprint.Columns{Names: u.Updatable})&^fixed, u.Layout.Table
+			}
 			r.uses = append(r.uses, tracked)
 		}
 	}
@@ -148,6 +155,8 @@ type checker struct {
 	hopeful bool
 	// unlearnt leaves the learnt keys out.
 	unlearnt bool
+	// updated leaves out the writes whose rows are in the log.
+	updated bool
 }
 
 func (c *checker) keys(u *use) []key {
@@ -173,8 +182,12 @@ func (c *checker) checkClasses(u *use, state State) State {
 	for {
 		narrowings := u.narrowings.Load()
 		for _, class := range u.classList() {
-			if worst := class.since(c.version); worst > state && class.event&u.events != 0 {
-				state = max(state, min(worst, c.overlap(u, class)))
+			by := c
+			if c.isLogged(u, class) { // its writes count only while they are under way
+				by = &checker{stamps: c.stamps, values: c.values, version: math.MaxUint64}
+			}
+			if worst := class.since(by.version); worst > state && class.event&u.events != 0 {
+				state = max(state, min(worst, by.overlap(u, class)))
 			}
 		}
 		if state != Fresh || u.narrowings.Load() == narrowings {

@@ -66,12 +66,16 @@ type namedKey struct {
 type part struct {
 	*change
 	values footprint.Values
+	row    Update // may be nil
 }
 
 // covers reports whether p says all that other does.
 func (p part) covers(other part) bool {
 	if !p.isNarrow() {
 		return p.Table == other.Table
+	}
+	if p.row != nil { // another call, even the same one again, leaves another row
+		return p.row == other.row && p.change == other.change
 	}
 	same := p.change == other.change
 	if !same && len(p.values) == 0 { // it may be that of another plan
@@ -145,7 +149,7 @@ func (s *Set) With(values footprint.Values) Set {
 	if len(values) > 0 {
 		bound.parts = make([]part, len(s.parts))
 		for i, p := range s.parts {
-			bound.parts[i] = part{p.narrowest(values), values}
+			bound.parts[i] = part{change: p.narrowest(values), values: values}
 		}
 	}
 	return bound
@@ -198,7 +202,7 @@ func (s *Set) Add(other Set) (added Set) {
 	before = len(s.parts)
 	for i, p := range other.parts {
 		if len(s.parts) >= maxKeyedParts || s.values+len(p.values) > maxSetValues {
-			p.values = nil
+			p.values, p.row = nil, nil
 		}
 		if (i >= before || !s.parts[i].covers(p)) && !s.hasPart(p, before) {
 			s.parts, s.values = append(s.parts, p), s.values+len(p.values)

@@ -152,7 +152,7 @@ func (t *Tracker) beginForeign(w *Write, theirs *Set) {
 		}
 		own := t.trackChange(c)
 		own.foreignDigest = c.Digest
-		s.parts = append(s.parts, part{own, theirs.parts[i].values})
+		s.parts = append(s.parts, part{change: own, values: theirs.parts[i].values})
 		s.addTable(tracked{own.counter, c.Table})
 	}
 	t.mu.Unlock()

@@ -139,7 +139,7 @@ func (t *Tracker) ReportRows(f footprint.Footprint, values footprint.Values) {
 func (t *Tracker) report(w Write) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.mark(&w.marked, w.parts)
+	t.mark(&w.marked, w.parts, false)
 	t.apply(&w)
 }
 
@@ -179,6 +179,7 @@ func (t *Tracker) apply(w *Write) {
 		}
 		t.all.markChanged(tick, w.unshared)
 	}
+	w.logRows(tick)
 	for _, mark := range w.marks {
 		t.stamps.Load().set(mark, tick)
 	}

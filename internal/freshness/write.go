@@ -16,6 +16,9 @@ type Write struct {
 	// relies is set while it relies on the schema of the given generation.
 	relies     bool
 	generation uint64
+	// began is a version from before it could commit, and committed is set once it is certain to have.
+	began     uint64
+	committed bool
 
 	// unshared is set if the Remote has not heard of it.
 	unshared bool
@@ -44,8 +47,11 @@ func (t *Tracker) Begin(w *Write, s Set, generation uint64, reach *Reach) {
 
 	t.mu.Lock()
 	classes, marks := len(w.classes), len(w.marks)
-	t.mark(&w.marked, added.parts)
+	t.mark(&w.marked, added.parts, false)
 	t.countWriting(marked{w.classes[classes:], w.marks[marks:]}, added.tables, 1)
+	if !w.Active() {
+		w.began = t.version.Load()
+	}
 	outdated := generation != t.generation.Load() && !w.all
 	if !w.relies && !w.all && !outdated {
 		w.relies, w.generation = true, generation

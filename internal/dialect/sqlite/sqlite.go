@@ -21,6 +21,7 @@ var Dialect = &dialect.Dialect{
 
 	Lifts:        func(parameterize.Slot) bool { return true },
 	NewReuse:     func(driverPath string, _ bool) dialect.Reuse { return &reuse{freshColumns: driverPath == modernc} },
+	Returners:    []string{modernc},
 	Transactions: connstate.Rules{SavepointBegins: true, ErrorsMayRollBack: true},
 
 	Footprints: footprints{},

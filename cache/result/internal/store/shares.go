@@ -21,7 +21,7 @@ const (
 	pagePercent    = 66
 	indexPercent   = 26
 	historyPercent = 4
-	headerPercent  = 2 // the rest is for the index of wider results, and the keys that writes have changed
+	headerPercent  = 2 // the rest is for the index of wider results, and the keys and rows that writes have changed
 	// Large results have few entries, so pages may borrow this much of the index's share. The page
 	// cache keeps memory that it has once used, so this is also how far the whole may overshoot.
 	// Under a page policy the index gets it instead, so that pages run out first and the policy decides.

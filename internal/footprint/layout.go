@@ -1,0 +1,199 @@
+package footprint
+
+import (
+	"database/sql/driver"
+	"fmt"
+	"slices"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/cachingsql/cachingsql/internal/schema"
+	"github.com/cachingsql/cachingsql/internal/syntax"
+	"github.com/cachingsql/cachingsql/parameterize"
+)
+
+// This file finds where a statement's rows show a table's columns. That lets the row which an
+// update returns take the old one's place in a result.
+
+// Layout describes a statement's rows, as they show one occurrence of a table.
+type Layout struct {
+	// Table is the same in two layouts only if they go by one description of one table. It is never 0.
+	Table uint64
+	// Cells has every place that shows one of its columns.
+	Cells []Cell
+	// Identity has the columns of its primary key.
+	Identity []IdentityColumn
+	width    int
+}
+
+// Cell is a place in a row.
+type Cell struct {
+	// Index counts the row's columns, and Column the table's.
+	Index, Column int
+	// Deciding is set if the value may have had a say in which rows there are, or in their order.
+	Deciding bool
+	// name is set if a star stands for it.
+	name string
+}
+
+// IdentityColumn says where its value is: at Index, or if that is negative, in the one constant of a key.
+type IdentityColumn struct {
+	Column, Index int
+	of            schema.Key
+	key           int
+}
+
+// Fits reports whether rows with these columns are what the layout expects. Outside DDL can make the difference.
+func (l *Layout) Fits(names []string) bool {
+	isRenamed := func(c Cell) bool { return c.name != "" && c.name != names[c.Index] }
+	return len(names) == l.width && !slices.ContainsFunc(l.Cells, isRenamed)
+}
+
+// IndexOf returns where the rows show a column, or -1.
+func (l *Layout) IndexOf(column int) int {
+	for _, c := range l.Cells {
+		if c.Column == column {
+			return c.Index
+		}
+	}
+	return -1
+}
+
+// RowKey returns a hash that is the same wherever one row of the table is shown, or false if it has none.
+// cell gives the values of a statement's row, and call those of its keys.
+func (l *Layout) RowKey(cell func(index int) driver.Value, call Values) (key uint64, known bool) {
+	key = l.Table
+	for i := range l.Identity {
+		var buffer [1]uint32
+		c := &l.Identity[i]
+		h := hasher{Key: &c.of, hashes: buffer[:0]}
+		if c.Index >= 0 {
+			known = h.cell(cell(c.Index))
+		} else {
+			h.hashes, known = call.Of(c.key)
+		}
+		if !known || len(h.hashes) != 1 {
+			return 0, false
+		}
+		key = (key ^ key>>32 ^ uint64(h.hashes[0])) * 0x9e3779b97f4a7c15
+	}
+	return key, true
+}
+
+// Selects reports whether a call's constant is exactly the given value of the column. It is for a call that has a RowKey.
+func (c *IdentityColumn) Selects(value driver.Value, keys *Keys, scan *parameterize.Scanned, args []driver.NamedValue) bool {
+	return isSame(keys.List[c.key].Operands[0].value(scan.Literals, args), value)
+}
+
+// shown is one column of a statement's rows. Its reference is empty unless it is a table's column.
+type shown struct {
+	reference
+	inStar bool
+}
+
+// shownColumns returns what each column of the statement's rows is, or nil if that is not certain of one.
+func (s *scope) shownColumns() (list []shown) {
+	root := s.tree.Root
+	for source := range root.Sources {
+		if source.Natural || source.Using != nil || source.Kind == syntax.JoinSource {
+			return nil
+		}
+	}
+	for _, item := range root.Output {
+		ref, isColumn := s.resolve(item.Expr, root)
+		switch e := item.Expr; {
+		case e.Kind == syntax.Star:
+			columns := s.starColumns(e)
+			if columns == nil {
+				return nil
+			}
+			list = append(list, columns...)
+		case isColumn:
+			list = append(list, shown{reference: ref})
+		case s.mayExpand(e), e.Kind == syntax.Column && (e.Source == nil || s.bySource[e.Source] != nil): // it may be a whole row
+			return nil
+		default:
+			list = append(list, shown{})
+		}
+	}
+	return list
+}
+
+func (s *scope) starColumns(star *syntax.Expr) (list []shown) {
+	for _, source := range s.tree.Root.From {
+		if star.End-star.Start > 1 && star.Source != source {
+			continue
+		}
+		o := s.bySource[source]
+		if o == nil || o.Renames || o.rel.Kind != schema.Plain {
+			return nil
+		}
+		list = append(list, o.allShown()...)
+	}
+	return list
+}
+
+func (o *occurrence) allShown() (list []shown) {
+	for i := range o.rel.Columns {
+		list = append(list, shown{reference{o, &o.rel.Columns[i]}, true})
+	}
+	return list
+}
+
+// layoutOf returns nil unless rows with these columns show some of an occurrence's, and say of which row.
+func (s *scope) layoutOf(o *occurrence, columns []shown) *Layout {
+	rel := o.rel
+	numberOf := func(name string) int {
+		return slices.IndexFunc(rel.Columns, func(c schema.Column) bool { return c.Name == name })
+	}
+	l := &Layout{width: len(columns)}
+	for i, c := range columns {
+		if c.occurrence != o {
+			continue
+		}
+		cell := Cell{Index: i, Column: numberOf(c.column.Name), Deciding: o.deciding.has(c.column.Name)}
+		if c.inStar {
+			cell.name = c.column.Name
+		}
+		l.Cells = append(l.Cells, cell)
+	}
+	for _, name := range rel.PrimaryKey {
+		number := numberOf(name)
+		if number < 0 || rel.Columns[number].Key.Form == schema.NoKey {
+			return nil
+		}
+		c, isKnown := IdentityColumn{Column: number, Index: l.IndexOf(number), of: rel.Columns[number].Key}, true
+		if c.Index < 0 {
+			c.key, isKnown = s.soleConstant(o, name)
+		}
+		if !isKnown {
+			return nil
+		}
+		l.Identity = append(l.Identity, c)
+	}
+	if len(l.Cells) == 0 || len(l.Identity) == 0 {
+		return nil
+	}
+	l.Table = xxh3.HashString(fmt.Sprintf("%q %q %q %q %d", rel.Table, rel.Schema, rel.Spelling, rel.PrimaryKey, rel.Digest())) | 1
+	return l
+}
+
+// soleConstant returns the key of the one value that a column has in all of a read's rows.
+func (s *scope) soleConstant(o *occurrence, column string) (key int, found bool) {
+	if key, found = keyOf(o.own, column); !found || o.Written || o.isNullable() {
+		return 0, false
+	}
+	operands := s.keys.List[key].Operands
+	return key, len(operands) == 1 && !operands[0].Array && operands[0].From <= FromArgument
+}
+
+// updatable returns the columns that the rows show, and that decide nothing.
+func (o *occurrence) updatable(columns []shown) (names []string) {
+	for _, c := range columns {
+		if c.occurrence == o && !o.deciding.has(c.column.Name) && !slices.Contains(o.rel.PrimaryKey, c.column.Name) {
+			names = append(names, c.column.Name)
+		}
+	}
+	slices.Sort(names)
+	return slices.Compact(names)
+}
