@@ -40,6 +40,7 @@ type Cache struct {
 	store      *store.Store
 	sources    *wider.Index
 	rows       *inplace.Log
+	streamed   *streamed // nil unless the watcher has rows
 	flights    flights
 	profiles   profiles
 	precedents precedents
@@ -109,6 +110,10 @@ func New(opts Options) (*Cache, error) {
 	if watcher, ok := opts.Watcher.(feed.RowSource); ok {
 		// Results from the shared tier were read by others, and so cannot be confirmed.
 		watcher.ReportRowsTo(c.changes.ReportRows, opts.Shared != nil)
+	}
+	if watcher, ok := opts.Watcher.(feed.UpdateSource); ok {
+		c.streamed = newStreamed(c)
+		watcher.ReportUpdatesTo(c.streamed)
 	}
 	if opts.Watcher != nil {
 		report := func(change Change) { c.changes.Report(importChange(change), freshness.Watcher) }

@@ -29,6 +29,7 @@ func (r *read) startWriting(w *store.Writer) {
 // publish offers a whole result to the store, and reports whether that has taken it.
 func (c *Cache) publish(w *store.Writer, offer store.Offer, source *wider.Source) bool {
 	e := w.Entry
+	e.Filled = c.clock.Now()
 	if e.AnswersOthers = source != nil && e.Rows > 1; !w.Finish(offer) {
 		return false
 	}

@@ -284,7 +284,7 @@ func (r *read) miss(run Runner, reason Reason) (driver.Rows, Outcome, error) {
 	r.beginFill(f)
 	live, outcome, err := r.run(run, true)
 	if outcome.Status, outcome.Reason = Miss, reason; reason == reasonInvalidated && !isSkip(err) {
-		r.plan.Reads.Want()
+		r.wantRows()
 		r.blame(culprit)
 		r.noteWaste()
 	}

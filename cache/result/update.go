@@ -57,9 +57,17 @@ func (r *read) update(e *store.Entry) (*store.Entry, Reason) {
 	return updated, ""
 }
 
+// wantRows is for a miss on a result that has been invalidated.
+func (r *read) wantRows() {
+	if r.conn.updatesInPlace() {
+		r.plan.Reads.Want(func(use int) { r.cache.streamed.want(&r.plan.Uses[use]) })
+	}
+}
+
 func (r *read) outdated(e *store.Entry, rightAt uint64) *inplace.Result {
 	p, call := r.plan, r.call
-	result := &inplace.Result{Header: e.Header, Profile: r.conn.view.profileID(), Values: e.Values, Read: e.Version, RightAt: rightAt}
+	result := &inplace.Result{Header: e.Header, Profile: r.conn.view.profileID(), Values: e.Values, Filled: e.Filled, RightAt: rightAt}
+	result.Decoder = r.conn.host.Decoder()
 	result.Selects = func(c *footprint.IdentityColumn, value driver.Value) bool {
 		return c.Selects(value, &p.Keys, call.Scanned, call.Args)
 	}

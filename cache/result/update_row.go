@@ -135,4 +135,8 @@ func (n *newRow) Table() uint64 {
 }
 
 // Log implements [freshness.Update].
-func (n *newRow) Log(began, tick uint64) { n.conn.cache.rows.Add(n.row, began, tick) }
+func (n *newRow) Log(tick uint64) {
+	c := n.conn.cache
+	n.row.Began = n.conn.writes.sentAt // that of the commit, up to which the row has been locked
+	c.rows.Add(n.row, tick, c.clock.Now())
+}

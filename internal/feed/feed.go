@@ -42,3 +42,33 @@ type Poller interface {
 	// Polls only marks the type.
 	Polls()
 }
+
+// UpdateSource is a [RowSource] that has the new rows of updates.
+type UpdateSource interface {
+	// ReportUpdatesTo is called once, ahead of Start.
+	ReportUpdatesTo(Updates)
+}
+
+// Updates takes such rows. It is safe for concurrent use.
+type Updates interface {
+	// Wants reports whether the rows of a commit to a table are worth waiting until that is visible.
+	Wants(schema.Table) bool
+	// Updated takes the place of the report of their change. That must be the last of a commit that is visible.
+	Updated(footprint.Footprint, footprint.Values, *Rows)
+}
+
+// Rows are the new rows of an update, in the order in which they were written.
+type Rows struct {
+	Names []string
+	// Types holds the server's number for each column's type.
+	Types []uint32
+	Cells [][]Cell
+	// Began is a time before the commit.
+	Began time.Time
+}
+
+// Cell is a value as the server writes it, in UTF-8. Text is nil for NULL.
+type Cell struct {
+	Text    []byte
+	IsKnown bool
+}

@@ -17,6 +17,7 @@ import (
 
 // Layout describes a statement's rows, as they show one occurrence of a table.
 type Layout struct {
+	Name schema.Table
 	// Table is the same in two layouts only if they go by one description of one table. It is never 0.
 	Table uint64
 	// Cells has every place that shows one of its columns.
@@ -24,14 +25,15 @@ type Layout struct {
 	// Identity has the columns of its primary key.
 	Identity []IdentityColumn
 	width    int
+	columns  []schema.Column // the table's
 }
 
 // Cell is a place in a row.
 type Cell struct {
 	// Index counts the row's columns, and Column the table's.
 	Index, Column int
-	// Deciding is set if the value may have had a say in which rows there are, or in their order.
-	Deciding bool
+	// Fixed is set if the value tells which row it is, or may have had a say in which rows there are, or in their order.
+	Fixed bool
 	// name is set if a star stands for it.
 	name string
 }
@@ -57,6 +59,27 @@ func (l *Layout) IndexOf(column int) int {
 		}
 	}
 	return -1
+}
+
+// Named returns the layout of rows that have the named columns of the same table, or nil if they lack its identity.
+func (l *Layout) Named(names []string) *Layout {
+	named := &Layout{Name: l.Name, Table: l.Table, width: len(names), columns: l.columns}
+	for i, name := range names {
+		if number := numberOf(l.columns, name); number >= 0 {
+			named.Cells = append(named.Cells, Cell{Index: i, Column: number})
+		}
+	}
+	for _, c := range l.Identity {
+		if c.Index = named.IndexOf(c.Column); c.Index < 0 {
+			return nil
+		}
+		named.Identity = append(named.Identity, c)
+	}
+	return named
+}
+
+func numberOf(columns []schema.Column, name string) int {
+	return slices.IndexFunc(columns, func(c schema.Column) bool { return c.Name == name })
 }
 
 // RowKey returns a hash that is the same wherever one row of the table is shown, or false if it has none.
@@ -143,22 +166,19 @@ func (o *occurrence) allShown() (list []shown) {
 // layoutOf returns nil unless rows with these columns show some of an occurrence's, and say of which row.
 func (s *scope) layoutOf(o *occurrence, columns []shown) *Layout {
 	rel := o.rel
-	numberOf := func(name string) int {
-		return slices.IndexFunc(rel.Columns, func(c schema.Column) bool { return c.Name == name })
-	}
-	l := &Layout{width: len(columns)}
+	l := &Layout{Name: rel.Table, width: len(columns), columns: rel.Columns}
 	for i, c := range columns {
 		if c.occurrence != o {
 			continue
 		}
-		cell := Cell{Index: i, Column: numberOf(c.column.Name), Deciding: o.deciding.has(c.column.Name)}
+		cell := Cell{Index: i, Column: numberOf(rel.Columns, c.column.Name), Fixed: o.isFixed(c.column.Name)}
 		if c.inStar {
 			cell.name = c.column.Name
 		}
 		l.Cells = append(l.Cells, cell)
 	}
 	for _, name := range rel.PrimaryKey {
-		number := numberOf(name)
+		number := numberOf(rel.Columns, name)
 		if number < 0 || rel.Columns[number].Key.Form == schema.NoKey {
 			return nil
 		}
@@ -187,10 +207,14 @@ func (s *scope) soleConstant(o *occurrence, column string) (key int, found bool)
 	return key, len(operands) == 1 && !operands[0].Array && operands[0].From <= FromArgument
 }
 
-// updatable returns the columns that the rows show, and that decide nothing.
+func (o *occurrence) isFixed(column string) bool {
+	return o.deciding.has(column) || slices.Contains(o.rel.PrimaryKey, column)
+}
+
+// updatable returns the columns that the rows show, and that are not fixed.
 func (o *occurrence) updatable(columns []shown) (names []string) {
 	for _, c := range columns {
-		if c.occurrence == o && !o.deciding.has(c.column.Name) && !slices.Contains(o.rel.PrimaryKey, c.column.Name) {
+		if c.occurrence == o && !o.isFixed(c.column.Name) {
 			names = append(names, c.column.Name)
 		}
 	}

@@ -7,16 +7,15 @@ import (
 	"github.com/cachingsql/cachingsql/internal/schema"
 )
 
-// A write that knows the one row which it has updated makes results stale like any other. But it does so in a class of
-// its own, and leaves the row in a log. A result that only such classes have reached can be brought up to date from there.
+// A write that knows the rows which it has updated makes results stale like any other. But it does so in a class of
+// its own, and leaves the rows in a log. A result that only such classes have reached can be brought up to date from there.
 
-// Update is a write's one row, as it is afterwards.
+// Update is a write's rows, as they are afterwards.
 type Update interface {
-	// Table is the [footprint.Layout.Table] of the row, or 0 while the row is not known.
+	// Table is their [footprint.Layout.Table], or 0 while they are not known.
 	Table() uint64
-	// Log is called under the tracker's lock, before any reader can see the tick. Each
-	// write to the row that had ended at the version began is known to have come before this one.
-	Log(began, tick uint64)
+	// Log is called under the tracker's lock, before any reader can see the tick.
+	Log(tick uint64)
 }
 
 // WithUpdate is for a set that [Set.With] has made. Its statement may come to know the row.
@@ -33,22 +32,34 @@ func (s *Set) IsWanted() bool {
 	return slices.ContainsFunc(s.parts, func(p part) bool { return p.IsOwnUpdate() && p.counter.wanted.Load()&p.columns != 0 })
 }
 
-// Want is for a read whose result has been invalidated, and has been asked for again. It notes which
-// columns that may have been for, of those that could have been updated in place.
-func (r *Reads) Want() {
+// Want is for a read whose result has been invalidated, and has been asked for again. It notes which columns
+// that may have been for, of those that could have been updated in place. It tells wants of each such use.
+func (r *Reads) Want(wants func(index int)) {
 	for i := range r.uses {
-		u := &r.uses[i]
+		u, columns := &r.uses[i], uint64(0)
 		for _, class := range u.classList() {
-			if columns := class.columns & u.columns; u.takes(class) && columns&^u.wanted.Load() != 0 {
-				u.wanted.Or(columns)
+			if u.takes(class) {
+				columns |= class.columns & u.columns
 			}
+		}
+		if columns != 0 {
+			u.wanted.Or(columns)
+			wants(u.index)
 		}
 	}
 }
 
 // takes reports whether the writes of a class could be made in the result, if their rows were known.
 func (u *use) takes(class *class) bool {
-	return u.layout != 0 && class.event == schema.Update && class.columns&u.columns&^u.updatable == 0
+	return u.layout != 0 && class.event == schema.Update && class.columns&u.fixed == 0
+}
+
+// ReportUpdate is [Tracker.ReportRows] for an update whose rows are known.
+func (t *Tracker) ReportUpdate(f footprint.Footprint, values footprint.Values, rows Update) {
+	set := t.Track(f)
+	w := Write{Set: set.With(values), unshared: true, committed: true}
+	w.WithUpdate(rows)
+	t.report(w)
 }
 
 // Committed is for a write of which every statement is certain to have taken effect. Only [Tracker.End] may follow.
@@ -65,7 +76,7 @@ func (p part) knowsRow() bool { return p.row != nil && p.row.Table() != 0 }
 func (w *Write) logRows(tick uint64) {
 	for i := 0; i < len(w.parts) && w.committed; i++ {
 		if p := w.parts[i]; p.knowsRow() {
-			p.row.Log(w.began, tick)
+			p.row.Log(tick)
 		}
 	}
 }

@@ -27,8 +27,8 @@ type use struct {
 	identity, unique             uint16 // a bit for each key column
 	removable, pinned            bool
 	digest                       uint32
-	// updatable has the columns that can be updated in place, if layout is set.
-	updatable, layout uint64
+	// If layout is set, the columns that are not fixed can be updated in place.
+	fixed, layout uint64
 }
 
 // key is a key column's number and name, and the index of its values.
@@ -60,9 +60,7 @@ func (t *Tracker) TrackReads(f footprint.Footprint, uses []footprint.Use) Reads 
 			tracked.unique, marksUnique = c.keyMask(u.Unique)
 			tracked.pinned = len(u.Pins) > 0 && marksUnique
 			if len(u.Updatable) > 0 {
-				// Past their number, columns share bits.
-				fixed := tracked.deciding | c.columnMask(footprint.Columns{Names: u.Identity})
-				tracked.updatable, tracked.layout = c.columnMask(footprint.Columns{Names: u.Updatable})&^fixed, u.Layout.Table
+				tracked.fixed, tracked.layout = tracked.deciding|c.columnMask(footprint.Columns{Names: u.Identity}), u.Layout.Table
 			}
 			r.uses = append(r.uses, tracked)
 		}

@@ -139,7 +139,7 @@ func (t *Tracker) ReportRows(f footprint.Footprint, values footprint.Values) {
 func (t *Tracker) report(w Write) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.mark(&w.marked, w.parts, false)
+	t.mark(&w.marked, w.parts, w.committed)
 	t.apply(&w)
 }
 

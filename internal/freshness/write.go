@@ -16,8 +16,7 @@ type Write struct {
 	// relies is set while it relies on the schema of the given generation.
 	relies     bool
 	generation uint64
-	// began is a version from before it could commit, and committed is set once it is certain to have.
-	began     uint64
+	// committed is set once all of it is certain to have taken effect.
 	committed bool
 
 	// unshared is set if the Remote has not heard of it.
@@ -49,9 +48,6 @@ func (t *Tracker) Begin(w *Write, s Set, generation uint64, reach *Reach) {
 	classes, marks := len(w.classes), len(w.marks)
 	t.mark(&w.marked, added.parts, false)
 	t.countWriting(marked{w.classes[classes:], w.marks[marks:]}, added.tables, 1)
-	if !w.Active() {
-		w.began = t.version.Load()
-	}
 	outdated := generation != t.generation.Load() && !w.all
 	if !w.relies && !w.all && !outdated {
 		w.relies, w.generation = true, generation

@@ -28,6 +28,9 @@ type Decoder interface {
 	// The error is the driver's for a dest that it cannot fill at all.
 	WantsSource(dest any) (bool, error)
 	Scan(t Type, source []byte, dest any) error
+	// ValueOf returns what a query would give for a value that the server has written as text, and the name of its
+	// type. The name is empty unless that is certain, whatever the settings, and its source follows from it.
+	ValueOf(typeID uint32, text []byte) (value driver.Value, typeName string)
 	// PreparedDiffers reports whether a prepared call may get other Types than a plain one.
 	PreparedDiffers() bool
 }

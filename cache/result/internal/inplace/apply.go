@@ -4,9 +4,11 @@ import (
 	"bytes"
 	"database/sql/driver"
 	"slices"
+	"time"
 
 	"github.com/cachingsql/cachingsql/cache/result/internal/codec"
 	"github.com/cachingsql/cachingsql/internal/footprint"
+	"github.com/cachingsql/cachingsql/internal/wire"
 )
 
 // Result is a stored one that is to be brought up to date.
@@ -18,8 +20,11 @@ type Result struct {
 	// Values are those of its call's keys. Selects is [footprint.IdentityColumn.Selects], for that call.
 	Values  footprint.Values
 	Selects func(*footprint.IdentityColumn, driver.Value) bool
-	// Read is the version at which its rows were read or last updated, and RightAt the last at which they were right.
-	Read, RightAt uint64
+	// Decoder converts the text of streamed rows. It may be nil.
+	Decoder wire.Decoder
+	// Filled is a time after the database had given its rows, and RightAt the last version at which they were right.
+	Filled  time.Duration
+	RightAt uint64
 }
 
 // Apply returns a result's body with the rows that have been logged since it was right, and the
@@ -71,37 +76,60 @@ func (l *Log) find(r *Result, layout *footprint.Layout, shown *row) (_ *entry, k
 // take puts an entry's values into a row of the result, and reports whether that is certain to be right.
 func (r *Result) take(layout *footprint.Layout, shown *row, e *entry, logged *row) bool {
 	// A result that was read while the write was under way may already show a later one.
-	if e.Form == nil || r.Read > e.began || e.Profile != r.Profile || e.Layout.Table != layout.Table {
+	if e.Form == nil || r.Filled >= e.Began || e.Layout.Table != layout.Table || (!e.Streamed && e.Profile != r.Profile) {
 		return false
 	}
 	logged.split(e.Record, e.Header)
-	for i := range layout.Identity { // two rows may share a key
-		if !r.hasValue(shown, &layout.Identity[i], logged, e.Layout.Identity[i].Index) {
+	// Two rows may share a key. The cells below tell them apart, or else the call's constants do.
+	for i := range layout.Identity {
+		if c := &layout.Identity[i]; c.Index < 0 && !r.selects(c, e, logged, e.Layout.Identity[i].Index) {
 			return false
 		}
 	}
 	for _, to := range layout.Cells {
 		from := e.Layout.IndexOf(to.Column)
-		if from < 0 || !isAlike(r.Header.Columns[to.Index], e.Header.Columns[from]) {
+		if from < 0 {
 			return false
 		}
-		// Only an outside write can have changed a deciding column, and the row may then belong elsewhere.
-		if to.Deciding && !bytes.Equal(shown.cells[to.Index], logged.cells[from]) {
+		cell, ok := r.cellFor(r.Header.Columns[to.Index], e, logged, from)
+		// After an outside write to a fixed column, the row may belong elsewhere.
+		if !ok || (to.Fixed && !bytes.Equal(shown.cells[to.Index], cell)) {
 			return false
 		}
-		if shown.cells[to.Index] = logged.cells[from]; len(shown.codes) > 0 {
+		if shown.cells[to.Index] = cell; len(shown.codes) > 0 {
 			shown.codes[to.Index] = logged.codes[from]
 		}
 	}
 	return true
 }
 
-// hasValue reports whether a row of the result has, in a column of its identity, what another row has at an index.
-func (r *Result) hasValue(shown *row, c *footprint.IdentityColumn, other *row, index int) bool {
-	if c.Index < 0 {
-		return r.Selects(c, other.value(index))
+func (r *Result) selects(c *footprint.IdentityColumn, e *entry, logged *row, index int) bool {
+	if !e.Streamed {
+		return r.Selects(c, logged.value(index))
 	}
-	return bytes.Equal(shown.cell(c.Index), other.cell(index))
+	value, typeName := r.convert(e, logged, index)
+	return typeName != "" && r.Selects(c, value)
+}
+
+// cellFor returns one of an entry's cells as a column of the result would have it.
+func (r *Result) cellFor(column codec.Column, e *entry, logged *row, index int) (cell []byte, ok bool) {
+	if !e.Streamed {
+		return logged.cells[index], isAlike(column, e.Header.Columns[index])
+	}
+	if logged.cell(index).Tag() == codec.Null {
+		return logged.cells[index], true
+	}
+	value, typeName := r.convert(e, logged, index)
+	cell, ok = codec.AppendValue(nil, value)
+	return cell, ok && typeName != "" && typeName == column.DatabaseType
+}
+
+// convert is [wire.Decoder.ValueOf], for a cell of a streamed row.
+func (r *Result) convert(e *entry, logged *row, index int) (value driver.Value, typeName string) {
+	if cell := logged.cell(index); cell.Tag() == codec.Bytes && r.Decoder != nil {
+		return r.Decoder.ValueOf(e.Header.Columns[index].Wire.ID, cell.Content())
+	}
+	return nil, ""
 }
 
 func isAlike(a, b codec.Column) bool {

@@ -5,6 +5,7 @@ package inplace
 import (
 	"math"
 	"sync"
+	"time"
 	"unsafe"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
@@ -17,6 +18,9 @@ import (
 type Form struct {
 	Layout *footprint.Layout
 	Header *codec.Header
+	// Streamed is set if they come from a stream of commits, in their order. Each cell then has the server's text as
+	// bytes, or is NULL, or is not known. Of each column, the header has the name and the ID of the wire type.
+	Streamed bool
 	// Used is called for each query that one of them has saved.
 	Used func()
 
@@ -36,12 +40,16 @@ type Row struct {
 	Profile uint64
 	// Record has its type codes and cells, as in a result's body.
 	Record []byte
+	// Began is a time before the write committed.
+	Began time.Duration
 }
 
 // entry is the last write to the rows with one key. Its Form is nil if it is not known which write was the last.
 type entry struct {
 	Row
-	began, tick uint64
+	tick uint64
+	// ended is a time after the commit of every write so far, and unstreamed the same for those that came another way.
+	ended, unstreamed time.Duration
 }
 
 func (e *entry) size() int64 {
@@ -54,8 +62,8 @@ type Log struct {
 	mu           sync.RWMutex
 	entries      *simplelru.LRU[uint64, *entry]
 	bytes, limit int64
-	// forgotten is the latest tick of an entry that has had to leave.
-	forgotten uint64
+	// forgotten stands for the entries that have had to leave.
+	forgotten entry
 }
 
 // NewLog returns an empty log.
@@ -75,24 +83,27 @@ func (l *Log) count(e *entry, sign int) {
 	}
 }
 
-// Add takes in a write that has ended at a tick. It is known to come after those that had ended at the version began.
-func (l *Log) Add(row Row, began, tick uint64) {
+// Add takes in a write that has ended by now, at a tick.
+func (l *Log) Add(row Row, tick uint64, now time.Duration) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	isLast := l.forgotten <= began
-	if old, found := l.entries.Peek(row.Key); found {
-		// Within one transaction, the order is that of the statements.
-		isLast = old.tick <= began || (old.tick == tick && old.Form != nil)
-		l.entries.Remove(row.Key)
+	old, found := l.entries.Peek(row.Key)
+	if l.entries.Remove(row.Key); !found {
+		old = &l.forgotten
+	}
+	e := &entry{Row: row, tick: tick, ended: now, unstreamed: now}
+	// Two writes may return in another order than they committed. Within one transaction, they do not.
+	isLast := old.ended < row.Began || (old.tick == tick && old.Form != nil)
+	if row.Streamed {
+		e.unstreamed, isLast = old.unstreamed, old.unstreamed < row.Began
 	}
 	if !isLast {
-		row = Row{Key: row.Key}
+		e.Row = Row{Key: row.Key}
 	}
-	e := &entry{row, began, tick}
 	l.entries.Add(row.Key, e)
 	for l.count(e, 1); l.bytes > l.limit; {
 		_, oldest, _ := l.entries.RemoveOldest()
-		l.forgotten = oldest.tick
+		l.forgotten = entry{tick: oldest.tick, ended: oldest.ended, unstreamed: max(oldest.unstreamed, l.forgotten.unstreamed)}
 	}
 }
 
@@ -104,7 +115,7 @@ func (l *Log) since(key, version uint64) (_ *entry, known bool) {
 	if found && e.tick > version {
 		return e, true
 	}
-	return nil, found || l.forgotten <= version
+	return nil, found || l.forgotten.tick <= version
 }
 
 // Close gives back the memory. The log stays usable, and keeps nothing.
@@ -112,5 +123,5 @@ func (l *Log) Close() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.entries.Purge()
-	l.limit, l.forgotten = 0, math.MaxUint64
+	l.limit, l.forgotten.tick = 0, math.MaxUint64
 }

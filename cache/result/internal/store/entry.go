@@ -37,6 +37,8 @@ type Description struct {
 	// Version and Asked are the logical and the real time at which the query was sent.
 	Version uint64
 	Asked   time.Duration
+	// Filled is a time after the database had answered.
+	Filled time.Duration
 	// Stamp is the shared tier's version.
 	Stamp string
 	// Snapshot, Values, Window and Note are the user's own.

@@ -27,7 +27,8 @@ const (
 //
 //	arrived -> reported, and unconfirmed -> a snapshot shows it
 //	   |                          |
-//	   | with standbys or Redis   | a snapshot does not
+//	   | with standbys or Redis,  | a snapshot does not
+//	   | or if its rows are used  |
 //	   +-----------------------> waiting -> reported once one does
 //
 // A heartbeat notes the end of the WAL. Each commit that was visible by then lies before that
@@ -58,6 +59,7 @@ type stream struct {
 	bySchema    bool
 	hasStandbys bool   // whether commits wait for one
 	beats       []beat // that the stream has yet to pass
+	landmarks   []beat
 	arrived     []*transaction
 	waiting     []*transaction // to be reported once they are visible
 }
@@ -153,12 +155,14 @@ func (s *stream) takeArrived() {
 		return
 	}
 	time.Sleep(gathering)
-	if s.reportsOnlyVisible() {
-		s.waiting, s.arrived = append(s.waiting, s.arrived...), nil
-	}
+	onlyVisible := s.reportsOnlyVisible()
 	for _, t := range s.arrived {
-		s.takeOwn(t)
-		if s.hasNews(t, func(schema.Table) bool { return true }) {
+		if !onlyVisible {
+			s.takeOwn(t)
+		}
+		if s.offerRows(t) || onlyVisible {
+			s.waiting = append(s.waiting, t)
+		} else if s.hasNews(t, func(schema.Table) bool { return true }) {
 			s.unconfirmed.add(t)
 			s.apply(t)
 		}
@@ -212,10 +216,18 @@ func (s *stream) apply(t *transaction) {
 	if len(whole) > 0 {
 		s.report(footprint.Footprint{Tables: whole}, nil)
 	}
+	var updated *publishedTable
 	for _, g := range t.groups {
-		if isNews(g.rel.id) && !t.whole[g.rel.id] {
+		switch {
+		case !isNews(g.rel.id) || t.whole[g.rel.id]:
+		case g == t.newRows.group && !t.newRows.began.IsZero():
+			updated = tables[g.rel.id]
+		default:
 			s.report(g.footprint(tables[g.rel.id]))
 		}
+	}
+	if updated != nil { // last, so that no result shows only a part of the commit
+		s.reportUpdate(&t.newRows, updated)
 	}
 }
 

@@ -72,6 +72,7 @@ func (s *stream) beat(ctx context.Context) error {
 		}
 	}
 	s.beats = append(s.beats, beat{sent: sent, end: uint64(now.end)})
+	s.noteLandmark(s.beats[len(s.beats)-1])
 	return nil
 }
 

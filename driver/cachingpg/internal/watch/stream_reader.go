@@ -34,6 +34,7 @@ type streamReader struct {
 	catalog    *atomic.Pointer[publishedCatalog]
 	commits    chan *transaction
 	writeLimit time.Duration
+	encoding   string
 	// position is the WAL up to which every commit has been put into commits.
 	position atomic.Uint64
 	// confirmable is the WAL that was written before the last heartbeat. It is 0 if the server would
@@ -154,7 +155,7 @@ func (r *streamReader) takeChange(ctx context.Context, data []byte) error {
 	}
 	switch m := message.(type) {
 	case *pglogrepl.BeginMessage:
-		r.open = &transaction{id: m.Xid}
+		r.open = &transaction{id: m.Xid, position: uint64(m.FinalLSN)}
 	case *pglogrepl.RelationMessage:
 		if r.relations[m.RelationID] = newRelation(m, r.catalog.Load().forms); len(r.relations) > maxRelations {
 			return errors.New("the stream has described too many tables")

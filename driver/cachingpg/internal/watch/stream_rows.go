@@ -32,8 +32,9 @@ type relation struct {
 }
 
 type streamColumn struct {
-	name string
-	form schema.Form
+	name   string
+	typeID uint32
+	form   schema.Form
 	// identifies is set if the column is part of the replica identity.
 	identifies bool
 }
@@ -41,7 +42,7 @@ type streamColumn struct {
 func newRelation(m *pglogrepl.RelationMessage, forms map[uint32]schema.Form) *relation {
 	rel := &relation{id: m.RelationID, full: m.ReplicaIdentity == 'f'}
 	for _, c := range m.Columns {
-		rel.columns = append(rel.columns, streamColumn{c.Name, forms[c.DataType], c.Flags&1 != 0})
+		rel.columns = append(rel.columns, streamColumn{c.Name, c.DataType, forms[c.DataType], c.Flags&1 != 0})
 	}
 	return rel
 }
@@ -57,6 +58,9 @@ type transaction struct {
 	ownTaken bool
 
 	rows, values int
+	// position is that of its commit in the WAL.
+	position uint64
+	newRows  newRows
 }
 
 // group is the rows of one table that were changed in one way.
@@ -139,7 +143,9 @@ func (t *transaction) addUpdate(rel *relation, old, row *pglogrepl.TupleData, fu
 		same := before != nil && before.DataType == after.DataType && bytes.Equal(before.Data, after.Data)
 		changed[i] = !same && after.DataType != pglogrepl.TupleDataTypeToast
 	}
-	t.addTo(t.group(rel, schema.Update, changed), rel, cells)
+	g := t.group(rel, schema.Update, changed)
+	t.addTo(g, rel, cells)
+	t.newRows.add(g, cells)
 }
 
 // group returns nil if there is no room for another.

@@ -14,7 +14,7 @@ func TestALargeTransactionWidensInBoundedMemory(t *testing.T) {
 	var tx transaction
 	tables := make([]*relation, 2*maxWholeTables)
 	for i := range tables {
-		tables[i] = &relation{id: uint32(i), columns: []streamColumn{{"id", schema.IntegerKey, true}}}
+		tables[i] = &relation{id: uint32(i), columns: []streamColumn{{name: "id", form: schema.IntegerKey, identifies: true}}}
 	}
 	insert := func(table, id int) {
 		cell := &pglogrepl.TupleDataColumn{DataType: pglogrepl.TupleDataTypeText, Data: []byte(strconv.Itoa(id))}

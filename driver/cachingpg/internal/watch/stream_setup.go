@@ -112,6 +112,7 @@ func (s *stream) start(w *Watcher) error {
 	}
 	s.reader.conn, s.reader.catalog, s.reader.commits = conn, &s.catalog, make(chan *transaction, maxWaiting)
 	s.reader.writeLimit, s.unconfirmed.wake = s.timing.Silence, make(chan struct{}, 1)
+	s.reader.encoding = conn.ParameterStatus("client_encoding")
 	s.own.list, _ = lru.New[uint32, ownTransaction](maxOwnTransactions) // fails only for a size below 1
 	if err = s.prepareHeartbeat(ctx); err == nil {
 		err = s.beat(ctx)

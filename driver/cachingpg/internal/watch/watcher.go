@@ -48,6 +48,7 @@ type Watcher struct {
 	// publication is empty unless the pool reads a stream.
 	publication string
 	changedRows func(footprint.Footprint, footprint.Values)
+	updates     feed.Updates
 	onlyVisible bool                   // see [feed.RowSource]
 	stream      atomic.Pointer[stream] // nil while there is none
 
