@@ -162,7 +162,10 @@ func (c hostConn) SendHeld(ctx context.Context) error { return c.sendHeld(ctx) }
 
 func (c hostConn) Waited(took time.Duration) { c.call.ranFor += took }
 
-func (c hostConn) GivesRows() bool { return c.returner != nil && c.returner.MayReturn() }
+// GivesRows is false for a user who wants the server to see only the application's own texts.
+func (c hostConn) GivesRows() bool {
+	return c.returner != nil && c.returner.MayReturn() && c.pool.config.Parameterize != ParameterizeOff
+}
 
 func (c hostConn) AskForRows(taker host.RowTaker) { c.call.taker = taker }
 
