@@ -81,13 +81,13 @@ func TestAWriteThatIsUndoneUpdatesNothing(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			onUpdatingEngines(t, func(f *fixture) {
 				f.exec("CREATE TABLE late (id integer REFERENCES users DEFERRABLE INITIALLY DEFERRED)")
-				f = f.session()
+				writer := f.session()
 				for range 3 { // until each statement has its plan
-					f.train(func() { f.exec(mine) }, readUser, 1)
+					f.train(func() { writer.exec(mine) }, readUser, 1)
 					for _, text := range script {
-						_, _ = f.via.ExecContext(f.ctx, text) // some are meant to fail
+						_, _ = writer.via.ExecContext(f.ctx, text) // some are meant to fail
+						dbtest.Equal(f.T, "updated after "+text, f.isUpdated(readUser, 1), false)
 					}
-					dbtest.Equal(f.T, "updated", f.isUpdated(readUser, 1), false)
 				}
 			})
 		})
