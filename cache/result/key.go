@@ -68,24 +68,30 @@ func (r *read) makeKey() Reason {
 	if !r.shape.namedByComment {
 		r.text = withoutTrace(r.text, r.call.Scanned)
 	}
-	args := r.call.Args
-	if len(r.shape.Lists) > 0 {
-		args = r.sortLists(args)
-	}
+	var standIn driver.Value
 	if len(r.plan.Expiries) > 0 {
-		var standIn driver.Value
-		if r.moment, standIn = r.findMoment(); standIn != nil {
-			args = slices.Clone(args)
+		r.moment, standIn = r.findMoment()
+	}
+	args := r.call.Args
+	var room [16]driver.NamedValue
+	if (len(r.shape.Lists) > 0 || len(r.shape.Switches) > 0 || standIn != nil) && r.hasPlainArguments() {
+		args = append(room[:0], args...)
+		r.sortArguments(args)
+		r.foldSwitches(args)
+		if standIn != nil {
 			args[r.moment.expiry.Argument].Value = standIn
 		}
 	}
 	key = binary.AppendUvarint(append(key, byte(r.protocol())|byte(r.moment.number)<<2), uint64(len(r.text)))
+	if key = append(key, r.text...); len(r.shape.Lists) > 0 {
+		r.sortLiterals(key[len(key)-len(r.text):])
+	}
 	arguments := codec.Arguments{Monotonic: r.conn.view.traits.TimesAsText, Forms: r.call.Forms}
 	if r.shape.ParsesTimes {
 		arguments.SaysNow, arguments.Trusted = dialect.SaysNow, uint64(r.plan.PlainTexts.Arguments(len(r.call.Args)))
 	}
 	var verdict codec.Verdict
-	r.conn.key, verdict = arguments.Append(append(key, r.text...), args)
+	r.conn.key, verdict = arguments.Append(key, args)
 	switch {
 	case verdict == codec.Inexact:
 		return reasonBadArgument
@@ -96,4 +102,19 @@ func (r *read) makeKey() Reason {
 	}
 	r.hash = xxh3.Hash(r.conn.key)
 	return ""
+}
+
+// hasPlainArguments reports whether each argument goes to the placeholder of its position.
+func (r *read) hasPlainArguments() bool {
+	return len(r.call.Args) == r.plan.Keys.Arguments && !slices.ContainsFunc(r.call.Args, func(arg driver.NamedValue) bool { return arg.Name != "" })
+}
+
+// foldSwitches puts the outcome of its tests in the place of each argument that is only tested.
+func (r *read) foldSwitches(args []driver.NamedValue) {
+	for i := 0; i < len(r.shape.Switches) && r.conn.view.session.ExactText; i++ {
+		s := &r.shape.Switches[i]
+		if outcome, certain := s.Outcome(args[s.Argument].Value, r.call.Scanned.Literals); certain {
+			args[s.Argument].Value = codec.Outcome(outcome)
+		}
+	}
 }

@@ -35,8 +35,9 @@ type Analysis struct {
 	// ParsesTimes is set if a string among its values may be read as a time.
 	ParsesTimes bool
 	Constants   Constants
-	// Lists is set only for a read that may be cacheable.
-	Lists []List
+	// Lists and Switches are set only for a read that may be cacheable.
+	Lists    []List
+	Switches []Switch
 	// MustHoldTimes lists the columns that are cast to a time. As text, they might say 'now'.
 	MustHoldTimes []string
 	// Operands is set on an engine that gives a time of day today's date.

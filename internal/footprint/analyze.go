@@ -99,6 +99,6 @@ func (s *Analysis) readStatement(tree *syntax.Tree, rules Rules) {
 		s.Refuse(NoTables) // most likely a check that the database is there
 	}
 	if s.Refusal == "" {
-		s.Lists = findLists(tree)
+		s.Lists, s.Switches = findLists(tree), findSwitches(tree)
 	}
 }

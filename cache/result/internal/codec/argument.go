@@ -18,7 +18,11 @@ const (
 	reflected
 	formed
 	printed
+	outcome
 )
+
+// Outcome stands for any argument whose tests come out in one way. No argument has its encoding.
+type Outcome uint8
 
 // maxDepth stops at pointers that lead in a circle.
 const maxDepth = 6
@@ -76,6 +80,12 @@ func (a Arguments) appendValue(dst []byte, value any, depth int) ([]byte, Verdic
 	switch v := value.(type) {
 	case int:
 		return binary.AppendVarint(append(dst, plainInt), int64(v)), Exact
+	case Outcome:
+		return append(dst, outcome, byte(v)), Exact
+	case []int64:
+		return appendIntegers(dst, v, "[]int64", byte(Int64)), Exact
+	case []int:
+		return appendIntegers(dst, v, "[]int", plainInt), Exact
 	case string:
 		if a.SaysNow != nil && a.SaysNow(v) {
 			return dst, ReadsClock
@@ -106,6 +116,16 @@ func (a Arguments) appendValue(dst []byte, value any, depth int) ([]byte, Verdic
 		return dst, Exact
 	}
 	return a.appendReflected(dst, reflect.ValueOf(value), depth)
+}
+
+// appendIntegers gives what appendReflected would, without its allocations.
+func appendIntegers[T int | int64](dst []byte, items []T, typeName string, tag byte) []byte {
+	dst = appendText(appendText(append(dst, reflected), ""), typeName)
+	dst = binary.AppendUvarint(append(dst, flags(items == nil)), uint64(len(items)))
+	for _, item := range items {
+		dst = binary.AppendVarint(append(dst, tag), int64(item))
+	}
+	return dst
 }
 
 // appendPrinted is for a type whose content is private, but all shown in its text.
