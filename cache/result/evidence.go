@@ -16,24 +16,34 @@ type evidence struct {
 	call        footprint.Values
 	holder      footprint.Holder
 	firstExpiry firstExpiry
+	// isDirect is set if the call has arguments, and its driver may want it to be prepared.
+	isDirect bool
+
+	// clock outlasts the call.
+	clock clockCheck
 }
 
 // bind takes in a call that has not been served.
 func (v *evidence) bind(r *read) {
 	v.plan, v.firstExpiry = r.plan, firstExpiry{moment: r.moment}
+	v.isDirect = r.conn.view.traits.TwoProtocols && !r.call.Prepared && len(r.call.Args) > 0
 	v.call = r.plan.Keys.Bind(v.call, r.call.Scanned, r.call.Args, r.conn.tenant...)
 }
 
 // beginFill comes just before the query of a miss is sent.
 func (r *read) beginFill(f *flight) {
-	r.conn.fill.begin(r, f)
+	if r.conn.fill.begin(r, f); r.moment.needsQuestion() {
+		r.conn.proof.firstExpiry.answered = r.ask()
+	}
 	r.conn.host.WillStore()
 }
 
 // begin starts a result with the given columns.
 func (v *evidence) begin(names []string) {
 	v.holder.Reset(&v.plan.Keys, names)
-	v.firstExpiry.begin(names)
+	if v.firstExpiry.begin(names); v.isDirect && v.firstExpiry.shape != nil {
+		v.firstExpiry.shape.questions.runsDirectly.Store(true)
+	}
 }
 
 func (v *evidence) add(row []driver.Value) {

@@ -1,6 +1,7 @@
 package result
 
 import (
+	"fmt"
 	"slices"
 
 	"github.com/cachingsql/cachingsql/internal/footprint"
@@ -53,7 +54,34 @@ func (r *request) explain() Explanation {
 	default:
 		x.Reason = rd.noted(r.cache.store.Find(rd.hash))
 	}
+	x.Footprint = append(x.Footprint, rd.describeSameness()...)
 	return x
+}
+
+// describeSameness says which other calls share this one's result, and for how long.
+func (r *read) describeSameness() (lines []string) {
+	if len(r.shape.Lists) > 0 {
+		lines = append(lines, "is shared by calls that have a list in another order")
+	}
+	for _, s := range r.shape.Switches {
+		lines = append(lines, fmt.Sprintf("is shared by calls whose tests of argument %d come out the same", s.Argument+1))
+	}
+	for i, e := range r.plan.Expiries {
+		if !r.moment.has(i) {
+			continue
+		}
+		present, source := "the server's clock", "which the server is asked on each miss"
+		if e.Argument >= 0 {
+			present = fmt.Sprintf("argument %d", e.Argument+1)
+		}
+		if !r.moment.needsQuestion() {
+			source = "which the result shows"
+		} else if r.shape.questions.isOverdrawn() {
+			source = "which the server is seldom asked, as that has brought too few hits"
+		}
+		lines = append(lines, "is served until "+present+" reaches "+e.Column.Name+" in a row, "+source)
+	}
+	return lines
 }
 
 // describe resolves the statement once more, since a plan does not keep its words.

@@ -69,7 +69,12 @@ func (r *read) makeKey() Reason {
 		r.text = withoutTrace(r.text, r.call.Scanned)
 	}
 	var standIn driver.Value
-	if len(r.plan.Expiries) > 0 {
+	if len(r.shape.Bounds) > 0 {
+		if reason := r.findServerTime(); reason != "" {
+			return r.refuse(reason)
+		}
+	}
+	if len(r.plan.Expiries) > 0 && r.moment.kind != serverTime {
 		r.moment, standIn = r.findMoment()
 	}
 	args := r.call.Args
@@ -78,11 +83,13 @@ func (r *read) makeKey() Reason {
 		args = append(room[:0], args...)
 		r.sortArguments(args)
 		r.foldSwitches(args)
-		if standIn != nil {
-			args[r.moment.expiry.Argument].Value = standIn
+		for i := 0; standIn != nil && i < len(r.plan.Expiries); i++ {
+			if r.moment.has(i) {
+				args[r.plan.Expiries[i].Argument].Value = standIn
+			}
 		}
 	}
-	key = binary.AppendUvarint(append(key, byte(r.protocol())|byte(r.moment.number)<<2), uint64(len(r.text)))
+	key = binary.AppendUvarint(append(key, byte(r.protocol())|r.moment.tests<<2), uint64(len(r.text)))
 	if key = append(key, r.text...); len(r.shape.Lists) > 0 {
 		r.sortLiterals(key[len(key)-len(r.text):])
 	}
@@ -100,8 +107,16 @@ func (r *read) makeKey() Reason {
 	case len(r.conn.key) >= r.cache.store.Limit():
 		return reasonTooLarge
 	}
-	r.hash = xxh3.Hash(r.conn.key)
+	if r.hash = xxh3.Hash(r.conn.key); r.moment.kind == serverTime && !r.mayServeServerTime() {
+		return reasonClock
+	}
 	return ""
+}
+
+// refuse also keeps the read from running apart from a transaction that is held back.
+func (r *read) refuse(reason Reason) Reason {
+	r.refusal = reason
+	return reason
 }
 
 // hasPlainArguments reports whether each argument goes to the placeholder of its position.

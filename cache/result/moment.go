@@ -1,18 +1,22 @@
 package result
 
 import (
+	"cmp"
 	"database/sql/driver"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/cachingsql/cachingsql/cache/result/internal/store"
+	"github.com/cachingsql/cachingsql/internal/dialect"
 	"github.com/cachingsql/cachingsql/internal/footprint"
 	"github.com/cachingsql/cachingsql/internal/schema"
 )
 
 // A read such as "WHERE expires > $1" has another argument on each call. If that is the
 // present time, it is left out of the key, and the result is kept with a window: the
-// arguments for which it is the answer. See [footprint.Expiry].
+// arguments for which it is the answer. A read such as "WHERE expires > now()" has
+// a window too, on the cache's own clock. See [footprint.Expiry], and question.go.
 
 const (
 	// nearNow is how far from the clock an argument counts as the present. Any other is
@@ -27,33 +31,102 @@ const (
 	farOff = 48 * time.Hour
 )
 
-// moment is the present time, as a call passes it. The zero value is none.
+// moment is the present time, as a call passes it or the server reads it. The zero value is none.
 type moment struct {
+	kind momentKind
+	// tests has a bit for each of the plan's expiries that takes it, and expiry is the first of those.
+	tests  uint8
 	expiry *footprint.Expiry
-	number int // counts the plan's expiries from 1
-	// at is in nanoseconds if isTime is set, and else the argument itself.
 	at     int64
-	isTime bool
+	// shape is credited with its hits.
+	shape *shape
 }
 
-// findMoment also returns what stands for the argument in the key.
-func (r *read) findMoment() (moment, driver.Value) {
+// momentKind says what a moment counts.
+type momentKind uint8
+
+const (
+	timeArgument   momentKind = iota + 1 // Unix nanoseconds
+	numberArgument                       // the argument itself
+	serverTime                           // the cache's own clock
+)
+
+func (m *moment) has(expiry int) bool { return m.tests>>expiry&1 != 0 }
+
+// lapses reports whether the result's own rows are all that can change it.
+func (m *moment) lapses() bool { return m.tests&(m.tests-1) == 0 && m.expiry.Lapses }
+
+// needsQuestion reports whether a result with rows cannot show its window.
+func (m *moment) needsQuestion() bool {
+	return m.expiry != nil && (!m.lapses() || m.expiry.Output == nil)
+}
+
+// findServerTime sets the moment of a call that reads the server's clock, or returns why that cannot be followed.
+func (r *read) findServerTime() Reason {
+	m, literals := moment{kind: serverTime, at: int64(r.now), shape: r.shape}, r.call.Scanned.Literals
+	for i := range r.shape.Bounds {
+		words := r.shape.Bounds[i].Words
+		if len(words) > 0 && !dialect.SaysNow(literals[words[0].Literal].Text()) {
+			continue
+		}
+		isOdd := slices.ContainsFunc(words, func(w footprint.BoundWord) bool { return !w.Allows(literals[w.Literal].Text()) })
+		if isOdd || len(r.plan.Expiries) == 0 || r.plan.Expiries[0].Argument >= 0 {
+			return reasonClock
+		}
+		m.tests, m.expiry = m.tests|1<<i, cmp.Or(m.expiry, &r.plan.Expiries[i])
+	}
+	switch {
+	case m.tests == 0:
+		return ""
+	case r.conn.busy() != "": // now() stands still in a transaction, so it must be read there
+		return reasonInTransaction
+	case !r.clockRuns():
+		return reasonClock
+	}
+	r.moment = m
+	return ""
+}
+
+// mayServeServerTime spares a shape that is asked no questions the storing of results that nobody can be served.
+func (r *read) mayServeServerTime() bool {
+	if account := &r.shape.questions; account.isOverdrawn() {
+		e := r.cache.store.Find(r.hash)
+		return (e != nil && !e.Window.Excludes(r.moment.at)) || account.allows(r.shape.kind.Typical())
+	}
+	return true
+}
+
+// findMoment also returns what stands for its arguments in the key.
+func (r *read) findMoment() (m moment, standIn driver.Value) {
 	args := r.call.Args
 	for i := 0; i < len(r.plan.Expiries) && len(args) == r.plan.Keys.Arguments; i++ {
-		m := moment{expiry: &r.plan.Expiries[i], number: i + 1}
-		arg, key := args[m.expiry.Argument], &m.expiry.Column.Key
-		switch value := arg.Value.(type) {
-		case time.Time:
-			if arg.Name == "" && key.Times && time.Since(value.Round(0)).Abs() < nearNow {
-				m.at, m.isTime = value.UnixNano(), true
-				return m, value.Truncate(quarter)
+		e := &r.plan.Expiries[i]
+		switch {
+		case e.Argument < 0:
+		case standIn == nil:
+			if m, standIn = momentOf(args[e.Argument].Value, &e.Column.Key); standIn != nil {
+				m.tests, m.expiry, m.shape = 1<<i, e, r.shape
 			}
-		case int64:
-			// Rounding down to a power of two keeps apart those that fit a column and those that do not.
-			if step := unixStep(value); arg.Name == "" && step > 0 && (key.Form == schema.IntegerKey || key.Form == schema.DynamicKey) {
-				m.at = value
-				return m, value &^ (step - 1)
-			}
+		case args[e.Argument].Value == args[m.expiry.Argument].Value: // whose type can be compared
+			m.tests |= 1 << i
+		}
+	}
+	if standIn == nil || !r.hasPlainArguments() {
+		return moment{}, nil
+	}
+	return m, standIn
+}
+
+func momentOf(argument driver.Value, key *schema.Key) (_ moment, standIn driver.Value) {
+	switch value := argument.(type) {
+	case time.Time:
+		if key.Times && time.Since(value.Round(0)).Abs() < nearNow {
+			return moment{kind: timeArgument, at: value.UnixNano()}, value.Truncate(quarter)
+		}
+	case int64:
+		// Rounding down to a power of two keeps apart those that fit a column and those that do not.
+		if step := unixStep(value); step > 0 && (key.Form == schema.IntegerKey || key.Form == schema.DynamicKey) {
+			return moment{kind: numberArgument, at: value}, value &^ (step - 1)
 		}
 	}
 	return moment{}, nil
@@ -77,9 +150,14 @@ func unixStep(n int64) int64 {
 // rulesOut returns why a stored result may not be the answer at the moment, or "" if it is.
 func (m *moment) rulesOut(e *store.Entry) Reason {
 	switch w := e.Window; {
-	case w == nil || m.at == w.From || (m.at > w.From && m.at < w.Until):
+	case w == nil:
 		return ""
-	case w.Until == w.From && m.columnIn(e.Header.Names) < 0:
+	case !w.Excludes(m.at):
+		if m.needsQuestion() {
+			m.shape.questions.pay(missesPerTrial, m.shape.kind.Typical())
+		}
+		return ""
+	case w.Until == w.From && m.kind != serverTime && m.columnIn(e.Header.Names) < 0:
 		return reasonNoExpiryColumn
 	}
 	return reasonTimeChanged
@@ -87,7 +165,7 @@ func (m *moment) rulesOut(e *store.Entry) Reason {
 
 // columnIn returns the place of the compared column among a result's names, or -1.
 func (m *moment) columnIn(names []string) int {
-	if m.expiry == nil || m.expiry.Output == nil {
+	if m.expiry == nil || m.needsQuestion() {
 		return -1
 	}
 	return m.expiry.Output.In(names)
@@ -98,10 +176,14 @@ type firstExpiry struct {
 	moment
 	column int // or -1
 	until  int64
+	// answered is the server's word for until, or 0.
+	answered int64
 }
 
 func (l *firstExpiry) begin(names []string) {
-	l.column, l.until = l.columnIn(names), math.MaxInt64
+	if l.column, l.until = l.columnIn(names), l.at; l.expiry != nil && l.lapses() {
+		l.until = math.MaxInt64
+	}
 }
 
 func (l *firstExpiry) add(row []driver.Value) {
@@ -120,13 +202,13 @@ func (l *firstExpiry) leaves(cell driver.Value) int64 {
 	case nil:
 		return math.MaxInt64
 	case int64:
-		if !l.isTime {
+		if l.kind == numberArgument {
 			return value
 		}
 	case time.Time:
 		ahead := value.Sub(time.Unix(0, l.at))
 		switch {
-		case !l.isTime, ahead > -farOff && ahead <= rounding:
+		case l.kind != timeArgument, ahead > -farOff && ahead <= rounding:
 		case ahead.Abs() >= farOff:
 			return math.MaxInt64
 		case l.expiry.Column.Type == schema.Instant:
@@ -139,8 +221,15 @@ func (l *firstExpiry) leaves(cell driver.Value) int64 {
 }
 
 func (l *firstExpiry) window() *store.Window {
-	if l.expiry == nil {
+	switch {
+	case l.expiry == nil:
 		return nil
+	case l.kind == serverTime: // a call that came earlier is still waiting, so this answer falls within it
+		return &store.Window{Until: l.answered, IsTime: true}
+	case l.answered > l.at:
+		return &store.Window{From: l.at, Until: max(l.until, l.answered)}
+	case l.answered != 0 && l.until == l.at: // it is known to change at once, which an empty window would not tell
+		return &store.Window{From: l.at}
 	}
 	return &store.Window{From: l.at, Until: l.until}
 }

@@ -32,6 +32,7 @@ type shape struct {
 	scansNatively atomic.Bool
 	admission     admission
 	learning      learning
+	questions     questions
 }
 
 // shapeOf returns the shape of a call, from its slot if it can.
@@ -60,7 +61,7 @@ func (c *Cache) newShape(call *Call) *shape {
 		facts = parameterize.Analyze(scanned.Dialect, string(scanned.Key))
 	}
 	tree := facts.Tree()
-	sh := keyless(footprint.Analyze(tree, c.dialect.Footprints))
+	sh := keyless(footprint.AnalyzeCall(tree, c.dialect.Footprints, c.dialect.Clock.ReadBound))
 	sh.Key, sh.Facts, sh.Hash = facts.Key, facts, xxh3.Hash(scanned.Key)
 	if sh.Refusal == "" {
 		sh.kind = new(saving.Kind)

@@ -140,7 +140,7 @@ func (c *connection) conclude(ctx context.Context, sh *shape, p *planner.Plan, c
 
 // stillTrusts reports whether a call that arrived now would take the result for fresh, its age apart.
 func (c *connection) stillTrusts(ctx context.Context, p *planner.Plan, check *comparison) bool {
-	if c.unservable() != "" || !c.isWatched(ctx) {
+	if c.unservable() != "" || !c.isWatched(ctx) || check.entry.HasLapsed(c.cache.clock.Now()) {
 		return false
 	}
 	r := read{request: &request{conn: c, cache: c.cache, ctx: ctx, plan: p, now: c.cache.clock.Now()}}

@@ -37,6 +37,7 @@ type Dialect struct {
 	FailTransaction string
 	// Footprints says what in a tree makes an answer vary, and what the engine's own commands do.
 	Footprints footprint.Rules
+	Clock      Clock
 	NewCatalog func(schema.Limits) schema.Catalog
 	Server     schema.Server
 	Sessions   Sessions

@@ -38,6 +38,8 @@ type Analysis struct {
 	// Lists and Switches are set only for a read that may be cacheable.
 	Lists    []List
 	Switches []Switch
+	// Bounds are where such a read compares a column with the server's clock.
+	Bounds []Bound
 	// MustHoldTimes lists the columns that are cast to a time. As text, they might say 'now'.
 	MustHoldTimes []string
 	// Operands is set on an engine that gives a time of day today's date.
@@ -49,8 +51,9 @@ type Analysis struct {
 	// OnlyCalls is set if it does nothing but call one function, once.
 	OnlyCalls bool
 
-	tree      *syntax.Tree            // nil if there is none
-	mentioned map[schema.Mention]bool // while it is being analysed
+	boundCalls []schema.Name           // which are not among Calls
+	tree       *syntax.Tree            // nil if there is none
+	mentioned  map[schema.Mention]bool // while it is being analysed
 }
 
 // TableUse is one table that a statement names.
@@ -124,10 +127,23 @@ func isInertFunction(name schema.Name) bool {
 
 // AddCall adds a function for the catalog to grade.
 func (s *Analysis) AddCall(name schema.Name) {
-	if clockFunctions[strings.ToUpper(name.Name)] {
-		s.Refuse(Clock)
+	if word := strings.ToUpper(name.Name); clockFunctions[word] || clockWords[word] {
+		if s.readClock(name); s.Bounds != nil {
+			// Until there is a plan, this shows that the statement may call an application's function of that name.
+			s.AddMention(schema.Mention{As: schema.AsAttribute, Name: name.Name})
+			return
+		}
 	}
 	s.Calls = include(s, s.Calls, name)
+}
+
+// readClock takes in a function that reads the clock. If there are bounds, it is in one.
+func (s *Analysis) readClock(name schema.Name) {
+	if s.Bounds == nil {
+		s.Refuse(Clock)
+	} else {
+		s.boundCalls = include(s, s.boundCalls, name)
+	}
 }
 
 // AddMention adds something else that may run a function.

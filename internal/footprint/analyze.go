@@ -4,13 +4,16 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cachingsql/cachingsql/internal/schema"
 	"github.com/cachingsql/cachingsql/internal/syntax"
 	"github.com/cachingsql/cachingsql/internal/words"
 )
 
 // Analyze reads a tree.
-func Analyze(tree *syntax.Tree, rules Rules) *Analysis {
-	s := &Analysis{tree: tree}
+func Analyze(tree *syntax.Tree, rules Rules) *Analysis { return analyze(&Analysis{tree: tree}, rules) }
+
+func analyze(s *Analysis, rules Rules) *Analysis {
+	tree := s.tree
 	isOpaque := func(st *syntax.Statement) bool { return st.Verb == syntax.CallProcedure || st.Into > 0 }
 	switch {
 	case tree.Flaw != syntax.Sound:
@@ -90,7 +93,7 @@ func (s *Analysis) readStatement(tree *syntax.Tree, rules Rules) {
 	}
 	for i, token := range tree.Tokens {
 		if clockWords[token.Word] {
-			s.Refuse(Clock)
+			s.readClock(schema.Name{Name: strings.ToLower(token.Word)})
 		} else if name := tree.Tokens.Identifier(i).Text; strings.EqualFold(name, "nextval") || strings.EqualFold(name, "currval") {
 			s.Refuse(Sequence)
 		}

@@ -82,7 +82,9 @@ func itemsOf(tree *syntax.Tree, e *syntax.Expr) (items []*syntax.Expr, array *sy
 	return nil, nil
 }
 
-func holds(outer syntax.Span, e *syntax.Expr) bool { return outer.Start <= e.Start && e.End <= outer.End }
+func holds(outer syntax.Span, e *syntax.Expr) bool {
+	return outer.Start <= e.Start && e.End <= outer.End
+}
 
 // namesColumn reports whether an expression's text may show in the name of a column. A driver may put the arguments into that text.
 func namesColumn(tree *syntax.Tree, e *syntax.Expr) bool {

@@ -22,6 +22,7 @@ var Dialect = &dialect.Dialect{
 	Transactions: connstate.Rules{ErrorsMayRollBack: true},
 
 	Footprints:  footprints{},
+	Clock:       clock,
 	NewCatalog:  func(schema.Limits) schema.Catalog { return catalog{} },
 	Server:      server{},
 	Sessions:    sessions{},

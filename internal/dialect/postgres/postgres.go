@@ -26,6 +26,7 @@ var Dialect = &dialect.Dialect{
 
 	FailTransaction: PassOnError,
 	Footprints:      footprints{},
+	Clock:           clock,
 	NewCatalog:      func(schema.Limits) schema.Catalog { return catalog{} },
 	Server:          server{},
 	Sessions:        sessions{},

@@ -25,7 +25,10 @@ func checkDateCalls(s *footprint.Analysis, tree *syntax.Tree) {
 		if !isDateCall {
 			continue
 		}
-		if s.ParsesTimes = true; len(call.Args) < span.end {
+		if s.ParsesTimes = true; s.IsInBound(call) { // whose words are checked for each call
+			continue
+		}
+		if len(call.Args) < span.end {
 			s.Refuse(footprint.Clock)
 			continue
 		}

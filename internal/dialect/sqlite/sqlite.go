@@ -25,6 +25,7 @@ var Dialect = &dialect.Dialect{
 	Transactions: connstate.Rules{SavepointBegins: true, ErrorsMayRollBack: true},
 
 	Footprints: footprints{},
+	Clock:      clock,
 	NewCatalog: func(limits schema.Limits) schema.Catalog { return &catalog{limits: limits} },
 	Server:     server{},
 	Sessions:   sessions{},

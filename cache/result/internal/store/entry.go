@@ -61,8 +61,22 @@ type layout struct {
 	form                form
 }
 
-// Window is a range of one argument's values.
-type Window struct{ From, Until int64 }
+// Window is a range of one argument's values. It always has From.
+type Window struct {
+	From, Until int64
+	// IsTime is set if it is a range of the user's clock instead.
+	IsTime bool
+}
+
+// Excludes is false for a nil window.
+func (w *Window) Excludes(at int64) bool {
+	return w != nil && at != w.From && (at < w.From || at >= w.Until)
+}
+
+// HasLapsed reports whether the entry, which may be nil, was right only until an earlier time.
+func (e *Entry) HasLapsed(now time.Duration) bool {
+	return e != nil && e.Window != nil && e.Window.IsTime && e.Window.Excludes(int64(now))
+}
 
 // Basis is shared by the results that the same writes would invalidate.
 type Basis struct {
