@@ -19,7 +19,7 @@ import (
 const longList = 1000
 
 func (r *read) maySort(items int) bool {
-	return items < longList || r.call.Scanned.Dialect != parameterize.MySQL || r.plan.Freedoms.Cut == footprint.NoFreedom
+	return items < longList || !syntax.Dialect(r.call.Scanned.Dialect).JoinsLongLists() || r.plan.Freedoms.Cut == footprint.NoFreedom
 }
 
 // sortArguments takes a copy of the call's arguments.

@@ -2,11 +2,11 @@ package dialect
 
 import (
 	"database/sql/driver"
-	"strconv"
 	"strings"
 	"time"
 
 	"github.com/cachingsql/cachingsql/internal/footprint"
+	"github.com/cachingsql/cachingsql/internal/syntax"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
@@ -122,11 +122,7 @@ func (q *Question) Query() (string, []driver.NamedValue) {
 	for i, value := range q.query.values {
 		var before string
 		before, rest, _ = strings.Cut(rest, hole)
-		placeholder := "?"
-		if q.Dialect.SQL == parameterize.PostgreSQL {
-			placeholder = "$" + strconv.Itoa(i+1)
-		}
-		text.WriteString(before + placeholder)
+		text.WriteString(before + syntax.Dialect(q.Dialect.SQL).Placeholder(i+1))
 		args[i] = driver.NamedValue{Ordinal: i + 1, Value: value}
 	}
 	return text.String() + rest, args

@@ -3,7 +3,6 @@ package footprint
 import (
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/cachingsql/cachingsql/internal/schema"
 	"github.com/cachingsql/cachingsql/internal/syntax"
@@ -50,11 +49,7 @@ func (s *scope) alias(o *occurrence) string {
 }
 
 func (s *scope) spellColumn(ref reference) string {
-	quote := `"`
-	if s.tree.Dialect == syntax.MySQL {
-		quote = "`"
-	}
-	return s.alias(ref.occurrence) + "." + quote + strings.ReplaceAll(ref.column.Name, quote, quote+quote) + quote
+	return s.alias(ref.occurrence) + "." + s.tree.Dialect.Quote(ref.column.Name)
 }
 
 // addRows adds an occurrence, and those that narrow it by an equality. It reports whether any has a filter.

@@ -111,7 +111,7 @@ func (s *scope) mayCallAggregate(e *syntax.Expr) bool {
 }
 
 func (s *scope) isUnnest(e *syntax.Expr) bool {
-	return e.Kind == syntax.Call && s.functionName(e) == "UNNEST" && s.tree.Dialect == syntax.PostgreSQL
+	return e.Kind == syntax.Call && s.functionName(e) == "UNNEST" && s.tree.Dialect.HasArrays()
 }
 
 // sourceFeeders is feedersOf for what stands in FROM.
@@ -205,7 +205,7 @@ func (s *scope) columnNames(source *syntax.Source) (names []syntax.Identifier) {
 	case query == nil && source.Kind == syntax.FunctionSource && len(source.Function.Args) == 1:
 		return []syntax.Identifier{s.rangeName(source)}
 	case query == nil:
-	case query.Verb == syntax.Values && s.tree.Dialect != syntax.MySQL:
+	case query.Verb == syntax.Values && s.tree.Dialect.NumbersValueColumns():
 		for i := range s.rowOfValues(query.Output[0].Expr, query) {
 			names = append(names, syntax.Identifier{Text: "column" + strconv.Itoa(i+1)})
 		}

@@ -31,14 +31,14 @@ type Lookup struct {
 	From string
 
 	dialect syntax.Dialect
-	query   fragment
+	query   template
 }
 
-// fragment is a text with a call's constants in it.
-type fragment []piece
+// template is a text with a call's constants in it.
+type template []slot
 
-// piece is a text, or else the values of a key.
-type piece struct {
+// slot is a text, or else the values of a key.
+type slot struct {
 	text string
 	key  int
 }
@@ -48,7 +48,7 @@ type learner struct {
 	pins map[*occurrence][]int
 	// open holds the occurrences that are looking for their suppliers, and filters those that are done.
 	open    map[*occurrence]bool
-	filters map[*occurrence][]fragment
+	filters map[*occurrence][]template
 	learnt  map[*occurrence][]Confinement
 	steps   int
 	count   int
@@ -60,7 +60,7 @@ func (s *scope) learntKeys(pins map[*occurrence][]int) map[*occurrence][]Confine
 	if !s.ownValues || len(s.joins) == 0 || slices.ContainsFunc(s.occurrences, func(o *occurrence) bool { return o.rel.Security != nil }) {
 		return nil
 	}
-	l := learner{scope: s, pins: pins, open: map[*occurrence]bool{}, filters: map[*occurrence][]fragment{}, learnt: map[*occurrence][]Confinement{}}
+	l := learner{scope: s, pins: pins, open: map[*occurrence]bool{}, filters: map[*occurrence][]template{}, learnt: map[*occurrence][]Confinement{}}
 	for _, o := range s.occurrences {
 		l.filtersOf(o)
 	}
@@ -68,22 +68,22 @@ func (s *scope) learntKeys(pins map[*occurrence][]int) map[*occurrence][]Confine
 }
 
 // filtersOf returns conditions that each row of an occurrence meets if it counts. Once there are any, they are final.
-func (l *learner) filtersOf(o *occurrence) []fragment {
+func (l *learner) filtersOf(o *occurrence) []template {
 	if l.steps++; l.filters[o] != nil || l.open[o] || l.steps > maxLearntSteps {
 		return l.filters[o]
 	}
 	l.open[o] = true
 	defer delete(l.open, o)
-	var filters []fragment
+	var filters []template
 	for _, c := range o.keys {
-		filters = append(filters, fragment{{text: l.quoted(c.Column)}, {key: c.Key}})
+		filters = append(filters, template{{text: l.quoted(c.Column)}, {key: c.Key}})
 	}
 	for _, join := range l.joins {
 		if join.to.occurrence != o || !l.isWanted(join) {
 			continue
 		}
 		if query := l.valuesOf(join.from); query != nil && l.add(join, query) {
-			filters = append(filters, slices.Concat(fragment{{text: l.quoted(join.to.column.Name) + " IN (SELECT "}}, query, fragment{{text: ")"}}))
+			filters = append(filters, slices.Concat(template{{text: l.quoted(join.to.column.Name) + " IN (SELECT "}}, query, template{{text: ")"}}))
 		}
 	}
 	l.filters[o] = filters
@@ -101,18 +101,18 @@ func (l *learner) isWanted(join equality) bool {
 }
 
 // valuesOf returns what follows SELECT in a query of a column's values in the rows that count, or nil if those are all.
-func (l *learner) valuesOf(from reference) (query fragment) {
+func (l *learner) valuesOf(from reference) (query template) {
 	for i, filter := range l.filtersOf(from.occurrence) {
 		lead := " AND "
 		if i == 0 {
 			lead = l.quoted(from.column.Name) + " FROM " + l.tree.Tokens.Spelling(from.Start) + " k WHERE "
 		}
-		query = append(append(query, piece{text: lead}), filter...)
+		query = append(append(query, slot{text: lead}), filter...)
 	}
 	return query
 }
 
-func (l *learner) add(join equality, query fragment) bool {
+func (l *learner) add(join equality, query template) bool {
 	if l.count == maxLearnt {
 		return false
 	}
@@ -138,11 +138,7 @@ func (l *learner) shown(ref reference) *Output {
 
 // quoted spells a column of the innermost table.
 func (l *learner) quoted(column string) string {
-	quote := `"`
-	if l.tree.Dialect == syntax.MySQL {
-		quote = "`"
-	}
-	return "k." + quote + strings.ReplaceAll(column, quote, quote+quote) + quote
+	return "k." + l.tree.Dialect.Quote(column)
 }
 
 // Query returns a key's look-up for one call. It reports false unless the call's values are plain ones.
@@ -153,10 +149,7 @@ func (k *Keys) Query(key int, call Values, scan *parameterize.Scanned, args []dr
 			return spellLiteral(&scan.Literals[o.Index])
 		}
 		own = append(own, driver.NamedValue{Ordinal: len(own) + 1, Value: o.value(scan.Literals, args)})
-		if lookup.dialect == syntax.PostgreSQL {
-			return "$" + strconv.Itoa(len(own))
-		}
-		return "?"
+		return lookup.dialect.Placeholder(len(own))
 	}
 	parts := []string{"SELECT DISTINCT "}
 	for _, p := range lookup.query {

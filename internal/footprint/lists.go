@@ -68,7 +68,7 @@ func itemsOf(tree *syntax.Tree, e *syntax.Expr) (items []*syntax.Expr, array *sy
 	if e.Kind == syntax.In && e.Args[1].Kind == syntax.Group {
 		return e.Args[1].Args, nil
 	}
-	if e.Kind != syntax.Comparison || tree.Dialect != syntax.PostgreSQL {
+	if e.Kind != syntax.Comparison || !tree.Dialect.HasArrays() {
 		return nil, nil
 	}
 	switch side := e.Args[1]; spell(tree, side) {
@@ -88,7 +88,7 @@ func holds(outer syntax.Span, e *syntax.Expr) bool {
 
 // namesColumn reports whether an expression's text may show in the name of a column. A driver may put the arguments into that text.
 func namesColumn(tree *syntax.Tree, e *syntax.Expr) bool {
-	return tree.Dialect != syntax.PostgreSQL && slices.ContainsFunc(tree.Statements, func(block *syntax.Statement) bool {
+	return tree.Dialect.NamesColumnsByText() && slices.ContainsFunc(tree.Statements, func(block *syntax.Statement) bool {
 		return slices.ContainsFunc(block.Output, func(output syntax.Output) bool { return !output.Aliased && holds(output.Span, e) })
 	})
 }

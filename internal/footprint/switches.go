@@ -75,7 +75,7 @@ func readSwitchTest(tree *syntax.Tree, e, operand, literal *syntax.Expr) (argume
 	if operand.Kind == syntax.Cast {
 		target := plainType(tree, operand)
 		test.bits, test.isText, operand = integerBits[target], target == "TEXT" || target == "VARCHAR", operand.Args[0]
-		if tree.Dialect != syntax.PostgreSQL || (test.bits == 0 && !test.isText) {
+		if !tree.Dialect.CastsStrictly() || (test.bits == 0 && !test.isText) {
 			return 0, test, false
 		}
 	}
@@ -142,7 +142,7 @@ func (s *Switch) differsFromAll(text string, literals []parameterize.Literal) bo
 		return false
 	}
 	// MySQL's collations pad, ignore some characters, and take others for equal. None ignores a letter or a digit.
-	isLoose := s.dialect == syntax.MySQL
+	isLoose := s.dialect.ComparesLoosely()
 	if isLoose && (!syntax.IsASCII(text) || !strings.ContainsFunc(text, isAlphanumeric)) {
 		return false
 	}
