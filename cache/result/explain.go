@@ -76,7 +76,7 @@ func (r *read) describeSameness() (lines []string) {
 		}
 		if !r.moment.needsQuestion() {
 			source = "which the result shows"
-		} else if r.shape.questions.isOverdrawn() {
+		} else if !r.shape.questions.isSolvent() {
 			source = "which the server is seldom asked, as that has brought too few hits"
 		}
 		lines = append(lines, "is served until "+present+" reaches "+e.Column.Name+" in a row, "+source)

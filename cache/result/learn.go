@@ -6,6 +6,7 @@ import (
 	"io"
 	"slices"
 	"sync/atomic"
+	"time"
 
 	"github.com/cachingsql/cachingsql/cache/result/internal/store"
 	"github.com/cachingsql/cachingsql/internal/connstate"
@@ -27,7 +28,7 @@ func (r *read) learnKeys() {
 	keys, l := &r.plan.Keys, &r.shape.learning
 	for key := range keys.List {
 		lookup := keys.List[key].Lookup
-		if lookup == nil || !r.mayLookUp() {
+		if lookup == nil || !r.mayQueryAhead() {
 			continue
 		}
 		isNeeded := l.lookups.Load() < freeLookups || r.plan.Reads.IsWritten(lookup.Use)
@@ -37,8 +38,8 @@ func (r *read) learnKeys() {
 	}
 }
 
-// mayLookUp is false where a failure would fail the caller's transaction, or where the server does not have its settings.
-func (r *read) mayLookUp() bool {
+// mayQueryAhead is false where a failure would fail the caller's transaction, or where the server does not have its settings.
+func (r *read) mayQueryAhead() bool {
 	c := r.conn
 	hasLocal := slices.ContainsFunc(c.state.Settings(), func(s connstate.Setting) bool { return s.Local })
 	return !c.isOpenOnServer() && !hasLocal && c.view.reader.HasTime(r.ctx)
@@ -68,8 +69,13 @@ func (r *read) learn(key int) {
 		proof.call = learnt
 	}
 	if !isFree {
-		l.spend(int32(min(oneQuery*(r.cache.clock.Now()-start)/max(1, r.shape.kind.Typical()), maxDebt)))
+		l.spend(partsOf(r.cache.clock.Now()-start, r.shape.kind.Typical()))
 	}
+}
+
+// partsOf returns a time in parts of a shape's typical query.
+func partsOf(took, typical time.Duration) int32 {
+	return int32(min(oneQuery*took/max(1, typical), maxDebt))
 }
 
 // noteLearntHit is for the first hit on a result since a write.

@@ -89,9 +89,9 @@ func (r *read) findServerTime() Reason {
 
 // mayServeServerTime spares a shape that is asked no questions the storing of results that nobody can be served.
 func (r *read) mayServeServerTime() bool {
-	if account := &r.shape.questions; account.isOverdrawn() {
+	if account := &r.shape.questions; !account.isSolvent() {
 		e := r.cache.store.Find(r.hash)
-		return (e != nil && !e.Window.Excludes(r.moment.at)) || account.allows(r.shape.kind.Typical())
+		return (e != nil && !e.Window.Excludes(r.moment.at)) || account.allows()
 	}
 	return true
 }
@@ -154,7 +154,7 @@ func (m *moment) rulesOut(e *store.Entry) Reason {
 		return ""
 	case !w.Excludes(m.at):
 		if m.needsQuestion() {
-			m.shape.questions.pay(missesPerTrial, m.shape.kind.Typical())
+			m.shape.questions.earn()
 		}
 		return ""
 	case w.Until == w.From && m.kind != serverTime && m.columnIn(e.Header.Names) < 0:

@@ -2,7 +2,6 @@ package result
 
 import (
 	"math"
-	"slices"
 	"strconv"
 	"sync/atomic"
 	"time"
@@ -15,17 +14,27 @@ import (
 
 // Where a result does not show when a test against the present next changes, the server is asked that just ahead
 // of the query. It answers by its own clock, and only the length of time is taken from it, so the clocks need not agree.
-// The read's version is older than the question, so a write that would change the answer invalidates the result.
+// The read's version is older than the question, so a write that comes between the two invalidates the result.
 
 // drift is the part of a time by which two clocks' rates may differ.
 const drift = 1000
 
-// mayAsk reports whether a question would see what the read sees, and its failure would harm no transaction.
-func (r *read) mayAsk() bool {
-	c := r.conn
-	hasLocalSettings := slices.ContainsFunc(c.state.Settings(), func(s connstate.Setting) bool { return s.Local })
-	isApart := c.busy() == "" || (c.host.IsHeldBack() && !hasLocalSettings)
-	return isApart && c.view.reader.HasTime(r.ctx)
+// questions is a shape's record.
+type questions struct {
+	payoff
+	asked atomic.Uint64
+	// runsDirectly is set once the driver has run a call with arguments that was not prepared.
+	runsDirectly atomic.Bool
+}
+
+// freeQuestions are asked for a shape before any has to bring a hit.
+const freeQuestions = 32
+
+// charge counts a question for one query at least, since its result was stored for nothing if no hit follows.
+func (q *questions) charge(took, typical time.Duration) {
+	if q.asked.Add(1) > freeQuestions {
+		q.spend(max(oneQuery, partsOf(took, typical)))
+	}
 }
 
 // ask returns the moment below which each test is as it is now for all rows, or 0 if that is not known.
@@ -33,7 +42,7 @@ func (r *read) ask() (until int64) {
 	m, account := &r.moment, &r.shape.questions
 	// A driver may turn such a call away, to have it prepared. It then comes again, with another key.
 	mayComeAgain := r.conn.proof.isDirect && !account.runsDirectly.Load()
-	if mayComeAgain || !r.mayAsk() || !account.allows(r.shape.kind.Typical()) {
+	if mayComeAgain || !r.mayQueryAhead() || !account.allows() {
 		return 0
 	}
 	q := dialect.Question{Dialect: r.cache.dialect, Literals: r.call.Scanned.Literals, Forms: r.call.Forms}
@@ -48,7 +57,7 @@ func (r *read) ask() (until int64) {
 	text, args := q.Query()
 	sent := r.cache.clock.Now()
 	rows, err := schema.Query(r.ctx, r.conn.view.reader, 3, text, args...)
-	if account.charge(r.cache.clock.Now() - sent); err != nil || len(rows) == 0 {
+	if account.charge(r.cache.clock.Now()-sent, r.shape.kind.Typical()); err != nil || len(rows) == 0 {
 		return 0
 	}
 	until = math.MaxInt64
@@ -102,50 +111,6 @@ func number(text string) float64 {
 }
 
 func seconds(n float64) time.Duration { return time.Duration(n * float64(time.Second)) }
-
-// questions weighs what a shape's questions cost against the hits that they bring. Concurrent calls may overdraw it, which does no harm.
-type questions struct {
-	// count and time are debts. A hit pays for one question, and for as long as its query takes.
-	count, time atomic.Int64
-	// runsDirectly is set once the driver has run a call with arguments that was not prepared.
-	runsDirectly atomic.Bool
-}
-
-const (
-	// A miss with no question pays this part of what a hit does, so that a shape is tried again now and then.
-	missesPerTrial = 256
-	// No question is asked at these debts. Hits can build up as much credit again.
-	maxQuestions    = 32 * missesPerTrial
-	maxQuestionTime = int64(2 * time.Second)
-)
-
-func (q *questions) isOverdrawn() bool {
-	return q.count.Load() >= maxQuestions || q.time.Load() >= maxQuestionTime
-}
-
-// allows is for a miss, whose query takes about the given time.
-func (q *questions) allows(typical time.Duration) bool {
-	if !q.isOverdrawn() {
-		return true
-	}
-	q.pay(1, typical/missesPerTrial)
-	return false
-}
-
-func (q *questions) charge(took time.Duration) {
-	q.count.Add(missesPerTrial)
-	q.time.Add(int64(took))
-}
-
-// pay writes nothing for a shape that mostly hits.
-func (q *questions) pay(count int64, saved time.Duration) {
-	if q.count.Load() > -maxQuestions {
-		q.count.Add(-count)
-	}
-	if q.time.Load() > -maxQuestionTime {
-		q.time.Add(-int64(saved))
-	}
-}
 
 // clockCheck is what a connection has found out about a clock that its session can stop.
 type clockCheck struct {

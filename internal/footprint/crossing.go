@@ -83,7 +83,8 @@ func (s *scope) addFilters(c *Crossing, o *occurrence, in condition) {
 			continue
 		}
 		for i, side := range term.Args {
-			if ref, ok := s.compared(side, in); ok && ref.occurrence == o && s.isConstants(term.Args[1-i]) {
+			ref, isColumn := s.compared(side, in)
+			if isColumn && ref.occurrence == o && (isEquality || i == 0) && s.isConstants(term.Args[1-i]) {
 				filter := s.fragment(term, side, s.spellColumn(ref))
 				filter.Column = ref.column
 				c.Filters = append(c.Filters, filter)

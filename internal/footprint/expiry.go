@@ -39,11 +39,13 @@ func (r *resolver) checkClock(s *Analysis) {
 		return
 	}
 	if expiries := r.boundExpiries(s); expiries != nil {
+		if len(expiries)+len(r.Expiries) > maxExpiries { // an argument needs all of its tests, or none
+			r.Expiries = nil
+		}
 		r.Expiries = append(expiries, r.Expiries...)
 	} else if slices.ContainsFunc(s.Bounds, func(b Bound) bool { return len(b.Words) == 0 }) { // the others are judged for each call
 		r.refuse(Clock)
 	}
-	r.Expiries = r.Expiries[:min(len(r.Expiries), maxExpiries)]
 }
 
 // boundExpiries returns one for each bound, or nil.
