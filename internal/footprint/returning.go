@@ -43,7 +43,8 @@ func (r *resolver) returned(s *scope, o *occurrence, known []Confinement) (keys 
 			}
 		}
 	}
-	r.Returning = Returning{Keys: keys != nil, pins: s.pins()[o], single: root.Verb == syntax.Insert && len(root.Insertion.Rows) == 1}
+	single := root.Verb == syntax.Insert && len(root.Insertion.Rows) == 1 && !s.mayReturnSet(root.Insertion.Rows[0])
+	r.Returning = Returning{Keys: keys != nil, pins: s.pins()[o], single: single}
 	return keys
 }
 
@@ -70,6 +71,17 @@ func (r *resolver) finishReturning() {
 	if t := &r.Returning; len(r.Sets) > 0 || (t.Silent && r.mayReadText) || !slices.ContainsFunc(r.Writes.Changes, Change.IsOwnUpdate) {
 		t.Row = nil
 	}
+}
+
+func (s *scope) mayReturnSet(row *syntax.Expr) bool {
+	isUnknownCall := func(e *syntax.Expr) bool {
+		if e.Kind != syntax.Call {
+			return false
+		}
+		name := s.functionName(e)
+		return !rowFunctions[name] && !scalarFunctions[name] && !isInertFunction(schema.Name{Name: name}) && name != "NEXTVAL"
+	}
+	return s.tree.Dialect.ExpandsSets() && slices.ContainsFunc(slices.Collect(row.Nodes), isUnknownCall)
 }
 
 // isIndexed picks out the columns that rows are likely to be looked up by.

@@ -41,3 +41,6 @@ func (d Dialect) ComparesLoosely() bool { return d == MySQL }
 
 // JoinsLongLists reports whether a long IN list may become a table, whose order the rows then have.
 func (d Dialect) JoinsLongLists() bool { return d == MySQL }
+
+// ExpandsSets reports whether a function in a row of VALUES may make several rows of it.
+func (d Dialect) ExpandsSets() bool { return d == PostgreSQL }
