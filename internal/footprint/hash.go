@@ -74,12 +74,12 @@ func argument(args []driver.NamedValue, o *Operand) (value driver.Value, found b
 	return value, found
 }
 
-// value returns a call's literal or argument, or else nil. It is for one that has been hashed.
+// value returns a call's literal or argument, or nil for a list or anything else. It is for one that has been hashed.
 func (o *Operand) value(literals []parameterize.Literal, args []driver.NamedValue) (value driver.Value) {
-	switch o.From {
-	case FromLiteral:
+	switch {
+	case o.From == FromLiteral && literals[o.Index].Items == nil:
 		value = literals[o.Index].Value()
-	case FromArgument:
+	case o.From == FromArgument:
 		value, _ = argument(args, o)
 	}
 	return value
