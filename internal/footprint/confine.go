@@ -231,16 +231,16 @@ func (s *scope) using(c condition, earlier []*syntax.Source, source *syntax.Sour
 func (s *scope) oneOf(c condition, column *syntax.Expr, values []feeder) {
 	for _, to := range s.targetsOf(c, column) {
 		if operands, ok := s.listed(values, to.column.Key.Form, 0); ok {
-			s.constants(to, operands)
+			s.constants(c, to, operands)
 		}
 	}
 }
 
-func (s *scope) constants(to reference, operands []Operand) {
+func (s *scope) constants(c condition, to reference, operands []Operand) {
 	if _, has := keyOf(to.keys, to.column.Name); has {
 		return
 	}
-	if key, ok := s.keys.add(Key{Of: to.column.Key, Operands: operands}); ok && to.confineTo(key) {
+	if key, ok := s.keys.add(Key{Of: to.column.Key, Operands: operands}); ok && to.confineTo(key) && to.block == c.block {
 		to.own = append(to.own, Confinement{to.column.Name, key})
 	}
 }

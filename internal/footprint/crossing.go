@@ -61,8 +61,7 @@ func (s *scope) addRows(c *Crossing, o *occurrence, seen map[*occurrence]bool) b
 		s.addFilters(c, o, joinCondition(o.block, o.block.From[i]))
 	}
 	for _, join := range s.joins {
-		// Under collations, it may count which side of an equality a column is on.
-		if join.to.occurrence != o || seen[join.from.occurrence] || !hasOneSpelling(join.to.column) || !hasOneSpelling(join.from.column) {
+		if join.to.occurrence != o || seen[join.from.occurrence] || !compareAlike(join.from.column, join.to.column) {
 			continue
 		}
 		if tables := len(c.Tables); s.addRows(c, join.from.occurrence, seen) {

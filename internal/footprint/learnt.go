@@ -76,18 +76,36 @@ func (l *learner) filtersOf(o *occurrence) []template {
 	defer delete(l.open, o)
 	var filters []template
 	for _, c := range o.keys {
-		filters = append(filters, template{{text: l.quoted(c.Column)}, {key: c.Key}})
+		if l.hasSameConstants(o, c) {
+			filters = append(filters, template{{text: l.quoted(c.Column)}, {key: c.Key}})
+		}
 	}
 	for _, join := range l.joins {
 		if join.to.occurrence != o || !l.isWanted(join) {
 			continue
 		}
-		if query := l.valuesOf(join.from); query != nil && l.add(join, query) {
+		if query := l.valuesOf(join.from); query != nil && l.add(join, query) && compareAlike(join.from.column, join.to.column) {
 			filters = append(filters, slices.Concat(template{{text: l.quoted(join.to.column.Name) + " IN (SELECT "}}, query, template{{text: ")"}}))
 		}
 	}
 	l.filters[o] = filters
 	return filters
+}
+
+// hasSameConstants reports whether the rows that count equal a key's constants, by their own column's comparison.
+// A key that came through a join says only that they have one of its values in some spelling.
+func (l *learner) hasSameConstants(o *occurrence, c Confinement) bool {
+	differs := func(other *occurrence) bool {
+		return slices.ContainsFunc(other.keys, func(theirs Confinement) bool {
+			return theirs.Key == c.Key && !compareAlike(columnNamed(other.rel, theirs.Column), columnNamed(o.rel, c.Column))
+		})
+	}
+	return slices.Contains(o.own, c) || !slices.ContainsFunc(l.occurrences, differs)
+}
+
+// compareAlike reports whether an equality of two columns that match means the same whichever comes first, and goes on to a third.
+func compareAlike(a, b *schema.Column) bool {
+	return hasOneSpelling(a) && hasOneSpelling(b) && (a.Type == schema.Number) == (b.Type == schema.Number)
 }
 
 // isWanted picks the joins that lead from an owner to what it owns, or to a table that nothing confines.
