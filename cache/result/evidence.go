@@ -16,8 +16,10 @@ type evidence struct {
 	call        footprint.Values
 	holder      footprint.Holder
 	firstExpiry firstExpiry
-	// isDirect is set if the call has arguments, and its driver may want it to be prepared.
-	isDirect bool
+	// direct is the call's shape, if its driver may want the call to be prepared.
+	direct *shape
+	// hasQueriedAhead is set if some of this was read before the result.
+	hasQueriedAhead bool
 
 	// clock outlasts the call.
 	clock clockCheck
@@ -26,14 +28,16 @@ type evidence struct {
 // bind takes in a call that has not been served.
 func (v *evidence) bind(r *read) {
 	v.plan, v.firstExpiry = r.plan, firstExpiry{moment: r.moment}
-	v.isDirect = r.conn.view.traits.TwoProtocols && !r.call.Prepared && len(r.call.Args) > 0
+	if v.direct, v.hasQueriedAhead = nil, false; r.isDirect() {
+		v.direct = r.shape
+	}
 	v.call = r.plan.Keys.Bind(v.call, r.call.Scanned, r.call.Args, r.conn.tenant...)
 }
 
 // beginFill comes just before the query of a miss is sent.
 func (r *read) beginFill(f *flight) {
 	if r.conn.fill.begin(r, f); r.moment.needsQuestion() {
-		r.conn.proof.firstExpiry.answered = r.ask()
+		r.conn.proof.firstExpiry.answered, r.conn.proof.hasQueriedAhead = r.ask(), true
 	}
 	r.conn.host.WillStore()
 }
@@ -41,8 +45,8 @@ func (r *read) beginFill(f *flight) {
 // begin starts a result with the given columns.
 func (v *evidence) begin(names []string) {
 	v.holder.Reset(&v.plan.Keys, names)
-	if v.firstExpiry.begin(names); v.isDirect && v.firstExpiry.shape != nil {
-		v.firstExpiry.shape.questions.runsDirectly.Store(true)
+	if v.firstExpiry.begin(names); v.direct != nil {
+		v.direct.runsDirectly.Store(true)
 	}
 }
 
@@ -63,7 +67,13 @@ func (v *evidence) addBody(header *codec.Header, body []byte, slabs *codec.Slabs
 	}
 }
 
-func (v *evidence) values() footprint.Values { return v.holder.Finish(v.call, v.plan.Uses) }
+func (v *evidence) values() footprint.Values {
+	if v.hasQueriedAhead {
+		// A row that a unique key has found may have come after that query, so its insert must still count.
+		return v.holder.Finish(v.call, nil)
+	}
+	return v.holder.Finish(v.call, v.plan.Uses)
+}
 
 // attach gives an entry what has been gathered.
 func (v *evidence) attach(e *store.Entry) { e.Values, e.Window = v.values(), v.firstExpiry.window() }

@@ -6,10 +6,9 @@ import (
 	"io"
 	"slices"
 	"sync/atomic"
-	"time"
 
 	"github.com/cachingsql/cachingsql/cache/result/internal/store"
-	"github.com/cachingsql/cachingsql/internal/connstate"
+	"github.com/cachingsql/cachingsql/internal/footprint"
 )
 
 // This file looks up the keys that a read's text does not give; see [footprint.Lookup]. That happens anew just before
@@ -38,13 +37,6 @@ func (r *read) learnKeys() {
 	}
 }
 
-// mayQueryAhead is false where a failure would fail the caller's transaction, or where the server does not have its settings.
-func (r *read) mayQueryAhead() bool {
-	c := r.conn
-	hasLocal := slices.ContainsFunc(c.state.Settings(), func(s connstate.Setting) bool { return s.Local })
-	return !c.isOpenOnServer() && !hasLocal && c.view.reader.HasTime(r.ctx)
-}
-
 func (r *read) learn(key int) {
 	keys, proof, l := &r.plan.Keys, &r.conn.proof, &r.shape.learning
 	text, args, ok := keys.Query(key, proof.call, r.call.Scanned, r.call.Args)
@@ -66,22 +58,18 @@ func (r *read) learn(key int) {
 		}
 	})
 	if closeErr := rows.Close(); errors.Is(err, io.EOF) && closeErr == nil {
-		proof.call = learnt
+		proof.call, proof.hasQueriedAhead = learnt, true
 	}
 	if !isFree {
 		l.spend(partsOf(r.cache.clock.Now()-start, r.shape.kind.Typical()))
 	}
 }
 
-// partsOf returns a time in parts of a shape's typical query.
-func partsOf(took, typical time.Duration) int32 {
-	return int32(min(oneQuery*took/max(1, typical), maxDebt))
-}
-
 // noteLearntHit is for the first hit on a result since a write.
 func (r *read) noteLearntHit(e *store.Entry, rightAt uint64) {
-	if l := &r.shape.learning; l.lookups.Load() > 0 && r.cache.changes.NeedsLearnt(&r.plan.Reads, r.plan.Keys.Own(e.Values), rightAt) {
-		l.earn()
+	learns := slices.ContainsFunc(r.plan.Keys.List, func(key footprint.Key) bool { return key.Lookup != nil })
+	if learns && r.cache.changes.NeedsLearnt(&r.plan.Reads, r.plan.Keys.Own(e.Values), rightAt) {
+		r.shape.learning.earn()
 		r.cache.counters.learntHits.Add(1)
 	}
 }

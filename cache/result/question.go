@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/cachingsql/cachingsql/cache/result/internal/store"
 	"github.com/cachingsql/cachingsql/internal/connstate"
 	"github.com/cachingsql/cachingsql/internal/dialect"
 	"github.com/cachingsql/cachingsql/internal/footprint"
@@ -14,7 +15,6 @@ import (
 
 // Where a result does not show when a test against the present next changes, the server is asked that just ahead
 // of the query. It answers by its own clock, and only the length of time is taken from it, so the clocks need not agree.
-// The read's version is older than the question, so a write that comes between the two invalidates the result.
 
 // drift is the part of a time by which two clocks' rates may differ.
 const drift = 1000
@@ -23,8 +23,6 @@ const drift = 1000
 type questions struct {
 	payoff
 	asked atomic.Uint64
-	// runsDirectly is set once the driver has run a call with arguments that was not prepared.
-	runsDirectly atomic.Bool
 }
 
 // freeQuestions are asked for a shape before any has to bring a hit.
@@ -40,9 +38,7 @@ func (q *questions) charge(took, typical time.Duration) {
 // ask returns the moment below which each test is as it is now for all rows, or 0 if that is not known.
 func (r *read) ask() (until int64) {
 	m, account := &r.moment, &r.shape.questions
-	// A driver may turn such a call away, to have it prepared. It then comes again, with another key.
-	mayComeAgain := r.conn.proof.isDirect && !account.runsDirectly.Load()
-	if mayComeAgain || !r.mayQueryAhead() || !account.allows() {
+	if !r.mayQueryAhead() || !account.allows() {
 		return 0
 	}
 	q := dialect.Question{Dialect: r.cache.dialect, Literals: r.call.Scanned.Literals, Forms: r.call.Forms}
@@ -100,6 +96,17 @@ func (m *moment) until(row schema.Row, sent time.Duration) int64 {
 	}
 	left := seconds(max(0, min(ahead, end-math.Mod(wall, end))))
 	return int64(sent + left - left/drift - rounding)
+}
+
+// openAwaited opens the result of a fill that the call has waited for. A write may have overtaken that, which
+// does no harm unless it came after the question, and the call has another time than the one that was asked about.
+func (r *read) openAwaited(e *store.Entry) *storedRows {
+	isForAnotherTime := r.moment.needsQuestion() && r.moment.kind != serverTime && e.Window != nil && r.moment.at != e.Window.From
+	if isForAnotherTime && r.fresh(r.plan.Keys.Own(e.Values), e.Version, e.Asked, e.Stamp) != "" {
+		return nil
+	}
+	rows, _ := r.openStored(e)
+	return rows
 }
 
 // number returns 0 for anything but a positive number.

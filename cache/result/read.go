@@ -256,7 +256,7 @@ func (r *read) miss(run Runner, reason Reason) (driver.Rows, Outcome, error) {
 
 	f, entry := r.cache.flights.join(r)
 	if entry != nil {
-		if rows, _ := r.openStored(entry); rows != nil {
+		if rows := r.openAwaited(entry); rows != nil {
 			return r.serve(run, rows, SharedFill)
 		}
 	}

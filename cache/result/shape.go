@@ -30,9 +30,11 @@ type shape struct {
 	header atomic.Pointer[store.Header] // of the last result
 	// scansNatively is set once a caller has scanned into a type that only the driver knows.
 	scansNatively atomic.Bool
-	admission     admission
-	learning      learning
-	questions     questions
+	// runsDirectly is set once the driver has run a call with arguments that was not prepared.
+	runsDirectly atomic.Bool
+	admission    admission
+	learning     learning
+	questions    questions
 }
 
 // shapeOf returns the shape of a call, from its slot if it can.

@@ -201,7 +201,7 @@ func (h *Holder) Add(row []driver.Value) {
 	}
 }
 
-// Finish returns the call's values together with the result's, in memory of their own.
+// Finish returns the call's values together with the result's, in memory of their own. Only the given uses may count as found.
 func (h *Holder) Finish(call Values, uses []Use) Values {
 	if len(call) == 0 {
 		return nil
