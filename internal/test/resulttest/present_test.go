@@ -46,7 +46,7 @@ func TestAComparisonWithThePresentIsAnsweredUntilARowExpires(t *testing.T) {
 				f.exec("DELETE FROM tokens WHERE token = 'never'")
 				f.miss(query, "never", at(2))
 
-				// These do not show when their answer changes.
+				// These do not show when their answer changes, so the server is asked.
 				for _, other := range []string{
 					"SELECT token FROM tokens WHERE expires > ? ORDER BY token",
 					"SELECT count(*) FROM tokens WHERE expires > ?",
@@ -54,11 +54,15 @@ func TestAComparisonWithThePresentIsAnsweredUntilARowExpires(t *testing.T) {
 					"SELECT * FROM tokens WHERE NOT expires > ? ORDER BY token",
 					"SELECT * FROM tokens WHERE expires > ? ORDER BY expires LIMIT 1 OFFSET 1",
 				} {
-					f.read(other, at(0))
-					if got := f.read(other, at(4)); got == (driver.Outcome{Status: driver.Hit}) {
-						f.Errorf("%s was a hit", other)
-					}
+					f.miss(other, at(0))
+					f.hit(other, at(1))
+					f.miss(other, at(4))
 				}
+				const valid = "SELECT token FROM tokens WHERE expires > ? AND NOT expires <= ? ORDER BY token"
+				f.miss(valid, at(0), at(0))
+				f.hit(valid, at(1), at(1))
+				f.miss(valid, at(1), at(4))
+				f.miss(valid, at(4), at(4))
 			})
 		}
 	})
@@ -76,14 +80,30 @@ func TestAMissOfAComparisonWithThePresentSaysWhy(t *testing.T) {
 		dbtest.Exec(t, f.db, f.sql("INSERT INTO tokens VALUES ('soon', ?)"), now+3)
 
 		f.warm(without, now)
-		f.want(missed("expiry_not_selected"), without, now+1)
-		f.want(missed("expiry_not_selected"), without, now+4)
-		f.hit(without, now+5) // it has no row left to expire
+		f.hit(without, now+2)
 		f.want(missed("time_changed"), without, now+3)
+		f.hit(without, now+5) // it has no row left to expire
+		f.want(missed("time_changed"), without, now+2)
 
 		f.warm(with, now)
 		f.hit(with, now+1)
 		f.want(missed("time_changed"), with, now+3)
 		f.with(driver.MaxAge(f.ctx, time.Nanosecond)).want(missed("expired"), with, now+4)
+	})
+}
+
+// A question that failed would fail the transaction.
+func TestNoQuestionIsAskedInATransactionThatTheServerHasBegun(t *testing.T) {
+	const query = "SELECT token FROM tokens WHERE expires > ?"
+	f := open(t, postgres, inTransactions)
+	f.exec("CREATE TABLE tokens (token varchar(9) PRIMARY KEY, expires bigint)")
+	now := present().Unix()
+	dbtest.Exec(t, f.db, "INSERT INTO tokens VALUES ('later', $1)", now+60)
+	f.warm(query, 0)
+	f.outcome("SELECT now()")
+	f.within(nil, func(f *fixture) {
+		f.outcome("SELECT now()")
+		f.warm(query, now)
+		f.want(driver.Outcome{Status: driver.Miss, Reason: "expiry_not_selected"}, query, now+1)
 	})
 }

@@ -189,3 +189,19 @@ func TestRandomListsAndTestsOfNoRowGiveTheBareAnswer(t *testing.T) {
 		}
 	})
 }
+
+// Engines differ in which operator of a chain binds first.
+func TestAnArgumentInAChainOfTestsMayMeetARow(t *testing.T) {
+	onEachEngine(t, func(t *testing.T, engine difftest.Engine) {
+		f := open(t, engine)
+		for _, test := range []string{
+			"id = ? > 0", "id < ? = 1", "0 < ? = id", "1 = ? < id", "id BETWEEN 1 AND ? > 0", "id LIKE ? > 0", "id IS ? = 1",
+			"0 < ? IN (id)", "1 = ? BETWEEN id AND 2", "nullif(id, ?) IS NULL", "id + ? > 4", "0 < ? - id",
+		} {
+			for _, value := range []int{2, 2, 3} {
+				f.isRightHit("SELECT sum(v) FROM a WHERE "+test, value)
+			}
+		}
+		f.warm("SELECT sum(v) FROM a WHERE id + ? > 4", 2)
+	})
+}
