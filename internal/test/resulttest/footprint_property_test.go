@@ -68,17 +68,24 @@ type run struct {
 	history []string
 }
 
-func (r *run) play() {
-	const steps = 60
+func (r *run) setUp() {
 	r.history = r.schema()
 	r.exec(r.history...)
 	for range 2 * ids {
 		r.try(r.db, r.instance(insertP))
 		r.try(r.db, r.instance(insertC))
 	}
+}
+
+func (r *run) play() {
+	const steps = 60
+	r.setUp()
 	var calls []call
 	for _, template := range reads {
 		calls = append(calls, r.instance(template), r.instance(template))
+	}
+	for _, f := range r.forms() {
+		calls = append(calls, r.instance(r.pick(f.reads...)))
 	}
 	for range steps {
 		changed := r.step()
@@ -100,7 +107,7 @@ func (r *run) step() (changed string) {
 	if !r.sometimes(4) {
 		c := r.generator.write()
 		if r.sometimes(20) {
-			c = r.instance("INSERT INTO log VALUES ({id}, {n})")
+			c = r.instance(logRow)
 		}
 		if r.try(r.db, c) {
 			return c.text
@@ -118,8 +125,17 @@ func (r *run) step() (changed string) {
 
 // try reports whether a write has changed rows. Many break a constraint.
 func (r *run) try(q dbtest.Querier, c call) bool {
-	if mayReturn := strings.HasPrefix(c.text, "UPDATE") || (strings.HasPrefix(c.text, "INSERT") && !strings.Contains(c.text, "log")); mayReturn && !r.generator.is(mysql) && r.sometimes(2) {
-		return r.tryReturning(q, c)
+	mayReturn := strings.HasPrefix(c.text, "UPDATE") || (strings.HasPrefix(c.text, "INSERT") && !strings.Contains(c.text, "log"))
+	if mayReturn && !r.generator.is(mysql) && r.sometimes(2) {
+		c.text += r.pick(" RETURNING *", " RETURNING id, s", " RETURNING k + 1 AS pid, v AS k, id")
+	}
+	return r.send(q, c)
+}
+
+// send is try for a write as it stands.
+func (r *run) send(q dbtest.Querier, c call) bool {
+	if strings.Contains(c.text, " RETURNING ") && !strings.HasPrefix(c.text, "WITH gone") {
+		return r.sendReturning(q, c)
 	}
 	result, err := q.ExecContext(r.ctx, r.sql(c.text), c.args...)
 	if err != nil {
@@ -130,8 +146,7 @@ func (r *run) try(q dbtest.Querier, c call) bool {
 	return err == nil && rows > 0
 }
 
-func (r *run) tryReturning(q dbtest.Querier, c call) bool {
-	c.text += r.pick(" RETURNING *", " RETURNING id, s", " RETURNING k + 1 AS pid, v AS k, id")
+func (r *run) sendReturning(q dbtest.Querier, c call) bool {
 	rows, err := q.QueryContext(r.ctx, r.sql(c.text), c.args...)
 	if err != nil {
 		return false

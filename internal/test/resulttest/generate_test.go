@@ -51,7 +51,8 @@ func (g generator) schema() (ddl []string) {
 	}
 	ddl = append(ddl, fmt.Sprintf("CREATE TABLE p (id integer PRIMARY KEY, %s%s)", columns, unique),
 		fmt.Sprintf("CREATE TABLE c (id integer PRIMARY KEY, pid integer DEFAULT 1, %s, %s)%s", columns, key, partitions),
-		"CREATE TABLE log (id integer, k integer)", "CREATE VIEW seen AS SELECT id, k, v FROM c WHERE w >= 0")
+		"CREATE TABLE log (id integer, k integer)", "CREATE INDEX log_id ON log (id)",
+		"CREATE VIEW seen AS SELECT id, k, v FROM c WHERE w >= 0")
 	if g.sometimes(2) {
 		ddl = append(ddl, "CREATE INDEX p_k ON p (k, s)", "CREATE INDEX c_k ON c (pid, k, s)")
 	}
@@ -97,11 +98,25 @@ func (g generator) trigger(name, table string) []string {
 }
 
 // instance replaces each {id}, {n} and {s} with a value in one of its spellings, and each {t} with one table.
+// {again} is mostly the first value once more. plainValue has the other kinds.
 func (g generator) instance(template string) (c call) {
 	var text strings.Builder
+	var firstKind, first string
 	for i, piece := range strings.Split(strings.ReplaceAll(template, "{t}", g.pick("p", "c")), "{") {
 		if kind, rest, _ := strings.Cut(piece, "}"); i > 0 {
-			piece = g.value(kind, &c.args) + rest
+			value := first
+			switch {
+			case i == 1:
+				value = g.value(kind, &c.args)
+				firstKind, first = kind, value
+			case kind != "again":
+				value = g.value(kind, &c.args)
+			case g.sometimes(3):
+				value = g.value(firstKind, &c.args)
+			case first == "?":
+				c.args = append(c.args, c.args[0])
+			}
+			piece = value + rest
 		}
 		text.WriteString(piece)
 	}
@@ -113,6 +128,9 @@ func (g generator) value(kind string, args *[]any) string {
 	argument := func(value any) string {
 		*args = append(*args, value)
 		return "?"
+	}
+	if kind != "id" && kind != "n" && kind != "s" {
+		return g.plainValue(kind, argument)
 	}
 	if kind == "s" {
 		s := g.pick("a", "b", "c", "a", "b", "A", "A", "B", "a ", "á", "ab", "1", "01")
@@ -138,6 +156,32 @@ func (g generator) value(kind string, args *[]any) string {
 		return fmt.Sprint(n)
 	}
 	return argument(n)
+}
+
+// plainValue gives those that have one spelling, or are always arguments.
+func (g generator) plainValue(kind string, argument func(any) string) string {
+	id := func() int { return 1 + g.IntN(ids) }
+	switch kind {
+	case "int": // which keeps its type where no column gives it one
+		if g.sometimes(2) {
+			return fmt.Sprint(id())
+		}
+		return argument(id()) + g.by("::int", "", "")
+	case "small":
+		return argument(g.IntN(values))
+	case "word":
+		return argument(g.pick("", " ", "a", "A", "b", "c"))
+	case "array":
+		if g.sometimes(2) {
+			return argument(fmt.Sprintf("{%d,%d}", id(), id()))
+		}
+		return argument([]int{id(), id()})
+	}
+	list := g.Perm(values - 1)
+	if g.sometimes(2) {
+		return fmt.Sprintf("%d, %d", list[0], list[1])
+	}
+	return argument(list[0]) + ", " + argument(list[1])
 }
 
 // reads have a total order, since a result may keep an order that the server no longer gives.
@@ -192,6 +236,9 @@ const (
 )
 
 func (g generator) write() call {
+	if all := g.forms(); g.sometimes(5) {
+		return g.instance(g.pick(all[g.IntN(len(all))].writes...))
+	}
 	upsert := g.pick("v = {n}", "w = {n}, k = {n}", "id = {id}")
 	return g.instance(g.pick(
 		insertP, insertP, insertP, insertC, insertC, insertC, insertC,

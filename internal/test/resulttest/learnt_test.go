@@ -63,7 +63,7 @@ func TestKeysThatAJoinSuppliedGoStaleByAWriteThatRacesTheFill(t *testing.T) {
 	} {
 		openShop(t, postgres).sub(name, func(f *fixture) {
 			f.warm(c.query)
-			f.between("posts", c.query, c.write)
+			f.between("posts", c.write, c.query, nil)
 			f.changedBy(c.query, "INSERT INTO posts (id, author, title) VALUES (9, 9, 'new')")
 			f.exec("INSERT INTO posts (id, author) VALUES (8, 3)")
 			f.hit(c.query)

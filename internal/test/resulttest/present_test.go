@@ -100,9 +100,11 @@ func TestNoQuestionIsAskedInATransactionThatTheServerHasBegun(t *testing.T) {
 	now := present().Unix()
 	dbtest.Exec(t, f.db, "INSERT INTO tokens VALUES ('later', $1)", now+60)
 	f.warm(query, 0)
-	f.outcome("SELECT now()")
+	const begins = "SELECT v FROM b /* cache:skip */"
+	_, err := driver.Explain(f.ctx, f.db, begins)
+	dbtest.Check(t, err)
 	f.within(nil, func(f *fixture) {
-		f.outcome("SELECT now()")
+		f.read(begins)
 		f.warm(query, now)
 		f.want(driver.Outcome{Status: driver.Miss, Reason: "expiry_not_selected"}, query, now+1)
 	})

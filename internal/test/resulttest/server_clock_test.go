@@ -1,6 +1,7 @@
 package resulttest
 
 import (
+	"context"
 	"fmt"
 	"reflect"
 	"strings"
@@ -44,7 +45,7 @@ func openTokens(t *testing.T, engine difftest.Engine, options ...string) *fixtur
 }
 
 func (f *fixture) addToken(token string, owner, seconds int) {
-	f.exec(fmt.Sprintf("INSERT INTO tokens VALUES ('%s', %d, %s + %d, %s)", token, owner, f.unixNow(), seconds, f.in(seconds)))
+	f.exec(fmt.Sprintf("INSERT INTO tokens (token, owner, unix, expires) VALUES ('%s', %d, %s + %d, %s)", token, owner, f.unixNow(), seconds, f.in(seconds)))
 }
 
 // awaitExpiry returns once a token has expired, by any spelling of the clock.
@@ -120,8 +121,14 @@ func TestTheServersClockIsNotOurs(t *testing.T) {
 		f.warm(query)
 		f.addToken("soon", 1, soon)
 		f.warm(query)
-		f.awaitExpiry("soon")
-		f.want(timeChanged, query)
+		for isOver := false; !isOver; time.Sleep(10 * time.Millisecond) {
+			want, err := ask(f.ctx, f.oracle, query)
+			dbtest.Check(t, err)
+			got, _ := f.outcome(query)
+			if isOver = want.Rows[0][0] == any(int64(0)); isOver {
+				dbtest.Equal(t, "the count just after the expiry", got.Rows[0][0], want.Rows[0][0])
+			}
+		}
 	}
 }
 
@@ -193,25 +200,42 @@ func TestAnApplicationsOwnNowIsNotTheClock(t *testing.T) {
 	f.read(query)
 }
 
-// between runs a read, and makes a write after the queries that the cache sends ahead of it. Those must not need the table.
-func (f *fixture) between(table, query, write string) {
+// between makes a write after the queries that the cache sends ahead of a read, which must not need the table.
+// There is a call for each list of arguments, and the later ones wait for the first. It returns the last one's answer.
+func (f *fixture) between(table, write, query string, calls ...[]any) answer {
 	f.Helper()
 	_, err := driver.Explain(f.ctx, f.db, write)
 	dbtest.Check(f, err)
 	lock := dbtest.Begin(f.T, f.bare)
 	dbtest.Exec(f.T, lock, "LOCK TABLE "+table)
-	done := make(chan error)
-	go func() {
-		_, err := ask(f.ctx, f.db, "/* cache:refresh */ "+query)
-		done <- err
-	}()
-	for waits := false; !waits; time.Sleep(time.Millisecond) {
-		const waiting = "SELECT count(*) > 0 FROM pg_locks WHERE relation = $1::regclass AND NOT granted"
-		dbtest.Check(f, f.bare.QueryRowContext(f.ctx, waiting, table).Scan(&waits))
+	answers, done, ctx := make([]answer, len(calls)), make(chan error, len(calls)), driver.RefreshResult(f.ctx)
+	for i, values := range calls {
+		go func(ctx context.Context) {
+			var err error
+			answers[i], err = ask(ctx, f.db, query, values...)
+			done <- err
+		}(ctx)
+		for waits := false; !waits; time.Sleep(100 * time.Millisecond) {
+			const waiting = "SELECT count(*) > 0 FROM pg_locks WHERE relation = $1::regclass AND NOT granted"
+			dbtest.Check(f, f.bare.QueryRowContext(f.ctx, waiting, table).Scan(&waits))
+		}
+		ctx = f.ctx
 	}
 	f.exec(write)
 	dbtest.Check(f, lock.Commit())
-	dbtest.Check(f, <-done)
+	for range calls {
+		dbtest.Check(f, <-done)
+	}
+	return answers[len(calls)-1]
+}
+
+func TestACallWithALaterTimeSharesNoFillThatAWriteHasOvertaken(t *testing.T) {
+	f := openTokens(t, postgres)
+	const query = "SELECT token FROM tokens WHERE unix > $1 AND EXISTS (SELECT FROM b)"
+	now := present().Unix()
+	f.warm(query, 0)
+	later := f.between("b", fmt.Sprintf("INSERT INTO tokens (token, unix) VALUES ('soon', %d)", now+1), query, args(now), args(now+2))
+	dbtest.Equal(t, "the later call's rows", len(later.Rows), 0)
 }
 
 // The insert does not show its key, and the result has the one row that its unique key can find.
@@ -219,7 +243,7 @@ func TestARowThatArrivesAfterTheQuestionStillExpires(t *testing.T) {
 	f := openTokens(t, postgres)
 	const query = "SELECT owner FROM tokens WHERE token = 'soon' AND expires > now() AND EXISTS (SELECT FROM b)"
 	f.warm(query)
-	f.between("b", query, "INSERT INTO tokens (token, expires) VALUES (lower('SOON'), "+f.in(1)+")")
+	f.between("b", "INSERT INTO tokens (token, expires) VALUES (lower('SOON'), "+f.in(1)+")", query, nil)
 	f.awaitExpiry("soon")
 	f.miss(query)
 }
@@ -248,5 +272,28 @@ func TestExplainShowsWhichCallsShareAResult(t *testing.T) {
 		if !strings.Contains(text, want) {
 			t.Errorf("no %q in\n%s", want, text)
 		}
+	}
+}
+
+// The question's filters are the read's own, so each kind of argument must select the same rows in both.
+func TestTheQuestionFindsTheRowsOfEachKindOfArgument(t *testing.T) {
+	f := openTokens(t, postgres)
+	f.exec("ALTER TABLE tokens ADD id uuid DEFAULT '" + someUUID + "', ADD hash bytea DEFAULT '\\x00ff', ADD live bool DEFAULT true, ADD pad char(3) DEFAULT 'a'")
+	tests := []clockCase{
+		asking("id = ?", strings.ToUpper(someUUID)), asking("hash = ?", []byte{0, 255}), asking("live = ?", true), asking("pad = ?", "a "),
+		asking("owner = ?", "1"), asking("owner = ?", 1.0), asking("owner = ANY(?)", []int{1, 5}), asking("token = ANY(?)", "{soon}"),
+		asking("token = ?", []byte("soon")), asking("expires > now() - ?::interval", "0 s"), asking("1 IN (owner)"),
+	}
+	query := func(c clockCase) string { return "SELECT count(*) FROM tokens WHERE expires > now() AND " + c.text }
+	for _, c := range tests {
+		f.warm(query(c), c.args...)
+	}
+	f.addToken("soon", 1, soon)
+	for _, c := range tests {
+		f.warm(query(c), c.args...)
+	}
+	f.awaitExpiry("soon")
+	for _, c := range tests {
+		f.want(timeChanged, query(c), c.args...)
 	}
 }
