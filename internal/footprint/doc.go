@@ -23,17 +23,28 @@
 // their primary key passes the keys test only on that key; see identity.go.
 //
 // A column is confined by =, IN or = ANY with constants, in a top-level AND of a WHERE or an ON, or
-// by an equi-join to such a column. A write's values come from its own filter, its SET, its VALUES
-// or select list, and its RETURNING. RETURNING counts once the caller has read all its rows, or the only
-// row of a single insert or of an update by a unique key.
+// by an equi-join to such a column. IN (SELECT ...) and EXISTS count as joins; see subqueries.go.
+// derived.go follows a column into derived tables, lists of values and unnest. Where the text gives
+// a table no key, a [Lookup] may learn one from a table that it is joined to; see learnt.go.
+//
+// A write's values come from its own filter, its SET, its VALUES or select list, and its RETURNING.
+// RETURNING counts once the caller has read all its rows, or the only row of a single insert or of
+// an update by a unique key. A column that is set to the one value of its filter has not changed.
 //
 // The tests combine, so an UPDATE that sets every column spares a list that neither held the row
-// nor matches its new values. A row that was found by a unique key survives any plain INSERT.
+// nor matches its new values. A row that was found by a unique key survives any plain INSERT,
+// unless a query was sent ahead of the read, which may not have seen that row.
 //
-// The rows test needs a plain SELECT, with no grouping, DISTINCT, window or function that may
-// aggregate. Under OFFSET, and on the nullable side of an outer join, it spares no DELETE. Columns
-// in ORDER BY count as only returned unless a LIMIT or an OFFSET may have cut rows off. The tables
-// behind a view get the first two tests.
+// The rows test needs a plain SELECT, with no grouping, DISTINCT or function that may aggregate,
+// other than a total such as count(*) OVER (). Under that, under OFFSET, and on the nullable side of
+// an outer join, it spares no DELETE. Columns in ORDER BY count as only returned unless a LIMIT or
+// an OFFSET may have cut rows off. The tables behind a view get the first two tests.
+//
+// # Calls that share a result
+//
+// A [List] means the same in any order, and a [Switch] is an argument of which only the outcome of
+// its tests counts. An [Expiry] compares a column with the present, which is an argument or a
+// [Bound]. Its [Crossing] lets the server say when that test next changes.
 //
 // # Triggers, foreign keys and functions
 //
@@ -52,7 +63,7 @@
 // of them.
 //
 //   - A key has at most 1,024 values, and so the rows test is for results of up to 1,024 rows. A
-//     transaction keeps the keys of 256 changes.
+//     transaction keeps the keys of 256 changes. A read learns four keys at most.
 //   - A statement may have 32 occurrences of tables, and set off 64 kinds of change. A table may
 //     have 16 key columns, and 24 kinds of write before its further updates count as changing every
 //     column.
