@@ -55,6 +55,10 @@ var forms = []form{
 		"SELECT count(*) FROM (SELECT id FROM log) x LEFT JOIN p ON x.id = {id} AND p.id = 1",
 		"WITH x AS (SELECT id FROM log) SELECT count(*) FROM x a, x b WHERE a.id = {id}",
 	}, writes: []string{logRow, logGone}},
+	{name: "a key into a group with a bare column", on: "s", reads: []string{
+		"SELECT sum(x.k) FROM (SELECT id, k, min(rowid) FROM log GROUP BY id) x WHERE x.id = {id}",
+		"SELECT count(*) FROM (SELECT id, max(rowid) FROM log GROUP BY k) x WHERE x.id = {id}",
+	}, writes: []string{logRow, logGone}},
 	{name: "a learnt key", reads: []string{
 		"SELECT count(*) FROM log JOIN p ON p.id = log.id WHERE p.k = {n}",
 		"SELECT log.id, log.k FROM log JOIN c ON c.id = log.id JOIN p ON p.id = c.pid WHERE p.k = {n} ORDER BY 1, 2",

@@ -58,15 +58,29 @@ func (f *fixture) awaitExpiry(token string) {
 	}
 }
 
+// clockSpellings change for the token that expires soon, or for the one that does an hour later.
+var clockSpellings = map[string][]string{
+	postgres.Name: {
+		"expires > statement_timestamp()", "expires > LOCALTIMESTAMP + interval '1' hour", "expires > transaction_timestamp() - '-1 h'::interval",
+		"expires > now() AT TIME ZONE 'UTC'", "unix > extract(epoch FROM now()) + 3600",
+	},
+	sqlite.Name: {"expires > datetime()", "unix > strftime('%s', 'now')", "unix > CAST(strftime('%s', 'now', '+1 hour') AS integer)"},
+	mysql.Name:  {"expires > NOW(6)", "expires > DATE_ADD(LOCALTIMESTAMP, INTERVAL 1 HOUR)", "expires > UTC_TIMESTAMP()"},
+}
+
 func TestATestAgainstTheServersClockIsServedUntilItChanges(t *testing.T) {
 	onEachEngine(t, func(t *testing.T, engine difftest.Engine) {
-		f := openTokens(t, engine)
+		f := openTokens(t, engine).session()
+		if !f.is(sqlite) {
+			f.set(f.by("SET TIME ZONE 'UTC'", "", "SET time_zone = '+00:00'"))
+		}
 		spelled := strings.NewReplacer("{now}", f.now(), "{unix}", f.unixNow(), "{hour}", f.in(3600)).Replace
 		const byToken = "SELECT owner FROM tokens WHERE token = ? AND expires > {now}"
 		changing := []clockCase{
 			asking(byToken, "soon"),
 			asking("SELECT * FROM tokens WHERE CURRENT_TIMESTAMP <= expires ORDER BY token"),
 			asking("SELECT count(*) FROM tokens WHERE unix > {unix}"),
+			asking("SELECT count(*) FROM tokens WHERE expires BETWEEN {now} AND '2999-01-01'"),
 			asking("SELECT token FROM tokens WHERE expires < {now} ORDER BY token"),
 			asking("SELECT token FROM tokens WHERE NOT (expires > {now}) ORDER BY token"),
 			asking("SELECT token FROM tokens WHERE owner = 2 OR expires > {now} ORDER BY token"),
@@ -77,6 +91,9 @@ func TestATestAgainstTheServersClockIsServedUntilItChanges(t *testing.T) {
 			asking("SELECT id, token FROM a LEFT JOIN tokens t ON t.owner = a.id AND t.expires > {now} ORDER BY id, token"),
 			asking("SELECT id, t.token FROM tokens t LEFT JOIN a ON a.id = t.owner AND t.owner = 2 WHERE t.expires > {now} ORDER BY 2"),
 			asking("SELECT id FROM a WHERE id NOT IN (SELECT owner FROM tokens WHERE expires > {now}) ORDER BY id"),
+		}
+		for _, test := range clockSpellings[engine.Name] {
+			changing = append(changing, asking("SELECT count(*) FROM tokens WHERE "+test))
 		}
 		lasting := []clockCase{
 			asking(byToken, "later"), asking(byToken, "over"), asking(byToken, "none"),
