@@ -60,6 +60,9 @@ func (r *read) appendContext(key []byte) []byte {
 	return key
 }
 
+// usualArguments is how many can be copied without an allocation.
+const usualArguments = 16
+
 func (r *read) makeKey() Reason {
 	key := binary.AppendUvarint(r.conn.key[:0], r.conn.view.profileID())
 	r.textStart = len(key)
@@ -78,9 +81,8 @@ func (r *read) makeKey() Reason {
 		r.moment, standIn = r.findMoment()
 	}
 	args := r.call.Args
-	var room [16]driver.NamedValue
 	if (len(r.shape.Lists) > 0 || len(r.shape.Switches) > 0 || standIn != nil) && r.hasPlainArguments() {
-		args = append(room[:0], args...)
+		args = append(make([]driver.NamedValue, 0, usualArguments), args...)
 		r.sortArguments(args)
 		r.foldSwitches(args)
 		for i := 0; standIn != nil && i < len(r.plan.Expiries); i++ {
