@@ -10,12 +10,6 @@ import (
 
 const teamsPosts = "SELECT p.title FROM posts p JOIN users u ON u.id = p.author WHERE u.team = 1 ORDER BY p.id"
 
-func openShop(t *testing.T, engine difftest.Engine) *fixture {
-	f := openDSN(t, engine, newDSN(t, engine))
-	f.exec(shop...)
-	return f
-}
-
 func TestExplainAndTheCountersShowLearntKeys(t *testing.T) {
 	onEachEngine(t, func(t *testing.T, engine difftest.Engine) {
 		f := openShop(t, engine)

@@ -265,6 +265,16 @@ func TestARowThatArrivesAfterTheQuestionStillExpires(t *testing.T) {
 	f.miss(query)
 }
 
+func TestAResultThatIsUpdatedInPlaceStillExpires(t *testing.T) {
+	f := openTokens(t, postgres)
+	const query = "SELECT token, owner FROM tokens WHERE token = 'soon' AND expires > now()"
+	f.addToken("soon", 1, soon)
+	write := func() { f.send("UPDATE tokens SET owner = owner + 1 WHERE token = ?", "soon") }
+	dbtest.Equal(t, "updated in place", f.comesToUpdate(write, query), true)
+	f.awaitExpiry("soon")
+	f.want(timeChanged, query)
+}
+
 func TestQuestionsThatBringNoHitsAreGivenUp(t *testing.T) {
 	f := openTokens(t, postgres)
 	const query = "SELECT owner FROM tokens WHERE token = ? AND expires > now()"
