@@ -37,9 +37,6 @@ func (t *returning) open(rows driver.Rows) bool {
 	return t.reading
 }
 
-// needs reports whether add looks at a column.
-func (t *returning) needs(index int) bool { return t.row != nil || t.holder.Needs(index) }
-
 // add takes in a row, or the end.
 func (t *returning) add(row []driver.Value, isRow bool) {
 	if !t.reading {

@@ -62,11 +62,12 @@ func (r *scanningRows) NextRow() error {
 	return err
 }
 
-// returnedKeys scans the columns that tell which rows a write has changed.
+// returnedKeys scans the columns that tell which rows a write has changed, and how.
 func (r *scanningRows) returnedKeys() []driver.Value {
 	t, values := &r.conn.returning, make([]driver.Value, len(r.Columns()))
 	for i := 0; i < len(values) && t.reading; i++ {
-		t.reading = !t.needs(i) || r.scanner.ScanColumn(driver.ScanContext{}, i, (*any)(&values[i])) == nil
+		isNeeded := t.row != nil || t.holder.Needs(i)
+		t.reading = !isNeeded || r.scanner.ScanColumn(driver.ScanContext{}, i, (*any)(&values[i])) == nil
 	}
 	return values
 }

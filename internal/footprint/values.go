@@ -4,6 +4,7 @@ import (
 	"database/sql/driver"
 	"fmt"
 	"math"
+	"reflect"
 	"slices"
 	"strings"
 
@@ -124,7 +125,10 @@ func (k *Keys) Bind(buffer Values, scan *parameterize.Scanned, args []driver.Nam
 			known = h.operand(&key.Operands[j], scan.Literals, args, settings)
 		}
 		if known && key.IfSame { // two values may share a hash
-			known = isSame(key.Operands[0].value(scan.Literals, args), key.Operands[1].value(scan.Literals, args))
+			a, b := key.Operands[0].value(scan.Literals, args), key.Operands[1].value(scan.Literals, args)
+			// A column for numbers may hold a text, whose collation is not known.
+			isLooseText := key.Of.Form == schema.DynamicKey && reflect.ValueOf(a).Kind() == reflect.String
+			known = isSame(a, b) && !isLooseText
 		}
 		v = h.hashes.endKey(i, start, known)
 	}

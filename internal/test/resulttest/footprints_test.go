@@ -146,10 +146,12 @@ func TestExplainShowsFootprintsWithoutValues(t *testing.T) {
 	f.exec(shop...)
 	f.exec(pgTrigger("AFTER INSERT ON audit", "BEGIN EXECUTE 'SELECT 1'; RETURN NULL; END")...)
 	for text, want := range map[string]string{
-		"SELECT id, name FROM users WHERE email = 'secret'": "reads public.users: columns id, name, email; keys email (unique); rows by id",
+		"SELECT id, name FROM users WHERE email = 'secret'": "reads public.users: columns id, name, email; keys email (unique); rows by id\n" +
+			"takes updates of public.users in place: columns name",
 		"SELECT count(*) FROM users WHERE team > 1": "reads public.users: columns team; any key, as no column of a comparable type is tied to constants; " +
 			"any row, as it calls a function that may aggregate",
-		"UPDATE users SET name = 'secret' WHERE id = $1": "updates public.users: columns name; old rows by id; new rows by name, id",
+		"UPDATE users SET name = 'secret' WHERE id = $1": "updates public.users: columns name; old rows by id; new rows by name, id\n" +
+			"can update results in place, by adding RETURNING *",
 		"DELETE FROM users WHERE id = 1": "deletes from public.users: old rows by id\n" +
 			"deletes from public.posts: old rows by author; through a foreign key to users",
 		"INSERT INTO audit VALUES (1)":                      "changes every table: a trigger on audit is not simple",

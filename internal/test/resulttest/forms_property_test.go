@@ -18,6 +18,8 @@ type form struct {
 	reads, writes []string
 	// shares is set if its hits are those of calls that have not been made before.
 	shares bool
+	// updates is set if they are those of results that were updated in place.
+	updates bool
 }
 
 const (
@@ -102,6 +104,19 @@ var forms = []form{
 		"SELECT id, sum(v) OVER () FROM c ORDER BY id LIMIT 2",
 		"SELECT id, v, count(*) OVER () FROM c WHERE v > 0 ORDER BY id LIMIT 2",
 	}, writes: []string{"UPDATE c SET v = {n} WHERE id = {id}", "DELETE FROM c WHERE id = {id}", insertC}},
+	{name: "an update in place", on: "ps", updates: true, reads: []string{
+		"SELECT * FROM c ORDER BY id",
+		"SELECT v, w FROM c WHERE id = {id}",
+		"SELECT id, v, w FROM c WHERE k = {n} ORDER BY id DESC LIMIT 2",
+		"SELECT id, v, w + 0 FROM c ORDER BY id",
+		"SELECT id, v FROM c ORDER BY coalesce(v, 0), id LIMIT 3",
+		"SELECT id, v FROM c WHERE v > 1 ORDER BY id",
+		"SELECT p.id, p.v, c.* FROM p LEFT JOIN c ON c.pid = p.id ORDER BY p.id, c.id",
+		"SELECT a.id, a.v, b.v FROM c a, c b WHERE b.id = {id} ORDER BY a.id",
+	}, writes: []string{
+		"UPDATE c SET v = coalesce(v, 0) + 1 WHERE id = 1", "UPDATE c SET v = {n} WHERE id = {id}", "UPDATE c SET v = {n} WHERE id = {id}",
+		"UPDATE c SET v = {n}, k = {n} WHERE id = {id}", "UPDATE c SET w = {n}, v = {n} WHERE id = {id} RETURNING id, v", "UPDATE p SET v = {n} WHERE id = {id}",
+	}},
 	{name: "a list in another order", shares: true, reads: []string{
 		"SELECT count(*), sum(id + 0) FROM c WHERE k IN ({list})",
 		"SELECT count(*), sum(id + 0) FROM c WHERE k IN ({list}) AND v NOT IN ({list})",
@@ -149,8 +164,12 @@ func (g generator) forms() []form {
 }
 
 func (r *run) playForm(f form) {
-	const rounds, calls = 12, 8
-	seen := map[string]bool{}
+	const calls = 8
+	rounds, seen, updates := 12, map[string]bool{}, r.stats().ResultUpdates
+	if f.updates {
+		rounds *= 4 // a write asks for its row only once that has been seen to pay
+		defer func() { r.saved[f.name] += int(r.stats().ResultUpdates - updates) }()
+	}
 	for round := range rounds {
 		r.try(r.db, r.instance(r.pick(insertP, insertC, logGone)))
 		var reads []call
@@ -165,7 +184,7 @@ func (r *run) playForm(f form) {
 		write := round % len(f.writes)
 		changed := r.send(r.db, r.instance(f.writes[write]))
 		for i, c := range reads {
-			if r.check(c) && changed && !f.shares && write == 0 && i%len(f.reads) == 0 {
+			if r.check(c) && changed && !f.shares && !f.updates && write == 0 && i%len(f.reads) == 0 {
 				r.saved[f.name]++
 			}
 		}

@@ -37,6 +37,7 @@ func TestAColumnIsKeptOnlyIfItHasTheOneValue(t *testing.T) {
 		{name: "zero and a list", read: teams, write: "UPDATE users SET team = 0 WHERE team IN (1, 2)"},
 		{name: "a text that spells a list", read: "SELECT max(name) FROM users", write: "UPDATE users SET name = 'di'', ''cy' WHERE name IN ('di', 'cy')"},
 		{name: "another case", on: "m", read: "SELECT max(name) FROM users", write: "UPDATE users SET name = 'DI' WHERE name = 'DI'"},
+		{name: "a text among numbers", on: "s", setUp: keyed("integer COLLATE NOCASE", "'a'"), read: "SELECT max(k) FROM t", write: "UPDATE t SET k = 'A' WHERE k = 'A'"},
 		{name: "one key", read: "SELECT max(name) FROM users", write: "UPDATE users SET name = 'di ' WHERE name = 'di'"},
 		{name: "a trigger", on: "p", read: teams, write: "UPDATE users SET team = 1 WHERE team = 1",
 			setUp: pgTrigger("BEFORE UPDATE ON users FOR EACH ROW", "BEGIN NEW.team := 5; RETURN NEW; END")},

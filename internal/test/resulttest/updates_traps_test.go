@@ -64,8 +64,8 @@ func TestReturningIsNotTheLastWord(t *testing.T) {
 }
 
 func TestAWriteThatIsUndoneUpdatesNothing(t *testing.T) {
-	const fail = "INSERT INTO users (id) VALUES (1)"
-	const failAndEnd = "INSERT OR ROLLBACK INTO users (id) VALUES (1)"
+	const fail = "INSERT INTO posts (id) VALUES (1)"
+	const failAndEnd = "INSERT OR ROLLBACK INTO posts (id) VALUES (1)"
 	const mine = "UPDATE users SET seen = seen + 1 WHERE id = 1"
 	for name, script := range map[string][]string{
 		"rollback":                  {"BEGIN", mine, "ROLLBACK"},
@@ -83,7 +83,7 @@ func TestAWriteThatIsUndoneUpdatesNothing(t *testing.T) {
 				f.exec("CREATE TABLE late (id integer REFERENCES users DEFERRABLE INITIALLY DEFERRED)")
 				writer := f.session()
 				for range 3 { // until each statement has its plan
-					f.train(func() { writer.exec(mine) }, readUser, 1)
+					writer.train(func() { writer.exec(mine) }, readUser, 1)
 					for _, text := range script {
 						_, _ = writer.via.ExecContext(f.ctx, text) // some are meant to fail
 						dbtest.Equal(f.T, "updated after "+text, f.isUpdated(readUser, 1), false)
