@@ -36,7 +36,9 @@ type rowWrite struct {
 
 // repeats reports whether another change says all that this one does. One that is narrowed to its own rows does not.
 func (w *rowWrite) repeats(other rowWrite) bool {
-	return other.returned == nil && !other.returnsRow && w.rel == other.rel && w.event == other.event && w.replaces == other.replaces && reflect.DeepEqual(w.columns, other.columns) &&
+	runsAsMore := w.cascaded && !other.cascaded && len(w.rel.Effects.Owners) > 0
+	isNarrowed := other.returned != nil || other.returnsRow
+	return !runsAsMore && !isNarrowed && w.rel == other.rel && w.event == other.event && w.replaces == other.replaces && reflect.DeepEqual(w.columns, other.columns) &&
 		slices.Equal(w.before, other.before) && slices.Equal(w.after, other.after)
 }
 
@@ -67,9 +69,6 @@ func (r *resolver) write(w rowWrite) (stored []Confinement) {
 	r.runs(effects.Code, "a default, check, policy or rule of "+w.rel.Table.Name+" may write")
 	given := w
 	bodies, obscure := r.fire(&w)
-	if w.cascaded && effects.OwnerHasOtherPath && slices.ContainsFunc(bodies, func(b *schema.Body) bool { return b.UsesPath }) {
-		r.runs(schema.RunsAny, "a cascade runs a trigger on "+w.rel.Table.Name+" under its owner's search path")
-	}
 	if obscure != nil {
 		r.runs(max(w.rel.OnWrite, schema.Writes), whyObscure(obscure, w.rel.Table.Name))
 	}
@@ -109,20 +108,33 @@ func (r *resolver) write(w rowWrite) (stored []Confinement) {
 	if moves {
 		rows = nil
 	}
-	for _, body := range bodies {
-		r.body(body, origin{rows: rows, replaces: w.replaces, cause: "a trigger on " + w.rel.Table.Name})
-	}
+	r.runTriggers(&w, bodies, rows)
 	for _, key := range effects.Cascades {
 		r.cascade(&w, &key)
 	}
 	return w.after
 }
 
+// runTriggers takes in the bodies that a write fires. Under a cascade, some run as the table's owner.
+func (r *resolver) runTriggers(w *rowWrite, bodies []*schema.Body, rows []namedRow) {
+	own, roles := r.place, []string{""}
+	if w.cascaded {
+		roles = append(roles, w.rel.Effects.Owners...)
+	}
+	for _, role := range roles {
+		r.enter(schema.Place{Role: role}.Within(own))
+		for _, body := range bodies {
+			r.body(body, origin{rows: rows, replaces: w.replaces, cause: "a trigger on " + w.rel.Table.Name})
+		}
+	}
+	r.enter(own)
+}
+
 func whyObscure(trigger *schema.Trigger, table string) string {
 	if trigger.Unseen != "" {
 		return "a write to " + table + " may fire triggers that cannot be seen, as " + trigger.Unseen
 	}
-	return "a trigger on " + table + " is not simple"
+	return "a trigger on " + table + " cannot be read"
 }
 
 // maySkipOutput finds RAISE(IGNORE), which may leave a row changed but not returned.
@@ -173,7 +185,7 @@ func (r *resolver) fire(w *rowWrite) (bodies []*schema.Body, obscure *schema.Tri
 // assigns adds the columns in which a trigger may store something else than was sent.
 func (r *resolver) assigns(set *Columns, w *rowWrite, body *schema.Body) {
 	for _, name := range body.Assigns {
-		if column := columnOf(body.Statements[0].Dialect, w.rel, name); column != nil {
+		if column := columnOf(body.Dialect, w.rel, name); column != nil {
 			set.add(column.Name)
 		} else {
 			*set = allColumns
@@ -181,51 +193,6 @@ func (r *resolver) assigns(set *Columns, w *rowWrite, body *schema.Body) {
 	}
 	if body.MayKeepOld && w.event == schema.Update {
 		set.merge(w.columns)
-	}
-}
-
-// body takes in the statements of a trigger or a function.
-func (r *resolver) body(body *schema.Body, via origin) {
-	via.schema, r.Sets = body.Schema, append(r.Sets, body.Sets...)
-	for _, tree := range body.Statements {
-		if s := Analyze(tree, r.rules); s.Anything || (s.SetsSettings && body.Sets == nil) {
-			r.runs(schema.Reshapes, via.cause+" may do anything")
-		} else {
-			r.statement(s, via)
-		}
-	}
-}
-
-// call takes in a function, by its body if that is simple.
-func (r *resolver) call(name schema.Name, caller *Analysis, via origin) {
-	purity := r.names.Function(name)
-	if via.reading != nil && r.followHelper(name, purity, via) {
-		return
-	}
-	if via.direct && caller.OnlyCalls && purity == schema.Reshapes {
-		if r.Setter = r.names.Helper(name).Setter; r.Setter != nil {
-			return
-		}
-	}
-	if purity == schema.Volatile && isInertFunction(name) {
-		r.refuse(VolatileFunction)
-		return
-	}
-	r.Acts = r.Acts || purity > schema.Pure
-	var bodies []*schema.Body
-	if purity >= schema.Writes && len(r.called) < maxRowWrites {
-		bodies = r.names.Bodies(name)
-	}
-	if bodies == nil {
-		r.runs(purity, "the function "+name.Name+" may write, and is not simple")
-		return
-	}
-	if r.refuse(UserFunction); slices.Contains(r.called, name) {
-		return
-	}
-	r.called = append(r.called, name)
-	for _, body := range bodies {
-		r.body(body, origin{cause: "the function " + name.Name})
 	}
 }
 

@@ -21,20 +21,13 @@ type restriction struct {
 
 type secured struct {
 	table schema.Table
+	place schema.Place
 	rights
-}
-
-// rights say under whose role and path some stored code runs.
-type rights struct {
-	// otherRole and otherPath are set if those may not be the session's.
-	otherRole, otherPath bool
-	// folded is set within a function whose value the server may keep in a plan.
-	folded bool
 }
 
 // restrict takes in a table's policies for all its rows, once for each way in which it is reached.
 func (r *resolver) restrict(rel *schema.Relation, via origin) restriction {
-	key := secured{rel.Table, via.rights}
+	key := secured{rel.Table, r.place, via.rights}
 	if _, found := r.restrictions[key]; !found {
 		r.restrictions[key] = restriction{columns: allColumns} // for a policy that leads back to its table
 		r.restrictions[key] = r.restrictRows(rel, nil, via)
@@ -104,7 +97,7 @@ func (r *resolver) refuseFor(reason Reason, why string) {
 var policyFaults = map[Reason]string{
 	Clock:            "reads the clock",
 	VolatileFunction: "calls a function whose value varies",
-	UserFunction:     "calls a function that is not simple",
+	UserFunction:     "calls a function that cannot be read, or does more than read",
 	SessionState:     "reads a part of the session that is not followed",
 	NotUnderstood:    "is not understood",
 }
@@ -116,7 +109,7 @@ func (r *resolver) policy(policy *schema.Policy, rel *schema.Relation, keys []Co
 		r.refuse(NotUnderstood)
 		r.runsPolicies(rel)
 	} else {
-		r.read(policy.Condition, origin{rights: via.rights, policy: &one}, rel.Security.Code)
+		r.body(policy.Condition, origin{rights: via.rights, included: true, reading: policy.Condition, policy: &one, cause: "a policy"})
 	}
 	fault := r.Refusal
 	if r.Refusal = earlier; fault == Excluded || fault == Unwatched || fault == RowSecurity {
@@ -133,7 +126,7 @@ func (r *resolver) noteSettingsOf(rel *schema.Relation, via origin) {
 		r.aside = newResolver(r.names, r.rules, r.filter)
 		r.aside.aside = r.aside
 	}
-	r.aside.Acts = false
+	r.aside.Acts, r.aside.place = false, r.place
 	r.aside.restrict(rel, via)
 	r.addSettings(r.aside.Settings)
 }
@@ -147,60 +140,6 @@ func (r *resolver) addSettings(names []string) {
 	}
 }
 
-// read takes in the queries of a policy or of its helper. grade is what they count as if they turn out to do more than read.
-func (r *resolver) read(code *schema.Reading, via origin, grade schema.Purity) {
-	r.addSettings(code.Settings)
-	if via.folded && len(code.Settings) > 0 {
-		r.refuse(SessionState)
-	}
-	via.reading, via.included = code, true
-	for _, tree := range code.Queries {
-		s := Analyze(tree, r.rules)
-		namesCode := via.otherPath && slices.ContainsFunc(s.Mentions, r.code.MayRun)
-		switch {
-		case s.SetsSettings || s.Anything:
-			r.runs(schema.Reshapes, "a policy may do anything")
-			continue
-		case !s.Inert || namesCode:
-			r.runs(max(grade, schema.Reads), "a policy may run code that writes")
-			continue
-		case s.Refusal == NoTables:
-			s.Refusal = ""
-		case via.folded:
-			s.Refuse(UserFunction)
-		}
-		if code.SaysNow || len(s.Constants.Fixed) > 0 {
-			s.Refuse(Clock)
-		}
-		r.statement(s, via)
-	}
-}
-
-type helperCall struct {
-	name schema.Name
-	rights
-}
-
-// followHelper reports whether a function that a policy calls has been taken in by its queries.
-func (r *resolver) followHelper(name schema.Name, purity schema.Purity, via origin) bool {
-	if purity == schema.Pure || purity > schema.Writes || len(r.helpers) == maxOccurrences {
-		return false
-	}
-	helper := r.names.Helper(name)
-	if helper.AsksRoles {
-		return purity == schema.Volatile && !via.folded // at that grade it has no namesake of a user's
-	}
-	if helper.Reading == nil || (helper.NeedsCaller && (via.otherPath || via.otherRole)) {
-		return false
-	}
-	inner := rights{via.otherRole || helper.Definer, via.otherPath || helper.OwnPath || helper.Definer, via.folded || helper.Immutable}
-	if call := (helperCall{name, inner}); !slices.Contains(r.helpers, call) {
-		r.helpers = append(r.helpers, call)
-		r.read(helper.Reading, origin{rights: inner}, purity)
-	}
-	return true
-}
-
 // maxUnwrapping bounds the casts and calls around a setting.
 const maxUnwrapping = 8
 
@@ -208,6 +147,7 @@ const maxUnwrapping = 8
 func (r *resolver) settingIn(tree *syntax.Tree, e *syntax.Expr, form schema.Form, via origin) (name string, ok bool) {
 	keepsValue := func(typ string) bool { return typ == "TEXT" || plainCasts[form][typ] }
 	code, otherRole := via.reading, via.otherRole
+	defer r.enter(r.place)
 	for range maxUnwrapping {
 		switch e = e.Unwrapped(); {
 		case e.Kind == syntax.Parameter:
@@ -224,17 +164,28 @@ func (r *resolver) settingIn(tree *syntax.Tree, e *syntax.Expr, form schema.Form
 		case e.Kind == syntax.Subquery && isOneValue(e.Query):
 			e = e.Query.Output[0].Expr
 		case e.Kind == syntax.Call && len(e.Args) == 0:
-			helper := r.names.Helper(NameOf(tree.Dialect, tree.Name(e)))
-			if helper.Reading == nil || !keepsValue(helper.Returns) || !isOneValue(helper.Reading.Queries[0].Root) {
+			if code = r.soleResult(NameOf(tree.Dialect, tree.Name(e))); code == nil || !keepsValue(code.Returns) {
 				return "", false
 			}
-			code, otherRole, tree = helper.Reading, otherRole || helper.Definer, helper.Reading.Queries[0]
+			r.enter(code.Place.Within(r.place))
+			otherRole, tree = otherRole || code.Place.Role != "", code.Result
 			e = tree.Root.Output[0].Expr
 		default:
 			return "", false
 		}
 	}
 	return "", false
+}
+
+// soleResult returns the body of a function without a namesake, if one expression gives its value.
+func (r *resolver) soleResult(name schema.Name) *schema.Body {
+	if r.names.Function(name) < schema.Reads {
+		return nil
+	}
+	if bodies := r.names.Bodies(name); len(bodies) == 1 && bodies[0].Result != nil && isOneValue(bodies[0].Result.Root) {
+		return bodies[0]
+	}
+	return nil
 }
 
 func isOneValue(query *syntax.Statement) bool {

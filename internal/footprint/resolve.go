@@ -10,11 +10,14 @@ import (
 // Schema says what a statement's names mean.
 type Schema interface {
 	Code() schema.Code
+	// Enter has the names that follow mean what they do in a place.
+	Enter(place schema.Place)
 	// Relation returns nil if it cannot tell. The plan is then worth nothing.
 	Relation(name schema.Name) *schema.Relation
 	Function(name schema.Name) schema.Purity
-	// Bodies returns nil unless each function of the name is simple.
+	// Bodies and Procedure return nil unless each routine of the name can be read.
 	Bodies(name schema.Name) []*schema.Body
+	Procedure(name schema.Name) []*schema.Body
 	Helper(name schema.Name) schema.Helper
 	// Mentions returns the worst of their grades.
 	Mentions(mentions []schema.Mention) schema.Purity
@@ -32,7 +35,7 @@ func Resolve(s *Analysis, names Schema, rules Rules, filter Filter) Plan {
 	if s.tree != nil {
 		r.Keys.Arguments = s.tree.Parameters.Count
 	}
-	r.statement(s, origin{direct: true})
+	r.statement(s, origin{direct: true, rights: rights{inCursor: s.tree != nil && s.tree.Tokens.StartWith("DECLARE")}})
 	r.checkClock(s)
 	if r.Named = r.Reads.Tables; r.Refusal != "" {
 		r.Reads, r.Uses, r.Expiries = Footprint{}, nil, nil
@@ -64,10 +67,11 @@ type resolver struct {
 	whole     map[schema.Table]bool
 	rowWrites []rowWrite
 	overtakes bool // one of them overtakes another
-	called    []schema.Name
+	called    []routineCall
+	// place is that of the code that is being followed. As on the server, it holds for all that the code sets off.
+	place schema.Place
 
 	restrictions map[secured]restriction
-	helpers      []helperCall
 	// aside goes through the policies that the role is not under. It is its own aside.
 	aside *resolver
 	// mayReadText is set if it may ask the server for its own text, as current_query() does.
@@ -86,18 +90,31 @@ type origin struct {
 
 	// reading is set for a query of a policy or of its helper. policy is set for the former. It has the keys of
 	// the rows that the policy is asked about, and takes what the policy itself says of them.
-	reading *schema.Reading
+	reading *schema.Body
 	policy  *restriction
 
 	// These are set for a body; see [rowWrite].
 	rows     []namedRow
 	replaces bool
 	cause    string
+	// inFunction is set if what it reads goes through a function's own logic.
+	inFunction bool
+}
+
+// rights say how some stored code runs. They hold for all that it leads to.
+type rights struct {
+	// otherRole is set if that may not be the session's.
+	otherRole bool
+	// folded is set within a function whose value the server may keep in a plan, and catches within one that catches any error.
+	folded, catches bool
+	// inCursor is set if it runs at a later FETCH, under whatever search path there is then.
+	inCursor bool
 }
 
 type visit struct {
 	name              schema.Name
 	written, included bool
+	place             schema.Place
 	rights
 }
 
@@ -133,6 +150,9 @@ func (r *resolver) statement(s *Analysis, via origin) {
 	if r.Acts = r.Acts || !s.Inert; s.Incomplete {
 		r.widen(Worst(r.rules, &r.code, s.Writes || via.written, true), "a part of it is not understood")
 	}
+	if o := s.Operands; o != nil {
+		r.timeOfDay, r.date = r.timeOfDay || o.TimeOfDay, r.date || o.Date
+	}
 	var columns []schema.Column
 	var underPolicies []*schema.Relation
 	var scope *scope
@@ -145,7 +165,7 @@ func (r *resolver) statement(s *Analysis, via origin) {
 		if rel == nil {
 			return
 		}
-		if r.relation(rel, visit{t.Name, t.Written || via.written, via.included, via.rights}); rel.Security != nil {
+		if r.relation(rel, visit{t.Name, t.Written || via.written, via.included, r.place, via.rights}); rel.Security != nil {
 			underPolicies = append(underPolicies, rel)
 		}
 		switch isCommand := s.tree != nil && s.tree.Command != nil; {
@@ -178,7 +198,9 @@ func (r *resolver) statement(s *Analysis, via origin) {
 		return !r.code.MayRun(m) || (m.As == schema.AsAttribute && scope != nil && scope.isAlwaysColumn(m.Name))
 	})), hidden)
 	if r.Refusal == "" {
-		r.addFreedoms(scope)
+		if r.addFreedoms(scope); via.inFunction {
+			r.addRoutineFreedoms(scope)
+		}
 	}
 	switch {
 	case scope == nil:
@@ -207,8 +229,8 @@ func holdsTimes(columns []schema.Column, name string) (found bool) {
 // that a view returns may go on to be used.
 func (r *resolver) operands(o *Operands, rel *schema.Relation, inView bool) {
 	used := func(column string) bool { return inView || o.AnyColumn || o.Names[column] }
-	r.timeOfDay = r.timeOfDay || o.TimeOfDay || slices.ContainsFunc(rel.TimesOfDay, used)
-	r.date = r.date || o.Date || slices.ContainsFunc(rel.Dates, used)
+	r.timeOfDay = r.timeOfDay || slices.ContainsFunc(rel.TimesOfDay, used)
+	r.date = r.date || slices.ContainsFunc(rel.Dates, used)
 }
 
 var kindRefusals = map[schema.Kind]Reason{

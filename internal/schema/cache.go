@@ -92,7 +92,7 @@ func (c *Cache) Code(database string) (*Code, uint64) {
 
 // Scope returns the scope of a session.
 func (c *Cache) Scope(session *Session) *Scope {
-	key := Join(session.Server, session.names(), strconv.FormatUint(session.Owner, 10))
+	key := Join(session.Server, session.names(), strconv.FormatUint(session.Owner, 10), strconv.FormatBool(session.Shadowed))
 	for _, table := range session.Temporaries {
 		key = Join(key, table.Schema, table.Name)
 	}

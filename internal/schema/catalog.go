@@ -27,12 +27,24 @@ type Catalog interface {
 	Relation(q *Inquiry, name Name) Relation
 	// Function grades the worst of the functions that a name may call.
 	Function(q *Inquiry, name Name) Purity
-	// Bodies returns those of the functions that a name may call, or nil unless all are simple.
+	// Bodies returns those of the functions that a name may call, or nil unless all can be read.
 	Bodies(q *Inquiry, name Name) []*Body
 	// Helper describes the function of a name, if there is just one.
 	Helper(q *Inquiry, name Name) Helper
 	// Mentions grades some mentions. Pure ones may be left out.
 	Mentions(q *Inquiry, mentions []Mention) map[Mention]Purity
+}
+
+// Procedures is the part of a [Catalog] for an engine that has them.
+type Procedures interface {
+	// Procedure is Bodies for the name after a CALL.
+	Procedure(q *Inquiry, name Name) []*Body
+}
+
+// Places is the part of a [Catalog] for an engine whose code may take on another role or search path.
+type Places interface {
+	// Enter returns the session as such code sees it.
+	Enter(q *Inquiry, place Place) *Session
 }
 
 // Limits bounds what a Catalog keeps for itself.

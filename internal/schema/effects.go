@@ -1,10 +1,5 @@
 package schema
 
-import (
-	"github.com/cachingsql/cachingsql/internal/connstate"
-	"github.com/cachingsql/cachingsql/internal/syntax"
-)
-
 // Events is a set of the things that can happen to a table's rows.
 type Events uint8
 
@@ -33,8 +28,8 @@ type Effects struct {
 	// PartitionKey names the columns by which an UPDATE may move a row to another of Tables, as
 	// a DELETE and an INSERT. An empty name stands for an expression.
 	PartitionKey []string
-	// OwnerHasOtherPath is set if names may mean something else to the table's owner, as whom a cascade runs.
-	OwnerHasOtherPath bool
+	// Owners names the roles, other than the session's, as which a cascade may run its triggers.
+	Owners []string
 }
 
 // Trigger is one trigger, enabled or not.
@@ -46,32 +41,6 @@ type Trigger struct {
 	Body *Body
 	// Unseen is set if it stands for triggers that there may be, and says why they cannot be ruled out.
 	Unseen string
-}
-
-// Body is code that does nothing but run plain statements and assign to NEW.
-type Body struct {
-	// Statements has a SELECT for each expression that stands outside a statement.
-	Statements []*syntax.Tree
-	// Assigns names the columns of NEW.
-	Assigns []syntax.Identifier
-	// MayKeepOld is set if it may have an UPDATE store the old row again.
-	MayKeepOld bool
-	// Schema, if set, is where its bare table names belong.
-	Schema string
-	// UsesPath is set if it may name something, or set off code that does, by the search path.
-	UsesPath bool
-	// Sets lists the settings that it may set, if that is known of each of its calls that sets one.
-	Sets []connstate.Setting
-}
-
-func (b *Body) size() (size int) {
-	if b == nil {
-		return 0
-	}
-	for _, tree := range b.Statements {
-		size += tree.Size()
-	}
-	return size + 100
 }
 
 // Cascade is a foreign key through which a write to the parent changes the child.

@@ -15,11 +15,13 @@ type Scope struct {
 	bytes    int // under the snapshot's lock
 	evicted  atomic.Bool
 
-	relations answers[Name, *Relation]
-	functions answers[Name, Purity]
-	bodies    answers[Name, []*Body]
-	helpers   answers[Name, Helper]
-	mentions  answers[Mention, Purity]
+	relations  answers[placed[Name], *Relation]
+	functions  answers[placed[Name], Purity]
+	bodies     answers[placed[Name], []*Body]
+	procedures answers[placed[Name], []*Body]
+	helpers    answers[placed[Name], Helper]
+	mentions   answers[placed[Mention], Purity]
+	places     answers[Place, *Session]
 	// failures holds the statements whose look-up has failed. Each expires when it may be tried again.
 	failures answers[string, struct{}]
 }

@@ -1,10 +1,6 @@
 package schema
 
-import (
-	"slices"
-
-	"github.com/cachingsql/cachingsql/internal/syntax"
-)
+import "slices"
 
 // Security is the row-level security of a table that has it turned on.
 type Security struct {
@@ -22,7 +18,7 @@ type Policy struct {
 	// Applies is set if the session's role is under it.
 	Applies bool
 	// Condition is a query of the table, with the policy as its WHERE. It is nil if that is not understood.
-	Condition *Reading
+	Condition *Body
 }
 
 func (s *Security) size() (size int) {
@@ -43,53 +39,11 @@ func (s *Security) equal(other *Security) bool {
 	})
 }
 
-// Reading is stored code that is meant only to read. Each setting that it reads is a placeholder in its queries.
-type Reading struct {
-	Text    string
-	Queries []*syntax.Tree
-	// Settings names those placeholders, from FirstSetting on. A name is empty for a value that follows from the session's login and role.
-	Settings []string
-	// SaysNow is set if one of its strings or placeholders may be read as the present time.
-	SaysNow bool
-}
-
-// FirstSetting is the index of a [Reading]'s first placeholder. Those before it are left to a function's arguments.
-const FirstSetting = 100
-
-// RoleSetting stands for the session's role among a [Reading]'s settings.
-const RoleSetting = "role"
-
-func (r *Reading) text() string {
-	if r == nil {
-		return ""
-	}
-	return r.Text
-}
-
-func (r *Reading) size() int {
-	size := 2 * len(r.text())
-	for i := 0; r != nil && i < len(r.Queries); i++ {
-		size += r.Queries[i].Size()
-	}
-	return size
-}
-
-// Helper is a function that only reads, or only sets settings. The zero value is for any other.
+// Helper is a function that is known by more than its body. The zero value is for any other.
 type Helper struct {
-	Reading *Reading
-	// Returns is the name of the type of its one value, in upper case, if it is nothing but a query.
-	Returns string
-	// Immutable is set if the server may keep its value in a plan.
-	Immutable bool
-	// Definer is set if it runs as its owner, and OwnPath if under a search path of its own.
-	Definer, OwnPath bool
-	// NeedsCaller is set if the names in it were looked up for the session's role or path, and may mean something else under another.
-	NeedsCaller bool
-
-	// AsksRoles is set in place of Reading for a built-in function that depends only on roles and their memberships.
+	// AsksRoles is set for a built-in function that depends only on roles and their memberships.
 	AsksRoles bool
-
-	Setter *Setter
+	Setter    *Setter
 }
 
 // Setter is a function that does nothing but set some settings.

@@ -2,17 +2,36 @@ package syntax
 
 import "slices"
 
-// Routine is the body of a trigger or a function that has only blocks, conditions, plain
-// statements, errors, returns and assignments to NEW. Its order and nesting are not kept.
-type Routine struct {
-	// Statements has a SELECT for each expression that stands outside a statement.
-	Statements []*Tree
-	// Assigns names the columns of NEW.
-	Assigns []Identifier
-	Returns []Return
+// Signature is what is known of a routine apart from its body.
+type Signature struct {
+	Name       string
+	Parameters []Variable
+	// Plain is set for PostgreSQL's language SQL, which has nothing but statements and RETURN.
+	Plain     bool
+	IsTrigger bool
 }
 
-// Return is what a RETURN gives.
+// Routine is the body of a trigger, a function or a procedure that shows all the statements
+// that it may run. Their order and nesting are not kept.
+type Routine struct {
+	// Statements has a SELECT for each expression that stands outside a statement, and none has its INTO.
+	// A name that may be a variable's is the only part of a Phrase, so that it is taken for no column.
+	Statements []*Tree
+	// Procedures names those that it calls.
+	Procedures []Name
+	// Variables holds the parameters too, and whatever else a name may start with, in any of its blocks.
+	Variables []Variable
+	Stores    []Store
+	// Returns says what a trigger may return.
+	Returns []Return
+
+	// Escapes is set if it may do or depend on more than its statements show: a notice, a user variable, or a cursor that outlives it.
+	Escapes bool
+	// CatchesAny is set if it may go on after an error that does not follow from the data, such as a lock's timeout.
+	CatchesAny bool
+}
+
+// Return is what a trigger's RETURN gives.
 type Return uint8
 
 // The kinds of return. NULL counts as NEW, since it stores nothing.
@@ -22,119 +41,108 @@ const (
 	ReturnsOther
 )
 
-const maxRoutineStatements = 64
+const maxRoutineStatements = 256
 
-// ParseRoutine reads the key of a body. It returns nil for one that has anything else in it.
-func ParseRoutine(d Dialect, key string) *Routine {
+// ParseRoutine reads the key of a body, in which the two dots of a range have been made a comma.
+// It returns nil if that has dynamic SQL, a command, or anything else that is not known.
+func ParseRoutine(d Dialect, key string, signature Signature) *Routine {
 	tokens, flaw := Tokenize(d, key)
 	if flaw != Sound || len(tokens) == 0 || tokens.Has("EXECUTE") {
 		return nil
 	}
-	r := routineParser{parser: parser{Tree: &Tree{Dialect: d, Tokens: tokens}}, key: key}
-	for start := 0; start < len(tokens); {
-		end := r.find(Span{start, len(tokens)}, func(i int) bool { return tokens[i].Is(";") })
-		if !r.step(Span{start, end}) {
-			return nil
-		}
-		start = end + 1
+	r := routineParser{parser: parser{Tree: &Tree{Dialect: d, Key: key, Tokens: tokens}}, signature: signature}
+	for _, parameter := range signature.Parameters {
+		r.declare(parameter.Name, parameter.Type)
 	}
-	return &r.routine
+	r.addQualifier(signature.Name)
+	for d == PostgreSQL && r.at(r.place).Is("#") { // an option and its value
+		r.place += 3
+	}
+	if r.steps(); r.failed || r.place < len(tokens) {
+		return nil
+	}
+	for _, tree := range r.Routine.Statements {
+		r.markVariables(tree)
+	}
+	routine := r.Routine
+	return &routine
 }
 
+// routineParser goes through a body from left to right. Each token ends up in a statement, or is one that runs nothing.
 type routineParser struct {
 	parser
-	key     string
-	routine Routine
+	Routine
+	signature Signature
+	place     int
+	failed    bool
+	// visible names the variables of the enclosing blocks.
+	visible []string
+	// open names the cursors that are open here. The first openOutside of them were before the innermost loop.
+	open        []string
+	openOutside int
 }
 
-// step reads what stands between two semicolons.
-func (r *routineParser) step(s Span) bool {
-	for s.Start < s.End {
-		rest := Span{s.Start + 1, s.End}
-		switch r.at(s.Start).Word {
-		case "BEGIN", "ELSE":
-			s = rest
-		case "IF", "ELSIF", "ELSEIF":
-			then := r.find(rest, func(i int) bool { return r.keyword(i) == "THEN" || r.keyword(i) == "CASE" })
-			if !r.at(then).Is("THEN") || !r.add("SELECT ", Span{rest.Start, then}) {
-				return false
-			}
-			s.Start = then + 1
-		default:
-			return r.action(r.at(s.Start).Word, s)
-		}
+func (r *routineParser) require(holds bool) { r.failed = r.failed || !holds }
+
+// accept passes the given tokens, if they come next.
+func (r *routineParser) accept(texts ...string) bool {
+	found := r.Tokens[min(r.place, len(r.Tokens)):].StartWith(texts...)
+	if found {
+		r.place += len(texts)
 	}
-	return true
+	return found
 }
 
-func (r *routineParser) action(word string, s Span) bool {
-	rest := Span{s.Start + 1, s.End}
-	switch word {
-	case "END":
-		return r.spells(rest) || r.spells(rest, "IF")
-	case "NULL":
-		return r.spells(rest)
-	case "SELECT", "INSERT", "REPLACE", "UPDATE", "DELETE", "WITH", "VALUES":
-		return r.add("", s)
-	case "PERFORM":
-		return r.add("SELECT ", rest)
-	case "RAISE", "SIGNAL":
-		return !r.In(rest).Has("(") || r.add("SELECT ", rest)
-	case "RETURN":
-		return r.result(rest)
-	case "NEW":
-		return r.assignment(s)
-	case "SET":
-		for item := range r.items(rest) {
-			if !r.assignment(item) {
-				return false
-			}
+func (r *routineParser) expect(texts ...string) { r.require(r.accept(texts...)) }
+
+// until passes and returns what stands before a semicolon or one of some keywords.
+func (r *routineParser) until(keywords ...string) Span {
+	cases, s := 0, Span{min(r.place, len(r.Tokens)), len(r.Tokens)}
+	s.End = r.find(s, func(i int) bool {
+		switch word := r.keyword(i); {
+		case word == "CASE":
+			cases++
+		case cases == 0:
+			return slices.Contains(keywords, word) || r.at(i).Is(";")
+		case word == "END":
+			cases--
 		}
-		return true
-	}
-	return false
+		return r.at(i).Is(";")
+	})
+	r.place = s.End
+	return s
 }
 
 func (r *routineParser) spells(s Span, texts ...string) bool {
 	return slices.EqualFunc(r.In(s), texts, Token.Is)
 }
 
-func (r *routineParser) result(s Span) bool {
-	if r.at(s.Start).Is("QUERY") {
-		return r.add("", Span{s.Start + 1, s.End})
-	}
-	kind := ReturnsOther
-	switch {
-	case r.spells(s), r.spells(s, "NEW"), r.spells(s, "NULL"), r.spells(s, "COALESCE", "(", "NEW", ",", "OLD", ")"):
-		kind = ReturnsNew
-	case r.spells(s, "OLD"):
-		kind = ReturnsOld
-	}
-	r.routine.Returns = append(r.routine.Returns, kind)
-	return kind != ReturnsOther || r.add("SELECT ", s)
-}
-
-// assignment reads NEW.column = value, with or without a colon.
-func (r *routineParser) assignment(s Span) bool {
-	column, equals := s.Start+2, s.Start+3
-	if r.at(equals).Is(":") {
-		equals++
-	}
-	if !r.at(s.Start).Is("NEW") || !r.at(s.Start+1).Is(".") || !r.Tokens.IsName(column) || !r.at(equals).Is("=") {
-		return false
-	}
-	r.routine.Assigns = append(r.routine.Assigns, r.Tokens.Identifier(column))
-	return r.add("SELECT ", Span{equals + 1, s.End})
-}
-
-// add parses a span as a statement, which must be a whole one that stores into no variable.
-func (r *routineParser) add(prefix string, s Span) bool {
-	if s.Start >= s.End || len(r.routine.Statements) == maxRoutineStatements {
-		return false
+func (r *routineParser) text(s Span) string {
+	if s.Start >= s.End {
+		return ""
 	}
 	start, _ := r.Tokens.Offsets(s.Start)
 	_, end := r.Tokens.Offsets(s.End - 1)
-	tree := Parse(r.Dialect, prefix+r.key[start:end])
-	r.routine.Statements = append(r.routine.Statements, tree)
-	return tree.Root != nil && tree.Complete
+	return r.Key[start:end]
+}
+
+// add takes in a text that must be a whole query or write. It returns nil if it is not.
+func (r *routineParser) add(text string) *Tree {
+	if r.require(len(r.Routine.Statements) < maxRoutineStatements); r.failed {
+		return nil
+	}
+	tree := Parse(r.Dialect, text)
+	if r.require(tree.Root != nil && tree.Complete && tree.Root.Verb != CallProcedure); r.failed {
+		return nil
+	}
+	r.Routine.Statements = append(r.Routine.Statements, tree)
+	return tree
+}
+
+// evaluate takes in some expressions, if there are any.
+func (r *routineParser) evaluate(s Span) *Tree {
+	if s.Start >= s.End {
+		return nil
+	}
+	return r.add("SELECT " + r.text(s))
 }

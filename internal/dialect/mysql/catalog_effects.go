@@ -7,10 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cachingsql/cachingsql/internal/dialect"
 	"github.com/cachingsql/cachingsql/internal/schema"
-	"github.com/cachingsql/cachingsql/internal/syntax"
-	"github.com/cachingsql/cachingsql/parameterize"
 )
 
 // This file finds a table's triggers, and the keys through which writes cascade to it.
@@ -51,55 +48,10 @@ func readTriggers(q *schema.Inquiry, name schema.Name) (triggers []schema.Trigge
 	rows := q.Rows(3, fmt.Sprintf(`SELECT TRIGGER_NAME, EVENT_MANIPULATION, ACTION_STATEMENT FROM information_schema.TRIGGERS
 		WHERE EVENT_OBJECT_SCHEMA = %s AND EVENT_OBJECT_TABLE = %s ORDER BY 1`, mysqlText(name.Schema), mysqlText(name.Name))+unlimited)
 	for _, r := range rows {
-		body := readBody(q, "TRIGGER", schema.Name{Schema: name.Schema, Name: r[0]}, r[2])
+		body := readBody(q, "TRIGGER", schema.Name{Schema: name.Schema, Name: r[0]}, r[2], nil)
 		triggers = append(triggers, schema.Trigger{Events: cmp.Or(triggerEvents[r[1]], schema.AnyEvent), Body: body})
 	}
 	return triggers
-}
-
-// Helper implements [schema.Catalog].
-func (catalog) Helper(*schema.Inquiry, schema.Name) schema.Helper { return schema.Helper{} }
-
-// Bodies implements [schema.Catalog].
-func (catalog) Bodies(q *schema.Inquiry, name schema.Name) []*schema.Body {
-	if name.Schema == "" {
-		name.Schema = q.Session.Database
-	}
-	rows := q.Rows(1, fmt.Sprintf(`SELECT ROUTINE_DEFINITION FROM information_schema.ROUTINES
-		WHERE ROUTINE_SCHEMA = %s AND ROUTINE_NAME = %s AND ROUTINE_TYPE = 'FUNCTION' LIMIT 1`, mysqlText(name.Schema), mysqlText(name.Name)))
-	if len(rows) == 0 {
-		return nil
-	}
-	body := readBody(q, "FUNCTION", name, rows[0][0])
-	if body == nil {
-		return nil
-	}
-	return []*schema.Body{body}
-}
-
-// readBody takes a body from information_schema, which has lost its escapes if it had any.
-// So it counts only if the statement that made it ends in the same.
-func readBody(q *schema.Inquiry, kind string, name schema.Name, text string) *schema.Body {
-	r, refusal := q.TryRow(4, "SHOW CREATE "+kind+" "+mysqlName(name), isRefusal)
-	mode, created, charset := r[1], r[2], r[3]
-	oddMode := strings.Contains(mode, "ANSI_QUOTES") || strings.Contains(mode, "NO_BACKSLASH_ESCAPES")
-	if refusal != nil || oddMode || !strings.HasSuffix(created, text) || (!strings.HasPrefix(charset, "utf8") && charset != "latin1") {
-		return nil
-	}
-	body := dialect.ParseBody(parameterize.MySQL, text, kind == "TRIGGER")
-	if body == nil || slices.ContainsFunc(body.Statements, mayCallRoutine) {
-		return nil
-	}
-	body.Schema = name.Schema
-	return body
-}
-
-// mayCallRoutine goes by lists, since a body may call a routine that the session cannot see.
-func mayCallRoutine(tree *syntax.Tree) bool {
-	return slices.ContainsFunc(tree.Calls, func(call *syntax.Expr) bool {
-		word := tree.Token(call).Word
-		return len(tree.Name(call)) > 1 || (!simpleFunctions[word] && !pureFunctions[syntax.LowerASCII(word)])
-	})
 }
 
 const identifier = "(`(?:[^`]|``)+`" + `|"(?:[^"]|"")+"|[^\s.(),]+)`

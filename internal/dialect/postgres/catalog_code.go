@@ -9,11 +9,19 @@ import (
 )
 
 // pgReshaping matches a function body that may run DDL or change a setting.
-const pgReshaping = `^\s*$` +
-	`|\m(execute|create|alter|drop|grant|revoke|refresh|reset|discard|import|reassign|load|copy)\M` +
+const pgReshaping = `\m(execute|create|alter|drop|grant|revoke|refresh|reset|discard|import|reassign|load|copy)\M` +
 	`|\m(set_config|pg_settings|query_to_xml|ts_stat|ts_rewrite)` +
 	`|\mdo\s*(\$|'|language)|\minto\s+(temp|temporary|table|unlogged)\M` +
 	`|(^|;|\*/|--[^\n]*\n|\m(begin|then|else|loop))\s*set\M`
+
+// pgParsedBody is the tree of the function p, if its body is not a string. Servers before version 14 have no such column.
+const pgParsedBody = "(pg_catalog.to_jsonb(p) ->> 'prosqlbody')"
+
+// pgOnlyQueries is the condition that p has such a tree, with no write and no call of what [gradeBuiltIn] takes to reshape.
+const pgOnlyQueries = `COALESCE((SELECT tree !~ ':commandType [^1]' AND NOT EXISTS (
+	SELECT FROM pg_catalog.regexp_matches(tree, 'funcid ([0-9]+)', 'g') found
+	WHERE (SELECT proname ~ '^(set_config|ts_stat|ts_rewrite)$|_to_xml' FROM pg_catalog.pg_proc WHERE oid = found[1]::oid))
+	FROM (SELECT ` + pgParsedBody + ` OFFSET 0) parsed (tree)), false)`
 
 // pgRoutines grades the functions in an array by their own bodies, with the numbers of
 // [Purity]. A declared volatility is taken at its word only if the function is compiled or
@@ -29,7 +37,8 @@ func pgRoutines(oids string) string {
 		WHEN provolatile = 'i' AND (lanname IN ('c', 'internal') OR extname IS NOT NULL) THEN 0
 		WHEN lanname IN ('c', 'internal') AND provolatile = 's' THEN 2
 		WHEN lanname IN ('c', 'internal') AND prorettype = 'pg_catalog.trigger'::regtype THEN 3
-		WHEN lanname NOT IN ('sql', 'plpgsql') OR prosrc ~* (SELECT `+pgText(pgReshaping)+`) THEN 5
+		WHEN lanname NOT IN ('sql', 'plpgsql') OR CASE prosrc WHEN '' THEN NOT `+pgOnlyQueries+`
+			ELSE prosrc ~* (SELECT `+pgText(pgReshaping)+`) END THEN 5
 		WHEN provolatile = 'v' THEN 3
 		ELSE 2 END AS purity
 	FROM pg_catalog.pg_proc p JOIN pg_catalog.pg_language l ON l.oid = prolang

@@ -6,11 +6,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cachingsql/cachingsql/internal/dialect"
 	"github.com/cachingsql/cachingsql/internal/schema"
 	"github.com/cachingsql/cachingsql/internal/syntax"
 	"github.com/cachingsql/cachingsql/internal/words"
-	"github.com/cachingsql/cachingsql/parameterize"
 )
 
 // This file finds what each kind of write to a table sets off.
@@ -24,14 +22,6 @@ func pgColumnNames(table, numbers string) string {
 
 func splitNames(joined string) []string { return strings.Split(joined, "\x01") }
 
-// pgBody gives the source of the function p if it is in SQL or PL/pgSQL, or else the given one. It also says
-// whether p may run under another search path than the statement: its own, or if the given condition holds.
-func pgBody(otherSource, runsLater string) string {
-	return `CASE WHEN (SELECT lanname IN ('sql', 'plpgsql') FROM pg_catalog.pg_language WHERE oid = p.prolang)
-	AND p.prokind = 'f' AND pg_catalog.length(p.prosrc) < 16384 THEN p.prosrc ELSE ` + otherSource + ` END,
-	(p.prosecdef OR p.proconfig IS NOT NULL OR ` + runsLater + `)::text`
-}
-
 // pgStockTrigger gives a source with the same effects as p, if that is one of PostgreSQL's own compiled trigger
 // functions. All but one set the column that the trigger's first argument names. Language 12 is internal, and 13 is C.
 const pgStockTrigger = `CASE WHEN p.prolang = 12 AND p.prosrc = 'suppress_redundant_updates_trigger' THEN 'BEGIN RETURN NEW; END'
@@ -44,18 +34,18 @@ const pgStockTrigger = `CASE WHEN p.prolang = 12 AND p.prosrc = 'suppress_redund
 const pgBelow = "ARRAY(SELECT oid FROM below)"
 
 // pgEffects gives rows of a tag and five fields, for the tables in the array %[1]s. It also takes the session's
-// role, and the search path of an owner and of that role. A REFRESH fires event triggers.
+// role. A REFRESH fires event triggers.
 var pgEffects = `WITH below (oid) AS MATERIALIZED (SELECT pg_catalog.unnest(%[1]s))
 SELECT 'own', 'foreign', '0', '', '', '' FROM below t WHERE (SELECT relkind = 'm' FROM pg_catalog.pg_class WHERE oid = t.oid)
 	AND EXISTS (SELECT FROM pg_catalog.pg_event_trigger)
-UNION ALL SELECT 'owner', '', '', '', '', '' FROM (` + pgEach(pgBelow, "SELECT relowner FROM pg_catalog.pg_class WHERE oid = t.oid") + ` GROUP BY 1) owners
-	WHERE relowner <> %[2]s AND %[3]s <> %[4]s
+UNION ALL SELECT 'owner', pg_catalog.pg_get_userbyid(relowner)::text, '', '', '', '' FROM (` + pgEach(pgBelow, "SELECT relowner FROM pg_catalog.pg_class WHERE oid = t.oid") + ` GROUP BY 1) owners
+	WHERE relowner <> %[2]s
 UNION ALL ` + pgEach(pgBelow, `SELECT 'derived', attname::text, '', '', '', '' FROM pg_catalog.pg_attribute
 	WHERE attrelid = t.oid AND attgenerated <> '' AND NOT attisdropped`) + `
 UNION ALL ` + pgEach(pgBelow, `SELECT 'partitioned', `+pgColumnNames("partrelid", "partattrs::int2[]")+`, '', '', '', ''
 	FROM pg_catalog.pg_partitioned_table WHERE partrelid = t.oid`) + `
 UNION ALL ` + pgEach(pgBelow, `SELECT 'trigger', tgtype::text, p.oid::text || ' ' || p.proname::text, `+
-	pgColumnNames("tgrelid", "tgattr::int2[]")+`, `+pgBody(pgStockTrigger, "tgdeferrable")+`
+	pgColumnNames("tgrelid", "tgattr::int2[]")+`, `+pgSource(pgStockTrigger)+`, tgdeferrable::text || pg_catalog.chr(1) || `+pgSurroundings+`
 	FROM pg_catalog.pg_trigger, LATERAL (SELECT * FROM pg_catalog.pg_proc WHERE oid = tgfoid OFFSET 0) p
 	WHERE tgrelid = t.oid AND (tgfoid >= 16384 OR NOT tgisinternal)`) + `
 UNION ALL ` + pgEach("ARRAY(SELECT DISTINCT step.* FROM below t, LATERAL (SELECT tgconstraint "+pgCascading+" OFFSET 0) step)",
@@ -83,8 +73,7 @@ var (
 // readEffects takes the rows of pgRelation, for a table whose partitions and children have the given OIDs.
 func readEffects(q *schema.Inquiry, rows []schema.Row, below map[string]bool) *schema.Effects {
 	s := q.Session
-	more := q.Rows(6, fmt.Sprintf(pgEffects, pgArray(slices.Sorted(maps.Keys(below)), "oid"),
-		pgRole(s), pgPath(s, "relowner"), pgPath(s, pgRole(s))))
+	more := q.Rows(6, fmt.Sprintf(pgEffects, pgArray(slices.Sorted(maps.Keys(below)), "oid"), pgRole(s)))
 	e := &schema.Effects{}
 	own, triggerFunctions := newWalk(q), map[string]bool{}
 	// In order, so that two descriptions of one table are equal.
@@ -98,13 +87,13 @@ func readEffects(q *schema.Inquiry, rows []schema.Row, below map[string]bool) *s
 				e.Tables = append(e.Tables, schema.Table{Database: s.Database, Schema: r[1], Name: r[2]})
 			}
 		case "owner":
-			e.OwnerHasOtherPath = true
+			e.Owners = append(e.Owners, r[1])
 		case "derived":
 			e.Derived = append(e.Derived, r[1])
 		case "trigger":
 			oid, name, _ := strings.Cut(r[2], " ")
 			if triggerFunctions[oid] = true; name != WatchFunction {
-				e.Triggers = append(e.Triggers, pgTrigger(r))
+				e.Triggers = append(e.Triggers, pgTrigger(r, name))
 			}
 		case "cascade":
 			e.Cascades = append(e.Cascades, schema.Cascade{
@@ -128,7 +117,7 @@ func readEffects(q *schema.Inquiry, rows []schema.Row, below map[string]bool) *s
 	return e
 }
 
-func pgTrigger(r schema.Row) (trigger schema.Trigger) {
+func pgTrigger(r schema.Row, function string) (trigger schema.Trigger) {
 	for bit, event := range pgEvents {
 		if r.Number(1)&bit != 0 {
 			trigger.Events |= event
@@ -137,49 +126,29 @@ func pgTrigger(r schema.Row) (trigger schema.Trigger) {
 	if r[3] != "" {
 		trigger.Columns = splitNames(r[3])
 	}
-	if trigger.Body = parseBody(r[4], r.Flag(5), true); trigger.Body != nil && r.Number(1)&triggerBefore == 0 {
+	deferrable, surroundings, _ := strings.Cut(r[5], "\x01")
+	body := ParseBody(r[4], syntax.Signature{Name: function, IsTrigger: true})
+	if body == nil || !surround(body, surroundings) {
+		return trigger
+	}
+	// At the commit, the session may have another role and another search path.
+	if deferrable == "true" && (body.Place.Role == "" || !body.Place.HasPath) && usesPath(body) {
+		return trigger
+	}
+	if trigger.Body = body; r.Number(1)&triggerBefore == 0 {
 		// Its assignments are not stored, but they stay: its own statements see them.
-		trigger.Body.MayKeepOld = false
+		body.MayKeepOld = false
 	}
 	return trigger
 }
 
 // pathless are the names and operators that mean the same under any search path that can be taken seriously.
-var pathless = words.Set("CLOCK_TIMESTAMP COALESCE NOW SET_CONFIG STATEMENT_TIMESTAMP TRANSACTION_TIMESTAMP = <> < <= > >=")
+var pathless = words.Set("CLOCK_TIMESTAMP COALESCE NOW PG_NOTIFY SET_CONFIG STATEMENT_TIMESTAMP TRANSACTION_TIMESTAMP = <> < <= > >=")
 
-// parseBody understands a function that may have a search path of its own only if it names nothing by that.
-func parseBody(source string, hasOwnPath, isTrigger bool) *schema.Body {
-	body := dialect.ParseBody(parameterize.PostgreSQL, source, isTrigger)
-	usesPath := func(tree *syntax.Tree) bool {
+// usesPath reports whether a body may name something, or set off code that does, by the search path.
+func usesPath(body *schema.Body) bool {
+	return len(body.Procedures) > 0 || slices.ContainsFunc(body.Statements, func(tree *syntax.Tree) bool {
 		return len(tree.Tables) > 0 || slices.ContainsFunc(tree.Calls, func(e *syntax.Expr) bool { return !pathless[tree.Token(e).Word] }) ||
 			slices.ContainsFunc(tree.Tokens, func(t syntax.Token) bool { return t.Type == syntax.Operator && !pathless[t.Text] })
-	}
-	if body == nil {
-		return nil
-	}
-	body.Sets = settingsOfBody(source)
-	if body.UsesPath = slices.ContainsFunc(body.Statements, usesPath); hasOwnPath && body.UsesPath {
-		return nil
-	}
-	return body
-}
-
-// Bodies implements [schema.Catalog].
-func (catalog) Bodies(q *schema.Inquiry, name schema.Name) (bodies []*schema.Body) {
-	rows := q.Rows(3, fmt.Sprintf(`SELECT p.oid::text, %s FROM %s n,
-		LATERAL (SELECT * FROM pg_catalog.pg_proc WHERE proname = %s::name AND pronamespace = n.oid OFFSET 0) p ORDER BY p.oid`,
-		pgBody("NULL", "false"), pgSchemas(q.Session, name.Schema), pgText(name.Name)))
-	behind := newWalk(q)
-	for _, r := range rows {
-		body := parseBody(r[1], r.Flag(2), false)
-		if body == nil {
-			return nil
-		}
-		bodies = append(bodies, body)
-		behind.add(toBehind, r[0])
-	}
-	if behind.grade() >= schema.Writes {
-		return nil
-	}
-	return bodies
+	})
 }

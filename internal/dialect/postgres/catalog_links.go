@@ -24,6 +24,8 @@ const (
 	toTrigger link = "trigger"
 	// toBehind leads from a function that has been graded to what it depends on.
 	toBehind link = "behind"
+	// toBound does so for one whose body is not a string, and so depends on all that it names.
+	toBound link = "bound"
 
 	toOperator link = "operator"
 	toType     link = "type"
@@ -133,6 +135,8 @@ func pgLinks(by link, oids []string) string {
 			pgEach(array, "SELECT 'written', further.* FROM ("+pgChildren+" UNION ALL "+pgCascades+") further")
 	case toType:
 		return pgTypeLinks(oids)
+	case toBound:
+		return pgDependencies("SELECT 'pg_catalog.pg_proc'::regclass, pg_catalog.unnest(" + array + "), 'function'::text, 'read'::text")
 	case toOperator:
 		return pgEach(array, "SELECT 'support', oprcode::oid FROM pg_catalog.pg_operator WHERE oid = t.oid AND oprcode::oid >= 16384")
 	}

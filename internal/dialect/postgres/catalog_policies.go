@@ -28,25 +28,10 @@ func readSecurity(q *schema.Inquiry, oid string) *schema.Security {
 	code.add(toRead, oid)
 	security := &schema.Security{Code: code.grade()}
 	for _, r := range spell(q, 4, fmt.Sprintf(pgPolicies, oid, pgRole(q.Session))) {
-		security.Policies = append(security.Policies, schema.Policy{Name: r[0], Restrictive: r.Flag(1), Applies: r.Flag(2), Condition: ParseReading(r[3])})
+		condition := ParseBody(r[3], syntax.Signature{Plain: true})
+		security.Policies = append(security.Policies, schema.Policy{Name: r[0], Restrictive: r.Flag(1), Applies: r.Flag(2), Condition: condition})
 	}
 	return security
-}
-
-// ParseReading reads a query, or the body of a function. It returns nil unless that is simple.
-func ParseReading(text string) *schema.Reading {
-	var scan parameterize.Scanned
-	if scan.Scan(parameterize.PostgreSQL, text); (scan.Obstacle != "" && scan.Obstacle != parameterize.Script) || scan.Backslash {
-		return nil
-	}
-	reading := &schema.Reading{Text: text, SaysNow: dialect.LiteralsSayNow(scan.Literals)}
-	routine := syntax.ParseRoutine(sql, withPlaceholders(&scan, reading))
-	if routine == nil || len(routine.Assigns) > 0 || len(routine.Statements) == 0 {
-		return nil
-	}
-	reading.Queries = routine.Statements
-	reading.SaysNow = reading.SaysNow || slices.ContainsFunc(reading.Queries, castsPlaceholderToTime)
-	return reading
 }
 
 var (
@@ -56,7 +41,7 @@ var (
 )
 
 // withPlaceholders returns a text's key with a placeholder for each setting that it reads, and lists those.
-func withPlaceholders(scan *parameterize.Scanned, reading *schema.Reading) string {
+func withPlaceholders(scan *parameterize.Scanned) (_ string, settings []string) {
 	key := string(scan.Key)
 	t, _ := syntax.Tokenize(sql, key) // a flaw shows again when it is parsed
 	var out strings.Builder
@@ -67,11 +52,11 @@ func withPlaceholders(scan *parameterize.Scanned, reading *schema.Reading) strin
 			continue
 		}
 		start, _ := t.Offsets(i)
-		out.WriteString(key[copied:start] + " $" + strconv.Itoa(1+schema.FirstSetting+len(reading.Settings)) + " ")
+		out.WriteString(key[copied:start] + " $" + strconv.Itoa(1+schema.FirstSetting+len(settings)) + " ")
 		_, copied = t.Offsets(last)
-		reading.Settings, i = append(reading.Settings, name), last
+		settings, i = append(settings, name), last
 	}
-	return out.String() + key[copied:]
+	return out.String() + key[copied:], settings
 }
 
 // settingAt reads the role, or a call of current_setting with a constant name, and returns the index of its last token.

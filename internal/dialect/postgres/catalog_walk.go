@@ -187,6 +187,9 @@ func (w *walk) addRoutine(r schema.Row) {
 	}
 	w.add(toBehind, oid)
 	switch {
+	case !compiled && source == "":
+		w.addSettings(settings, definer)
+		w.add(toBound, oid)
 	case !compiled:
 		w.addSettings(settings, definer)
 		// Only a volatile function can write by a statement of its own.

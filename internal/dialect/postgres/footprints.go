@@ -1,6 +1,8 @@
 package postgres
 
 import (
+	"slices"
+
 	"github.com/cachingsql/cachingsql/internal/footprint"
 	"github.com/cachingsql/cachingsql/internal/schema"
 	"github.com/cachingsql/cachingsql/internal/syntax"
@@ -73,10 +75,27 @@ func (footprints) Command(s *footprint.Analysis, tree *syntax.Tree) (known bool)
 		return s.AddWritten(tree)
 	case "COPY", "REFRESH", "CLUSTER":
 		return s.AddWritten(tree) && !s.WritesTableLike("pg_")
+	case "DECLARE":
+		return declaresCursor(s, tree)
+	case "FETCH", "MOVE": // what a cursor runs has been counted for the statement that opened it, in the same transaction
 	case "LISTEN", "UNLISTEN", "NOTIFY", "DEALLOCATE", "LOCK", "CLOSE", "CHECKPOINT":
 	case "ANALYZE", "ANALYSE", "VACUUM": // unlike REINDEX and COMMENT, these fire no event trigger
 	default:
 		return false
 	}
 	return true
+}
+
+// declaresCursor takes in the names in a cursor's query, and reports whether its own text only reads.
+func declaresCursor(s *footprint.Analysis, tree *syntax.Tree) bool {
+	t := tree.Tokens
+	start := slices.IndexFunc(t, func(token syntax.Token) bool { return token.Is("FOR") })
+	_, end := t.Offsets(start)
+	query := syntax.Parse(sql, tree.Key[end:])
+	if start < 0 || query.Root == nil {
+		return false
+	}
+	inner := footprint.Analyze(query, footprints{})
+	s.Tables, s.Calls, s.Mentions, s.MayRunCode = inner.Tables, inner.Calls, inner.Mentions, inner.MayRunCode
+	return !inner.Anything && !inner.Writes && !inner.Incomplete && !inner.SetsSettings
 }

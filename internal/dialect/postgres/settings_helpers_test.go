@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"slices"
 	"testing"
+
+	"github.com/cachingsql/cachingsql/internal/syntax"
 )
 
 func TestOnlyABodyThatAlwaysSetsIsASetter(t *testing.T) {
@@ -45,7 +47,7 @@ func TestAReadingListsTheSettingsThatItNames(t *testing.T) {
 		"SELECT other.current_setting('app.a'), current_setting('work_mem'), t.user":       nil,
 		"SELECT current_setting('app.' || name), current_setting('app.a', flag)":           nil,
 	} {
-		if got := ParseReading(text).Settings; !slices.Equal(got, want) {
+		if got := ParseBody(text, syntax.Signature{Plain: true}).Settings; !slices.Equal(got, want) {
 			t.Errorf("%s: got %q, want %q", text, got, want)
 		}
 	}

@@ -126,7 +126,8 @@ func parseTrigger(rel *schema.Relation, db schema.Attached, text string) schema.
 		end, _ := tokens.Offsets(begin)
 		body = "SELECT " + key[start:max(start, end)] + ";" + key[max(start, end):]
 	}
-	if trigger.Body = dialect.ParseBodyKey(parameterize.SQLite, body, true); trigger.Body != nil {
+	if routine := syntax.ParseRoutine(sql, body, syntax.Signature{IsTrigger: true}); routine != nil {
+		trigger.Body = dialect.NewBody(sql, text, routine)
 		trigger.Body.Schema = db.Name
 	}
 	return trigger

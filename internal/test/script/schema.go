@@ -20,12 +20,14 @@ import (
 //	trigger users update BEGIN ... END   for insert, update or delete
 //	policy users team = current_setting('app.team')::int    or: policy users restrictive ...
 //	function price reads                 pure, volatile, reads or writes
+//	routine total BEGIN ... END          a function or a procedure in PL/pgSQL, without parameters
 //
 // A column without int or text has values that only the server can compare.
 // The zero value has no tables.
 type Schema struct {
 	relations map[string]*schema.Relation
 	functions map[string]schema.Purity
+	routines  map[string][]*schema.Body
 }
 
 var (
@@ -36,7 +38,7 @@ var (
 // Declare takes in a line, and reports false if that is no declaration.
 func (s *Schema) Declare(line string) (bool, error) {
 	if s.relations == nil {
-		s.relations, s.functions = map[string]*schema.Relation{}, map[string]schema.Purity{}
+		s.relations, s.functions, s.routines = map[string]*schema.Relation{}, map[string]schema.Purity{}, map[string][]*schema.Body{}
 	}
 	verb, rest, _ := strings.Cut(line, " ")
 	name, rest, _ := strings.Cut(rest, " ")
@@ -52,6 +54,12 @@ func (s *Schema) Declare(line string) (bool, error) {
 		return true, s.addTrigger(name, rest)
 	case "policy":
 		return true, s.addPolicy(name, rest)
+	case "routine":
+		s.functions[name], s.routines[name] = schema.Writes, nil
+		if body := postgres.ParseBody(rest, syntax.Signature{Name: name}); body != nil {
+			s.routines[name] = []*schema.Body{body}
+		}
+		return true, nil
 	case "function":
 		purity, known := purities[rest]
 		if !known {
@@ -123,7 +131,7 @@ func (s *Schema) addTrigger(table, rest string) error {
 	}
 	rel.OnWrite = schema.Writes
 	rel.Effects.Triggers = append(rel.Effects.Triggers, schema.Trigger{
-		Events: events[event], Body: dialect.ParseBody(parameterize.PostgreSQL, body, true),
+		Events: events[event], Body: postgres.ParseBody(body, syntax.Signature{IsTrigger: true}),
 	})
 	return nil
 }
@@ -139,7 +147,7 @@ func (s *Schema) addPolicy(table, rest string) error {
 	condition, restrictive := strings.CutPrefix(rest, "restrictive ")
 	rel.Security.Policies = append(rel.Security.Policies, schema.Policy{
 		Name: fmt.Sprint("p", 1+len(rel.Security.Policies)), Restrictive: restrictive, Applies: true,
-		Condition: postgres.ParseReading("SELECT 1 FROM " + table + " WHERE " + condition),
+		Condition: postgres.ParseBody("SELECT 1 FROM "+table+" WHERE "+condition, syntax.Signature{Plain: true}),
 	})
 	return nil
 }
@@ -174,7 +182,13 @@ func (s *Schema) Function(name schema.Name) schema.Purity { return s.functions[n
 func (*Schema) Code() schema.Code { return schema.Code{ReadsWrite: true} }
 
 // Bodies implements [footprint.Schema].
-func (*Schema) Bodies(schema.Name) []*schema.Body { return nil }
+func (s *Schema) Bodies(name schema.Name) []*schema.Body { return s.routines[name.Name] }
+
+// Procedure implements [footprint.Schema].
+func (s *Schema) Procedure(name schema.Name) []*schema.Body { return s.routines[name.Name] }
+
+// Enter implements [footprint.Schema].
+func (*Schema) Enter(schema.Place) {}
 
 // Helper implements [footprint.Schema].
 func (*Schema) Helper(schema.Name) schema.Helper { return schema.Helper{} }
