@@ -70,7 +70,7 @@ var plpgsqlRoutines = map[string]string{
 	"BEGIN INSERT INTO t VALUES (1) RETURNING * INTO NEW; END":           "t NEW=",
 	"BEGIN WITH w AS (TABLE u) INSERT INTO t TABLE w; END":               "u t",
 	"BEGIN GET STACKED DIAGNOSTICS a = X, NEW.b := Y; END":               "a= NEW.b=",
-	"BEGIN CALL s.p(f(), x => NEW.a, (b)); END":                          "f() call:p f= NEW.a= b= escapes",
+	"BEGIN CALL s.p(f(), x => NEW.a, (b)); END":                          "f() call:p NEW.a= b= escapes",
 	"BEGIN FOR a, NEW.b IN SELECT 1, 2 FROM t LOOP END LOOP; END":        "t a= NEW.b=",
 	"BEGIN FOR NEW IN (TABLE t) ORDER BY a, b LOOP END LOOP; END":        "t NEW=",
 	"BEGIN FOR i IN REVERSE f(), g() BY h() LOOP END LOOP; END":          "f() g() h()",
