@@ -65,7 +65,7 @@ func TestAWriteWithAnUnreadableTriggerGetsAdviceThatWorks(t *testing.T) {
 	db, page := shop(t.Context(), dynamicAudit, order, 15)
 	a := wantAdvice(t, page, "undeclared_write")
 	dbtest.Equal(t, "the write", a.Text, order)
-	wantInOrder(t, a.Evidence, "has cost 28 hits", "a trigger on orders is not simple")
+	wantInOrder(t, a.Evidence, "has cost 28 hits", "a trigger on orders cannot be read")
 	dbtest.Equal(t, "hits", dbtest.Stats(t, db).ResultHits, 0)
 
 	comment := strings.Replace(a.Fixes[0].Code, "table1,table2", "audit", 1)

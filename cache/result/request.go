@@ -193,11 +193,13 @@ func (r *request) readHints() (_ hint.Hint, text string, readable bool) {
 // admit returns why the call cannot use the cache, as far as is known without the catalog.
 func (r *request) admit() Reason {
 	var readable bool
-	busy := r.conn.unservable()
+	busy, last := r.conn.unservable(), r.shape.LastPlan()
 	r.hint, r.text, readable = r.readHints()
 	switch {
 	case r.shape.Refusal != "":
 		return Reason(r.shape.Refusal)
+	case len(r.shape.Tables) == 0 && last != nil && last.Refusal != "": // most bare calls are not reads, and need no session
+		return Reason(last.Refusal)
 	case r.hint.Skip:
 		return reasonSkipped
 	case r.hint.Writes != "" && r.hint.Writes != WritesNone:

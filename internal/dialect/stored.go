@@ -35,7 +35,8 @@ func KeyOfCode(sql parameterize.Dialect, text string) (key string, ok bool) {
 // NewBody describes a routine that has been parsed.
 func NewBody(sql syntax.Dialect, text string, routine *syntax.Routine) *schema.Body {
 	body := &schema.Body{
-		Dialect: sql, Text: text, Statements: routine.Statements, Escapes: routine.Escapes, CatchesAny: routine.CatchesAny,
+		Dialect: sql, Text: text, Statements: routine.Statements,
+		Escapes: routine.Escapes, LeavesCursor: routine.LeavesCursor, CatchesAny: routine.CatchesAny,
 		MayKeepOld: slices.Contains(routine.Returns, syntax.ReturnsOld),
 		HidesRows:  slices.ContainsFunc(routine.Variables, func(v syntax.Variable) bool { return isRowName(v.Name) || isRowName(v.AliasOf) }),
 	}

@@ -98,7 +98,7 @@ func (s *Analysis) readStatement(tree *syntax.Tree, rules Rules) {
 			s.Refuse(Sequence)
 		}
 	}
-	if rules.Inspect(s, tree); len(s.Tables) == 0 {
+	if rules.Inspect(s, tree); len(s.Tables)+len(s.Calls) == 0 {
 		s.Refuse(NoTables) // most likely a check that the database is there
 	}
 	if s.Refusal == "" {

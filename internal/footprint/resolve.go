@@ -37,6 +37,9 @@ func Resolve(s *Analysis, names Schema, rules Rules, filter Filter) Plan {
 	}
 	r.statement(s, origin{direct: true, rights: rights{inCursor: s.tree != nil && s.tree.Tokens.StartWith("DECLARE")}})
 	r.checkClock(s)
+	if callsOnly := s.Refusal == "" && len(s.Tables) == 0; callsOnly && len(r.Reads.Tables) == 0 && r.Refusal != UserFunction {
+		r.Refusal = NoTables
+	}
 	if r.Named = r.Reads.Tables; r.Refusal != "" {
 		r.Reads, r.Uses, r.Expiries = Footprint{}, nil, nil
 	} else {

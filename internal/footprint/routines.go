@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/cachingsql/cachingsql/internal/schema"
+	"github.com/cachingsql/cachingsql/internal/syntax"
 )
 
 // This file follows a statement into the functions, procedures and triggers that it runs. Their
@@ -14,9 +15,9 @@ const maxCalls = 64
 
 // routineCall is one way in which a routine is reached.
 type routineCall struct {
-	name                  schema.Name
-	isProcedure, inPolicy bool
-	place                 schema.Place
+	name                            schema.Name
+	isProcedure, inPolicy, included bool
+	place                           schema.Place
 	rights
 }
 
@@ -41,9 +42,17 @@ func (r *resolver) call(name schema.Name, caller *Analysis, via origin) {
 			return
 		}
 	}
+	if purity >= schema.Reads && passesForBuiltIn(name) {
+		r.refuse(UserFunction)
+	}
 	if purity < schema.Reads || via.inCursor || !r.follow(routineCall{name: name}, via) {
 		r.runs(purity, "the function "+name.Name+" may write, and cannot be read")
 	}
+}
+
+// passesForBuiltIn reports whether a call is taken, by its name alone, to give one value for each row.
+func passesForBuiltIn(name schema.Name) bool {
+	return name.Schema == "" && rowFunctions[syntax.UpperASCII(name.Name)]
 }
 
 // callProcedure takes in a CALL within a routine, where the server lets it end no transaction.
@@ -55,7 +64,7 @@ func (r *resolver) callProcedure(name schema.Name, via origin) {
 
 // follow reports whether a routine has been taken in by its bodies.
 func (r *resolver) follow(call routineCall, via origin) bool {
-	call.place, call.rights, call.inPolicy = r.place, via.rights, via.reading != nil
+	call.place, call.rights, call.inPolicy, call.included = r.place, via.rights, via.reading != nil, via.included
 	if slices.Contains(r.called, call) {
 		return true
 	}
@@ -83,10 +92,11 @@ func (r *resolver) body(body *schema.Body, via origin) {
 	via.schema, r.Sets = body.Schema, append(r.Sets, body.Sets...)
 	via.otherRole = via.otherRole || body.Place.Role != ""
 	via.folded, via.catches = via.folded || body.Immutable, via.catches || body.CatchesAny
+	via.inCursor = via.inCursor || body.LeavesCursor
 	if body.HidesRows {
 		via.rows = nil
 	}
-	if body.Escapes {
+	if body.Escapes || body.LeavesCursor {
 		r.runs(schema.Reads, "")
 	}
 	// Only a policy's results are kept apart by their settings.
@@ -106,7 +116,8 @@ func (r *resolver) body(body *schema.Body, via origin) {
 }
 
 func (r *resolver) bodyStatement(s *Analysis, body *schema.Body, via origin) {
-	if s.Anything || (s.SetsSettings && (body.Sets == nil || via.reading != nil)) {
+	followsSettings := body.Sets != nil && via.reading == nil && !via.inCursor
+	if s.Anything || (s.SetsSettings && !followsSettings) {
 		r.runs(schema.Reshapes, via.cause+" may do anything")
 		return
 	}

@@ -10,7 +10,7 @@ import (
 // addUses takes in the occurrences of a read, or of the query of a view that it uses.
 func (r *resolver) addUses(s *scope, via origin) {
 	s.findUsedColumns()
-	noRows := "it is read through a view"
+	noRows := "it is read through a view or a function"
 	if s.ownValues {
 		noRows = s.whyNotByRow()
 	} else if via.reading != nil {

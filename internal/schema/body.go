@@ -32,6 +32,8 @@ type Body struct {
 	SaysNow bool
 	// Escapes is set if it may do or depend on more than its statements show, although it writes nothing else.
 	Escapes bool
+	// LeavesCursor is set if one of its queries may go on after it has returned.
+	LeavesCursor bool
 	// Immutable is set if the server may keep its value in a plan.
 	Immutable bool
 	// CatchesAny is set if its value may come of a passing error.

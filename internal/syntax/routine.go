@@ -1,6 +1,10 @@
 package syntax
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/cachingsql/cachingsql/internal/words"
+)
 
 // Signature is what is known of a routine apart from its body.
 type Signature struct {
@@ -25,8 +29,10 @@ type Routine struct {
 	// Returns says what a trigger may return.
 	Returns []Return
 
-	// Escapes is set if it may do or depend on more than its statements show: a notice, a user variable, or a cursor that outlives it.
+	// Escapes is set if it may do or depend on more than its statements show: a notice, a user variable, or another's cursor.
 	Escapes bool
+	// LeavesCursor is set if a cursor that it opens may outlive it.
+	LeavesCursor bool
 	// CatchesAny is set if it may go on after an error that does not follow from the data, such as a lock's timeout.
 	CatchesAny bool
 }
@@ -44,7 +50,7 @@ const (
 const maxRoutineStatements = 256
 
 // ParseRoutine reads the key of a body, in which the two dots of a range have been made a comma.
-// It returns nil if that has dynamic SQL, a command, or anything else that is not known.
+// It returns nil if that has dynamic SQL, DDL, or anything else that is not known.
 func ParseRoutine(d Dialect, key string, signature Signature) *Routine {
 	tokens, flaw := Tokenize(d, key)
 	if flaw != Sound || len(tokens) == 0 || tokens.Has("EXECUTE") {
@@ -124,6 +130,18 @@ func (r *routineParser) text(s Span) string {
 	start, _ := r.Tokens.Offsets(s.Start)
 	_, end := r.Tokens.Offsets(s.End - 1)
 	return r.Key[start:end]
+}
+
+// plainCommands are those of PostgreSQL's that change neither a definition nor the session.
+var plainCommands = words.Set("LOCK NOTIFY REFRESH TRUNCATE")
+
+// statement is add for a text that may also be one of those.
+func (r *routineParser) statement(s Span) {
+	if r.Dialect != PostgreSQL || !plainCommands[r.at(s.Start).Word] {
+		r.add(r.text(s))
+	} else if r.require(len(r.Routine.Statements) < maxRoutineStatements); !r.failed {
+		r.Routine.Statements = append(r.Routine.Statements, Parse(r.Dialect, r.text(s)))
+	}
 }
 
 // add takes in a text that must be a whole query or write. It returns nil if it is not.

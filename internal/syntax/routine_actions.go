@@ -25,7 +25,8 @@ func (r *routineParser) action(s Span) {
 	case word == "EXIT", word == "CONTINUE", word == "LEAVE", word == "ITERATE":
 		when := r.find(rest, func(i int) bool { return r.at(i).Is("WHEN") })
 		r.require(when-rest.Start <= 1)
-		r.Escapes = r.Escapes || len(r.open) > r.openOutside || (when > rest.Start && len(r.open) > 0)
+		hasLabel := when > rest.Start
+		r.LeavesCursor = r.LeavesCursor || len(r.open) > r.openOutside || (hasLabel && len(r.open) > 0)
 		r.evaluate(Span{when + 1, s.End})
 	case word == "RAISE":
 		r.raise(rest)
@@ -52,7 +53,7 @@ func (r *routineParser) sql(s Span) {
 	into := r.find(s, func(i int) bool { return r.keyword(i) == "INTO" && !r.at(i-1).Is("INSERT") && !r.at(i-1).Is("MERGE") })
 	inserts := r.at(s.Start).Is("INSERT") || r.at(s.Start).Is("REPLACE")
 	if into == s.End || r.Dialect == SQLite || (r.Dialect == MySQL && inserts) {
-		r.add(r.text(s))
+		r.statement(s)
 		return
 	}
 	targets := Span{into + 1, 0}
@@ -75,7 +76,7 @@ func (r *routineParser) result(s Span) {
 	case r.Dialect == PostgreSQL && first.Is("NEXT"):
 		s.Start++
 	case len(r.open) > 0:
-		r.Escapes = true
+		r.LeavesCursor = true
 	}
 	switch isTrigger := r.signature.IsTrigger; {
 	case r.spells(s), r.spells(s, "NULL"):

@@ -18,7 +18,7 @@ func (r *routineParser) steps() {
 			r.require(r.place >= len(r.Tokens) || r.accept(";"))
 		}
 	}
-	r.Escapes, r.open = r.Escapes || !slices.Equal(r.open, wereOpen), wereOpen
+	r.LeavesCursor, r.open = r.LeavesCursor || !slices.Equal(r.open, wereOpen), wereOpen
 }
 
 func (r *routineParser) step() {
@@ -71,7 +71,7 @@ func (r *routineParser) plainStep() {
 	case r.accept("RETURN"):
 		r.evaluate(r.until())
 	default:
-		r.add(r.text(r.until()))
+		r.statement(r.until())
 	}
 }
 

@@ -43,6 +43,9 @@ func routineOutline(r *syntax.Routine) string {
 	if r.Escapes {
 		parts = append(parts, "escapes")
 	}
+	if r.LeavesCursor {
+		parts = append(parts, "leaves")
+	}
 	if r.CatchesAny {
 		parts = append(parts, "catches")
 	}
@@ -59,6 +62,7 @@ var plpgsqlRoutines = map[string]string{
 	`begin new."At"=-f(); return old; end`:    "f() new.At=",
 	"BEGIN NEW.a[f():g()] := h(); END":        "f() g() h() NEW.a=",
 	"BEGIN PERFORM f() FROM t; END":           "t f()",
+	"BEGIN NOTIFY c; TRUNCATE t; END":         "",
 	"BEGIN close := 1; $1 := 2; END":          "close= $1=",
 
 	"BEGIN IF a() THEN INSERT INTO t VALUES (1); ELSIF b() THEN NULL; ELSE RAISE 'x'; END IF; END":           "a() t b()",
@@ -83,24 +87,25 @@ var plpgsqlRoutines = map[string]string{
 	"BEGIN EXCEPTION WHEN no_data_found THEN DELETE FROM t; END":         "t",
 	"BEGIN EXCEPTION WHEN too_many_rows OR others THEN NULL; END":        "catches",
 	"BEGIN EXCEPTION WHEN SQLSTATE '55P03' THEN NULL; END":               "catches",
-	"DECLARE c CURSOR (n int) FOR TABLE t; BEGIN OPEN c(f()); END":       "t f() n= escapes",
+	"DECLARE c CURSOR (n int) FOR TABLE t; BEGIN OPEN c(f()); END":       "t f() n= leaves",
 	"BEGIN OPEN c FOR TABLE t; MOVE FORWARD f() IN c; CLOSE c; END":      "t f()",
 	"BEGIN FETCH c INTO NEW; END":                                        "NEW= escapes",
 	cursor + "FOR r IN c LOOP RETURN NULL; END LOOP; END":                "t",
 	cursor + "OPEN c; LOOP FETCH c INTO a; EXIT; END LOOP; CLOSE c; END": "t a=",
-	cursor + "OPEN c; IF a THEN RETURN NULL; END IF; CLOSE c; END":       "t escapes",
-	cursor + "OPEN c; IF a THEN CLOSE c; END IF; END":                    "t escapes",
-	cursor + "LOOP OPEN c; EXIT WHEN a; CLOSE c; END LOOP; END":          "t escapes",
+	cursor + "OPEN c; IF a THEN RETURN NULL; END IF; CLOSE c; END":       "t leaves",
+	cursor + "OPEN c; IF a THEN CLOSE c; END IF; END":                    "t leaves",
+	cursor + "LOOP OPEN c; EXIT WHEN a; CLOSE c; END LOOP; END":          "t leaves",
 
 	"":                                     unread,
 	"BEGIN EXECUTE 'x'; END":               unread,
 	"BEGIN OPEN c FOR EXECUTE 'x'; END":    unread,
 	"BEGIN COMMIT; END":                    unread,
-	"BEGIN TRUNCATE t; END":                unread,
+	"BEGIN DROP TABLE t; END":              unread,
 	"BEGIN SET search_path = a; END":       unread,
 	"BEGIN PERFORM 1 INTO t; END":          unread,
 	"BEGIN IF a THEN NULL; END":            unread,
 	"BEGIN SELECT 1 INTO a[1] INTO b; END": unread,
+	"DECLARE a ALIAS FOR new.b; BEGIN END": unread,
 	"DECLARE é int; BEGIN END":             unread,
 	strings.Repeat("BEGIN ", 100) + strings.Repeat("END;", 100): unread,
 }
@@ -171,7 +176,7 @@ func FuzzRoutine(f *testing.F) {
 		for _, d := range []syntax.Dialect{syntax.PostgreSQL, syntax.SQLite, syntax.MySQL} {
 			r := parseRoutine(d, text, syntax.Signature{Plain: len(text)%4 == 0})
 			for i := 0; r != nil && i < len(r.Statements); i++ {
-				if !r.Statements[i].Complete {
+				if tree := r.Statements[i]; !tree.Complete && tree.Command == nil && tree.Flaw == syntax.Sound {
 					t.Errorf("%q has a statement that is not understood", text)
 				}
 			}

@@ -13,7 +13,7 @@ type Variable struct {
 	Name string
 	// Type is as it is spelled. It is empty for a label, and for an alias.
 	Type string
-	// AliasOf is the last part of the name that an alias stands for.
+	// AliasOf is the name that an alias stands for.
 	AliasOf string
 }
 
@@ -67,6 +67,7 @@ func (r *routineParser) declaration(s Span) {
 	name, typ := r.nameAt(s.Start), r.skip(s.Start+1, "CONSTANT", "NO", "SCROLL")
 	switch {
 	case r.at(typ).Is("ALIAS") && r.at(typ+1).Is("FOR"):
+		r.require(s.End == typ+3) // the server takes a field for its whole row
 		r.declare(name, "")
 		r.Variables[len(r.Variables)-1].AliasOf = r.nameAt(s.End - 1)
 	case r.at(typ).Is("CURSOR"):

@@ -92,7 +92,7 @@ func (catalog) Bodies(q *schema.Inquiry, name schema.Name) (bodies []*schema.Bod
 	for _, r := range rows {
 		f := functionOf(name.Name, r)
 		if r.Number(0) < firstUserOID && gradeBuiltIn(name.Name, f.volatility) == schema.Pure {
-			bodies = append(bodies, &schema.Body{})
+			bodies = append(bodies, &schema.Body{Escapes: true}) // the rules for reads take its name at its word
 			continue
 		}
 		if f.isParsed {
@@ -155,7 +155,7 @@ func (f *function) body() *schema.Body {
 
 // resultOf returns the statement that gives each of a function's values, if there is one.
 func resultOf(routine *syntax.Routine, isPlain bool) (result *syntax.Tree) {
-	if isPlain && len(routine.Statements) == 1 {
+	if isPlain && len(routine.Statements) == 1 && routine.Statements[0].Root != nil {
 		return routine.Statements[0]
 	}
 	for _, store := range routine.Stores {

@@ -154,7 +154,7 @@ func TestExplainShowsFootprintsWithoutValues(t *testing.T) {
 			"can update results in place, by adding RETURNING *",
 		"DELETE FROM users WHERE id = 1": "deletes from public.users: old rows by id\n" +
 			"deletes from public.posts: old rows by author; through a foreign key to users",
-		"INSERT INTO audit VALUES (1)":                      "changes every table: a trigger on audit is not simple",
+		"INSERT INTO audit VALUES (1)":                      "changes every table: a trigger on audit cannot be read",
 		"INSERT INTO audit VALUES (1) -- cache:writes=logs": "changes public.audit: any row, as the write is not followed in detail\nchanges logs: any row, as declared",
 	} {
 		e, err := driver.Explain(f.ctx, f.db, text)
