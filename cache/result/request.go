@@ -198,7 +198,7 @@ func (r *request) admit() Reason {
 	switch {
 	case r.shape.Refusal != "":
 		return Reason(r.shape.Refusal)
-	case len(r.shape.Tables) == 0 && last != nil && last.Refusal != "": // most bare calls are not reads, and need no session
+	case len(r.shape.Tables) == 0 && last != nil && last.IsNoRead(): // which spares it the reading of the session
 		return Reason(last.Refusal)
 	case r.hint.Skip:
 		return reasonSkipped

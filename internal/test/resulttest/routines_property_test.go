@@ -96,7 +96,7 @@ func (m *routineMaker) function(name, last string) madeRoutine {
 		steps = m.step(2) + last + " RETURN x; END"
 	}
 	options := []string{"", "SECURITY DEFINER", "SET search_path = public"}[m.IntN(3)]
-	m.exec(m.either(plpgsql(name+"(n int) RETURNS int "+options, "DECLARE x int := 0; BEGIN "+steps),
+	dbtest.Exec(m.T, m.bare, m.either(plpgsql(name+"(n int) RETURNS int "+options, "DECLARE x int := 0; BEGIN "+steps),
 		"CREATE FUNCTION "+name+"(n int) RETURNS int DETERMINISTIC BEGIN DECLARE x int DEFAULT 0; "+steps))
 	return m.latest
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/cachingsql/cachingsql/driver"
+	"github.com/cachingsql/cachingsql/driver/cachingpg"
 	"github.com/cachingsql/cachingsql/internal/test/dbtest"
 	"github.com/cachingsql/cachingsql/internal/test/difftest"
 )
@@ -239,7 +240,7 @@ func TestAFunctionThatIsReplacedIsReadAgain(t *testing.T) {
 }
 
 func TestAFunctionThatIsReplacedFromOutsideIsNoticedByAWatcher(t *testing.T) {
-	f := openRoutines(t, postgres, "cache_watch=stream")
+	f := openRoutines(t, postgres, "cache_watch=on")
 	const query = "SELECT total()"
 	define := func(table string) {
 		dbtest.Exec(t, f.bare, "CREATE OR REPLACE FUNCTION total() RETURNS int RETURN (SELECT sum(v) FROM "+table+")")
@@ -254,7 +255,8 @@ func TestAFunctionThatIsReplacedFromOutsideIsNoticedByAWatcher(t *testing.T) {
 			}
 		}
 	}
-	dbtest.Exec(t, f.bare, "UPDATE a SET v = 1; CREATE PUBLICATION cachingsql FOR TABLE a, b")
+	dbtest.Exec(t, f.bare, "UPDATE a SET v = 1")
+	dbtest.Exec(t, f.bare, cachingpg.WatchSQL("a", "b"))
 	define("b")
 	awaitHit(60)
 	define("a")

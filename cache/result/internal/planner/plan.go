@@ -53,6 +53,11 @@ type Plan struct {
 	size  int64
 }
 
+// IsNoRead reports whether it is refused for reading no table, or for what it changes.
+func (p *Plan) IsNoRead() bool {
+	return p.Refusal == footprint.NoTables || (p.Refusal != "" && (!p.Writes.Empty() || len(p.Sets) > 0))
+}
+
 // make returns nil if an answer is missing.
 func (p *Planner) make(sh *Shape, scope *schema.Scope, now time.Duration) *Plan {
 	names, changes := scope.Known(now), p.opts.Changes
