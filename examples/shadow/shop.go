@@ -17,7 +17,7 @@ const (
 	requests   = 2000
 )
 
-// The cache reads simple triggers. This one calls Go code, which for all it knows may write to any table.
+// The cache reads the SQL in triggers. This one calls Go code, which for all it knows may write to any table.
 var schema = fmt.Sprintf(`
 	CREATE TABLE products (id INTEGER PRIMARY KEY, category INTEGER, name TEXT, price INTEGER);
 	CREATE TABLE orders (id INTEGER PRIMARY KEY, customer INTEGER, product INTEGER);

@@ -38,7 +38,7 @@
 // The rows test needs a plain SELECT, with no grouping, DISTINCT or function that may aggregate,
 // other than a total such as count(*) OVER (). Under that, under OFFSET, and on the nullable side of
 // an outer join, it spares no DELETE. Columns in ORDER BY count as only returned unless a LIMIT or
-// an OFFSET may have cut rows off. The tables behind a view get the first two tests.
+// an OFFSET may have cut rows off. The tables behind a view or a function get the first two tests.
 //
 // # Calls that share a result
 //
@@ -49,9 +49,10 @@
 // # Triggers, foreign keys and functions
 //
 // changes.go reads a statement's own changes, and effects.go follows them through cascades,
-// partitions and triggers, as policies.go follows a read through row-level security. A trigger or a foreign key counts only for the events that fire it.
-// docs/invalidation.md says which columns are keys, which code is followed, and what each other
-// statement changes.
+// partitions and triggers, as policies.go follows a read through row-level security. A trigger or a
+// foreign key counts only for the events that fire it. routines.go takes in the bodies of triggers
+// and functions, and docs/routines.md says which can be read. docs/invalidation.md says which
+// columns are keys, and what each other statement changes.
 //
 // A statement past the scanner's limits, such as a long IN list or a big batch, changes what it
 // would if it were short, for every key. It counts as unknown only with over 64 levels of
