@@ -239,6 +239,11 @@ func TestAPolicyThatIsNotUnderstoodIsNamed(t *testing.T) {
 		{fmt.Sprintf(helper, "STABLE LANGUAGE sql SET app.tenant = '1'", "SELECT 1"), "tenant = f()", "cannot be read"},
 		{fmt.Sprintf(helper, "STABLE LANGUAGE plpgsql", "DECLARE n int; BEGIN EXECUTE 'SELECT 1' INTO n; RETURN n; END"), "tenant = f()", "cannot be read"},
 		{"CREATE FUNCTION f() RETURNS SETOF int STABLE LANGUAGE plpgsql AS $$ BEGIN RETURN QUERY EXECUTE 'SELECT 1'; END $$", "tenant IN (SELECT f())", "cannot be read"},
+		{ // under the outer function's path, the inner one calls a namesake of what is built in
+			"CREATE FUNCTION auth.abs(varchar) RETURNS int STABLE LANGUAGE sql AS $$ SELECT current_setting('app.tenant')::int $$;" +
+				"CREATE FUNCTION g() RETURNS int STABLE LANGUAGE plpgsql AS $$ BEGIN RETURN abs('1'::varchar); END $$;" +
+				fmt.Sprintf(helper, "STABLE LANGUAGE sql SET search_path = auth", "SELECT public.g()"), "tenant = f()", "cannot be read",
+		},
 		{fmt.Sprintf(helper, "LANGUAGE sql", "DELETE FROM members WHERE false; SELECT 1"), "tenant = f()", "cannot be read"},
 	} {
 		t.Run(c.condition+c.setUp, func(t *testing.T) {

@@ -41,6 +41,7 @@ func TestAFunctionThatReadsTheClockIsNotCached(t *testing.T) {
 			"a fetch":        plpgsql(instant, "DECLARE t timestamptz; c CURSOR FOR SELECT said FROM times; BEGIN OPEN c; FETCH c INTO t; CLOSE c; RETURN t; END"),
 			"a field":        plpgsql(instant, "DECLARE r times; BEGIN SELECT said, said INTO r FROM times; RETURN r.at; END"),
 			"a cast":         plpgsql(instant, "DECLARE at text := 'no' || 'w'; BEGIN RETURN at::timestamptz; END"),
+			"an argument":    plpgsql("%s(text = 'no' || 'w') RETURNS timestamptz", "BEGIN RETURN $1; END"),
 			"a cast of a $1": "CREATE FUNCTION %s(text = 'no' || 'w') RETURNS timestamptz LANGUAGE sql AS 'SELECT $1::timestamptz'",
 		})
 		f.exec(plpgsql("latest(since timestamptz) RETURNS timestamptz",
@@ -171,9 +172,10 @@ func TestANamesakeOfABuiltInFunctionIsNotCached(t *testing.T) {
 	}
 }
 
-func TestAFunctionsTablesMustBeCacheable(t *testing.T) {
-	f := openRoutines(t, postgres, "cache_exclude=b")
-	f.exec(plpgsql("total() RETURNS int", sumOfB))
-	f.warm(readIdle)
+func TestAFunctionsTablesMustBeIncluded(t *testing.T) {
+	f := openRoutines(t, postgres, "cache_include=totals")
+	f.exec(plpgsql("total() RETURNS int", sumOfB), "CREATE VIEW totals AS SELECT total()")
+	f.readsOnlyB("SELECT * FROM totals")
 	f.refused("excluded_table", "SELECT total()")
+	f.refused("excluded_table", "SELECT total() + 1 FROM totals")
 }

@@ -2,6 +2,7 @@ package resulttest
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/cachingsql/cachingsql/driver"
@@ -48,10 +49,20 @@ func plpgsql(head, body string) string {
 	return "CREATE OR REPLACE FUNCTION " + head + " LANGUAGE plpgsql AS $body$ " + body + " $body$"
 }
 
+// needsStandardBodies skips a test on a server that has neither RETURN nor BEGIN ATOMIC.
+func (f *fixture) needsStandardBodies() {
+	if dbtest.Text(f.T, f.bare, "SELECT current_setting('server_version_num')::int >= 140000") != "true" {
+		f.Skip("this needs PostgreSQL 14")
+	}
+}
+
 // eachFunction runs a check on each definition, under the name that it is given.
 func (f *fixture) eachFunction(definitions map[string]string, check func(f *fixture, name string)) {
 	for title, definition := range definitions {
 		f.sub(title, func(f *fixture) {
+			if f.is(postgres) && !strings.Contains(definition, "LANGUAGE") {
+				f.needsStandardBodies()
+			}
 			name := newName("f")
 			f.exec(fmt.Sprintf(definition, name))
 			check(f, name)
@@ -172,7 +183,7 @@ func TestATriggerInvalidatesOnlyWhatItWrites(t *testing.T) {
 	const write = "UPDATE a SET v = v + 1 WHERE id = 1"
 	t.Run(postgres.Name, func(t *testing.T) {
 		f := openRoutines(t, postgres)
-		f.exec("CREATE FUNCTION bump() RETURNS void BEGIN ATOMIC "+writeB+"; END", "CREATE PROCEDURE bump_all() LANGUAGE sql AS '"+writeB+"'")
+		f.exec("CREATE FUNCTION bump() RETURNS void LANGUAGE sql AS '"+writeB+"'", "CREATE PROCEDURE bump_all() LANGUAGE sql AS '"+writeB+"'")
 		f.exec(pgTrigger("BEFORE UPDATE ON a FOR EACH ROW", "BEGIN RETURN NEW; END")...)
 		for name, body := range postgresTriggers {
 			f.sub(name, func(f *fixture) {

@@ -124,11 +124,19 @@ func TestNamesResolveUnderAFunctionsOwnSearchPath(t *testing.T) {
 func TestNamesResolveUnderTheCallersSearchPath(t *testing.T) {
 	f := openRoutines(t, postgres).session()
 	_, write := f.addSchema("other")
-	f.exec(plpgsql("total() RETURNS int", sumOfB), "CREATE FUNCTION bound() RETURNS int RETURN (SELECT sum(v) FROM b)")
+	f.exec(plpgsql("total() RETURNS int", sumOfB))
 	f.readsOnlyB("SELECT total()")
 	f.set("SET search_path = other, public")
 	f.changesOnly("SELECT total()", write)
-	f.changesOnly("SELECT bound()", "UPDATE public.b SET v = 0")
+}
+
+func TestAStandardBodyKeepsTheTablesThatItWasMadeWith(t *testing.T) {
+	f := openRoutines(t, postgres).session()
+	f.needsStandardBodies()
+	f.addSchema("other")
+	f.exec("CREATE FUNCTION total() RETURNS int RETURN (SELECT sum(v) FROM b)", "CREATE FUNCTION bump() RETURNS void BEGIN ATOMIC "+writeB+"; END")
+	f.set("SET search_path = other, public")
+	f.changesOnly("SELECT total()", "SELECT bump()")
 }
 
 func TestNamesResolveUnderADefinersRole(t *testing.T) {
@@ -170,6 +178,19 @@ func TestAPolicysHelperMayHaveVariables(t *testing.T) {
 	f.changedBy(readDocs, "UPDATE members SET tenant = 1")
 }
 
+func TestAPolicysHelperPassesItsSearchPathOn(t *testing.T) {
+	s := openSecured(t, `CREATE FUNCTION auth.chosen() RETURNS int STABLE LANGUAGE sql AS $$ SELECT current_setting('app.tenant')::int $$;
+		CREATE FUNCTION chosen() RETURNS int STABLE LANGUAGE sql AS 'SELECT 1';
+		CREATE FUNCTION auth.mine() RETURNS int STABLE LANGUAGE plpgsql AS $$ BEGIN RETURN chosen(); END $$;
+		CREATE FUNCTION mine() RETURNS int STABLE LANGUAGE sql SET search_path = auth AS 'SELECT auth.mine()'`, policy("tenant = public.mine()"))
+	f := s.session()
+	f.set("SET ROLE " + s.roles[0])
+	for _, tenant := range []string{"1", "2", "1"} {
+		f.set("SET app.tenant = " + tenant)
+		f.warm(readDocs)
+	}
+}
+
 func TestADeferredTriggerRunsUnderTheSearchPathOfTheCommit(t *testing.T) {
 	f := openRoutines(t, postgres).session()
 	read, _ := f.addSchema("other")
@@ -190,9 +211,15 @@ func TestAFunctionMayChangeItsSearchPathOnTheWay(t *testing.T) {
 func TestACursorRunsItsFunctionsWhenItIsFetched(t *testing.T) {
 	f := openRoutines(t, postgres).session()
 	read, _ := f.addSchema("other")
+	f.exec(plpgsql("bump() RETURNS int", bumpingB))
+	f.changedBy(read, "BEGIN", "DECLARE c CURSOR FOR SELECT bump()", "SET LOCAL search_path = other", "FETCH c", "COMMIT")
+}
+
+func TestAFunctionsCursorIsFetchedUnderTheCallersSearchPath(t *testing.T) {
+	f := openRoutines(t, postgres).session()
+	f.addSchema("other")
 	f.exec(plpgsql("bump() RETURNS int", bumpingB),
 		plpgsql("opened(c refcursor) RETURNS refcursor SET search_path = other", "BEGIN OPEN c FOR SELECT public.bump(); RETURN c; END"))
-	f.changedBy(read, "BEGIN", "DECLARE c CURSOR FOR SELECT bump()", "SET LOCAL search_path = other", "FETCH c", "COMMIT")
 	f.changedBy(readB, "BEGIN", "SELECT opened('c')", "FETCH c", "COMMIT")
 }
 
@@ -243,7 +270,7 @@ func TestAFunctionThatIsReplacedFromOutsideIsNoticedByAWatcher(t *testing.T) {
 	f := openRoutines(t, postgres, "cache_watch=on")
 	const query = "SELECT total()"
 	define := func(table string) {
-		dbtest.Exec(t, f.bare, "CREATE OR REPLACE FUNCTION total() RETURNS int RETURN (SELECT sum(v) FROM "+table+")")
+		dbtest.Exec(t, f.bare, "CREATE OR REPLACE FUNCTION total() RETURNS int LANGUAGE sql AS 'SELECT sum(v)::int FROM "+table+"'")
 	}
 	awaitHit := func(want int64) {
 		t.Helper()
