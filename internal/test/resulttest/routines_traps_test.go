@@ -291,3 +291,15 @@ func TestAFunctionThatIsReplacedFromOutsideIsNoticedByAWatcher(t *testing.T) {
 	dbtest.Exec(t, f.bare, "UPDATE a SET v = 2")
 	awaitHit(6)
 }
+
+func TestAnUpdateInPlaceDoesNotPassAFunctionBy(t *testing.T) {
+	f := openRoutines(t, postgres)
+	f.exec(plpgsql("total() RETURNS int", sumOfB))
+	const plain, filtered = "SELECT id, v FROM b WHERE id = 1", "SELECT id, v FROM b WHERE id = 1 AND total() < 100"
+	for _, v := range []int{100, 0, 100, 0} {
+		f.warm(plain)
+		f.changes(filtered, func() { f.outcome("UPDATE b SET v = ? WHERE id = 1 RETURNING *", v) })
+		f.read(plain)
+	}
+	dbtest.Equal(t, "some results were updated", f.stats().ResultUpdates > 0, true)
+}
