@@ -177,5 +177,5 @@ func TestAFunctionsTablesMustBeIncluded(t *testing.T) {
 	f.exec(plpgsql("total() RETURNS int", sumOfB), "CREATE VIEW totals AS SELECT total()")
 	f.readsOnlyB("SELECT * FROM totals")
 	f.refused("excluded_table", "SELECT total()")
-	f.refused("excluded_table", "SELECT total() + 1 FROM totals")
+	f.refused("excluded_table", "SELECT public.total() + 1 FROM totals")
 }

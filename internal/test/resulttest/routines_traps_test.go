@@ -77,6 +77,12 @@ func TestATriggersRowCanBeChangedInManyWays(t *testing.T) {
 	}
 }
 
+func TestATriggerMayAssignToItsOldRow(t *testing.T) {
+	f := openRoutines(t, postgres)
+	f.exec(pgTrigger("AFTER DELETE ON a FOR EACH ROW", "BEGIN OLD.id := 2; UPDATE b SET v = 0 WHERE id = OLD.id; RETURN NULL; END")...)
+	f.changesOnly("SELECT sum(v) FROM b WHERE id = 2", "DELETE FROM a WHERE id = 1")
+}
+
 func TestATriggerMayStoreAnotherRow(t *testing.T) {
 	f := openRoutines(t, postgres)
 	f.exec(pgTrigger("BEFORE INSERT ON a FOR EACH ROW", "DECLARE r a := NEW; BEGIN r.id := 9; RETURN r; END")...)
@@ -152,18 +158,17 @@ func TestNamesResolveUnderADefinersRole(t *testing.T) {
 	f.changesOnly(read, "INSERT INTO a VALUES (5, 0)")
 }
 
-func TestADefinerIsNotConfinedByTheCallersPolicies(t *testing.T) {
-	s := openSecured(t, policy(byTenant)+";"+
-		plpgsql("titles() RETURNS text", "BEGIN RETURN (SELECT string_agg(title, ',' ORDER BY id) FROM docs); END")+";"+
-		plpgsql("all_titles() RETURNS text SECURITY DEFINER", "BEGIN RETURN titles(); END"))
+func TestAFunctionIsUnderThePoliciesOfItsRole(t *testing.T) {
+	const titles = "BEGIN RETURN (SELECT string_agg(title, ',' ORDER BY id) FROM docs); END"
+	s := openSecured(t, policy("owner = current_user"), plpgsql("mine() RETURNS text", titles), plpgsql("theirs() RETURNS text SECURITY DEFINER", titles),
+		"GRANT ALL ON SCHEMA public TO {1}", "ALTER FUNCTION theirs OWNER TO {1}")
 	f := s.session()
-	f.set("SET ROLE " + s.roles[0])
-	for _, tenant := range []string{"1", "2"} {
-		f.set("SET app.tenant = " + tenant)
-		f.warm("SELECT titles()")
+	for _, role := range []string{s.roles[1], s.roles[0]} {
+		f.set("SET ROLE " + role)
+		f.warm("SELECT mine()")
 	}
-	f.changedBy("SELECT all_titles()", "SET app.tenant = 1", "UPDATE docs SET title = 'new' WHERE tenant = 1", "SET app.tenant = 2")
-	f.hit("SELECT titles()")
+	f.changedBy("SELECT theirs()", "SET ROLE "+s.roles[1], "UPDATE docs SET title = 'new' WHERE owner = '"+s.roles[1]+"'", "SET ROLE "+s.roles[0])
+	f.hit("SELECT mine()")
 }
 
 func TestAPolicysHelperMayHaveVariables(t *testing.T) {
