@@ -174,8 +174,8 @@ func TestANamesakeOfABuiltInFunctionIsNotCached(t *testing.T) {
 
 func TestAFunctionsTablesMustBeIncluded(t *testing.T) {
 	f := openRoutines(t, postgres, "cache_include=totals")
-	f.exec(plpgsql("total() RETURNS int", sumOfB), "CREATE VIEW totals AS SELECT total()")
+	f.exec(plpgsql("total() RETURNS int", sumOfB), "CREATE VIEW totals AS SELECT total()", "CREATE VIEW unlisted AS SELECT total()")
 	f.readsOnlyB("SELECT * FROM totals")
 	f.refused("excluded_table", "SELECT total()")
-	f.refused("excluded_table", "SELECT public.total() + 1 FROM totals")
+	f.refused("excluded_table", "SELECT * FROM totals, unlisted")
 }

@@ -36,7 +36,8 @@ func TestAFunctionsArgumentCanBeAssignedTo(t *testing.T) {
 			plpgsql("bump_next(n int) RETURNS int", "BEGIN $1 := n + 1; UPDATE b SET v = v + 1 WHERE id = $1; RETURN 1; END"),
 			"CREATE FUNCTION bump_next(n int) RETURNS int DETERMINISTIC BEGIN SET n = n + 1; UPDATE b SET v = v + 1 WHERE id = n; RETURN 1; END"))
 		f.warm("SELECT next_value(?)", 1)
-		f.changesOnly("SELECT next_value(1)", "UPDATE b SET v = 0 WHERE id = 2")
+		f.warm(readIdle)
+		f.exec("UPDATE b SET v = 0 WHERE id = 2")
 		f.miss("SELECT next_value(?)", 1)
 		f.changes("SELECT sum(v) FROM b WHERE id = 2", func() { f.outcome("SELECT bump_next(?)", 1) })
 		f.hit(readIdle)
