@@ -53,6 +53,8 @@ func (shop) Function(name schema.Name) schema.Purity {
 }
 
 func (shop) Bodies(schema.Name) []*schema.Body       { return nil }
+func (shop) Procedure(schema.Name) []*schema.Body    { return nil }
+func (shop) Enter(schema.Place)                      {}
 func (shop) Helper(schema.Name) schema.Helper        { return schema.Helper{} }
 func (shop) Code() schema.Code                       { return schema.Code{ReadsWrite: true} }
 func (shop) Mentions([]schema.Mention) schema.Purity { return schema.Pure }

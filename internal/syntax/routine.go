@@ -67,7 +67,7 @@ func ParseRoutine(d Dialect, key string, signature Signature) *Routine {
 	if r.steps(); r.failed || r.place < len(tokens) {
 		return nil
 	}
-	for _, tree := range r.Routine.Statements {
+	for _, tree := range r.Statements {
 		r.markVariables(tree)
 	}
 	routine := r.Routine
@@ -139,21 +139,21 @@ var plainCommands = words.Set("LOCK NOTIFY REFRESH TRUNCATE")
 func (r *routineParser) statement(s Span) {
 	if r.Dialect != PostgreSQL || !plainCommands[r.at(s.Start).Word] {
 		r.add(r.text(s))
-	} else if r.require(len(r.Routine.Statements) < maxRoutineStatements); !r.failed {
-		r.Routine.Statements = append(r.Routine.Statements, Parse(r.Dialect, r.text(s)))
+	} else if r.require(len(r.Statements) < maxRoutineStatements); !r.failed {
+		r.Statements = append(r.Statements, Parse(r.Dialect, r.text(s)))
 	}
 }
 
 // add takes in a text that must be a whole query or write. It returns nil if it is not.
 func (r *routineParser) add(text string) *Tree {
-	if r.require(len(r.Routine.Statements) < maxRoutineStatements); r.failed {
+	if r.require(len(r.Statements) < maxRoutineStatements); r.failed {
 		return nil
 	}
 	tree := Parse(r.Dialect, text)
 	if r.require(tree.Root != nil && tree.Complete && tree.Root.Verb != CallProcedure); r.failed {
 		return nil
 	}
-	r.Routine.Statements = append(r.Routine.Statements, tree)
+	r.Statements = append(r.Statements, tree)
 	return tree
 }
 

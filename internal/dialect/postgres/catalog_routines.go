@@ -1,7 +1,6 @@
 package postgres
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -173,21 +172,4 @@ func resultOf(routine *syntax.Routine, isPlain bool) (result *syntax.Tree) {
 // ParseBody reads a policy's query, or the source of a routine. It returns nil if that does not show all that it runs.
 func ParseBody(source string, signature syntax.Signature) *schema.Body {
 	return (&function{Signature: signature, source: source, result: "text"}).body()
-}
-
-// Enter implements [schema.Places].
-func (catalog) Enter(q *schema.Inquiry, place schema.Place) *schema.Session {
-	s := *q.Session
-	if s.Role, s.Schemas = cmp.Or(place.Role, s.Role), nil; place.HasPath {
-		s.Path = place.Path
-	}
-	for _, r := range q.Rows(1, "SELECT pg_catalog.unnest("+pgPath(&s, pgRole(&s))+")::text") {
-		s.Schemas = append(s.Schemas, r[0])
-	}
-	for _, implicit := range []string{"pg_catalog", s.TempSchema} { // each comes first unless the path places it
-		if implicit != "" && !slices.Contains(s.Schemas, implicit) {
-			s.Schemas = slices.Insert(s.Schemas, 0, implicit)
-		}
-	}
-	return &s
 }

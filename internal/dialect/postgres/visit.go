@@ -1,6 +1,7 @@
 package postgres
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -33,19 +34,39 @@ func (server) Visit(ctx context.Context, q schema.Querier, visit schema.Visit, l
 	if _, err := schema.Query(ctx, q, 1, fmt.Sprintf(pgVisit, s.Encoding)); err != nil {
 		return err
 	}
-	rows, err := schema.Query(ctx, q, 1, "SELECT pg_catalog.unnest("+pgPath(s, pgRole(s))+")::text")
+	rows, err := schema.Query(ctx, q, 1, pgPathRows(s))
 	if err != nil {
 		return err
 	}
+	s.Schemas = searchedSchemas(s, rows)
+	return lookUp(s)
+}
+
+// Enter implements [schema.Places].
+func (catalog) Enter(q *schema.Inquiry, place schema.Place) *schema.Session {
+	s := *q.Session
+	if s.Role = cmp.Or(place.Role, s.Role); place.HasPath {
+		s.Path = place.Path
+	}
+	s.Schemas = searchedSchemas(&s, q.Rows(1, pgPathRows(&s)))
+	return &s
+}
+
+func pgPathRows(s *schema.Session) string {
+	return "SELECT pg_catalog.unnest(" + pgPath(s, pgRole(s)) + ")::text"
+}
+
+// searchedSchemas takes the rows of pgPathRows.
+func searchedSchemas(s *schema.Session, rows []schema.Row) (schemas []string) {
 	for _, r := range rows {
-		s.Schemas = append(s.Schemas, r[0])
+		schemas = append(schemas, r[0])
 	}
 	for _, implicit := range []string{"pg_catalog", s.TempSchema} { // each comes first unless the path places it
-		if implicit != "" && !slices.Contains(s.Schemas, implicit) {
-			s.Schemas = slices.Insert(s.Schemas, 0, implicit)
+		if implicit != "" && !slices.Contains(schemas, implicit) {
+			schemas = slices.Insert(schemas, 0, implicit)
 		}
 	}
-	return lookUp(s)
+	return schemas
 }
 
 func pgRole(s *schema.Session) string {
