@@ -50,9 +50,10 @@ func (r *resolver) call(name schema.Name, caller *Analysis, via origin) {
 	}
 }
 
-// passesForBuiltIn reports whether a call is taken, by its name alone, to give one value for each row.
+// passesForBuiltIn reports whether a call is taken, by its name alone, to give one value for each row, or the time.
 func passesForBuiltIn(name schema.Name) bool {
-	return name.Schema == "" && rowFunctions[syntax.UpperASCII(name.Name)]
+	word := syntax.UpperASCII(name.Name)
+	return name.Schema == "" && (rowFunctions[word] || scalarFunctions[word] || clockFunctions[word] || clockWords[word])
 }
 
 // callProcedure takes in a CALL within a routine, where the server lets it end no transaction.

@@ -32,6 +32,7 @@ func TestAFunctionThatReadsTheClockIsNotCached(t *testing.T) {
 		const instant = "%s() RETURNS timestamptz"
 		f.eachIsRefused("clock", map[string]string{
 			"a call":         sqlFunction("timestamptz IMMUTABLE", "SELECT now()"),
+			"an expiry":      sqlFunction("bigint STABLE", "SELECT count(*) FROM times WHERE at > now()"),
 			"a keyword":      "CREATE FUNCTION %s() RETURNS date RETURN CURRENT_DATE",
 			"a literal":      sqlFunction("timestamptz", "SELECT 'now'::timestamptz"),
 			"a default":      "CREATE FUNCTION %s(t timestamptz = now()) RETURNS timestamptz RETURN t",
@@ -164,7 +165,7 @@ func TestAVariableRunsTheChecksOfItsDomain(t *testing.T) {
 // The rules for reads go by such a name, and this function returns a set.
 func TestANamesakeOfABuiltInFunctionIsNotCached(t *testing.T) {
 	f := openRoutines(t, postgres)
-	for _, name := range []string{"ifnull", "to_date"} {
+	for _, name := range []string{"ifnull", "iif", "to_date"} {
 		f.exec("CREATE FUNCTION " + name + "(int) RETURNS SETOF int LANGUAGE sql AS 'VALUES (1), (2)'")
 		f.warm(readIdle)
 		f.refused("user_function", "SELECT id, "+name+"(v) FROM a WHERE id IN (1, 4)")
