@@ -31,7 +31,7 @@ type call struct {
 	stmt       *stmt // the caller's prepared statement, if it holds one of the driver's
 	slot       *result.Slot
 	forResults result.Call
-	taker      host.RowTaker // set if the result cache wants an Exec's rows
+	taker      host.RowTaker // set if the result cache wants a write's rows
 	// ranFor is the part of its time that the bare driver would have taken too, and returned is when it was done.
 	ranFor, returned time.Duration
 }

@@ -5,3 +5,5 @@ package driver
 import "database/sql/driver"
 
 func expose(r *rows) driver.Rows { return r }
+
+func exposeOwn(r *ownRows) driver.Rows { return r }

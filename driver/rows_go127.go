@@ -24,3 +24,36 @@ func (r scanningRows) NextRow() error {
 func (r scanningRows) ScanColumn(scan driver.ScanContext, index int, dest any) error {
 	return r.Rows.Rows.(driver.RowsColumnScanner).ScanColumn(scan, index, dest)
 }
+
+// exposeOwn is expose, for the rows of a longer text.
+func exposeOwn(r *ownRows) driver.Rows {
+	if scanner, ok := r.Rows.Rows.(driver.RowsColumnScanner); ok {
+		return scanningOwnRows{r, scanner}
+	}
+	return r
+}
+
+type scanningOwnRows struct {
+	*ownRows
+	scanner driver.RowsColumnScanner
+}
+
+var _ driver.RowsColumnScanner = scanningOwnRows{}
+
+func (r scanningOwnRows) NextRow() error {
+	if err := r.scanner.NextRow(); err != nil {
+		return err
+	}
+	values := make([]driver.Value, len(r.Rows.Columns()))
+	for i := 0; i < len(values); i++ {
+		if r.scanner.ScanColumn(driver.ScanContext{}, i, (*any)(&values[i])) != nil {
+			values = nil
+		}
+	}
+	r.taker.TakeRow(r.Rows.Rows, values, r.width+1)
+	return nil
+}
+
+func (r scanningOwnRows) ScanColumn(scan driver.ScanContext, index int, dest any) error {
+	return r.scanner.ScanColumn(scan, index, dest)
+}

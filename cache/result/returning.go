@@ -14,27 +14,25 @@ type returning struct {
 	call   footprint.Values
 	holder footprint.Holder
 	// row is set if the whole row is wanted too.
-	row  *newRow
-	rows driver.Rows
+	row *newRow
 	// reading is set once the rows are open, and whole once no further one can follow.
 	reading, whole bool
 }
 
 // expect is for each statement that is sent. It drops what an earlier one was waiting for.
 func (t *returning) expect(p *planner.Plan, call footprint.Values, row *newRow) {
-	t.plan, t.call, t.row, t.rows, t.reading, t.whole = nil, nil, row, nil, false, false
-	if p != nil && (p.Returns.Keys || row != nil) && len(call) > 0 {
+	t.plan, t.call, t.row, t.reading, t.whole = nil, nil, row, false, false
+	if p != nil && p.Returns.Keys && len(call) > 0 {
 		t.plan, t.call = p, call
 	}
 }
 
-// open reports whether these rows are to be shown to add.
+// open reports whether these rows are to be shown to add, and their end to narrow.
 func (t *returning) open(rows driver.Rows) bool {
 	if t.reading = t.plan != nil; t.reading {
-		t.rows = rows
 		t.holder.Reset(&t.plan.Keys, rows.Columns())
 	}
-	return t.reading
+	return t.reading || t.row != nil
 }
 
 // add takes in a row, or the end.
@@ -44,9 +42,6 @@ func (t *returning) add(row []driver.Value, isRow bool) {
 	}
 	if isRow {
 		t.holder.Add(row)
-	}
-	if isRow && t.row != nil {
-		t.row.TakeRow(t.rows, row)
 	}
 	t.whole = !isRow || t.plan.Returns.AtMostOne(t.call)
 }
@@ -58,7 +53,7 @@ func (c *connection) narrow() {
 		returned := t.holder.Finish(t.call, nil)
 		c.uncommitted.known.Narrow(t.call, returned)
 		c.cache.changes.Narrow(&c.writes.running, t.call, returned)
-		t.row.succeeded()
 	}
+	t.row.succeeded()
 	t.expect(nil, nil, nil)
 }

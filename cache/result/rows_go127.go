@@ -62,12 +62,11 @@ func (r *scanningRows) NextRow() error {
 	return err
 }
 
-// returnedKeys scans the columns that tell which rows a write has changed, and how.
+// returnedKeys scans the columns that tell which rows a write has changed.
 func (r *scanningRows) returnedKeys() []driver.Value {
 	t, values := &r.conn.returning, make([]driver.Value, len(r.Columns()))
 	for i := 0; i < len(values) && t.reading; i++ {
-		isNeeded := t.row != nil || t.holder.Needs(i)
-		t.reading = !isNeeded || r.scanner.ScanColumn(driver.ScanContext{}, i, (*any)(&values[i])) == nil
+		t.reading = !t.holder.Needs(i) || r.scanner.ScanColumn(driver.ScanContext{}, i, (*any)(&values[i])) == nil
 	}
 	return values
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/cachingsql/cachingsql/cache/result/internal/store"
 	"github.com/cachingsql/cachingsql/internal/footprint"
 	"github.com/cachingsql/cachingsql/internal/freshness"
+	"github.com/cachingsql/cachingsql/internal/schema"
 )
 
 // A write visits no result. So it is the next read that updates one, from the rows that writes have logged.
@@ -36,17 +37,25 @@ func (r *read) update(e *store.Entry) (*store.Entry, Reason) {
 	if err != nil {
 		return e, reasonEvicted
 	}
-	body, used, ok := c.rows.Apply(r.outdated(e, rightAt), body)
+	outdated := r.outdated(e, rightAt)
+	body, used, ok := c.rows.Apply(outdated, body)
+	next := e.Description
+	if ok && len(used) > 0 && len(outdated.Lists) > 0 {
+		// It holds other rows now, which the same writes may have changed.
+		next.Values, next.Rows = r.valuesOf(e, body)
+		ok = c.changes.CheckUpdated(&r.plan.Reads, next.Values, rightAt) != freshness.Stale
+	}
 	switch {
 	case !ok:
 		return e, reasonInvalidated
-	case c.changes.Check(&r.plan.Reads, values, version) != freshness.Fresh: // the log may have been ahead of the version
+	case c.changes.Check(&r.plan.Reads, next.Values, version) != freshness.Fresh: // the log may have been ahead of the version
 		return e, reasonWriteInProgress
 	case len(used) == 0:
 		e.Confirmed.Store(version)
 		return e, ""
 	}
-	updated := r.replace(e, body, version)
+	next.Version, next.AnswersOthers = version, false
+	updated := r.replace(next, body)
 	if updated == nil {
 		return e, reasonInvalidated
 	}
@@ -68,27 +77,39 @@ func (r *read) outdated(e *store.Entry, rightAt uint64) *inplace.Result {
 	p, call := r.plan, r.call
 	result := &inplace.Result{Header: e.Header, Profile: r.conn.view.profileID(), Values: e.Values, Filled: e.Filled, RightAt: rightAt}
 	result.Decoder = r.conn.host.Decoder()
-	result.Selects = func(c *footprint.IdentityColumn, value driver.Value) bool {
+	result.Selects = func(c *footprint.Place, value driver.Value) bool {
 		return c.Selects(value, &p.Keys, call.Scanned, call.Args)
 	}
 	for i := range p.Uses {
-		if p.Reads.HasLogged(i, rightAt) {
+		events := p.Reads.Logged(i, rightAt)
+		if events&schema.Update != 0 {
 			result.Layouts = append(result.Layouts, p.Uses[i].Layout)
+		}
+		if events&schema.Insert != 0 {
+			result.Lists = append(result.Lists, p.Uses[i].Layout)
 		}
 	}
 	return result
 }
 
+// valuesOf returns the values and the count of rows for a result's new body.
+func (r *read) valuesOf(e *store.Entry, body []byte) (footprint.Values, uint32) {
+	proof := &r.conn.proof
+	proof.bind(r)
+	proof.call, proof.hasQueriedAhead = r.plan.Keys.Recall(proof.call, e.Values), true
+	proof.addBody(e.Header, body, &r.conn.slabs)
+	return proof.values(), uint32(proof.holder.Rows())
+}
+
 // replace stores another body for a result, which stays as old as it was. It returns nil if the store does not take it.
-func (r *read) replace(old *store.Entry, body []byte, version uint64) *store.Entry {
+func (r *read) replace(description store.Description, body []byte) *store.Entry {
 	var w store.Writer
 	if r.startWriting(&w); !w.Fits(len(body)) {
 		return nil
 	}
 	e := w.Entry
-	e.Description, w.Buffer = old.Description, append(w.Buffer, body...)
-	e.Version, e.AnswersOthers = version, false
-	if !w.Finish(store.Offer{Header: r.cache.store.Intern(old.Header), Needed: true}) {
+	e.Description, w.Buffer = description, append(w.Buffer, body...)
+	if !w.Finish(store.Offer{Header: r.cache.store.Intern(description.Header), Needed: true}) {
 		return nil
 	}
 	return e

@@ -13,7 +13,7 @@ import (
 	"github.com/cachingsql/cachingsql/internal/host"
 )
 
-// This file takes from an update by a unique key the row that it has left. update.go puts that into results.
+// This file takes from an insert, or an update by a unique key, the row that it has left. update.go puts that into results.
 
 const (
 	// A row counts for a quarter of a query, and for one more part with each bytesPerPart.
@@ -33,7 +33,7 @@ type updating struct {
 type newRow struct {
 	conn    *connection
 	account *updating
-	layout  *footprint.Layout
+	returns *footprint.Returning
 	row     inplace.Row
 	seen    int
 	// isKnown is set once the statement has succeeded, and has given just this row.
@@ -55,23 +55,22 @@ func (c *connection) updatesInPlace() bool {
 // expectRow returns nil unless the call's row is to be had, and is likely to pay.
 func (r *request) expectRow(w *intent) *newRow {
 	c, p := r.conn, r.plan
-	if p == nil || p.Returns.Row == nil || p.Returns.Silent == r.returnsRows || !w.writes.IsWanted() {
+	if p == nil || p.Returns.Row == nil || (p.Returns.Silent && r.returnsRows) || !w.writes.IsWanted() {
 		return nil
 	}
 	isCertain := c.knowsSession(r.now) && r.now < p.Expires && r.hint.Writes == "" && c.openRows == 0
 	if !isCertain || !c.updatesInPlace() || !p.Returns.AtMostOne(r.written) || !r.shape.updating.allows() {
 		return nil
 	}
-	row := &newRow{conn: c, account: r.shape.updating, layout: p.Returns.Row, row: inplace.Row{Profile: c.view.profileID()}}
-	if row.account.spend(rowCost); p.Returns.Silent {
-		c.host.AskForRows(row)
-	}
+	row := &newRow{conn: c, account: r.shape.updating, returns: &p.Returns, row: inplace.Row{Profile: c.view.profileID()}}
+	row.account.spend(rowCost)
+	c.host.AskForRows(row)
 	w.writes.WithUpdate(row)
 	return row
 }
 
 // TakeRow implements [host.RowTaker].
-func (n *newRow) TakeRow(inner driver.Rows, values []driver.Value) {
+func (n *newRow) TakeRow(inner driver.Rows, values []driver.Value, first int) {
 	n.row.Form = nil
 	if n.seen++; n.seen > 1 || values == nil {
 		return
@@ -81,11 +80,11 @@ func (n *newRow) TakeRow(inner driver.Rows, values []driver.Value) {
 		return
 	}
 	rows := forward.Rows{Rows: n.conn.withSources(inner)}
-	form := n.formOf(rows)
-	if !n.layout.Fits(form.Header.Names) {
+	form := n.formOf(rows, first)
+	if form.Layout == nil {
 		return
 	}
-	key, hasKey := n.layout.RowKey(func(i int) driver.Value { return values[i] }, nil)
+	key, hasKey := form.Layout.RowKey(func(i int) driver.Value { return values[i] }, nil)
 	if record, ok := recordOf(rows, form.Header, values); ok && hasKey {
 		n.row.Form, n.row.Key, n.row.Record = form, key, record
 	}
@@ -94,10 +93,12 @@ func (n *newRow) TakeRow(inner driver.Rows, values []driver.Value) {
 // Refused implements [host.RowTaker].
 func (n *newRow) Refused() { n.isRefused = true }
 
-func (n *newRow) formOf(rows forward.Rows) *inplace.Form {
+func (n *newRow) formOf(rows forward.Rows, first int) *inplace.Form {
 	form := n.account.form.Load()
-	if form == nil || form.Layout != n.layout || !form.Header.Describes(rows) {
-		form = &inplace.Form{Layout: n.layout, Header: codec.Describe(rows, n.conn.view.traits.TypesVaryByRow), Used: n.account.earn}
+	if form == nil || form.Layout == nil || form.Layout.Table != n.returns.Row.Table || !form.Header.Describes(rows) {
+		header := codec.Describe(rows, n.conn.view.traits.TypesVaryByRow)
+		names := append(make([]string, first), header.Names[first:]...) // the caller's own columns may have any name
+		form = &inplace.Form{Layout: n.returns.Row.Named(names), Header: header, Used: n.account.earn}
 		n.account.form.Store(form)
 	}
 	return form
@@ -131,12 +132,16 @@ func (n *newRow) Table() uint64 {
 	if !n.isKnown {
 		return 0
 	}
-	return n.layout.Table
+	return n.returns.Row.Table
 }
 
 // Log implements [freshness.Update].
 func (n *newRow) Log(tick uint64) {
 	c := n.conn.cache
 	n.row.Began = n.conn.writes.sentAt // that of the commit, up to which the row has been locked
-	c.rows.Add(n.row, tick, c.clock.Now())
+	if n.returns.Inserts() {
+		c.rows.AddInserted(n.row, tick)
+	} else {
+		c.rows.Add(n.row, tick, c.clock.Now())
+	}
 }

@@ -7,10 +7,11 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/cachingsql/cachingsql/internal/dialect"
+	"github.com/cachingsql/cachingsql/internal/syntax"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
-// This file runs an UPDATE to which RETURNING * has been added. Whatever else the server has against
+// This file runs a write to which RETURNING * has been added. Whatever else the server has against
 // the longer text, it says before Execute. A missing privilege it does not, so a guard tests that.
 
 var _ dialect.Returner = (*session)(nil)
@@ -21,9 +22,14 @@ var refusedUnguarded = &dialect.Refusal{Reason: dialect.ReasonArguments, Routine
 // MayReturn is false where rows may come as text, since they are then not the same for every call.
 func (s *session) MayReturn() bool { return !s.textMode && !s.engine.pooled.Load() }
 
-// privilegeTest fails unless the role may select all columns of the written table.
+// privilegeTest fails unless the role may select all columns of the written table, and any row that it inserts.
 func privilegeTest(facts *parameterize.Facts) string {
-	return "pg_catalog.has_table_privilege(" + quoteText(tableNames(facts)[0]) + "::pg_catalog.regclass, 'SELECT')"
+	table := quoteText(tableNames(facts)[0]) + "::pg_catalog.regclass"
+	test := "pg_catalog.has_table_privilege(" + table + ", 'SELECT')"
+	if facts.Tree().Root.Verb == syntax.Insert {
+		test += " AND NOT pg_catalog.row_security_active(" + table + ")"
+	}
+	return test
 }
 
 func (s *session) AsExec(_ context.Context, rows sqldriver.Rows, err error, see func(sqldriver.Rows, []sqldriver.Value)) (sqldriver.Result, error) {

@@ -56,7 +56,7 @@ type Call struct {
 	Start time.Duration
 	// Stored is set if the result is to be cached, and so must hold for other connections too.
 	Stored bool
-	// Original is set if RETURNING * has been added to an Exec, and is the caller's own text.
+	// Original is set if RETURNING * has been added to a write, and is the caller's own text.
 	Original string
 	// Guarding is an estimate of the server's time for what the session has added to the call.
 	Guarding time.Duration
@@ -163,7 +163,7 @@ type Numberer interface {
 
 // Returner is a [Session] that can run an Exec as a query, and so get its rows.
 type Returner interface {
-	// MayReturn reports whether it can, and gives an UPDATE's row just as a query would give it.
+	// MayReturn reports whether it can, and gives a write's row just as a query would give it.
 	MayReturn() bool
 	// AsExec takes the outcome of a [Prepared] for a call with an Original, and returns what the Exec would have. It
 	// shows each row to see, with nil for values that the driver cannot convert.

@@ -49,6 +49,7 @@ func (r *resolver) insert(s *scope, o *occurrence, w rowWrite) {
 	}
 	stored := w
 	stored.returned = r.returned(s, o, w.after)
+	stored.returnsRow = r.returnsRow(s, o)
 	inserted := r.write(stored)
 	if w.replaces || o.rel.Effects.Replaces {
 		for _, before := range conflicts(o.rel, nil, named, inserted) {
@@ -237,7 +238,7 @@ func (s *scope) kept(o *occurrence, set []Confinement) (kept []Confinement) {
 		if len(pair) != 2 || pair[0].Array || pair[1].Array {
 			continue
 		}
-		if key, ok := s.keys.add(Key{Of: column.Key, Operands: pair, Stored: true, IfSame: true}); ok {
+		if key, ok := s.keys.add(Key{Of: column.Key, Operands: pair, Stored: true, IfSame: true, Type: column.Type}); ok {
 			kept = append(kept, Confinement{after.Column, key})
 		}
 	}

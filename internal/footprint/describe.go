@@ -41,13 +41,12 @@ func (p *Plan) DescribeUpdates() (lines []string) {
 		if len(use.Updatable) > 0 {
 			lines = append(lines, "takes updates of "+nameOf(use.Tables[0])+" in place: "+Columns{Names: use.Updatable}.String())
 		}
+		if use.Layout != nil && use.Layout.List != nil {
+			lines = append(lines, "takes inserts into "+nameOf(use.Tables[0])+" in place")
+		}
 	}
-	switch t := &p.Returning; {
-	case t.Row == nil:
-	case t.Silent:
+	if p.Returning.Row != nil {
 		lines = append(lines, "can update results in place, by adding RETURNING *")
-	default:
-		lines = append(lines, "can update results in place, by the row that it returns")
 	}
 	return lines
 }

@@ -85,6 +85,12 @@ func (o *Operand) value(literals []parameterize.Literal, args []driver.NamedValu
 	return value
 }
 
+// isKept is isSame for a column's values. One for numbers may hold a text, whose collation is not known.
+func isKept(kind schema.Type, a, b driver.Value) bool {
+	isLooseText := kind == schema.Number && reflect.ValueOf(a).Kind() == reflect.String
+	return isSame(a, b) && !isLooseText
+}
+
 // isSame reports whether two values that have been hashed are one whole number, text or UUID.
 func isSame(a, b driver.Value) bool {
 	x, y := reflect.ValueOf(a), reflect.ValueOf(b)

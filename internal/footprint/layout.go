@@ -13,7 +13,7 @@ import (
 )
 
 // This file finds where a statement's rows show a table's columns. That lets the row which an
-// update returns take the old one's place in a result.
+// update returns take the old one's place in a result. layout_list.go does the same for an insert.
 
 // Layout describes a statement's rows, as they show one occurrence of a table.
 type Layout struct {
@@ -23,9 +23,11 @@ type Layout struct {
 	// Cells has every place that shows one of its columns.
 	Cells []Cell
 	// Identity has the columns of its primary key.
-	Identity []IdentityColumn
-	width    int
-	columns  []schema.Column // the table's
+	Identity []Place
+	// List is set if the rows can take in one that is inserted.
+	List    *SortedList
+	width   int
+	columns []schema.Column // the table's
 }
 
 // Cell is a place in a row.
@@ -38,10 +40,11 @@ type Cell struct {
 	name string
 }
 
-// IdentityColumn says where its value is: at Index, or if that is negative, in the one constant of a key.
-type IdentityColumn struct {
+// Place says where a column's value is: at Index, or if that is negative, in the constants of a key.
+type Place struct {
 	Column, Index int
 	of            schema.Key
+	kind          schema.Type
 	key           int
 }
 
@@ -103,9 +106,9 @@ func (l *Layout) RowKey(cell func(index int) driver.Value, call Values) (key uin
 	return key, true
 }
 
-// Selects reports whether a call's constant is exactly the given value of the column. It is for a call that has a RowKey.
-func (c *IdentityColumn) Selects(value driver.Value, keys *Keys, scan *parameterize.Scanned, args []driver.NamedValue) bool {
-	return isSame(keys.List[c.key].Operands[0].value(scan.Literals, args), value)
+// Selects reports whether a call's constant is exactly the given value of the column. It is for a call whose keys have values.
+func (c *Place) Selects(value driver.Value, keys *Keys, scan *parameterize.Scanned, args []driver.NamedValue) bool {
+	return isKept(c.kind, keys.List[c.key].Operands[0].value(scan.Literals, args), value)
 }
 
 // shown is one column of a statement's rows. Its reference is empty unless it is a table's column.
@@ -178,18 +181,11 @@ func (s *scope) layoutOf(o *occurrence, columns []shown) *Layout {
 		l.Cells = append(l.Cells, cell)
 	}
 	for _, name := range rel.PrimaryKey {
-		number := numberOf(rel.Columns, name)
-		if number < 0 || rel.Columns[number].Key.Form == schema.NoKey {
+		place, isKnown := s.placeOf(o, l, name)
+		if !isKnown || place.of.Form == schema.NoKey {
 			return nil
 		}
-		c, isKnown := IdentityColumn{Column: number, Index: l.IndexOf(number), of: rel.Columns[number].Key}, true
-		if c.Index < 0 {
-			c.key, isKnown = s.soleConstant(o, name)
-		}
-		if !isKnown {
-			return nil
-		}
-		l.Identity = append(l.Identity, c)
+		l.Identity = append(l.Identity, place)
 	}
 	if len(l.Cells) == 0 || len(l.Identity) == 0 {
 		return nil
@@ -198,13 +194,30 @@ func (s *scope) layoutOf(o *occurrence, columns []shown) *Layout {
 	return l
 }
 
-// soleConstant returns the key of the one value that a column has in all of a read's rows.
+// placeOf reports false unless the rows show a column, or its value is one of the call's constants.
+func (s *scope) placeOf(o *occurrence, l *Layout, column string) (place Place, isKnown bool) {
+	number := numberOf(l.columns, column)
+	if number < 0 {
+		return place, false
+	}
+	if place = (Place{Column: number, Index: l.IndexOf(number), of: l.columns[number].Key, kind: l.columns[number].Type}); place.Index >= 0 {
+		return place, true
+	}
+	place.key, isKnown = s.soleConstant(o, column)
+	return place, isKnown && !o.isNullable() && hasOneSpelling(&l.columns[number])
+}
+
+// soleConstant returns the key of the one value that a column has in each of an occurrence's rows.
 func (s *scope) soleConstant(o *occurrence, column string) (key int, found bool) {
-	if key, found = keyOf(o.own, column); !found || o.Written || o.isNullable() {
+	if key, found = keyOf(o.own, column); !found {
 		return 0, false
 	}
 	operands := s.keys.List[key].Operands
-	return key, len(operands) == 1 && !operands[0].Array && operands[0].From <= FromArgument
+	if len(operands) != 1 || operands[0].Array {
+		return 0, false
+	}
+	isList := func(t syntax.Token) bool { return t.Type == syntax.ValueList && t.Link == operands[0].Index }
+	return key, operands[0].From == FromArgument || (operands[0].From == FromLiteral && !slices.ContainsFunc(s.tree.Tokens, isList))
 }
 
 func (o *occurrence) isFixed(column string) bool {

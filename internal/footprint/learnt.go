@@ -214,3 +214,13 @@ func (k *Keys) Learn(key int, call Values, cells iter.Seq[driver.Value]) Values 
 	}
 	return h.hashes.endKey(key, len(call), known)
 }
+
+// Recall returns a call's values with those that were learnt for an earlier result of it.
+func (k *Keys) Recall(call, earlier Values) Values {
+	for i := range k.List {
+		if learnt, known := earlier.Of(i); known && k.List[i].Lookup != nil && len(call) > 0 {
+			call = append(call, learnt...).endKey(i, len(call), true)
+		}
+	}
+	return call
+}

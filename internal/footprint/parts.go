@@ -24,8 +24,10 @@ type Change struct {
 	Kept []Confinement
 }
 
-// IsOwnUpdate reports whether it is an update that the statement itself makes.
-func (c Change) IsOwnUpdate() bool { return c.Event == schema.Update && c.Cause == "" }
+// LeavesRows reports whether it is an update or an insert that the statement itself makes.
+func (c Change) LeavesRows() bool {
+	return (c.Event == schema.Update || c.Event == schema.Insert) && c.Cause == ""
+}
 
 // Keeping returns the change of a call that keeps one of Kept, and none of those before it.
 func (c Change) Keeping(i int) Change {
@@ -134,8 +136,9 @@ type Key struct {
 	Operands []Operand
 	// Stored is set if they are written to the column, and not compared with it.
 	Stored bool
-	// IfSame is set if its values count as known only if its two operands are the same.
+	// IfSame is set if its values count as known only if its two operands are the same. Type is then the column's.
 	IfSame bool
+	Type   schema.Type
 	// Output is set, in place of Operands, for a column of the result.
 	Output *Output
 	// Lookup is set, in place of Operands, for a key that is learnt. Any Output adds to it.

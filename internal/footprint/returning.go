@@ -11,7 +11,7 @@ import (
 type Returning struct {
 	// Keys is set if some of the plan's keys take their values from them.
 	Keys bool
-	// Row is set for an update by a unique key. It describes the row that it returns, or that it would with RETURNING *.
+	// Row is set for an update by a unique key, and for an insert. It describes all columns of the table.
 	Row *Layout
 	// Silent is set if it has no RETURNING of its own.
 	Silent bool
@@ -25,6 +25,9 @@ type Returning struct {
 func (r *Returning) AtMostOne(v Values) bool {
 	return r.single || (&Use{Pins: r.pins, Joined: true}).foundAll(v, 1)
 }
+
+// Inserts tells an insert from an update, where there is a Row.
+func (r *Returning) Inserts() bool { return r.single }
 
 // returned confines the rows that a write stores, by the columns that it returns, other than those that are known.
 func (r *resolver) returned(s *scope, o *occurrence, known []Confinement) (keys []Confinement) {
@@ -43,33 +46,36 @@ func (r *resolver) returned(s *scope, o *occurrence, known []Confinement) (keys 
 			}
 		}
 	}
-	single := root.Verb == syntax.Insert && len(root.Insertion.Rows) == 1 && !s.mayReturnSet(root.Insertion.Rows[0])
-	r.Returning = Returning{Keys: keys != nil, pins: s.pins()[o], single: single}
+	r.Returning = Returning{Keys: keys != nil, pins: s.pins()[o], single: s.insertsOne()}
 	return keys
 }
 
-// returnsRow sets Returning.Row if the statement does nothing but update one row, and reports whether it has.
+// returnsRow sets Returning.Row if the statement does nothing but update or insert one row, and reports whether it has.
 func (r *resolver) returnsRow(s *scope, o *occurrence) bool {
-	root := s.tree.Root
+	root, t := s.tree.Root, &r.Returning
 	isOtherWrite := func(block *syntax.Statement) bool { return block != root && block.Verb.Writes() }
 	isPlain := s.ownValues && o.block == root && len(root.From) == 1 && root.Limit == nil && len(root.OrderBy) == 0
 	if !isPlain || slices.ContainsFunc(s.tree.Statements, isOtherWrite) {
 		return false
 	}
-	t, columns := &r.Returning, s.shownColumns()
-	if t.Silent = len(root.Output) == 0; t.Silent {
-		columns = o.allShown()
-	}
-	if t.pins = s.pins()[o]; t.pins != nil {
-		t.Row = s.layoutOf(o, columns)
+	t.pins, t.single, t.Silent = s.pins()[o], s.insertsOne(), len(root.Output) == 0
+	// RETURNING would bring in the policies for SELECT. An update's WHERE has done that already.
+	isInsert := t.single && len(root.Insertion.Upserts) == 0 && o.rel.Security == nil
+	if isInsert || (root.Verb == syntax.Update && t.pins != nil) {
+		t.Row = s.layoutOf(o, o.allShown())
 	}
 	return t.Row != nil
 }
 
+func (s *scope) insertsOne() bool {
+	root := s.tree.Root
+	return root.Verb == syntax.Insert && len(root.Insertion.Rows) == 1 && !s.mayReturnSet(root.Insertion.Rows[0])
+}
+
 // finishReturning gives up the row if code runs that might see the added RETURNING, or change how the row is written out.
 func (r *resolver) finishReturning() {
-	if t := &r.Returning; len(r.Sets) > 0 || (t.Silent && r.mayReadText) || !slices.ContainsFunc(r.Writes.Changes, Change.IsOwnUpdate) {
-		t.Row = nil
+	if len(r.Sets) > 0 || r.mayReadText || !slices.ContainsFunc(r.Writes.Changes, Change.LeavesRows) {
+		r.Returning.Row = nil
 	}
 }
 

@@ -227,10 +227,7 @@ func (s *scope) pinsBy(o *occurrence, unique schema.UniqueKey, known map[*occurr
 			continue
 		}
 		i := slices.IndexFunc(s.joins, func(join equality) bool {
-			// Two columns' texts may compare more loosely than the index does.
-			form := join.to.column.Key.Form
-			isExact := form == schema.IntegerKey || form == schema.UUIDKey || name == o.rel.RowColumn
-			return join.inner && join.to.occurrence == o && join.to.column.Name == name && isExact && known[join.from.occurrence] != nil
+			return join.inner && join.to.occurrence == o && join.to.column.Name == name && join.to.comparesExactly() && known[join.from.occurrence] != nil
 		})
 		if i < 0 {
 			return nil
@@ -241,4 +238,10 @@ func (s *scope) pinsBy(o *occurrence, unique schema.UniqueKey, known map[*occurr
 		return nil
 	}
 	return keys
+}
+
+// comparesExactly is false for texts, since two columns' may compare more loosely than an index does.
+func (r reference) comparesExactly() bool {
+	form := r.column.Key.Form
+	return form == schema.IntegerKey || form == schema.UUIDKey || r.column.Name == r.rel.RowColumn
 }

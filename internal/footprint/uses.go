@@ -60,6 +60,9 @@ func (r *resolver) addUses(s *scope, via origin) {
 			if use.Layout = s.layoutOf(o, columns); use.Layout != nil {
 				use.Updatable = o.updatable(columns)
 			}
+			if use.Layout != nil && len(r.Expiries) == 0 { // a new row may expire at another time
+				use.Layout.List = s.listOf(o, &use, columns)
+			}
 			if use.Held = s.held(o); use.Held == nil {
 				use.NoRows = "the result has no primary key of a comparable type"
 			}

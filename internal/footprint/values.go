@@ -4,7 +4,6 @@ import (
 	"database/sql/driver"
 	"fmt"
 	"math"
-	"reflect"
 	"slices"
 	"strings"
 
@@ -29,13 +28,15 @@ type Keys struct {
 	limit     limit
 	// layout tells the values of one plan from those of another.
 	layout uint32
+	// takesRows is set if a use has a [Layout]. Its results need values even if there is no key.
+	takesRows bool
 }
 
 // add returns the index of a key, or false if there are too many.
 func (k *Keys) add(key Key) (index int, ok bool) {
 	// A trigger that fires itself then comes back to the same change.
 	same := func(other Key) bool {
-		return other.Of == key.Of && other.Stored == key.Stored && other.IfSame == key.IfSame && other.Output == key.Output && other.Lookup == key.Lookup &&
+		return other.Of == key.Of && other.Stored == key.Stored && other.IfSame == key.IfSame && other.Type == key.Type && other.Output == key.Output && other.Lookup == key.Lookup &&
 			slices.Equal(other.Operands, key.Operands)
 	}
 	if i := slices.IndexFunc(k.List, same); i >= 0 {
@@ -56,6 +57,9 @@ func (k *Keys) seal(uses []Use) {
 	}
 	for _, use := range uses {
 		text = fmt.Append(text, use.Keys, use.Learnt, use.Held, use.Pins)
+		if use.Layout != nil {
+			text, k.takesRows = fmt.Append(text, use.Layout.Table, use.Layout.Cells), true
+		}
 	}
 	k.layout = uint32(xxh3.Hash(text))
 }
@@ -112,7 +116,7 @@ func (v Values) endKey(key, start int, known bool) Values {
 
 // Bind returns the values of a call's constants and settings, in the memory of buffer.
 func (k *Keys) Bind(buffer Values, scan *parameterize.Scanned, args []driver.NamedValue, settings ...schema.SettingValue) Values {
-	if len(k.List) == 0 || scan.Obstacle != "" || len(args) != k.Arguments {
+	if (len(k.List) == 0 && !k.takesRows) || scan.Obstacle != "" || len(args) != k.Arguments {
 		return buffer[:0]
 	}
 	v := append(buffer[:0], make(Values, firstKeyWord+len(k.List))...)
@@ -125,10 +129,7 @@ func (k *Keys) Bind(buffer Values, scan *parameterize.Scanned, args []driver.Nam
 			known = h.operand(&key.Operands[j], scan.Literals, args, settings)
 		}
 		if known && key.IfSame { // two values may share a hash
-			a, b := key.Operands[0].value(scan.Literals, args), key.Operands[1].value(scan.Literals, args)
-			// A column for numbers may hold a text, whose collation is not known.
-			isLooseText := key.Of.Form == schema.DynamicKey && reflect.ValueOf(a).Kind() == reflect.String
-			known = isSame(a, b) && !isLooseText
+			known = isKept(key.Type, key.Operands[0].value(scan.Literals, args), key.Operands[1].value(scan.Literals, args))
 		}
 		v = h.hashes.endKey(i, start, known)
 	}
@@ -188,6 +189,9 @@ func (o *Output) In(names []string) int {
 func (h *Holder) Needs(index int) bool {
 	return slices.ContainsFunc(h.columns, func(c heldColumn) bool { return c.index == index })
 }
+
+// Rows counts those that it has taken in.
+func (h *Holder) Rows() int { return h.rows }
 
 // Add takes in a row.
 func (h *Holder) Add(row []driver.Value) {

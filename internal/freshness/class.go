@@ -29,7 +29,7 @@ type kind struct {
 	before, after uint16
 	// digest is set for the writes of other pools, which may go by another definition of the table.
 	digest uint32
-	// layout is set for updates whose rows are logged; see [Update.Table].
+	// layout is set for writes whose rows are logged; see [Update.Table].
 	layout uint64
 }
 

@@ -39,8 +39,9 @@ type counter struct {
 	unshared   atomic.Int64
 	classes    atomic.Pointer[[]*class] // a list is never changed
 	narrowings atomic.Uint32
-	// wanted has the columns for which results have been lost that could have been updated in place.
-	wanted atomic.Uint64
+	// These say for which updated columns, and whether for inserts, results have been lost that could have taken the row.
+	wanted       atomic.Uint64
+	wantsInserts atomic.Bool
 
 	// These give columns their numbers. They only grow, under the tracker's lock.
 	columns, keyColumns []uint64

@@ -7,7 +7,7 @@ import (
 	"github.com/cachingsql/cachingsql/internal/schema"
 )
 
-// A write that knows the rows which it has updated makes results stale like any other. But it does so in a class of
+// A write that knows the rows which it has updated or inserted makes results stale like any other. But it does so in a class of
 // its own, and leaves the rows in a log. A result that only such classes have reached can be brought up to date from there.
 
 // Update is a write's rows, as they are afterwards.
@@ -18,27 +18,37 @@ type Update interface {
 	Log(tick uint64)
 }
 
-// WithUpdate is for a set that [Set.With] has made. Its statement may come to know the row.
+// WithUpdate is for a set whose statement may come to know its row. It does not change the sets that this is a copy of.
 func (s *Set) WithUpdate(row Update) {
+	s.parts = slices.Clone(s.parts)
 	for i := range s.parts {
-		if p := &s.parts[i]; p.IsOwnUpdate() && len(p.values) > 0 {
+		if p := &s.parts[i]; p.LeavesRows() {
 			p.row = row
 		}
 	}
 }
 
-// IsWanted reports whether results have been lost that the set's own update could have been made in.
+// IsWanted reports whether results have been lost that the set's own write could have been made in.
 func (s *Set) IsWanted() bool {
-	return slices.ContainsFunc(s.parts, func(p part) bool { return p.IsOwnUpdate() && p.counter.wanted.Load()&p.columns != 0 })
+	return slices.ContainsFunc(s.parts, func(p part) bool {
+		if p.Event == schema.Insert {
+			return p.LeavesRows() && p.counter.wantsInserts.Load()
+		}
+		return p.LeavesRows() && p.counter.wanted.Load()&p.columns != 0
+	})
 }
 
-// Want is for a read whose result has been invalidated, and has been asked for again. It notes which columns
-// that may have been for, of those that could have been updated in place. It tells wants of each such use.
+// Want is for a read whose result has been invalidated, and has been asked for again. It notes which writes that
+// may have been for, of those that could have been made in place. It tells wants of each use that wants updates.
 func (r *Reads) Want(wants func(index int)) {
 	for i := range r.uses {
 		u, columns := &r.uses[i], uint64(0)
 		for _, class := range u.classList() {
-			if u.takes(class) {
+			switch {
+			case !u.takes(class):
+			case class.event == schema.Insert:
+				u.wantsInserts.Store(true)
+			default:
 				columns |= class.columns & u.columns
 			}
 		}
@@ -51,6 +61,9 @@ func (r *Reads) Want(wants func(index int)) {
 
 // takes reports whether the writes of a class could be made in the result, if their rows were known.
 func (u *use) takes(class *class) bool {
+	if class.event == schema.Insert {
+		return u.isList
+	}
 	return u.layout != 0 && class.event == schema.Update && class.columns&u.fixed == 0
 }
 
@@ -74,9 +87,11 @@ func (p part) knowsRow() bool { return p.row != nil && p.row.Table() != 0 }
 
 // logRows needs the lock.
 func (w *Write) logRows(tick uint64) {
+	var last Update // a table's partitions have a part each
 	for i := 0; i < len(w.parts) && w.committed; i++ {
-		if p := w.parts[i]; p.knowsRow() {
-			p.row.Log(tick)
+		if p := w.parts[i]; p.knowsRow() && p.row != last {
+			last = p.row
+			last.Log(tick)
 		}
 	}
 }
@@ -92,16 +107,19 @@ func (c *checker) isLogged(u *use, class *class) bool {
 	return c.updated && class.layout == u.layout && u.takes(class)
 }
 
-// HasLogged reports whether rows that one of the uses may show have been logged since a version.
-func (r *Reads) HasLogged(index int, version uint64) bool {
+// Logged returns the events of the rows that have been logged since a version, and that one of the uses may show.
+func (r *Reads) Logged(index int, version uint64) (events schema.Events) {
 	for i := range r.uses {
 		u := &r.uses[i]
-		isNews := func(c *class) bool {
-			return c.layout == u.layout && c.changed.Load() > version && c.columns&u.columns != 0
+		if u.index != index {
+			continue
 		}
-		if u.index == index && u.layout != 0 && slices.ContainsFunc(u.classList(), isNews) {
-			return true
+		for _, class := range u.classList() {
+			matters := class.event == schema.Insert || class.columns&u.columns != 0
+			if class.layout == u.layout && u.takes(class) && matters && class.changed.Load() > version {
+				events |= class.event
+			}
 		}
 	}
-	return false
+	return events
 }

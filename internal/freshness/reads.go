@@ -29,6 +29,7 @@ type use struct {
 	digest                       uint32
 	// If layout is set, the columns that are not fixed can be updated in place.
 	fixed, layout uint64
+	isList        bool // it can take an inserted row
 }
 
 // key is a key column's number and name, and the index of its values.
@@ -59,7 +60,8 @@ func (t *Tracker) TrackReads(f footprint.Footprint, uses []footprint.Use) Reads 
 			}
 			tracked.unique, marksUnique = c.keyMask(u.Unique)
 			tracked.pinned = len(u.Pins) > 0 && marksUnique
-			if len(u.Updatable) > 0 {
+			if u.Layout != nil {
+				tracked.isList = u.Layout.List != nil
 				tracked.fixed, tracked.layout = tracked.deciding|c.columnMask(footprint.Columns{Names: u.Identity}), u.Layout.Table
 			}
 			r.uses = append(r.uses, tracked)

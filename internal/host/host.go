@@ -40,18 +40,19 @@ type Conn interface {
 	SendHeld(context.Context) error
 	// Waited says that the present call has spent so long on another connection's query, as it would have on its own.
 	Waited(time.Duration)
-	// GivesRows reports whether the row that an UPDATE returns is known to be just as a query would give it.
+	// GivesRows reports whether the row that a write returns is known to be just as a query would give it.
 	GivesRows() bool
-	// AskForRows says that the present Exec, an UPDATE, is to get RETURNING * if its caller cannot tell.
+	// AskForRows says that the present write is to return all columns of its rows, if its caller cannot tell.
 	AskForRows(RowTaker)
 	// Decoder is nil unless the driver can scan stored values as it scans its own.
 	Decoder() wire.Decoder
 }
 
-// RowTaker is shown the rows that an Exec has been made to return.
+// RowTaker is shown the rows that a write has been made to return.
 type RowTaker interface {
 	// TakeRow is called while the row is the current one. values is nil if the driver cannot convert them.
-	TakeRow(rows driver.Rows, values []driver.Value)
+	// The table's columns begin at the index first.
+	TakeRow(rows driver.Rows, values []driver.Value, first int)
 	// Refused says that the server would not take the longer text, and the original has been sent.
 	Refused()
 }

@@ -117,6 +117,16 @@ var forms = []form{
 		"UPDATE c SET v = coalesce(v, 0) + 1 WHERE id = 1", "UPDATE c SET v = {n} WHERE id = {id}", "UPDATE c SET v = {n} WHERE id = {id}",
 		"UPDATE c SET v = {n}, k = {n} WHERE id = {id}", "UPDATE c SET w = {n}, v = {n} WHERE id = {id} RETURNING id, v", "UPDATE p SET v = {n} WHERE id = {id}",
 	}},
+	{name: "an insert in place", on: "ps", updates: true, reads: []string{
+		"SELECT * FROM c ORDER BY id DESC LIMIT 4",
+		"SELECT id, v, k FROM c WHERE k = {n} ORDER BY id LIMIT 3",
+		"SELECT id, v FROM c WHERE v > 1 ORDER BY id",
+		"SELECT id, v FROM c WHERE w > 1 ORDER BY id",
+		"SELECT id, v, count(*) OVER () FROM c ORDER BY id DESC LIMIT 3",
+		"SELECT c.id, c.pid, p.v FROM c JOIN p ON p.id = c.pid ORDER BY c.id DESC LIMIT 4",
+		"SELECT c.id, c.k FROM c JOIN p ON p.k = c.k ORDER BY c.id DESC LIMIT 4",
+		"SELECT c.id, c.v FROM c ORDER BY c.id LIMIT 2 OFFSET 1",
+	}, writes: []string{insertC, insertC, "DELETE FROM c WHERE id = {id}", insertC, "DELETE FROM c WHERE id = {id}", "UPDATE c SET v = {n} WHERE id = {id}"}},
 	{name: "a list in another order", shares: true, reads: []string{
 		"SELECT count(*), sum(id + 0) FROM c WHERE k IN ({list})",
 		"SELECT count(*), sum(id + 0) FROM c WHERE k IN ({list}) AND v NOT IN ({list})",

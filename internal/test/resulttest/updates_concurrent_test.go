@@ -4,9 +4,11 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/cachingsql/cachingsql/driver"
 	"github.com/cachingsql/cachingsql/internal/test/dbtest"
@@ -118,6 +120,53 @@ func TestNoRowInAMillionReadsIsStaleOrInventedByAnUpdateInPlace(t *testing.T) {
 		f.Logf("%d reads, %d hits, %d updates in place", reads.Load(), stats.ResultHits, stats.ResultUpdates)
 		if stats.ResultUpdates < enough {
 			f.Error("too few updates for the test to mean anything")
+		}
+	})
+}
+
+// Ids are taken in order, so a list may lack only those whose inserts had not returned when it was asked for.
+func TestAListThatTakesInsertedRowsLacksNoneAndHasNoneTwice(t *testing.T) {
+	const readers, writers, inserts = 3, 2, 400
+	onUpdatingEngines(t, func(f *fixture) {
+		f.db.SetMaxIdleConns(readers + writers)
+		f.exec("CREATE TABLE feed (id integer PRIMARY KEY, writer integer)", "INSERT INTO feed VALUES (0, 0), (1, 1)")
+		var done [writers]atomic.Int64 // each writer's last id, of which its next is writers more
+		var writing, reading sync.WaitGroup
+		ctx, stop := context.WithCancel(context.Background())
+		for range readers {
+			reading.Go(func() {
+				for turn := 0; ctx.Err() == nil && !f.Failed(); turn++ {
+					writer := turn % writers
+					least := done[writer].Load()
+					got, err := ask(context.Background(), f.db, f.sql("SELECT id, writer FROM feed WHERE writer = ? ORDER BY id DESC LIMIT 5"), writer)
+					if err != nil {
+						f.Error(err)
+					}
+					for i, row := range got.Rows {
+						if first := got.Rows[0][0].(int64); first < least || row[0] != first-int64(i*writers) {
+							f.Errorf("got %v after %d had been inserted", got.Rows, least)
+						}
+					}
+					runtime.Gosched()
+				}
+			})
+		}
+		for writer := range int64(writers) {
+			writing.Go(func() {
+				for id := writer + writers; id < inserts && !f.Failed(); id += writers {
+					if _, err := f.db.Exec(f.sql("INSERT INTO feed VALUES (?, ?)"), id, writer); err != nil {
+						f.Error(err)
+					}
+					done[writer].Store(id)
+					time.Sleep(2 * time.Millisecond)
+				}
+			})
+		}
+		writing.Wait()
+		stop()
+		reading.Wait()
+		if updates := f.stats().ResultUpdates; updates < inserts/20 {
+			f.Errorf("%d updates are too few for the test to mean anything", updates)
 		}
 	})
 }

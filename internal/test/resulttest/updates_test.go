@@ -85,7 +85,7 @@ func TestAnUpdateByAUniqueKeyIsMadeInPlace(t *testing.T) {
 		{name: "write with a comment", read: readUser, readArgs: args(1), write: "UPDATE users SET seen = seen + 1 WHERE id = 1 -- a stamp"},
 		{name: "write that sets its key", read: readUser, readArgs: args(1), write: "UPDATE users SET id = ?, seen = seen + 1 WHERE id = ?", writeArgs: args(1, 1)},
 		{name: "write that returns all", read: readUser, readArgs: args(1), write: stamp + " RETURNING *", writeArgs: args(1)},
-		{name: "write that returns enough", read: "SELECT seen FROM users WHERE id = 1", write: stamp + " RETURNING seen, 1, id", writeArgs: args(1)},
+		{name: "write that returns other things", read: readUser, readArgs: args(1), write: stamp + " RETURNING -seen AS seen, 1 AS id", writeArgs: args(1)},
 	} {
 		if p.write == "" {
 			p.write, p.writeArgs = stamp, args(1)

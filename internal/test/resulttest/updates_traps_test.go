@@ -94,17 +94,6 @@ func TestAWriteThatIsUndoneUpdatesNothing(t *testing.T) {
 	}
 }
 
-func TestAPartOfARowUpdatesOnlyResultsThatShowNoMore(t *testing.T) {
-	onUpdatingEngines(t, func(f *fixture) {
-		const stamps = "SELECT id, seen FROM users ORDER BY id"
-		write := func() {
-			f.send("UPDATE users SET seen = seen + 1, name = 'at ' || seen WHERE id = 1 RETURNING id, seen")
-		}
-		f.train(write, stamps)
-		dbtest.Equal(f.T, "updated", f.comesToUpdate(write, readUser, 1), false)
-	})
-}
-
 func TestAResultBehindAnOutsideWriteGetsNoRowThatNeverWas(t *testing.T) {
 	onUpdatingEngines(t, func(f *fixture) {
 		const team = "SELECT * FROM users WHERE team = 1 ORDER BY id"

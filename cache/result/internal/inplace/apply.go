@@ -14,12 +14,12 @@ import (
 // Result is a stored one that is to be brought up to date.
 type Result struct {
 	Header *codec.Header
-	// Layouts are those of the tables for which rows have been logged.
-	Layouts []*footprint.Layout
-	Profile uint64
-	// Values are those of its call's keys. Selects is [footprint.IdentityColumn.Selects], for that call.
+	// Layouts are those of the tables for which updates have been logged, and Lists those for which inserts have.
+	Layouts, Lists []*footprint.Layout
+	Profile        uint64
+	// Values are those of its call's keys. Selects is [footprint.Place.Selects], for that call.
 	Values  footprint.Values
-	Selects func(*footprint.IdentityColumn, driver.Value) bool
+	Selects func(*footprint.Place, driver.Value) bool
 	// Decoder converts the text of streamed rows. It may be nil.
 	Decoder wire.Decoder
 	// Filled is a time after the database had given its rows, and RightAt the last version at which they were right.
@@ -30,15 +30,18 @@ type Result struct {
 // Apply returns a result's body with the rows that have been logged since it was right, and the
 // forms of those. It reports false if anything is in doubt. It may change the body that it is given.
 func (l *Log) Apply(r *Result, body []byte) (updated []byte, used []*Form, ok bool) {
-	if slices.ContainsFunc(r.Layouts, func(l *footprint.Layout) bool { return !l.Fits(r.Header.Names) }) {
+	if slices.ContainsFunc(slices.Concat(r.Layouts, r.Lists), func(l *footprint.Layout) bool { return !l.Fits(r.Header.Names) }) {
 		return nil, nil, false
 	}
-	firstCodes, rest, _ := codec.CutRecord(body)
+	firstCodes, records := recordsOf(body)
+	for _, layout := range r.Lists { // first, since a new row may have been updated too
+		if records, used, ok = l.insert(r, layout, records, used); !ok {
+			return nil, nil, false
+		}
+	}
 	updated = codec.AppendRecord(make([]byte, 0, len(body)+len(body)/8), firstCodes)
 	var shown, logged row
-	for isFirst := true; len(rest) > 0; isFirst = false {
-		var record []byte
-		record, rest, _ = codec.CutRecord(rest)
+	for i, record := range records {
 		shown.split(record, r.Header)
 		for _, layout := range r.Layouts {
 			e, known := l.find(r, layout, &shown)
@@ -48,11 +51,9 @@ func (l *Log) Apply(r *Result, body []byte) (updated []byte, used []*Form, ok bo
 			if !known || !r.take(layout, &shown, e, &logged) {
 				return nil, nil, false
 			}
-			if !slices.Contains(used, e.Form) {
-				used = append(used, e.Form)
-			}
+			used = including(used, e.Form)
 		}
-		if isFirst { // an engine with type codes has stepped to this row before the caller does
+		if i == 0 { // an engine with type codes has stepped to this row before the caller does
 			copy(updated[len(updated)-len(firstCodes):], shown.codes)
 		}
 		updated = shown.appendTo(updated)
@@ -60,9 +61,25 @@ func (l *Log) Apply(r *Result, body []byte) (updated []byte, used []*Form, ok bo
 	return updated, used, true
 }
 
+func recordsOf(body []byte) (firstCodes []byte, rows [][]byte) {
+	for firstCodes, body, _ = codec.CutRecord(body); len(body) > 0; {
+		var record []byte
+		record, body, _ = codec.CutRecord(body)
+		rows = append(rows, record)
+	}
+	return firstCodes, rows
+}
+
+func including(used []*Form, form *Form) []*Form {
+	if slices.Contains(used, form) {
+		return used
+	}
+	return append(used, form)
+}
+
 // find is [Log.since], for one of a result's rows.
 func (l *Log) find(r *Result, layout *footprint.Layout, shown *row) (_ *entry, known bool) {
-	isNull := func(c footprint.IdentityColumn) bool { return c.Index >= 0 && shown.cell(c.Index).Tag() == codec.Null }
+	isNull := func(c footprint.Place) bool { return c.Index >= 0 && shown.cell(c.Index).Tag() == codec.Null }
 	if slices.ContainsFunc(layout.Identity, isNull) { // an outer join has found no row
 		return nil, true
 	}
@@ -75,8 +92,7 @@ func (l *Log) find(r *Result, layout *footprint.Layout, shown *row) (_ *entry, k
 
 // take puts an entry's values into a row of the result, and reports whether that is certain to be right.
 func (r *Result) take(layout *footprint.Layout, shown *row, e *entry, logged *row) bool {
-	// A result that was read while the write was under way may already show a later one.
-	if e.Form == nil || r.Filled >= e.Began || e.Layout.Table != layout.Table || (!e.Streamed && e.Profile != r.Profile) {
+	if !r.mayTake(layout, e) {
 		return false
 	}
 	logged.split(e.Record, e.Header)
@@ -86,6 +102,16 @@ func (r *Result) take(layout *footprint.Layout, shown *row, e *entry, logged *ro
 			return false
 		}
 	}
+	return r.copyCells(layout, shown, e, logged, false)
+}
+
+func (r *Result) mayTake(layout *footprint.Layout, e *entry) bool {
+	// A result that was read while the write was under way may already show it, or a later one.
+	return e.Form != nil && r.Filled < e.Began && e.Layout.Table == layout.Table && (e.Streamed || e.Profile == r.Profile)
+}
+
+// copyCells fills the table's part of a row. Unless that is a new one, its fixed cells must stay as they are.
+func (r *Result) copyCells(layout *footprint.Layout, shown *row, e *entry, logged *row, isNew bool) bool {
 	for _, to := range layout.Cells {
 		from := e.Layout.IndexOf(to.Column)
 		if from < 0 {
@@ -93,7 +119,7 @@ func (r *Result) take(layout *footprint.Layout, shown *row, e *entry, logged *ro
 		}
 		cell, ok := r.cellFor(r.Header.Columns[to.Index], e, logged, from)
 		// After an outside write to a fixed column, the row may belong elsewhere.
-		if !ok || (to.Fixed && !bytes.Equal(shown.cells[to.Index], cell)) {
+		if !ok || (to.Fixed && !isNew && !bytes.Equal(shown.cells[to.Index], cell)) {
 			return false
 		}
 		if shown.cells[to.Index] = cell; len(shown.codes) > 0 {
@@ -103,7 +129,7 @@ func (r *Result) take(layout *footprint.Layout, shown *row, e *entry, logged *ro
 	return true
 }
 
-func (r *Result) selects(c *footprint.IdentityColumn, e *entry, logged *row, index int) bool {
+func (r *Result) selects(c *footprint.Place, e *entry, logged *row, index int) bool {
 	if !e.Streamed {
 		return r.Selects(c, logged.value(index))
 	}
@@ -135,38 +161,4 @@ func (r *Result) convert(e *entry, logged *row, index int) (value driver.Value, 
 func isAlike(a, b codec.Column) bool {
 	a.NoRow = b.NoRow
 	return a == b
-}
-
-// row is a record, taken apart. Each of its cells is led by its source, if it has one.
-type row struct {
-	codes []byte
-	cells [][]byte
-}
-
-func (r *row) split(record []byte, header *codec.Header) {
-	r.codes, r.cells = record[:header.TypeCodes()], r.cells[:0]
-	for rest := record[len(r.codes):]; len(rest) > 0; {
-		_, after, _ := codec.CutCell(rest)
-		r.cells, rest = append(r.cells, rest[:len(rest)-len(after)]), after
-	}
-}
-
-func (r *row) cell(index int) codec.Cell {
-	cell, _ := codec.CellAt(r.cells[index], 0)
-	return cell
-}
-
-func (r *row) value(index int) driver.Value {
-	var value [1]driver.Value
-	codec.DecodeRow(r.cells[index], value[:], nil)
-	return value[0]
-}
-
-func (r *row) appendTo(body []byte) []byte {
-	start := len(body)
-	body = append(append(body, 0), r.codes...)
-	for _, cell := range r.cells {
-		body = append(body, cell...)
-	}
-	return codec.EndRecord(body, start)
 }

@@ -139,3 +139,17 @@ func TestWhatAFullLogHasForgottenIsInDoubt(t *testing.T) {
 		}
 	}
 }
+
+func TestInsertedRowsThatHaveBeenDroppedAreInDoubt(t *testing.T) {
+	for _, memory := range []int64{4 << 10, 1 << 20} { // by their bytes, and by their number
+		table := newTable(t, memory)
+		for tick := range uint64(2 * maxInserted) {
+			table.log.AddInserted(Row{Form: table.own, Record: cellsOf(int64(1), int64(1))}, tick+1)
+		}
+		_, knowsAll := table.log.insertedSince(table.own.Layout.Table, 0)
+		last, knowsLast := table.log.insertedSince(table.own.Layout.Table, 2*maxInserted-3)
+		if knowsAll || !knowsLast || len(last) != 3 || table.log.bytes > memory {
+			t.Errorf("knows all: %v; knows the last: %v, with %d rows in %d bytes", knowsAll, knowsLast, len(last), table.log.bytes)
+		}
+	}
+}

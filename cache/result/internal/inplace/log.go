@@ -1,5 +1,5 @@
-// Package inplace keeps the rows that updates have returned, and puts them in the place of the old ones in a
-// result. Whether a result can take them is for package freshness to say.
+// Package inplace keeps the rows that updates and inserts have returned, and puts them into
+// results. Whether a result can take them is for package freshness to say.
 package inplace
 
 import (
@@ -64,7 +64,14 @@ type Log struct {
 	bytes, limit int64
 	// forgotten stands for the entries that have had to leave.
 	forgotten entry
+
+	// inserted is in the order of the ticks, and has all that are later than lastDropped.
+	inserted    []*entry
+	lastDropped uint64
 }
+
+// maxInserted bounds the rows that one result looks through.
+const maxInserted = 512
 
 // NewLog returns an empty log.
 func NewLog(memory int64) *Log {
@@ -101,10 +108,44 @@ func (l *Log) Add(row Row, tick uint64, now time.Duration) {
 		e.Row = Row{Key: row.Key}
 	}
 	l.entries.Add(row.Key, e)
-	for l.count(e, 1); l.bytes > l.limit; {
-		_, oldest, _ := l.entries.RemoveOldest()
+	l.count(e, 1)
+	l.makeRoom()
+}
+
+// AddInserted takes in a new row.
+func (l *Log) AddInserted(row Row, tick uint64) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	e := &entry{Row: row, tick: tick}
+	l.inserted = append(l.inserted, e)
+	l.count(e, 1)
+	l.makeRoom()
+}
+
+// makeRoom needs the lock.
+func (l *Log) makeRoom() {
+	for l.bytes > l.limit || len(l.inserted) > maxInserted {
+		_, oldest, found := l.entries.GetOldest()
+		if len(l.inserted) > maxInserted || !found || (len(l.inserted) > 0 && l.inserted[0].tick < oldest.tick) {
+			l.count(l.inserted[0], -1)
+			l.lastDropped, l.inserted[0], l.inserted = l.inserted[0].tick, nil, l.inserted[1:]
+			continue
+		}
+		l.entries.RemoveOldest()
 		l.forgotten = entry{tick: oldest.tick, ended: oldest.ended, unstreamed: max(oldest.unstreamed, l.forgotten.unstreamed)}
 	}
+}
+
+// insertedSince returns a table's new rows after a version, or false if they are not known.
+func (l *Log) insertedSince(table, version uint64) (rows []*entry, known bool) {
+	l.mu.RLock()
+	defer l.mu.RUnlock()
+	for i := len(l.inserted) - 1; i >= 0 && l.inserted[i].tick > version; i-- {
+		if e := l.inserted[i]; e.Layout.Table == table {
+			rows = append(rows, e)
+		}
+	}
+	return rows, l.lastDropped <= version
 }
 
 // since returns nil if no write to the key has ended after a version. It reports false if that is not known.
@@ -122,6 +163,7 @@ func (l *Log) since(key, version uint64) (_ *entry, known bool) {
 func (l *Log) Close() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.entries.Purge()
-	l.limit, l.forgotten.tick = 0, math.MaxUint64
+	l.limit = 0
+	l.makeRoom()
+	l.entries.Purge() // a map that is emptied keeps its size
 }
