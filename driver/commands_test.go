@@ -197,6 +197,7 @@ func TestExplainCacheTellsWhichLiteralsAreLiftedAndWhy(t *testing.T) {
 		"result|cacheable",
 		"tables|users",
 		"footprint 1|reads users: columns name, id, active; keys id, active (unique); any row, as the result has no primary key of a comparable type",
+		"footprint 2|takes updates of users in place: columns name",
 	}, ";"))
 }
 

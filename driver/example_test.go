@@ -204,7 +204,7 @@ func ExamplePool_ResultReport() {
 		log.Fatal(err)
 	}
 	for round := range 5 {
-		if _, err := db.Exec("UPDATE users SET name = ? WHERE id = 1", fmt.Sprint("name ", round)); err != nil {
+		if _, err := db.Exec("UPDATE users SET name = ?", fmt.Sprint("name ", round)); err != nil {
 			log.Fatal(err)
 		}
 		for range 3 {
@@ -219,5 +219,5 @@ func ExamplePool_ResultReport() {
 	fmt.Println(report.Writes[0].LostHits, "hits lost to", report.Writes[0].Text)
 	// Output:
 	// 10 hits and 0 mismatches for SELECT name FROM users WHERE id = ?
-	// 4 hits lost to UPDATE users SET name = ? WHERE id = ?
+	// 4 hits lost to UPDATE users SET name = ?
 }
