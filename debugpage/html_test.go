@@ -93,7 +93,7 @@ func TestTheInternerHasASizeAndNoHitRate(t *testing.T) {
 func TestEachReadNamesTheWritesThatInvalidatedIt(t *testing.T) {
 	const (
 		byID      = "SELECT name, age FROM users WHERE id = ?"
-		rename    = "UPDATE users SET name = ? WHERE age != ?"
+		rename    = "UPDATE users SET name = ? WHERE id IN (?, ?)"
 		age       = "UPDATE users SET age = age + ?"
 		unrelated = "UPDATE users SET seen = ?"
 	)
@@ -102,7 +102,7 @@ func TestEachReadNamesTheWritesThatInvalidatedIt(t *testing.T) {
 	read := func() { dbtest.Text(t, db, byID, 1) }
 	read()
 	for i := range 5 {
-		dbtest.Exec(t, db, rename, "hunter2", 0)
+		dbtest.Exec(t, db, rename, "hunter2", 1, 2)
 		read()
 		dbtest.Exec(t, db, unrelated, i)
 		read()

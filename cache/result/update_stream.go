@@ -3,6 +3,8 @@ package result
 import (
 	"database/sql/driver"
 	"slices"
+	"sync/atomic"
+	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
 
@@ -27,7 +29,8 @@ type streamed struct {
 type streamedTable struct {
 	updating
 	// layout is that of a read which has wanted them.
-	layout *footprint.Layout
+	layout    *footprint.Layout
+	lastBegan atomic.Int64
 }
 
 var _ feed.Updates = (*streamed)(nil)
@@ -48,9 +51,16 @@ func (s *streamed) want(use *footprint.Use) {
 }
 
 // Wants implements [feed.Updates].
-func (s *streamed) Wants(table schema.Table) bool {
+func (s *streamed) Wants(table schema.Table, began time.Time) bool {
 	t, found := s.tables.Peek(table)
-	if !found || !t.allows() {
+	if !found {
+		return false
+	}
+	// Only a result from before that time can take the rows. So a row that changes often has its one chance just after.
+	if at := int64(s.cache.clock.At(began)); t.lastBegan.Swap(at) != at {
+		return true
+	}
+	if !t.allows() {
 		return false
 	}
 	t.spend(rowCost)

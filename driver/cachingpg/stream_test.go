@@ -79,7 +79,7 @@ func (p streamedPool) catchUp() {
 	p.notices("SELECT n FROM marks", "UPDATE marks SET n = n + 1")
 }
 
-// survivors returns the numbers of the queries that are still hits after a write, and checks all their answers.
+// survivors returns the numbers of the queries whose results are still the same after a write, and checks all their answers.
 func (p streamedPool) survivors(writer *sql.DB, write string, queries ...string) string {
 	p.Helper()
 	p.catchUp()
@@ -90,7 +90,7 @@ func (p streamedPool) survivors(writer *sql.DB, write string, queries ...string)
 	p.catchUp()
 	var hits string
 	for i, query := range queries {
-		if p.hit(query) {
+		if updates := dbtest.Stats(p, p.db).ResultUpdates; p.hit(query) && dbtest.Stats(p, p.db).ResultUpdates == updates {
 			hits += fmt.Sprint(i)
 		}
 		dbtest.Equal(p, query+" after "+write, p.answer(p.db, query), p.answer(p.outside, query))

@@ -52,7 +52,8 @@ type UpdateSource interface {
 // Updates takes such rows. It is safe for concurrent use.
 type Updates interface {
 	// Wants reports whether the rows of a commit to a table are worth waiting until that is visible.
-	Wants(schema.Table) bool
+	// began is as in [Rows].
+	Wants(table schema.Table, began time.Time) bool
 	// Updated takes the place of the report of their change. That must be the last of a commit that is visible.
 	Updated(footprint.Footprint, footprint.Values, *Rows)
 }

@@ -77,17 +77,19 @@ func (s *stream) offerRows(t *transaction) bool {
 	if table == nil || slices.Contains(t.own, table.name) {
 		return false
 	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if !slices.ContainsFunc(s.watchers, func(w *Watcher) bool { return w.updates.Wants(table.name) }) {
-		return false
-	}
+	var began time.Time
 	for _, b := range s.landmarks {
 		if b.end <= t.position {
-			n.began = b.sent
+			began = b.sent
 		}
 	}
-	return !n.began.IsZero()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if began.IsZero() || !slices.ContainsFunc(s.watchers, func(w *Watcher) bool { return w.updates.Wants(table.name, began) }) {
+		return false
+	}
+	n.began = began
+	return true
 }
 
 func (s *stream) reportUpdate(n *newRows, table *publishedTable) {
