@@ -41,8 +41,11 @@ func readRoutine(q *schema.Inquiry, kind string, name schema.Name) []*schema.Bod
 	}
 	// A function's result is among them, without a name.
 	var parameters []syntax.Variable
-	for _, r := range q.Rows(2, fmt.Sprintf(`SELECT PARAMETER_NAME, DATA_TYPE FROM information_schema.PARAMETERS
+	for _, r := range q.Rows(3, fmt.Sprintf(`SELECT PARAMETER_NAME, DATA_TYPE, PARAMETER_MODE FROM information_schema.PARAMETERS
 		WHERE SPECIFIC_SCHEMA = %s AND SPECIFIC_NAME = %s AND ROUTINE_TYPE = '%s' ORDER BY ORDINAL_POSITION`, database, routine, kind)+unlimited) {
+		if kind == "FUNCTION" && strings.HasSuffix(r[2], "OUT") {
+			return nil // MariaDB's, which may assign to a trigger's row from within any expression
+		}
 		parameters = append(parameters, syntax.Variable{Name: r[0], Type: r[1]})
 	}
 	body := readBody(q, kind, name, rows[0][0], parameters)

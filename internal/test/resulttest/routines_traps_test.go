@@ -96,6 +96,17 @@ func TestAProcedureMayAssignToATriggersRow(t *testing.T) {
 	f.changesOnly("SELECT count(*) FROM a WHERE id = 9", "INSERT INTO a VALUES (4, 0)")
 }
 
+func TestAFunctionMayAssignToATriggersRow(t *testing.T) {
+	for _, mode := range []string{"OUT", "INOUT"} {
+		f := openRoutines(t, mysql)
+		if _, err := f.bare.ExecContext(f.ctx, "CREATE FUNCTION nine("+mode+" n int) RETURNS int DETERMINISTIC BEGIN SET n = 9; RETURN 1; END"); err != nil {
+			t.Skip("this needs MariaDB 10.8: ", err)
+		}
+		f.exec("CREATE TRIGGER t BEFORE INSERT ON a FOR EACH ROW SET NEW.v = nine(NEW.id)")
+		f.changedBy("SELECT count(*) FROM a WHERE id = 9", "INSERT INTO a VALUES (4, 0)")
+	}
+}
+
 const (
 	sumOfB   = "BEGIN RETURN (SELECT sum(v) FROM b); END"
 	bumpingB = "BEGIN " + writeB + "; RETURN NULL; END"
