@@ -148,7 +148,8 @@ var pathless = words.Set("CLOCK_TIMESTAMP COALESCE NOW PG_NOTIFY SET_CONFIG STAT
 // usesPath reports whether a body may name something, or set off code that does, by the search path.
 func usesPath(body *schema.Body) bool {
 	return len(body.Procedures) > 0 || slices.ContainsFunc(body.Statements, func(tree *syntax.Tree) bool {
-		return len(tree.Tables) > 0 || slices.ContainsFunc(tree.Calls, func(e *syntax.Expr) bool { return !pathless[tree.Token(e).Word] }) ||
+		isOnTables := len(tree.Tables) > 0 || (tree.Command != nil && len(tree.Command.Written) > 0)
+		return isOnTables || slices.ContainsFunc(tree.Calls, func(e *syntax.Expr) bool { return !pathless[tree.Token(e).Word] }) ||
 			slices.ContainsFunc(tree.Tokens, func(t syntax.Token) bool { return t.Type == syntax.Operator && !pathless[t.Text] })
 	})
 }

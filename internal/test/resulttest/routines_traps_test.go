@@ -209,11 +209,13 @@ func TestAPolicysHelperPassesItsSearchPathOn(t *testing.T) {
 }
 
 func TestADeferredTriggerRunsUnderTheSearchPathOfTheCommit(t *testing.T) {
-	f := openRoutines(t, postgres).session()
-	read, _ := f.addSchema("other")
-	f.exec(plpgsql("fired() RETURNS trigger", bumpingB),
-		"CREATE CONSTRAINT TRIGGER t AFTER UPDATE ON a INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION fired()", "UPDATE a SET v = 0")
-	f.changedBy(read, "BEGIN", "UPDATE a SET v = 0", "SET LOCAL search_path = other", "COMMIT")
+	for _, body := range []string{bumpingB, "BEGIN TRUNCATE b; RETURN NULL; END"} {
+		f := openRoutines(t, postgres).session()
+		read, _ := f.addSchema("other")
+		f.exec(plpgsql("fired() RETURNS trigger", body),
+			"CREATE CONSTRAINT TRIGGER t AFTER UPDATE ON a INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION fired()", "UPDATE a SET v = 0")
+		f.changedBy(read, "BEGIN", "UPDATE a SET v = 0", "SET LOCAL search_path = other", "COMMIT")
+	}
 }
 
 func TestAFunctionMayChangeItsSearchPathOnTheWay(t *testing.T) {
