@@ -104,7 +104,10 @@ func (r *routineParser) block() {
 	r.steps()
 	for catches := r.accept("EXCEPTION"); catches && !r.failed && r.accept("WHEN"); r.steps() {
 		for _, token := range r.In(r.until("THEN")) {
-			r.CatchesAny = r.CatchesAny || (!token.Is("OR") && !dataErrors[token.Word])
+			if !token.Is("OR") && !dataErrors[token.Word] {
+				// OTHERS leaves out a statement's timeout, which needs no table to strike.
+				r.CatchesAny, r.Escapes = true, r.Escapes || !token.Is("OTHERS")
+			}
 		}
 		r.expect("THEN")
 	}

@@ -86,7 +86,7 @@ var plpgsqlRoutines = map[string]string{
 	"BEGIN ASSERT f(), 'x'; END":                                         "f() escapes",
 	"BEGIN EXCEPTION WHEN no_data_found THEN DELETE FROM t; END":         "t",
 	"BEGIN EXCEPTION WHEN too_many_rows OR others THEN NULL; END":        "catches",
-	"BEGIN EXCEPTION WHEN SQLSTATE '55P03' THEN NULL; END":               "catches",
+	"BEGIN EXCEPTION WHEN SQLSTATE '55P03' THEN NULL; END":               "escapes catches",
 	"DECLARE c CURSOR (n int) FOR TABLE t; BEGIN OPEN c(f()); END":       "t f() n= leaves",
 	"BEGIN OPEN c FOR TABLE t; MOVE FORWARD f() IN c; CLOSE c; END":      "t f()",
 	"BEGIN FETCH c INTO NEW; END":                                        "NEW= escapes",

@@ -144,6 +144,18 @@ func TestAFunctionThatCatchesAnyErrorOfATableIsNotCached(t *testing.T) {
 	})
 }
 
+// So would a statement's timeout, even where no table is read.
+func TestAFunctionThatCatchesACancellationIsNotCached(t *testing.T) {
+	catching := func(condition string) string {
+		return plpgsql("%s() RETURNS int", "BEGIN RETURN 1; EXCEPTION WHEN "+condition+" THEN RETURN 0; END")
+	}
+	f := openRoutines(t, postgres)
+	f.eachIsRefused("user_function", map[string]string{
+		"by name": catching("query_canceled"), "by class": catching("operator_intervention"), "by code": catching("SQLSTATE '57014'"),
+	})
+	f.eachFunction(map[string]string{"but not OTHERS": catching("OTHERS")}, func(f *fixture, name string) { f.warm("SELECT " + name + "() FROM a") })
+}
+
 // The server may keep its value in one connection's plan, from where it would spread to the others.
 func TestAnImmutableFunctionThatReadsATableIsNotCached(t *testing.T) {
 	openRoutines(t, postgres).eachIsRefused("user_function", map[string]string{
