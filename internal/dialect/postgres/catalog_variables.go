@@ -59,18 +59,22 @@ func typeChecks(variables []syntax.Variable) (casts []string) {
 	return casts
 }
 
+// maxConversionBytes bounds the text of a body's casts, each of which copies its whole statement.
+const maxConversionBytes = 32 << 10
+
 // addConversions adds a cast for each value that may become a time. Where it cannot, the body may read the clock.
 func (f *function) addConversions(body *schema.Body, routine *syntax.Routine) {
+	copied := 0
 	for _, store := range routine.Stores {
 		switch class := f.classOf(routine, store.Target); {
 		case class == "", store.Value != nil && class != unknownClass && class == f.classOfValue(routine, store.Tree, store.Value):
-		case store.Value == nil, class != anInstant:
+		case store.Value == nil, class != anInstant, copied > maxConversionBytes:
 			body.SaysNow = true
 		default:
 			key, tokens := store.Tree.Key, store.Tree.Tokens
 			start, _ := tokens.Offsets(store.Value.Start)
 			_, end := tokens.Offsets(store.Value.End - 1)
-			end = max(start, end)
+			end, copied = max(start, end), copied+len(key)
 			body.Statements = append(body.Statements, routine.Parse(sql, key[:start]+"("+key[start:end]+")::timestamptz"+key[end:]))
 		}
 	}
