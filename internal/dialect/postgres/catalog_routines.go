@@ -2,6 +2,7 @@ package postgres
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -146,10 +147,26 @@ func (f *function) body() *schema.Body {
 		f.addConversions(body, routine)
 	}
 	body.SaysNow = body.SaysNow || dialect.LiteralsSayNow(scan.Literals) || slices.ContainsFunc(body.Statements, castsPlaceholderToTime)
+	if f.oid != "" && !f.isParsed && spellsTime(scan.Literals) {
+		body.Escapes = true
+	}
 	if !surround(body, f.surroundings) {
 		return nil
 	}
 	return body
+}
+
+// timeSpelling matches a date in figures, one with a month's name, and a time of day.
+var timeSpelling = regexp.MustCompile(`(?i)\b\d{1,4}[-/. ](\d{1,2}|[a-z]{3,9})[-/. ]\d{1,4}(\b|t)|^\s*\d{8}($|[\st])|` +
+	`\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W+\d|\d:\d`)
+
+// spellsTime reports whether a literal may be read by the time zone or the style of dates. A connection does that
+// once, and keeps the value in the function's plan when those settings change.
+func spellsTime(literals []parameterize.Literal) bool {
+	return slices.ContainsFunc(literals, func(l parameterize.Literal) bool {
+		isText := l.Class == parameterize.String || l.Class == parameterize.Opaque
+		return spellsTime(l.Items) || (isText && timeSpelling.MatchString(l.Text()))
+	})
 }
 
 // resultOf returns the statement that gives each of a function's values, if there is one.

@@ -89,6 +89,24 @@ func TestAFunctionsResultsAreKeptApartByTheTimeZone(t *testing.T) {
 	}
 }
 
+// One connection's plan keeps the literal as it was first read, from where it would spread to the others.
+func TestAFunctionThatSpellsADateIsNotCached(t *testing.T) {
+	f := openRoutines(t, postgres)
+	definitions := map[string]string{}
+	for _, literal := range []string{"'2020-01-02'", "'1/2/2020'", "'20200102'", "'January 2, 2020'", "'2 Jan 2020'", "$$2020-01-02T10:00$$"} {
+		definitions[literal] = plpgsql("%s() RETURNS numeric", "BEGIN RETURN (SELECT max(v) FROM b) + extract(epoch FROM "+literal+"::timestamptz); END")
+	}
+	f.eachFunction(definitions, func(f *fixture, name string) {
+		query, moved, fresh := "SELECT "+name+"()", f.session(), f.session()
+		moved.set("SET timezone = 'UTC'")
+		moved.read(query)
+		for _, session := range []*fixture{moved, fresh} {
+			session.set("SET timezone = 'Asia/Tokyo'")
+			session.read(query)
+		}
+	})
+}
+
 func TestAFunctionThatReadsASequenceIsNotCached(t *testing.T) {
 	t.Run(postgres.Name, func(t *testing.T) {
 		f := openRoutines(t, postgres)
