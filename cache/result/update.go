@@ -43,6 +43,7 @@ func (r *read) update(e *store.Entry) (*store.Entry, Reason) {
 	if ok && len(used) > 0 && len(outdated.Lists) > 0 {
 		// It holds other rows now, which the same writes may have changed.
 		next.Values, next.Rows = r.valuesOf(e, body)
+		next.Filled = c.clock.Now() // an update that is reported late may be older than they are
 		ok = c.changes.CheckUpdated(&r.plan.Reads, next.Values, rightAt) != freshness.Stale
 	}
 	switch {

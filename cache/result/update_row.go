@@ -140,7 +140,7 @@ func (n *newRow) Log(tick uint64) {
 	c := n.conn.cache
 	n.row.Began = n.conn.writes.sentAt // that of the commit, up to which the row has been locked
 	if n.returns.Inserts() {
-		c.rows.AddInserted(n.row, tick)
+		c.rows.AddInserted(n.row, tick, c.clock.Now())
 	} else {
 		c.rows.Add(n.row, tick, c.clock.Now())
 	}

@@ -115,6 +115,30 @@ func TestANewRowMayHaveChangedBeforeItsListIsRead(t *testing.T) {
 	}
 }
 
+func TestANewRowTakesNoUpdateOfADeletedOneWithItsKey(t *testing.T) {
+	const read = "SELECT id, title FROM posts WHERE author = 1 ORDER BY id DESC LIMIT 30"
+	const rename = "UPDATE posts SET title = 'renamed' WHERE id = ?"
+	onUpdatingEngines(t, func(f *fixture) {
+		p := trainedPoster(f, post)
+		f.train(func() { f.send(rename, 1) }, read)
+		for _, around := range [][2]string{{"SELECT 1", "SELECT 1"}, {"BEGIN", "COMMIT"}} {
+			writer := f.session()
+			writer.read(read)
+			for range 3 {
+				p.post(post, 2)
+				f.read(read)
+				writer.exec(around[0])
+				writer.send(rename, 100+p.last)
+				writer.exec("DELETE FROM posts WHERE author = 2")
+				writer.send(post, 100+p.last, 1)
+				writer.exec(around[1])
+				f.read(read)
+				f.train(func() { p.post(post, 1); f.send(rename, 100+p.last) }, read)
+			}
+		}
+	})
+}
+
 func TestAListHasNoRowTwiceAfterAnOutsideDelete(t *testing.T) {
 	onUpdatingEngines(t, func(f *fixture) {
 		const byGone, write = "SELECT * FROM posts WHERE author = 1 ORDER BY gone", "INSERT INTO posts (id, author, gone) VALUES (?, 1, ?)"

@@ -25,6 +25,9 @@ type Result struct {
 	// Filled is a time after the database had given its rows, and RightAt the last version at which they were right.
 	Filled  time.Duration
 	RightAt uint64
+
+	// entered has the inserts that [Log.Apply] has made in it.
+	entered []*entry
 }
 
 // Apply returns a result's body with the rows that have been logged since it was right, and the
@@ -92,7 +95,9 @@ func (l *Log) find(r *Result, layout *footprint.Layout, shown *row) (_ *entry, k
 
 // take puts an entry's values into a row of the result, and reports whether that is certain to be right.
 func (r *Result) take(layout *footprint.Layout, shown *row, e *entry, logged *row) bool {
-	if !r.mayTake(layout, e) {
+	// An update that may be older than a row's insert may be that of a deleted row, whose key has been used again.
+	mayBeLater := func(insert *entry) bool { return insert.Key == e.Key && insert.ended >= e.Began }
+	if !r.mayTake(layout, e) || slices.ContainsFunc(r.entered, mayBeLater) {
 		return false
 	}
 	logged.split(e.Record, e.Header)

@@ -144,7 +144,7 @@ func TestInsertedRowsThatHaveBeenDroppedAreInDoubt(t *testing.T) {
 	for _, memory := range []int64{4 << 10, 1 << 20} { // by their bytes, and by their number
 		table := newTable(t, memory)
 		for tick := range uint64(2 * maxInserted) {
-			table.log.AddInserted(Row{Form: table.own, Record: cellsOf(int64(1), int64(1))}, tick+1)
+			table.log.AddInserted(Row{Form: table.own, Record: cellsOf(int64(1), int64(1))}, tick+1, 0)
 		}
 		_, knowsAll := table.log.insertedSince(table.own.Layout.Table, 0)
 		last, knowsLast := table.log.insertedSince(table.own.Layout.Table, 2*maxInserted-3)

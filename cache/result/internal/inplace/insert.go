@@ -36,7 +36,7 @@ func (l *Log) insert(r *Result, layout *footprint.Layout, records [][]byte, used
 		if records, ok = r.enter(layout, records, e, &logged); !ok {
 			return nil, nil, false
 		}
-		used = including(used, e.Form)
+		used, r.entered = including(used, e.Form), append(r.entered, e)
 	}
 	return records[:min(int64(len(records)), limit)], used, true
 }

@@ -112,11 +112,11 @@ func (l *Log) Add(row Row, tick uint64, now time.Duration) {
 	l.makeRoom()
 }
 
-// AddInserted takes in a new row.
-func (l *Log) AddInserted(row Row, tick uint64) {
+// AddInserted takes in a new row, whose insert has ended by now.
+func (l *Log) AddInserted(row Row, tick uint64, now time.Duration) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	e := &entry{Row: row, tick: tick}
+	e := &entry{Row: row, tick: tick, ended: now}
 	l.inserted = append(l.inserted, e)
 	l.count(e, 1)
 	l.makeRoom()
