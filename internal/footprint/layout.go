@@ -4,6 +4,7 @@ import (
 	"database/sql/driver"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/zeebo/xxh3"
 
@@ -109,6 +110,13 @@ func (l *Layout) RowKey(cell func(index int) driver.Value, call Values) (key uin
 // Selects reports whether a call's constant is exactly the given value of the column. It is for a call whose keys have values.
 func (c *Place) Selects(value driver.Value, keys *Keys, scan *parameterize.Scanned, args []driver.NamedValue) bool {
 	return isKept(c.kind, keys.List[c.key].Operands[0].value(scan.Literals, args), value)
+}
+
+// ShowsExactly reports whether only one stored value of the column is given as this one. A driver
+// may read several of SQLite's texts as one time, and a zone may make one instant of two wall times.
+func (c *Place) ShowsExactly(value driver.Value) bool {
+	t, isTime := value.(time.Time)
+	return !isTime || c.kind == schema.Instant || (c.kind == schema.Calendar && t.Location() == time.UTC)
 }
 
 // shown is one column of a statement's rows. Its reference is empty unless it is a table's column.

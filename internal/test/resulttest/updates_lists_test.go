@@ -170,6 +170,18 @@ func TestAnInsertedRowEntersAListByItsTime(t *testing.T) {
 	}
 }
 
+func TestTextsThatAreReadAsOneTimeDoNotAgree(t *testing.T) {
+	f := openShop(t, sqlite)
+	f.exec("CREATE TABLE events (id integer PRIMARY KEY, day DATE)", "INSERT INTO events (day) VALUES ('2020-01-02')")
+	write := func() { f.send("INSERT INTO events (day) VALUES (?)", "2020-01-02 00:00:00") }
+	for _, read := range []string{"SELECT * FROM events WHERE day = '2020-01-02' ORDER BY id", "SELECT *, length(day) FROM events ORDER BY id"} {
+		f.train(write, "SELECT * FROM events ORDER BY id")
+		f.warm(read)
+		write()
+		f.read(read)
+	}
+}
+
 func TestAWriteShowsItsCallerOnlyItsOwnColumns(t *testing.T) {
 	onUpdatingEngines(t, func(f *fixture) {
 		const write = post + " RETURNING title, id + 1 AS next, NULL AS cachingsql_row"

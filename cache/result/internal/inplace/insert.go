@@ -48,7 +48,8 @@ func (r *Result) enter(layout *footprint.Layout, records [][]byte, e *entry, log
 		other.split(record, r.Header)
 		return r.agree(layout.List.Filtering, &other, e, logged)
 	})
-	if sibling < 0 {
+	isVague := func(c footprint.Place) bool { return !c.ShowsExactly(logged.value(e.Layout.IndexOf(c.Column))) }
+	if sibling < 0 || slices.ContainsFunc(layout.List.Filtering, isVague) {
 		return nil, false
 	}
 	if added.split(bytes.Clone(records[sibling]), r.Header); !r.copyCells(layout, &added, e, logged, true) {
