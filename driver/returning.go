@@ -75,6 +75,10 @@ func (x *call) findLonger() *shape {
 		return nil
 	}
 	longer, _ := c.pool.shapes.Find(&c.returningScan)
+	// On SQLite a text may end in a comment that is never closed, which takes in the addition.
+	if longer == nil || len(longer.Facts.Tree().Tokens) <= len(x.Facts.Tree().Tokens) {
+		return nil
+	}
 	return longer
 }
 

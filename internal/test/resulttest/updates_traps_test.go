@@ -174,6 +174,14 @@ func TestAddingReturningDoesNotShow(t *testing.T) {
 	}
 }
 
+func TestAWriteThatEndsInAnOpenCommentKeepsItsColumns(t *testing.T) {
+	f := openShop(t, sqlite)
+	for i := range tries {
+		f.read(readUser, 1)
+		dbtest.Equal(t, "the stamp", dbtest.Text(t, f.db, stamp+" RETURNING seen /* no end", 1), fmt.Sprint(i+1))
+	}
+}
+
 func TestCodeThatAsksForTheTextSeesTheCallers(t *testing.T) {
 	f := openShop(t, postgres)
 	f.exec("CREATE TABLE texts (text text)")
