@@ -52,6 +52,12 @@ func (s *scope) listOf(o *occurrence, use *Use, columns []shown) *SortedList {
 	if !use.Removable || len(use.Pins) > 0 || o.filtering.All || len(s.tree.Root.OrderBy) == 0 || !s.joinsAtMostOne(o) {
 		return nil
 	}
+	for e := range s.tree.Nodes {
+		// It is none of the table's columns, and two rows that agree in those may be in different partitions.
+		if e.Kind == syntax.Column && mayBe(s.tree.Name(e).Last(), syntax.Identifier{Text: "tableoid"}) {
+			return nil
+		}
+	}
 	l, layout := &SortedList{}, use.Layout
 	for _, name := range o.filtering.Names {
 		place, isKnown := s.placeOf(o, layout, name)

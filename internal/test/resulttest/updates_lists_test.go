@@ -182,6 +182,18 @@ func TestTextsThatAreReadAsOneTimeDoNotAgree(t *testing.T) {
 	}
 }
 
+func TestANewRowDoesNotTakeAnothersPartition(t *testing.T) {
+	f := openShop(t, postgres)
+	f.exec("CREATE TABLE hits (id integer PRIMARY KEY) PARTITION BY RANGE (id)", "CREATE TABLE low PARTITION OF hits FOR VALUES FROM (0) TO (10)",
+		"CREATE TABLE high PARTITION OF hits DEFAULT", "INSERT INTO hits VALUES (1)")
+	id := 100
+	write := func() { id++; f.send("INSERT INTO hits VALUES (?)", id) }
+	for _, read := range []string{"SELECT id, tableoid::int8 FROM hits ORDER BY id", `SELECT id FROM hits h WHERE h."tableoid" = 'low'::regclass ORDER BY id`} {
+		f.train(write, "SELECT * FROM hits ORDER BY id")
+		dbtest.Equal(t, "updated", f.comesToUpdate(write, read), false)
+	}
+}
+
 func TestAWriteShowsItsCallerOnlyItsOwnColumns(t *testing.T) {
 	onUpdatingEngines(t, func(f *fixture) {
 		const write = post + " RETURNING title, id + 1 AS next, NULL AS cachingsql_row"
