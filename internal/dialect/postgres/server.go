@@ -16,7 +16,7 @@ type server struct{ Errors }
 const pgExtensionSettings = `pg_trgm.similarity_threshold,pg_trgm.word_similarity_threshold,pg_trgm.strict_word_similarity_threshold,` +
 	`hnsw.ef_search,hnsw.iterative_scan,hnsw.max_scan_tuples,hnsw.scan_mem_multiplier,` +
 	`ivfflat.probes,ivfflat.iterative_scan,ivfflat.max_probes,isn.weak,pgcrypto.builtin_crypto_enabled,` +
-	`pg_bigm.similarity_limit,pg_bigm.enable_recheck,pg_bigm.gin_key_limit`
+	`pg_bigm.similarity_limit,pg_bigm.enable_recheck,pg_bigm.gin_key_limit,plpgsql.extra_errors`
 
 // pgKnownExtensions have no other setting that can change an answer.
 const pgKnownExtensions = `{plpgsql,uuid-ossp,pgcrypto,citext,hstore,ltree,intarray,unaccent,fuzzystrmatch,cube,earthdistance,` +

@@ -25,6 +25,12 @@ func (footprints) Inspect(s *footprint.Analysis, tree *syntax.Tree) {
 		s.AddCall(footprint.NameOf(sql, tree.Name(call)))
 	}
 	checkDateCalls(s, tree)
+	for i, token := range tree.Tokens {
+		// A string may stand for either part of a name, and a shape does not show which column that is.
+		if token.Is(".") && (tree.Tokens.IsLiteral(i-1) || tree.Tokens.IsLiteral(i+1)) {
+			s.Refuse(footprint.NotUnderstood)
+		}
+	}
 	for _, operator := range []string{"REGEXP", "MATCH"} { // which an application defines
 		if tree.Tokens.Has(operator) {
 			s.AddCall(schema.Name{Name: strings.ToLower(operator)})

@@ -322,3 +322,15 @@ func TestAnUpdateInPlaceDoesNotPassAFunctionBy(t *testing.T) {
 	}
 	dbtest.Equal(t, "some results were updated", f.stats().ResultUpdates > 0, true)
 }
+
+func TestAFunctionsChecksArePartOfTheSession(t *testing.T) {
+	f := open(t, postgres)
+	f.exec(`CREATE FUNCTION any_v() RETURNS integer LANGUAGE plpgsql STABLE AS $$ DECLARE n integer;
+		BEGIN SELECT v INTO n FROM a ORDER BY id; RETURN n; EXCEPTION WHEN too_many_rows THEN RETURN 0; END $$`)
+	const query = "SELECT any_v() FROM b WHERE id = 1"
+	s := f.session()
+	s.warm(query)
+	s.set("SET plpgsql.extra_errors = 'too_many_rows'")
+	s.warm(query)
+	f.read(query)
+}

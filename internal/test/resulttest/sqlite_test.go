@@ -129,3 +129,14 @@ func TestOnlyAConflictClauseMakesAnUpdateReplaceRows(t *testing.T) {
 	})
 	eachChanges(t, []pair{{name: "a clause", on: "s", setUp: table("replacement_cost UNIQUE on /* */ Conflict\nREPLACE"), read: read, write: write}})
 }
+
+func TestAColumnThatStringsNameIsNotCached(t *testing.T) {
+	f := open(t, sqlite)
+	for _, name := range []string{"'a'.'v'", "a.'v'", "'a'.v"} {
+		query := "SELECT id, " + name + " + 0 FROM a ORDER BY id"
+		f.read(query)
+		f.exec("UPDATE a SET v = v + 1")
+		f.read(query)
+	}
+	f.warm(readA)
+}
