@@ -114,7 +114,7 @@ func TestPreparedStatementsAreCachedAndInvalidate(t *testing.T) {
 				dbtest.Equal(t, "v", got, want)
 			}
 		}
-		dbtest.Equal(t, "hits", f.stats().ResultHits, 5)
+		dbtest.Equal(t, "hits, but for updates in place", f.stats().ResultHits-f.stats().ResultUpdates, 5)
 	})
 }
 

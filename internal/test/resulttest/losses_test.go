@@ -15,7 +15,7 @@ import (
 
 const (
 	wasted     = "invalidated_before_use"
-	readStamp  = "SELECT v FROM a WHERE id = ?"
+	readStamp  = "SELECT v + 0 FROM a WHERE id = ?" // an expression, so that it is not updated in place
 	writeStamp = "UPDATE a SET v = v + 1 WHERE id = ?"
 )
 
