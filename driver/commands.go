@@ -9,6 +9,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/cachingsql/cachingsql/internal/dialect"
 	"github.com/cachingsql/cachingsql/parameterize"
@@ -44,7 +45,7 @@ func (c *conn) answer(ctx context.Context, cmd *command, exec bool) (dialect.Rep
 	case exec:
 		return dialect.Reply{Result: driver.RowsAffected(0)}, nil
 	case cmd.show == "STATS":
-		return dialect.Reply{Rows: statsTable(c.pool.Stats())}, nil
+		return dialect.Reply{Rows: statsTable(c.pool.Stats(), c.pool.Health())}, nil
 	case cmd.show == "STATEMENTS":
 		return dialect.Reply{Rows: statementsTable(c.pool.Statements(), c.pool.ResultReport())}, nil
 	}
@@ -70,7 +71,7 @@ func (t *table) Next(dest []driver.Value) error {
 	return nil
 }
 
-func statsTable(s Stats) *table {
+func statsTable(s Stats, h Health) *table {
 	t := &table{columns: []string{"name", "value"}}
 	add := func(level string, names string, values ...uint64) {
 		for i, name := range strings.Fields(names) {
@@ -105,6 +106,12 @@ func statsTable(s Stats) *table {
 	add("result_", "spent_microseconds", uint64(s.ResultTimeSpent.Microseconds()))
 	add("shadow_transaction_", "hits saved_microseconds", s.ShadowTransactionHits, uint64(s.ShadowTransactionTimeSaved.Microseconds()))
 	add("result_", "key_lookups learnt_hits updates", s.ResultKeyLookups, s.ResultLearntHits, s.ResultUpdates)
+	for i, part := range []PartHealth{h.Watcher, h.Redis, h.Loader} {
+		if part.Used {
+			add([]string{"watcher_", "redis_", "loader_"}[i], "up since_seconds lag_microseconds last_error_seconds",
+				one(part.Up), unixSeconds(part.Since), uint64(part.Lag.Microseconds()), unixSeconds(part.LastErrorTime))
+		}
+	}
 	for _, reason := range slices.Sorted(maps.Keys(s.ResultMissReasons)) {
 		add("result_miss_", reason, s.ResultMissReasons[reason])
 	}
@@ -116,6 +123,9 @@ func statsTable(s Stats) *table {
 	}
 	return t
 }
+
+// unixSeconds returns 0 for the zero time.
+func unixSeconds(t time.Time) uint64 { return uint64(max(0, t.Unix())) }
 
 func statementsTable(statements []Statement, report ResultReport) *table {
 	t := &table{columns: []string{"shape_id", "text", "uses", "hits", "mean_ms", "state"}}
@@ -144,6 +154,11 @@ func readState(r *ReadReport) string {
 	add("misses", r.Misses)
 	add("bypasses", r.Bypasses)
 	add("invalidated by", r.InvalidatedBy)
+	from := map[string]uint64{}
+	for origin, n := range r.InvalidatedFrom {
+		from[strings.TrimSpace(string(origin.Source)+" "+origin.Table)] = n
+	}
+	add("from", from)
 	return strings.Join(parts, "; ")
 }
 

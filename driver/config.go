@@ -2,15 +2,17 @@ package driver
 
 import (
 	"cmp"
+	"log/slog"
 	"time"
 
 	"github.com/cachingsql/cachingsql/cache/result"
+	"github.com/cachingsql/cachingsql/internal/host"
 	"github.com/cachingsql/cachingsql/internal/typed"
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
 // Config holds a pool's options. The zero value gives the defaults. Each field
-// but Dialect has a DSN key, named in its comment.
+// but Dialect and Logger has a DSN key, named in its comment.
 type Config struct {
 	// Dialect names the SQL that a wrapped driver speaks. Without it, statements
 	// are cached by exact text. The engine packages set it themselves.
@@ -80,6 +82,10 @@ type Config struct {
 	Redis string
 	// RedisNamespace keeps this application's keys apart (cache_redis_namespace).
 	RedisNamespace string
+
+	// Logger hears when the watcher, Redis or the loader fails or recovers, of mismatches, and of a set-up
+	// that costs much. The default is [slog.Default]. A healthy pool logs nothing.
+	Logger *slog.Logger
 }
 
 // NoStatements is the Config.Statements that stands for cache_statements=0.
@@ -156,12 +162,17 @@ const (
 	CompressOff Compress = "off"
 )
 
-func (c Config) verifiedShare() float64 {
-	if c.Results == ResultsShadow {
-		return 1
+// mode returns what the result cache does under a value of cache_results.
+func (c Config) mode(results Results) host.Mode {
+	mode := host.Mode{Off: results == ResultsOff, HintedOnly: results == ResultsHinted, Verify: c.Verify}
+	if results == ResultsShadow {
+		mode.Verify = 1
 	}
-	return c.Verify
+	return mode
 }
+
+// hasOthers reports whether the pool is one of several that hear of each other's writes.
+func (c Config) hasOthers() bool { return c.Watch || c.WatchStream || c.Redis != "" }
 
 // withDefaults also cleans the texts, which often come from a file or the environment.
 func (c Config) withDefaults() Config {

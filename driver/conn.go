@@ -99,10 +99,10 @@ func (c *conn) attach(opened link) {
 	c.pgx = pgxtypes.Of(bare)
 	c.returner, _ = session.(dialect.Returner)
 	c.results = c.pool.results.NewSession(hostConn{c})
-	if numberer, ok := session.(dialect.Numberer); ok && c.pool.config.WatchStream {
+	if numberer, ok := session.(dialect.Numberer); ok && c.pool.config.WatchStream && c.pool.config.Results != ResultsOff {
 		numberer.NumberTransactions()
 	}
-	if c.pipeline != nil { // without results, every call needs the server
+	if c.pipeline != nil && c.pool.config.Results != ResultsOff { // without results, every call needs the server
 		c.pipeline.PutOffPings()
 	}
 }

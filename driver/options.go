@@ -83,12 +83,6 @@ func (c Config) validate() error {
 	switch {
 	case c.Dialect != parameterize.Generic && builtin.For(c.Dialect) == dialect.Unknown:
 		return configError(errors.New("unknown Dialect; allowed: " + builtin.Names))
-	case c.Results == ResultsOff && c.Watch:
-		return configError(errors.New("cache_watch=on needs cache_results=hinted or cache_results=all"))
-	case c.Results == ResultsOff && c.WatchStream:
-		return configError(errors.New("cache_watch=stream needs cache_results=hinted or cache_results=all"))
-	case c.Results == ResultsOff && c.Redis != "":
-		return configError(errors.New("cache_redis needs cache_results=hinted or cache_results=all"))
 	case c.Results != ResultsOff && holdsOptions(c.WatchDSN):
 		// The server would refuse the listener, and no result would ever be served.
 		return configError(errors.New("cache_watch_dsn holds a cache_ key, which belongs in the pool's own DSN"))
@@ -236,4 +230,22 @@ func list(key string, field *[]string) option {
 		*field = given
 		return true
 	}}
+}
+
+// validateGiven is for a Config without its defaults. A cache_results=off is meant, but a missing one is likely an oversight.
+func (c Config) validateGiven() error {
+	var key string
+	switch {
+	case cleanChoice(c.Results) != "":
+		return nil
+	case c.WatchStream:
+		key = "cache_watch=stream"
+	case c.Watch:
+		key = "cache_watch=on"
+	case typed.Text(c.Redis) != "":
+		key = "cache_redis"
+	default:
+		return nil
+	}
+	return configError(errors.New(key + " needs cache_results=hinted or cache_results=all; with cache_results=off, the pool only announces its writes"))
 }

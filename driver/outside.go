@@ -12,7 +12,7 @@ import (
 
 // openWithOutside opens the result cache with what ties it to other processes.
 // dsn is the bare driver's, or "" if that is not known.
-func openWithOutside(opts result.Options, config Config, bare driver.Connector, dsn string) (_ *result.Cache, err error) {
+func openWithOutside(opts *result.Options, config Config, bare driver.Connector, dsn string) (_ *result.Cache, err error) {
 	defer func() {
 		if err != nil && opts.Watcher != nil {
 			err = errors.Join(err, opts.Watcher.Close())
@@ -22,22 +22,29 @@ func openWithOutside(opts result.Options, config Config, bare driver.Connector, 
 		}
 	}()
 	d := builtin.For(opts.Dialect)
+	// A pool that serves nothing needs neither to work, and the way back from a rollout must be open whatever has failed.
+	lenient := config.Results == ResultsShadow || config.Results == ResultsOff
 	if opts.Watcher, err = newWatcher(config, d, bare); err != nil {
 		return nil, err
 	}
-	if opts.Shared, err = openShared(config); err != nil {
+	if watcher, isStrict := opts.Watcher.(outside.Strict); isStrict && lenient {
+		watcher.Relent()
+	}
+	if opts.Shared, err = openShared(config, lenient); err != nil {
 		return nil, err
 	}
 	if opts.Shared != nil {
 		opts.Variant = outside.Variant(d, bare.Driver(), dsn)
 	}
-	return result.New(opts)
+	return result.New(*opts)
 }
 
 // newWatcher returns nil if watching is off.
 func newWatcher(config Config, d *dialect.Dialect, bare driver.Connector) (result.Watcher, error) {
 	provider, provides := bare.(outside.WatcherProvider)
 	switch {
+	case config.Results == ResultsOff: // the database tells the other processes
+		return nil, nil
 	case config.WatchStream && provides:
 		return provider.NewStreamWatcher(config.WatchDSN, config.Publication)
 	case config.WatchStream:
@@ -59,7 +66,7 @@ func newWatcher(config Config, d *dialect.Dialect, bare driver.Connector) (resul
 }
 
 // openShared returns nil if there is no shared tier.
-func openShared(config Config) (result.Shared, error) {
+func openShared(config Config, lenient bool) (result.Shared, error) {
 	switch {
 	case config.Redis == "" && config.RedisNamespace != "":
 		return nil, errors.New("cache_redis_namespace needs cache_redis")
@@ -68,5 +75,5 @@ func openShared(config Config) (result.Shared, error) {
 	case outside.OpenRedis == nil:
 		return nil, errors.New(`cache_redis needs import _ "github.com/cachingsql/cachingsql/cache/rediscache"`)
 	}
-	return outside.OpenRedis(config.Redis, config.RedisNamespace)
+	return outside.OpenRedis(config.Redis, config.RedisNamespace, lenient)
 }

@@ -1,6 +1,7 @@
 package driver
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"database/sql/driver"
@@ -29,10 +30,14 @@ type Pool struct {
 	shapes     *cache.Shapes[memo]
 	// settings holds the shapes of SET and the like, which are never prepared or listed.
 	settings *cache.Shapes[memo]
-	results  *result.Cache  // nil when off
+	results  *result.Cache  // nil when off, unless other pools are to hear of writes
 	loader   *schema.Loader // nil unless results are on, and there is a server
 	// preparesLate is set if a read may ask the result cache before it is prepared; see stmt.late.
 	preparesLate bool
+
+	opened  time.Time
+	control control
+	monitor *monitor // nil without results
 
 	// epoch counts changes after which every connection drops its statements.
 	epoch           atomic.Uint64
@@ -43,6 +48,7 @@ type Pool struct {
 	mu     sync.Mutex
 	conns  map[*conn]struct{}
 	closed tally // of connections that are gone
+	churn  churn
 }
 
 // The byte bounds follow the entry bounds, with room for a few very long texts.
@@ -55,11 +61,13 @@ const (
 )
 
 func newPool(bare driver.Driver, connector driver.Connector, config Config, dsn string) (*Pool, error) {
+	given := config
 	config = config.withDefaults()
-	if err := config.validate(); err != nil {
+	if err := cmp.Or(config.validate(), given.validateGiven()); err != nil {
 		return nil, err
 	}
-	p := &Pool{config: config, engine: builtin.Engine(bare, config.Dialect), conns: map[*conn]struct{}{}}
+	p := &Pool{config: config, engine: builtin.Engine(bare, config.Dialect), conns: map[*conn]struct{}{}, opened: time.Now()}
+	p.control.results = config.Results
 	p.dialect = p.engine.Dialect()
 	p.rules = builtin.For(p.dialect)
 	p.memoryName = p.rules.Sessions.MemoryName(dsn)
@@ -77,10 +85,14 @@ func newPool(bare driver.Driver, connector driver.Connector, config Config, dsn 
 	}
 	p.shapes = cache.NewShapes[memo](shapes)
 	p.settings = cache.NewShapes[memo](cache.ShapeOptions{Capacity: maxSettingShapes, MaxBytes: maxSettingShapes * bytesPerShape, PrepareAfter: 2})
-	var err error
-	if p.results, err = openResults(config, p.dialect, connector, dsn); p.results != nil {
+	if config.Results == ResultsOff && !config.hasOthers() {
+		return p, nil
+	}
+	opts, err := p.openResults(connector, dsn)
+	if err == nil {
 		p.loader = p.newLoader(connector)
 		p.preparesLate = builtin.ChecksOnConn(p.rules, bare)
+		p.startMonitor(opts.Watcher, opts.Shared)
 	}
 	return p, err
 }
@@ -146,6 +158,7 @@ func (p *Pool) Clear() {
 }
 
 func (p *Pool) close() error {
+	p.monitor.stop()
 	p.shapes.Close()
 	p.settings.Close()
 	if p.loader != nil {
@@ -165,10 +178,16 @@ func (p *Pool) register(c *conn) {
 
 func (p *Pool) unregister(c *conn) {
 	p.mu.Lock()
-	defer p.mu.Unlock()
-	if _, open := p.conns[c]; open {
+	_, open := p.conns[c]
+	if open {
 		delete(p.conns, c)
 		c.addTallyTo(&p.closed)
+	}
+	churns := open && p.churn.note(clock(), p.closed.calls, len(p.conns))
+	p.mu.Unlock()
+	if churns {
+		p.logger().Warn("cachingsql: connections are closed after a few calls each, and their prepared statements are lost; " +
+			"raise SetMaxIdleConns, SetConnMaxIdleTime or SetConnMaxLifetime")
 	}
 }
 

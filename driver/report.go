@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/cachingsql/cachingsql/internal/usage"
@@ -12,7 +13,7 @@ import (
 // ResultReport says what the result cache has done for each shape, and what has kept it
 // from doing more. It holds no values.
 type ResultReport struct {
-	// Results, Verify and Memory are the pool's options. Verify is 1 under cache_results=shadow.
+	// Results is the pool's present mode, and Verify and Memory are its options. Verify is 1 under cache_results=shadow.
 	Results Results
 	Verify  float64
 	Memory  int64
@@ -44,9 +45,39 @@ type ReadReport struct {
 	Misses, Bypasses map[string]uint64
 	// InvalidatedBy counts its "invalidated" misses by the [WriteReport.ShapeID] of the write.
 	InvalidatedBy map[string]uint64
+	// InvalidatedFrom counts again those of them that no statement of the pool has caused.
+	InvalidatedFrom map[Origin]uint64
+	// Stamped counts again those for updates of columns that it only returns, under those columns' names, as in
+	// "public.users.seen". It would not have missed without them in its select list.
+	Stamped map[string]uint64
 }
 
-// The ShapeIDs of a [WriteReport] that stands for no one statement.
+// Origin says where invalidations have come from that were no statements of the pool.
+type Origin struct {
+	Source Source
+	// Table is the one that the invalidated results read. It is empty if the results of all tables were invalidated.
+	Table string
+}
+
+// Source is a kind of [Origin].
+type Source string
+
+// The sources.
+const (
+	SourcePool    Source = "pool"    // another pool of this process
+	SourceReplica Source = "replica" // another process, through Redis
+	SourceStream  Source = "stream"  // cache_watch=stream
+	SourceWatcher Source = "watcher" // cache_watch=on, which reports the pool's own writes too
+	SourceCaller  Source = "caller"  // Invalidate and Clear
+	SourceReset   Source = "reset"   // the cache itself, as after SetResults or a change of schema that it has found
+)
+
+var sources = map[usage.Author]Source{
+	usage.Sibling: SourcePool, usage.Replica: SourceReplica, usage.Stream: SourceStream, usage.StreamOfKeys: SourceStream,
+	usage.Watcher: SourceWatcher, usage.ByHand: SourceCaller, usage.Reset: SourceReset,
+}
+
+// The ShapeIDs of a [WriteReport] that stands for no one statement. Its Origin tells those with one ShapeID apart.
 const (
 	// OutsideWrites are those of other pools and processes, and calls of Invalidate and Clear.
 	OutsideWrites = "outside"
@@ -61,6 +92,11 @@ const (
 // by the same keys are not told apart: the one that ran last is named.
 type WriteReport struct {
 	Description
+	// Origin is set if they are no statements of the pool.
+	Origin Origin
+	// LostToOldKeys counts those of LostHits for updates and deletes of which a stream had only the old rows' keys.
+	// REPLICA IDENTITY FULL on the table may save some.
+	LostToOldKeys uint64
 	// LostHits counts the misses on results that it had invalidated, and LostTime is what they took.
 	LostHits uint64
 	LostTime time.Duration
@@ -86,25 +122,14 @@ type Mismatch struct {
 
 // ResultReport returns what the debug page shows of the result cache. A shape's first call is in no shape's counts.
 func (p *Pool) ResultReport() ResultReport {
-	c := p.config
-	report := ResultReport{
-		Results: c.Results, Verify: c.verifiedShare(), Memory: c.Memory, Transactions: c.Transactions,
-		Watched: c.Watch || c.WatchStream || c.Redis != "",
-	}
+	c, mode := p.config, p.Results()
+	report := ResultReport{Results: mode, Verify: c.mode(mode).Verify, Memory: c.Memory, Transactions: c.Transactions, Watched: c.hasOthers()}
 	if p.results == nil {
 		return report
 	}
 	writes, mismatches, shortfall := p.results.Findings()
 	report.Shortfall = shortfall
-	for author, w := range writes {
-		report.Writes = append(report.Writes, WriteReport{
-			Description: describeWrite(author, writes), LostHits: w.LostHits, LostTime: w.LostTime,
-			Everything: w.Everything, Declarable: w.Everything && w.Declarable, Footprint: slices.Clone(w.Footprint),
-		})
-	}
-	slices.SortFunc(report.Writes, func(a, b WriteReport) int {
-		return cmp.Or(cmp.Compare(b.LostHits, a.LostHits), cmp.Compare(a.ShapeID, b.ShapeID))
-	})
+	report.Writes = exportWrites(writes)
 	for _, m := range mismatches {
 		report.Mismatches = append(report.Mismatches, exportMismatch(&m))
 	}
@@ -118,7 +143,7 @@ func (p *Pool) ResultReport() ResultReport {
 			Misses: counts.Misses, Bypasses: counts.Bypasses,
 		}
 		for author, n := range counts.Culprits {
-			(*reasons)(&read.InvalidatedBy).add(describeWrite(author, writes).ShapeID, n)
+			read.blame(writes, author, n, &counts)
 		}
 		report.Reads = append(report.Reads, read)
 	}
@@ -128,17 +153,62 @@ func (p *Pool) ResultReport() ResultReport {
 	return report
 }
 
-func describeWrite(author usage.Author, writes map[usage.Author]usage.Write) Description {
-	w, known := writes[author]
-	switch {
-	case author == usage.Outside:
-		return Description{ShapeID: OutsideWrites}
-	case author == usage.Watcher:
-		return Description{ShapeID: WatchedWrites}
-	case author == usage.Forgotten || !known:
-		return Description{ShapeID: OtherWrites}
+// blame counts the misses that one author has caused.
+func (r *ReadReport) blame(writes map[usage.Author]usage.Write, author usage.Author, n uint64, counts *usage.Counts) {
+	description, origin := describeWrite(author, writes)
+	if (*reasons)(&r.InvalidatedBy).add(description.ShapeID, n); origin != (Origin{}) {
+		if r.InvalidatedFrom == nil {
+			r.InvalidatedFrom = map[Origin]uint64{}
+		}
+		r.InvalidatedFrom[origin] += n
 	}
-	return describeLabel(w.Label)
+	var stamped []string
+	for _, column := range writes[author].Columns {
+		if slices.Contains(counts.Deciding, column) {
+			return
+		}
+		if slices.Contains(counts.Returned, column) && !slices.Contains(stamped, column) {
+			stamped = append(stamped, column)
+		}
+	}
+	if stamped != nil {
+		(*reasons)(&r.Stamped).add(strings.Join(stamped, ", "), n)
+	}
+}
+
+func exportWrites(writes map[usage.Author]usage.Write) (list []WriteReport) {
+	for author, w := range writes {
+		description, origin := describeWrite(author, writes)
+		i := slices.IndexFunc(list, func(r WriteReport) bool { return r.ShapeID == description.ShapeID && r.Origin == origin })
+		if i < 0 {
+			i, list = len(list), append(list, WriteReport{Description: description, Origin: origin, Footprint: slices.Clone(w.Footprint)})
+		}
+		r := &list[i]
+		r.LostHits, r.LostTime = r.LostHits+w.LostHits, r.LostTime+w.LostTime
+		r.Everything, r.Declarable = r.Everything || w.Everything, w.Everything && w.Declarable
+		if w.Source == usage.StreamOfKeys {
+			r.LostToOldKeys = w.LostHits
+		}
+	}
+	slices.SortFunc(list, func(a, b WriteReport) int {
+		return cmp.Or(cmp.Compare(b.LostHits, a.LostHits), cmp.Compare(a.ShapeID, b.ShapeID),
+			cmp.Compare(a.Origin.Source, b.Origin.Source), cmp.Compare(a.Origin.Table, b.Origin.Table))
+	})
+	return list
+}
+
+func describeWrite(author usage.Author, writes map[usage.Author]usage.Write) (Description, Origin) {
+	w, known := writes[author]
+	switch origin := (Origin{sources[w.Source], w.Table}); {
+	case !known || author == usage.Forgotten:
+		return Description{ShapeID: OtherWrites}, Origin{}
+	case author > usage.Forgotten && w.Table == "":
+		return describeLabel(w.Label), Origin{}
+	case w.Source == usage.Watcher:
+		return Description{ShapeID: WatchedWrites}, origin
+	default:
+		return Description{ShapeID: OutsideWrites}, origin
+	}
 }
 
 func describeLabel(l usage.Label) Description {

@@ -18,31 +18,32 @@ import (
 	"github.com/cachingsql/cachingsql/parameterize"
 )
 
-// openResults returns nil if results are off.
-func openResults(config Config, sql parameterize.Dialect, bare driver.Connector, dsn string) (*result.Cache, error) {
-	if config.Results == ResultsOff {
-		return nil, nil
+// openResults returns the options that the cache has been given.
+func (p *Pool) openResults(bare driver.Connector, dsn string) (opts result.Options, err error) {
+	config := p.config
+	if p.dialect == parameterize.Generic {
+		return opts, configError(errors.New("cache_results needs Config.Dialect for this driver"))
 	}
-	if sql == parameterize.Generic {
-		return nil, configError(errors.New("cache_results needs Config.Dialect for this driver"))
-	}
-	opts := result.Options{
-		Dialect: sql, HintedOnly: config.Results == ResultsHinted, Transactions: config.Transactions, TTL: config.TTL, Verify: config.verifiedShare(),
+	mode := config.mode(config.Results)
+	opts = result.Options{
+		Dialect: p.dialect, HintedOnly: mode.HintedOnly, Transactions: config.Transactions, TTL: config.TTL, Verify: mode.Verify,
 		Memory: config.Memory, Dir: config.Dir, Disk: config.Disk,
 		EvictBySaving: config.PagePolicy == PagesSaving, Raw: config.Compress == CompressOff,
 		Include: config.Include, Exclude: config.Exclude, ExactColumns: config.ExactColumns,
 	}
+	if mode.Off { // it will never hold a result
+		opts.Memory, opts.Dir = result.MinMemory, ""
+	}
 	if !opts.EvictBySaving {
-		var err error
 		if opts.PagePolicy, err = pagecache.ParsePolicy(string(config.PagePolicy)); err != nil {
-			return nil, configError(err)
+			return opts, configError(err)
 		}
 	}
-	results, err := openWithOutside(opts, config, bare, dsn)
-	if err != nil {
-		return nil, fmt.Errorf("cachingsql: %w", err)
+	if p.results, err = openWithOutside(&opts, config, bare, dsn); err != nil {
+		return opts, fmt.Errorf("cachingsql: %w", err)
 	}
-	return results, nil
+	p.results.SetMode(mode)
+	return opts, nil
 }
 
 // throughResults answers the call from the result cache, or has that run it.

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/cachingsql/cachingsql/cache"
+	"github.com/cachingsql/cachingsql/internal/footprint"
 	"github.com/cachingsql/cachingsql/interner"
 	"github.com/cachingsql/cachingsql/pagecache"
 )
@@ -38,7 +39,7 @@ type Stats struct {
 	ResultSharedFills   uint64 // answered by another connection's query
 	ResultRemoteHits    uint64 // fetched from Redis
 	ResultMisses        uint64 // cacheable reads that went to the database
-	ResultBypasses      uint64 // queries that could not be cached
+	ResultBypasses      uint64 // reads that could not be cached; a write with RETURNING is none
 	ResultVerified      uint64 // hits that were compared with the database's answer, the next two included
 	ResultMismatches    uint64 // differed from it
 	ResultUndecided     uint64 // differed, but a racing write or the database's own freedom may explain that
@@ -92,6 +93,7 @@ func share(part, rest uint64) float64 { return float64(part) / float64(max(1, pa
 type tally struct {
 	hits, misses, bypasses, evictions            uint64
 	lifted, prepares, fallbacks, planFallbacks   uint64
+	calls                                        uint64
 	shapeHits, shapeMisses                       uint64
 	saved, spent                                 time.Duration
 	entries                                      int
@@ -118,6 +120,7 @@ func (c *conn) count(r *record) {
 		return
 	}
 	o := &r.outcome
+	t.calls++
 	switch o.statement.Status {
 	case Hit:
 		t.hits++
@@ -127,7 +130,7 @@ func (c *conn) count(r *record) {
 		t.bypasses++
 		t.statementReasons.add(o.statement.Reason, 1)
 	}
-	if o.result.Status == Bypassed && !o.exec {
+	if o.result.Status == Bypassed && o.result.Reason != string(footprint.NotARead) {
 		t.resultReasons.add(o.result.Reason, 1)
 	}
 	if o.result.Status == Miss {
@@ -155,6 +158,7 @@ func (c *conn) addTallyTo(sum *tally) {
 	defer c.tallyMu.Unlock()
 	t, shortcuts := &c.tally, c.shortcuts.Load()
 	sum.hits += t.hits + shortcuts
+	sum.calls += t.calls + shortcuts
 	sum.misses += t.misses
 	sum.bypasses += t.bypasses
 	sum.evictions += t.evictions

@@ -159,11 +159,20 @@ func refusal(err error, password string) error {
 	if redis.HasErrorPrefix(reply, "READONLY") || redis.HasErrorPrefix(reply, "MASTERDOWN") {
 		return errors.New("cache_redis: the server is a replica, which takes no writes; name its primary")
 	}
-	// A server that does not know a command repeats its arguments, perhaps cut short.
-	text, _, _ := strings.Cut(reply.Error(), ", with args")
-	if password != "" {
-		text = strings.ReplaceAll(text, password, "xxxxx")
-	}
 	return fmt.Errorf("cache_redis: the server refuses: %s (it must be Redis 7 or Valkey, "+
-		"not in cluster mode, and let this user run scripts and INFO)", text)
+		"not in cluster mode, and let this user run scripts and INFO)", withoutSecrets(reply, password))
+}
+
+// describe returns an error's text for the pool's health.
+func describe(err error, password string) string {
+	return withoutSecrets(cmp.Or(refusal(err, password), err), password)
+}
+
+func withoutSecrets(err error, password string) string {
+	// A server that does not know a command repeats its arguments, perhaps cut short.
+	text, _, _ := strings.Cut(err.Error(), ", with args")
+	if password == "" {
+		return text
+	}
+	return strings.ReplaceAll(text, password, "xxxxx")
 }

@@ -23,7 +23,7 @@ import (
 
 func openFails(t *testing.T, url, namespace, want string) {
 	t.Helper()
-	tier, err := open(url, namespace, calm)
+	tier, err := open(url, namespace, calm, false)
 	if err == nil {
 		dbtest.Check(t, tier.Close())
 	}

@@ -53,7 +53,7 @@ var (
 
 func openTier(t *testing.T, url string, timing timing) *tier {
 	t.Helper()
-	opened, err := open(url, "", timing)
+	opened, err := open(url, "", timing, false)
 	dbtest.Check(t, err)
 	t.Cleanup(func() { dbtest.Check(t, opened.Close()) })
 	return opened

@@ -12,12 +12,13 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/cachingsql/cachingsql/cache/result"
+	"github.com/cachingsql/cachingsql/internal/health"
 	"github.com/cachingsql/cachingsql/internal/outside"
 )
 
 func init() {
-	outside.OpenRedis = func(url, namespace string) (result.Shared, error) {
-		t, err := open(url, namespace, standardTiming)
+	outside.OpenRedis = func(url, namespace string, lenient bool) (result.Shared, error) {
+		t, err := open(url, namespace, standardTiming, lenient)
 		if err != nil {
 			return nil, err
 		}
@@ -49,6 +50,9 @@ type tier struct {
 	// them have been made up for.
 	owed, paid atomic.Uint64
 	wake       chan struct{}
+	failure    health.Last
+	// trip is how long the last heartbeat took, as a time.Duration.
+	trip atomic.Int64
 
 	writes writes
 	puts   putQueue
@@ -58,7 +62,10 @@ type tier struct {
 	workers sync.WaitGroup
 }
 
-var _ result.Shared = (*tier)(nil)
+var (
+	_ result.Shared   = (*tier)(nil)
+	_ health.Reporter = (*tier)(nil)
+)
 
 var (
 	validNamespace = regexp.MustCompile(`^[\w.:/-]{0,100}$`)
@@ -67,8 +74,8 @@ var (
 	errWriting     = errors.New("rediscache: a write is under way")
 )
 
-// open fails if the server refuses what the URL says, but not if it is down.
-func open(url, namespace string, timing timing) (*tier, error) {
+// open fails if the server refuses what the URL says, unless it is lenient. It does not fail if the server is down.
+func open(url, namespace string, timing timing, lenient bool) (*tier, error) {
 	if !validNamespace.MatchString(namespace) {
 		return nil, errors.New("bad value for cache_redis_namespace; allowed: up to 100 letters, digits and _ . : / -")
 	}
@@ -90,7 +97,7 @@ func open(url, namespace string, timing timing) (*tier, error) {
 		return t.updateScript.Run(ctx, conn, t.stateKey, t.id, "check").Err()
 	}
 	t.readClient, t.writeClient = t.newClient(), t.newClient()
-	if err := t.tryServer(); err != nil {
+	if err := t.tryServer(); err != nil && !lenient {
 		return nil, errors.Join(err, t.readClient.Close(), t.writeClient.Close())
 	}
 	t.workers.Go(t.keepBeating)
@@ -114,6 +121,11 @@ func (t *tier) newClient() *redis.Client {
 }
 
 func (t *tier) available() bool { return !t.failing.Load() && t.paid.Load() == t.owed.Load() }
+
+// Status implements [health.Reporter].
+func (t *tier) Status() health.Status {
+	return health.Status{Up: t.available(), Lag: time.Duration(t.trip.Load()), Failure: t.failure.Get()}
+}
 
 // failed keeps reads away from Redis until a heartbeat, which it asks for, succeeds.
 func (t *tier) failed() {
@@ -139,6 +151,7 @@ func (t *tier) read(ctx context.Context, request func(context.Context) error) er
 	defer cancel()
 	err := request(limited)
 	if _, answered := errors.AsType[redis.Error](err); err != nil && !answered && !impatient && ctx.Err() == nil {
+		t.failure.Set(describe(err, t.options.Password))
 		t.failed()
 	}
 	return err

@@ -70,7 +70,7 @@ func TestNamespacesDoNotMeet(t *testing.T) {
 	t.Parallel()
 	url := testserver.NewRedis(t).URL() + "?read_timeout=1s"
 	plain := openTier(t, url, calm)
-	named, err := open(url, "shop", calm)
+	named, err := open(url, "shop", calm, false)
 	dbtest.Check(t, err)
 	defer named.Close()
 	before := stampOf(t, plain, users)

@@ -175,7 +175,9 @@ func (t *tier) beat() error {
 
 	_, err := t.update(2*t.timeout, args) // it may have to connect
 	t.stalled.Store(isTimeout(err))
+	t.trip.Store(int64(time.Since(sent)))
 	if err != nil {
+		t.failure.Set(describe(err, t.options.Password))
 		t.owed.Add(1)
 		t.failing.Store(true)
 		return err

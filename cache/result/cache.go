@@ -17,6 +17,7 @@ import (
 	"github.com/cachingsql/cachingsql/internal/feed"
 	"github.com/cachingsql/cachingsql/internal/footprint"
 	"github.com/cachingsql/cachingsql/internal/freshness"
+	"github.com/cachingsql/cachingsql/internal/host"
 	"github.com/cachingsql/cachingsql/internal/schema"
 	"github.com/cachingsql/cachingsql/internal/usage"
 )
@@ -60,6 +61,7 @@ type Cache struct {
 	attachLoader   sync.Once
 	loadersWatcher ConnWatcher
 
+	mode     atomic.Pointer[host.Mode]
 	closed   atomic.Bool
 	counters counters
 }
@@ -80,6 +82,7 @@ func New(opts Options) (*Cache, error) {
 		sources: wider.NewIndex(opts.Memory), writes: usage.NewWrites(opts.Memory / noteShare),
 		rows: inplace.NewLog(opts.Memory / rowShare), flights: flights{byHash: map[uint64]*flight{}},
 	}
+	c.mode.Store(&host.Mode{HintedOnly: opts.HintedOnly, Verify: opts.Verify})
 	c.schema = schema.NewCache(schema.Options{
 		Server: c.dialect.Server, NewCatalog: c.dialect.NewCatalog, Clock: c.clock, TTL: opts.TTL,
 		FoundFurtherReach: func() { c.changes.Report(footprint.Footprint{Schema: true}, freshness.Application) },
@@ -148,11 +151,11 @@ func (c *Cache) arrival(call *Call) time.Duration {
 // Invalidate drops the results that read the named tables or views, here and in
 // the Shared tier. Case, quotes and a schema are ignored: "app.Users" stands for
 // each table named users. Cascades and triggers are not followed.
-func (c *Cache) Invalidate(tables ...string) { c.changes.Report(byName(tables), freshness.Application) }
+func (c *Cache) Invalidate(tables ...string) { c.changes.Report(byName(tables), freshness.Caller) }
 
 // Clear drops every result, here and in the Shared tier, and all that is known of the catalog.
 func (c *Cache) Clear() {
-	c.changes.Report(footprint.Footprint{Schema: true}, freshness.Application)
+	c.changes.Report(footprint.Footprint{Schema: true}, freshness.Caller)
 	c.store.Clear()
 }
 

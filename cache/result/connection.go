@@ -23,6 +23,8 @@ type connection struct {
 	loader  *schema.Loader // nil if it asks the catalog for itself
 	watcher ConnWatcher    // may be nil
 
+	// mode is the cache's, as the last call found it.
+	mode        *host.Mode
 	view        view
 	location    location
 	writes      writes
@@ -64,6 +66,7 @@ type lastHit struct {
 
 func (c *connection) init(cache *Cache, conn host.Conn) {
 	c.cache, c.host, c.state, c.loader = cache, conn, conn.State(), conn.Loader()
+	c.mode = cache.mode.Load()
 	c.view = view{cache: cache, state: c.state, reader: cache.schema.NewReader(conn), traits: &cache.dialect.Traits}
 	if cache.opts.Watcher != nil {
 		c.watcher = cache.opts.Watcher.Attach(watchedConn{c})
@@ -149,7 +152,7 @@ func (c *connection) refresh(ctx context.Context, now time.Duration, toServe boo
 	if c.cache.observeRemoteSchema(ctx); c.locateAndRead(ctx, now) {
 		c.silence.since = now
 		c.note(connstate.Read, false)
-		if v.rebase(c.location.server); v.traits.Snapshots && c.cache.entersTransactions() {
+		if v.rebase(c.location.server); v.traits.Snapshots && c.entersTransactions() {
 			c.readCounter(ctx) // so that what it stores from now on can serve its transactions
 		}
 	}

@@ -36,7 +36,7 @@ func (r *request) explain() Explanation {
 	if r.plan != nil {
 		x.Tables = withoutBareNames(exportTables(r.plan.Reads.Footprint().Tables))
 		// A lasting reason says more than one that a hint or a commit would lift.
-		if r.plan.Refusal != "" && (x.Reason == reasonNotHinted || x.Reason == reasonInTransaction) {
+		if r.plan.Refusal != "" && (x.Reason == reasonOff || x.Reason == reasonNotHinted || x.Reason == reasonInTransaction) {
 			x.Reason = Reason(r.plan.Refusal)
 		}
 	}

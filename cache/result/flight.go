@@ -51,7 +51,7 @@ type flights struct {
 // neither, the caller is on its own.
 func (fs *flights) join(r *read) (*flight, *store.Entry) {
 	// The other query may be waiting for a lock that this transaction holds, or be of another snapshot.
-	if r.cache.isShadow() || r.conn.isOpenOnServer() {
+	if r.conn.isShadow() || r.conn.isOpenOnServer() {
 		return nil, nil
 	}
 	fs.mu.Lock()

@@ -60,11 +60,13 @@ func (p *precedents) add(key precedent, r ruling) {
 	p.taken.Add(key, r)
 }
 
-func (c *Cache) holdsBack() bool { return c.opts.Transactions && !c.isShadow() && !c.dialect.InProcess }
+func (c *connection) holdsBack() bool {
+	return c.cache.opts.Transactions && !c.mode.Off && !c.isShadow() && !c.cache.dialect.InProcess
+}
 
 // mayHoldBegin reports whether a BEGIN would do nothing but begin. On MySQL it can commit, and unlock tables.
 func (r *request) mayHoldBegin() bool {
-	return r.cache.holdsBack() && r.inTime && r.conn.busy() == "" && r.conn.knowsSession(r.now)
+	return r.conn.holdsBack() && r.inTime && r.conn.busy() == "" && r.conn.knowsSession(r.now)
 }
 
 // execOrHold offers the call to be held back if it has a precedent, and else lets it set one.
@@ -121,7 +123,7 @@ func (c *connection) judgeHeld(err error) {
 // precedent reports false for a call that can never be held back.
 func (r *request) precedent() (key precedent, holdable bool) {
 	c, scan := r.conn, r.call.Scanned
-	if !c.cache.holdsBack() || !r.inTime || r.acts() || !c.knowsSession(r.now) {
+	if !c.holdsBack() || !r.inTime || r.acts() || !c.knowsSession(r.now) {
 		return key, false
 	}
 	var text []byte

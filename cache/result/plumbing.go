@@ -181,10 +181,12 @@ func (s *Slot) Usage() (counts usage.Counts, tables []string) {
 	if sh == nil {
 		return counts, nil
 	}
-	if p := sh.LastPlan(); p != nil {
+	if counts = sh.usage.Counts(); sh.LastPlan() != nil {
+		p := sh.LastPlan()
 		tables = tableNames(p)
+		counts.Returned, counts.Deciding = footprint.Roles(p.Uses)
 	}
-	return sh.usage.Counts(), tables
+	return counts, tables
 }
 
 // Findings returns the writes that have cost hits, the latest mismatches, and about how many bytes Memory is short.
@@ -198,3 +200,13 @@ func (c *Cache) Findings() (map[usage.Author]usage.Write, []usage.Mismatch, int6
 //
 // Deprecated: Applications do not need it.
 func (c *Cache) UnmatchedNames() map[string][]string { return c.planner.Unmatched() }
+
+// Mismatches returns their number so far, and the latest.
+//
+// Deprecated: Applications do not need it.
+func (c *Cache) Mismatches() (count uint64, latest usage.Mismatch) {
+	if count = c.counters.mismatches.Load(); count > 0 { // it is counted after it has been added
+		latest = c.mismatches.Latest()[0]
+	}
+	return count, latest
+}

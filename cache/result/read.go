@@ -80,7 +80,7 @@ func (r *read) serve(run Runner, rows *storedRows, status Status) (driver.Rows, 
 		saved = r.shape.kind.Typical()
 	}
 	// A shared fill is the database's answer, and may be older than a write that its caller has waited through.
-	if r.cache.opts.Verify > 0 && status != SharedFill && r.cache.samples() {
+	if status != SharedFill && r.conn.samples() {
 		return r.verify(run, rows, Outcome{Status: status, Saved: saved})
 	}
 	if !r.keepAlive() {

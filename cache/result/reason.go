@@ -22,6 +22,7 @@ const (
 
 // Reasons that lie in the call or the moment.
 const (
+	reasonOff             Reason = "results_off"
 	reasonNotHinted       Reason = "not_hinted"
 	reasonBadHint         Reason = "bad_hint"
 	reasonInTransaction   Reason = "in_transaction"

@@ -46,6 +46,7 @@ type request struct {
 func (c *connection) newRequest(ctx context.Context, call *Call) *request {
 	r := &c.current
 	r.conn, r.cache, r.ctx, r.call, r.need = c, c.cache, ctx, call, soon
+	c.mode = c.cache.mode.Load()
 	c.sync()
 	return r
 }
@@ -66,7 +67,7 @@ func (r *request) query(run Runner) (driver.Rows, Outcome, error) {
 	} else if outcome.Status.Served() && !r.conn.verified {
 		r.noteUnseen()
 	}
-	if !isSkip(err) {
+	if !isSkip(err) && outcome.Reason != reasonNotARead {
 		r.count(outcome)
 	}
 	return r.conn.withStoredScanner(rows), outcome, err
@@ -200,13 +201,15 @@ func (r *request) admit() Reason {
 		return Reason(r.shape.Refusal)
 	case len(r.shape.Tables) == 0 && last != nil && last.IsNoRead(): // which spares it the reading of the session
 		return Reason(last.Refusal)
+	case r.conn.mode.Off:
+		return reasonOff
 	case r.hint.Skip:
 		return reasonSkipped
 	case r.hint.Writes != "" && r.hint.Writes != WritesNone:
 		return reasonNotARead
 	case !readable:
 		return reasonBadHint
-	case r.cache.opts.HintedOnly && !r.hint.OptsIn():
+	case r.conn.mode.HintedOnly && !r.hint.OptsIn():
 		return reasonNotHinted
 	case busy != "":
 		return busy

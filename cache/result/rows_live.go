@@ -34,7 +34,7 @@ func (c *connection) watch(inner driver.Rows, st execution, filling bool) driver
 	// Statements nested in these rows must not rely on what this one is changing.
 	c.followCode(&st)
 	rows := forward.Rows{Rows: inner}
-	costs := filling && (!c.fill.comparing || !c.cache.isShadow())
+	costs := filling && (!c.fill.comparing || !c.isShadow())
 	if filling {
 		rows.Rows = c.withSources(inner)
 		c.fill.describe(rows)

@@ -17,6 +17,8 @@ import (
 type transaction struct {
 	// hasUnseenRead is set from a hit until the server has run a query.
 	hasUnseenRead bool
+	// isPassedBy is set if it has begun in a mode that serves none.
+	isPassedBy bool
 	// held lists the precedents of the statements that have been held back.
 	held []precedent
 }
@@ -38,7 +40,9 @@ func (c *connection) followDeferred(sets []connstate.Setting) {
 }
 
 // entersTransactions is true in shadow mode too, which then shows what the option would gain.
-func (c *Cache) entersTransactions() bool { return c.opts.Transactions || c.isShadow() }
+func (c *connection) entersTransactions() bool {
+	return (c.cache.opts.Transactions && !c.mode.Off) || c.isShadow()
+}
 
 // unservable is busy, for a read that is to be served or stored.
 func (c *connection) unservable() Reason {
@@ -53,7 +57,7 @@ func (c *connection) unservable() Reason {
 
 func (c *connection) servesTransaction() bool {
 	switch {
-	case !c.cache.entersTransactions() || !c.state.HasOnlyRead() || c.view.session.Manual:
+	case !c.entersTransactions() || c.transaction.isPassedBy || !c.state.HasOnlyRead() || c.view.session.Manual:
 		return false
 	case c.view.traits.Snapshots:
 		return c.snapshot.usable
@@ -84,7 +88,7 @@ func (r *request) countTrial(outcome Outcome) Outcome {
 // expectTransaction comes ahead of a BEGIN, and asks what cannot be asked after it.
 func (r *request) expectTransaction(mayAsk bool) {
 	c, v := r.conn, &r.conn.view
-	enters := c.cache.entersTransactions()
+	enters := c.entersTransactions()
 	if mayAsk {
 		c.askTransaction(r.ctx)
 		c.refresh(r.ctx, r.now, enters)
@@ -92,6 +96,7 @@ func (r *request) expectTransaction(mayAsk bool) {
 		c.pollLostWrites(r.ctx, r.now)
 	}
 	if !enters {
+		c.transaction.isPassedBy = true
 		return
 	}
 	if mayAsk && !v.traits.Snapshots && c.busy() == "" {

@@ -135,7 +135,7 @@ func (c *connection) settleUndone() {
 	if c.loader != nil && c.uncommitted.awaitsPlans() {
 		c.noteChange(schema.SettingsChange)
 	}
-	if c.loader == nil && c.cache.entersTransactions() {
+	if c.loader == nil && c.entersTransactions() {
 		for _, s := range c.uncommitted.unplanned {
 			c.askAfterwards(s)
 		}

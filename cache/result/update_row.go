@@ -49,7 +49,7 @@ var (
 // updatesInPlace is false with a shared tier, whose word of each write comes back without the row. In another
 // encoding than UTF-8, the server might fail to write a value out.
 func (c *connection) updatesInPlace() bool {
-	return c.cache.opts.Shared == nil && c.view.session.ExactText && c.host.GivesRows()
+	return !c.mode.Off && c.cache.opts.Shared == nil && c.view.session.ExactText && c.host.GivesRows()
 }
 
 // expectRow returns nil unless the call's row is to be had, and is likely to pay.

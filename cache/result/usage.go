@@ -22,7 +22,7 @@ func (r *request) count(outcome Outcome) {
 		sh.usage.Hit(outcome.Saved)
 	case outcome.Status == Miss:
 		sh.usage.Miss(string(outcome.Reason))
-	case outcome.Reason != reasonNotARead:
+	default:
 		sh.usage.Bypass(string(outcome.Reason))
 	}
 }

@@ -37,18 +37,15 @@ type comparison struct {
 	cached, live  codec.Digest
 }
 
-// isShadow reports whether no call is ever served.
-func (c *Cache) isShadow() bool { return c.opts.Verify == 1 }
-
-func (c *Cache) samples() bool {
-	return rand.Float64() < c.opts.Verify //nolint:gosec // a sample needs no secret
+func (c *connection) samples() bool {
+	return c.mode.Verify > 0 && rand.Float64() < c.mode.Verify //nolint:gosec // a sample needs no secret
 }
 
 // verify runs a call that could have been served with the given rows.
 func (r *read) verify(run Runner, rows *storedRows, outcome Outcome) (driver.Rows, Outcome, error) {
 	r.conn.fill.beginComparing(r, rows)
 	live, _, err := r.run(run, true)
-	if r.conn.verified = true; !r.cache.isShadow() || err != nil {
+	if r.conn.verified = true; !r.conn.isShadow() || err != nil {
 		outcome.Saved = 0
 	}
 	return live, outcome, err
@@ -134,7 +131,7 @@ func (c *connection) conclude(ctx context.Context, sh *shape, p *planner.Plan, c
 		cache.dropDiffering(p, check, usage.Unexplained)
 		return
 	}
-	cache.dropDiffering(p, check, usage.Outside)
+	cache.dropDiffering(p, check, usage.Reset)
 	c.reportOrQueue(&pendingMismatch{shape: sh, plan: p, origin: check.origin, version: check.version, found: cache.clock.Now(), time: time.Now()})
 }
 
@@ -165,7 +162,7 @@ func (f *fill) refused(err error) {
 // dropDiffering blames the next miss on a write that the cache knows of, or else on the given author.
 func (c *Cache) dropDiffering(p *planner.Plan, check *comparison, author usage.Author) {
 	culprit := c.changes.Blame(&p.Reads, check.values, check.version)
-	if culprit == (usage.Culprit{Author: usage.Outside}) {
+	if culprit == (usage.Culprit{Author: usage.Reset}) {
 		culprit.Author = author
 	}
 	c.writes.Note(check.hash, culprit)

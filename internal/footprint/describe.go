@@ -39,10 +39,10 @@ func (p *Plan) Describe() (lines []string) {
 func (p *Plan) DescribeUpdates() (lines []string) {
 	for _, use := range p.Uses {
 		if len(use.Updatable) > 0 {
-			lines = append(lines, "takes updates of "+nameOf(use.Tables[0])+" in place: "+Columns{Names: use.Updatable}.String())
+			lines = append(lines, "takes updates of "+use.Name()+" in place: "+Columns{Names: use.Updatable}.String())
 		}
 		if use.Layout != nil && use.Layout.List != nil {
-			lines = append(lines, "takes inserts into "+nameOf(use.Tables[0])+" in place")
+			lines = append(lines, "takes inserts into "+use.Name()+" in place")
 		}
 	}
 	if p.Returning.Row != nil {
@@ -73,11 +73,46 @@ func columnsOf(list []Confinement) string {
 	return strings.Join(names, ", ")
 }
 
-func (u *Use) describe(all *Keys) string {
-	var name string
-	if len(u.Tables) > 0 {
-		name = nameOf(u.Tables[0])
+// Name returns that of its table, for people.
+func (u *Use) Name() string {
+	if len(u.Tables) == 0 {
+		return ""
 	}
+	return nameOf(u.Tables[0])
+}
+
+// Roles returns, each as table.column, what some uses only return, and what else they use of the same tables.
+func Roles(uses []Use) (returned, deciding []string) {
+	for i := range uses {
+		u := &uses[i]
+		for _, column := range u.Updatable {
+			returned = append(returned, u.Name()+"."+column)
+		}
+		others := u.Deciding
+		if u.Layout == nil {
+			others = u.Columns
+		}
+		for _, column := range others.Names {
+			deciding = append(deciding, u.Name()+"."+column)
+		}
+	}
+	return returned, deciding
+}
+
+// Updated returns the columns that a write changes, each as table.column, or nil unless it only updates.
+func (f *Footprint) Updated() (columns []string) {
+	for _, c := range f.Changes {
+		if c.Event != schema.Update || c.Columns.All {
+			return nil
+		}
+		for _, column := range c.Columns.Names {
+			columns = append(columns, nameOf(c.Table)+"."+column)
+		}
+	}
+	return columns
+}
+
+func (u *Use) describe(all *Keys) string {
 	keys, rows := "keys "+columnsOf(u.Keys), "any row, as "+u.NoRows
 	switch {
 	case len(u.Pins) > 0 && len(u.Keys) == 0:
@@ -97,7 +132,7 @@ func (u *Use) describe(all *Keys) string {
 			rows += ", but any deletion, as it is under OFFSET, a window or an outer join"
 		}
 	}
-	return fmt.Sprintf("reads %s: %s; %s; %s", name, u.Columns, keys, rows)
+	return fmt.Sprintf("reads %s: %s; %s; %s", u.Name(), u.Columns, keys, rows)
 }
 
 func (c *Change) describe() string {

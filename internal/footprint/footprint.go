@@ -15,6 +15,8 @@ type Footprint struct {
 	All     bool
 	// Schema stands for definitions and privileges. It implies All.
 	Schema bool
+	// LacksOldRows is set if a stream could have told more under REPLICA IDENTITY FULL.
+	LacksOldRows bool
 }
 
 // Reason says why a read's results cannot be cached. docs/reasons.md lists them.

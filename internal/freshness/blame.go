@@ -22,12 +22,12 @@ func (t *Tracker) Blame(reads *Reads, values footprint.Values, version uint64) u
 		u := &reads.uses[i]
 		for _, class := range u.classList() {
 			if class.since(version) != Fresh && class.event&u.events != 0 && c.overlap(u, class) != Fresh {
-				return usage.Culprit{Author: usage.Author(class.author.Load())}
+				return usage.Culprit{Author: usage.Author(class.author.Load()), Table: u.name}
 			}
 		}
 	}
 	if t.all.since(version) == Stale {
 		return usage.Culprit{Author: usage.Author(t.all.author.Load()), Everything: true}
 	}
-	return usage.Culprit{Author: usage.Outside}
+	return usage.Culprit{Author: usage.Reset}
 }

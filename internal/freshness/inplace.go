@@ -69,8 +69,7 @@ func (u *use) takes(class *class) bool {
 
 // ReportUpdate is [Tracker.ReportRows] for an update whose rows are known.
 func (t *Tracker) ReportUpdate(f footprint.Footprint, values footprint.Values, rows Update) {
-	set := t.Track(f)
-	w := Write{Set: set.With(values), unshared: true, committed: true}
+	w := Write{Set: t.trackStreamed(f, values), unshared: true, committed: true}
 	w.WithUpdate(rows)
 	t.report(w)
 }

@@ -20,6 +20,7 @@ type Reads struct {
 type use struct {
 	*counter
 	index                        int
+	name                         string // of its table, for people
 	events                       schema.Events
 	columns, deciding, filtering uint64
 	keys, held                   []key
@@ -49,7 +50,7 @@ func (t *Tracker) TrackReads(f footprint.Footprint, uses []footprint.Use) Reads 
 		for _, table := range u.Tables {
 			c := t.counterOf(table)
 			tracked := use{
-				counter: c, index: i, events: u.Events, columns: c.columnMask(u.Columns), deciding: c.columnMask(u.Deciding),
+				counter: c, index: i, name: u.Name(), events: u.Events, columns: c.columnMask(u.Columns), deciding: c.columnMask(u.Deciding),
 				filtering: c.columnMask(u.Filtering),
 				keys:      c.keysOf(u.Keys), held: c.keysOf(u.Held), removable: u.Removable, digest: u.Digest,
 			}
@@ -74,7 +75,7 @@ func (t *Tracker) TrackReads(f footprint.Footprint, uses []footprint.Use) Reads 
 func (r *Reads) Size() int64 {
 	size := unsafe.Sizeof(*r) + uintptr(cap(r.tables))*unsafe.Sizeof(tracked{}) + uintptr(cap(r.uses))*unsafe.Sizeof(use{})
 	for i := range r.uses {
-		size += uintptr(cap(r.uses[i].keys)+cap(r.uses[i].held)) * unsafe.Sizeof(key{})
+		size += uintptr(cap(r.uses[i].keys)+cap(r.uses[i].held))*unsafe.Sizeof(key{}) + uintptr(len(r.uses[i].name))
 	}
 	return int64(size)
 }

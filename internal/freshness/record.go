@@ -9,6 +9,7 @@ import (
 
 	"github.com/cachingsql/cachingsql/internal/footprint"
 	"github.com/cachingsql/cachingsql/internal/schema"
+	"github.com/cachingsql/cachingsql/internal/usage"
 )
 
 // A record is a write's footprint in the form that other processes read. It holds only hashes.
@@ -116,7 +117,7 @@ func (t *Tracker) trackRecord(record []byte) (s Set, ok bool) {
 		if r.damaged || event >= uint64(len(recordEvents)) {
 			return Set{}, false
 		}
-		c := &change{Change: footprint.Change{Event: recordEvents[event]}, counter: t.counterByID(id)}
+		c := &change{Change: footprint.Change{Event: recordEvents[event]}, counter: t.counterByID(id), author: usage.Replica}
 		if c.isNarrow() {
 			c.foreignDigest = uint32(r.number(4))
 			n := r.number(1)

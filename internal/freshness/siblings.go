@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 
 	"github.com/cachingsql/cachingsql/internal/schema"
+	"github.com/cachingsql/cachingsql/internal/usage"
 )
 
 // Trackers of one process that reach the same database are siblings. A write begins and
@@ -156,6 +157,7 @@ func (t *Tracker) beginForeign(w *Write, theirs *Set) {
 		s.addTable(tracked{own.counter, c.Table})
 	}
 	t.mu.Unlock()
+	s.Sign(usage.Sibling)
 	t.Begin(w, s, t.generation.Load(), nil)
 }
 

@@ -111,29 +111,39 @@ type Source uint8
 
 // The sources.
 const (
-	// Application is this pool's own code or its caller. The other pools and the Remote are told.
+	// Application is this pool's own code, and Caller that of its user. The other pools and the Remote are told.
 	Application Source = iota
+	Caller
 	// Watcher is the database itself, which tells each pool that listens.
 	Watcher
+	// Local is a change that concerns this pool alone.
+	Local
 )
+
+var authors = [...]usage.Author{Application: usage.Reset, Caller: usage.ByHand, Watcher: usage.Watcher, Local: usage.Reset}
 
 // Report takes in a change that has already happened.
 func (t *Tracker) Report(f footprint.Footprint, from Source) {
-	w := Write{Set: t.Track(f), unshared: from == Watcher}
-	if from == Application {
+	w := Write{Set: t.Track(f), unshared: from >= Watcher}
+	if w.Sign(authors[from]); !w.unshared {
 		w.reach = t.reach.Load()
 		t.announce(&w, w.Set)
 		t.endAnnounced(&w)
-	} else {
-		w.Sign(usage.Watcher)
 	}
 	t.report(w)
 }
 
 // ReportRows is [Tracker.Report] from a [Watcher], for changes whose keys have values.
 func (t *Tracker) ReportRows(f footprint.Footprint, values footprint.Values) {
+	t.report(Write{Set: t.trackStreamed(f, values), unshared: true})
+}
+
+func (t *Tracker) trackStreamed(f footprint.Footprint, values footprint.Values) Set {
 	set := t.Track(f)
-	t.report(Write{Set: set.With(values), unshared: true})
+	if set.Sign(usage.Stream); f.LacksOldRows {
+		set.Sign(usage.StreamOfKeys)
+	}
+	return set.With(values)
 }
 
 func (t *Tracker) report(w Write) {
@@ -153,7 +163,7 @@ func (t *Tracker) ObserveRemoteSchema(stamp string) {
 	defer t.mu.Unlock()
 	if known := t.remoteSchema.Load(); known == nil || *known != stamp {
 		// In this order, so that nobody takes the old schema for the new one.
-		t.apply(&Write{Set: Anything()})
+		t.apply(&Write{Set: Set{all: true, schema: true, author: usage.Replica}})
 		t.remoteSchema.Store(new(stamp))
 	}
 }

@@ -56,3 +56,11 @@ type RowTaker interface {
 	// Refused says that the server would not take the longer text, and the original has been sent.
 	Refused()
 }
+
+// Mode says which reads the result cache serves. The fields are those of its options.
+type Mode struct {
+	// Off is set if it serves none.
+	Off        bool
+	HintedOnly bool
+	Verify     float64
+}

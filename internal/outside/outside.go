@@ -14,5 +14,11 @@ type WatcherProvider interface {
 }
 
 // OpenRedis opens the tier that cache_redis names. It is nil unless package
-// rediscache is linked, which sets it as it is initialized.
-var OpenRedis func(url, namespace string) (result.Shared, error)
+// rediscache is linked, which sets it as it is initialized. If lenient is set, only a URL that cannot be read is an error.
+var OpenRedis func(url, namespace string, lenient bool) (result.Shared, error)
+
+// Strict is a watcher that fails a pool's first connection if it is set up wrongly.
+type Strict interface {
+	// Relent has it fail none from now on.
+	Relent()
+}

@@ -3,10 +3,12 @@ package outside
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 
 	"github.com/cachingsql/cachingsql/cache/result"
 	"github.com/cachingsql/cachingsql/internal/dialect"
 	"github.com/cachingsql/cachingsql/internal/feed"
+	"github.com/cachingsql/cachingsql/internal/health"
 	"github.com/cachingsql/cachingsql/internal/schema"
 )
 
@@ -24,6 +26,9 @@ type PollingWatcher struct {
 
 	mu            sync.Mutex
 	schemaVersion string // the last that any connection saw
+
+	isFailing atomic.Bool
+	failure   health.Last
 }
 
 var _ result.Watcher = (*PollingWatcher)(nil)
@@ -42,6 +47,11 @@ func (w *PollingWatcher) Attach(conn result.Conn) result.ConnWatcher {
 // Close implements [result.Watcher].
 func (w *PollingWatcher) Close() error { return nil }
 
+// Status implements [health.Reporter].
+func (w *PollingWatcher) Status() health.Status {
+	return health.Status{Up: !w.isFailing.Load(), Failure: w.failure.Get()}
+}
+
 func (w *PollingWatcher) report(schemaVersion string) {
 	// Held throughout, so that nobody takes a schema for reported before it is.
 	w.mu.Lock()
@@ -57,20 +67,28 @@ type pollingConn struct {
 }
 
 func (c *pollingConn) Live(ctx context.Context) bool {
-	dataVersion, err := c.watcher.Counter.DataVersion(ctx, c.conn)
-	if err != nil {
-		return false
+	w, err := c.watcher, c.poll(ctx)
+	switch {
+	case err != nil && ctx.Err() == nil:
+		w.failure.Set(err.Error())
+		w.isFailing.Store(true)
+	case err == nil && w.isFailing.Load():
+		w.isFailing.Store(false)
 	}
-	if dataVersion == c.dataVersion {
-		return true
+	return err == nil
+}
+
+func (c *pollingConn) poll(ctx context.Context) error {
+	dataVersion, err := c.watcher.Counter.DataVersion(ctx, c.conn)
+	if err != nil || dataVersion == c.dataVersion {
+		return err
 	}
 	schemaVersion, err := c.watcher.Counter.SchemaVersion(ctx, c.conn)
-	if err != nil {
-		return false
+	if err == nil {
+		c.watcher.report(schemaVersion)
+		c.dataVersion = dataVersion
 	}
-	c.watcher.report(schemaVersion)
-	c.dataVersion = dataVersion
-	return true
+	return err
 }
 
 var _ feed.Poller = (*pollingConn)(nil)

@@ -7,6 +7,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/cachingsql/cachingsql/internal/health"
 )
 
 // Conn is a connection that the [Loader] has to itself.
@@ -40,6 +42,9 @@ type line struct {
 	lastPause   time.Duration
 	// mayBePaused spares each hit the lock and the clock.
 	mayBePaused atomic.Bool
+	// isFailing is set from a pause until it has connected again.
+	isFailing atomic.Bool
+	failure   health.Last
 }
 
 func (l *line) Query(ctx context.Context, text string, args []driver.NamedValue) (driver.Rows, error) {
@@ -59,7 +64,7 @@ func (l *line) reach(ctx context.Context, engine Server, server string) error {
 		conn, err := l.dial(ctx)
 		if err != nil {
 			l.mark(false)
-			l.pause()
+			l.pause(err)
 			return err
 		}
 		l.conn = conn
@@ -69,6 +74,7 @@ func (l *line) reach(ctx context.Context, engine Server, server string) error {
 		}
 		l.server = databases[0].Server
 	}
+	l.isFailing.Store(false)
 	return nil
 }
 
@@ -94,7 +100,11 @@ func (l *line) wasOpenSince(since time.Time) bool {
 	return l.open || l.closedAt.After(since)
 }
 
-func (l *line) pause() {
+func (l *line) pause(cause error) {
+	if !errors.Is(cause, context.Canceled) { // as it is when the loader is halted
+		l.failure.Set(cause.Error())
+		l.isFailing.Store(true)
+	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	now := time.Now()

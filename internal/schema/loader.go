@@ -6,6 +6,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/cachingsql/cachingsql/internal/health"
 )
 
 const (
@@ -75,6 +77,15 @@ func NewLoader(dial func(context.Context) (Conn, error)) *Loader {
 
 // Down reports whether the loader has lately failed to connect, or has given way.
 func (l *Loader) Down() bool { return l.line.isPaused() }
+
+// Status implements [health.Reporter]. Its lag is how long the oldest job has waited.
+func (l *Loader) Status() health.Status {
+	status := health.Status{Up: !l.line.isFailing.Load(), Failure: l.line.failure.Get()}
+	if job := l.first(); job != nil {
+		status.Lag = time.Since(job.since)
+	}
+	return status
+}
 
 // Conn returns the loader's connection, for a Question's own functions to query.
 func (l *Loader) Conn() Querier { return &l.line }
@@ -205,7 +216,7 @@ func (l *Loader) run(ctx context.Context, q *Question) {
 		return q.ask(ctx, &l.line, true)
 	})
 	if errors.Is(err, ErrOutOfReach) {
-		l.line.pause()
+		l.line.pause(err)
 	}
 	if err != nil { // it may have left the session in any state
 		l.line.hangUp()
@@ -232,13 +243,15 @@ func (l *Loader) MakeRoom() {
 	}
 }
 
+var errGaveWay = errors.New("the server has no room for its connection beside the pool's")
+
 // GiveWay is for a connection of the pool that the server had no room for. It closes the loader's
 // own, and reports whether that may have been in the way since the given time.
 func (l *Loader) GiveWay(since time.Time) bool {
 	if !l.line.wasOpenSince(since.Add(-exitTime)) {
 		return false
 	}
-	l.line.pause()
+	l.line.pause(errGaveWay)
 	l.halt()
 	return true
 }

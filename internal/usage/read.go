@@ -77,11 +77,16 @@ type Counts struct {
 	Saved            time.Duration
 	Misses, Bypasses map[string]uint64
 	Culprits         map[Author]uint64
+	// Returned names, each as table.column, what the shape only returns, and Deciding the rest that it uses of those tables.
+	Returned, Deciding []string
 }
 
 // Counts returns a snapshot.
 func (r *Read) Counts() Counts {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return Counts{r.hits.Load(), time.Duration(r.saved.Load()), maps.Clone(r.misses), maps.Clone(r.bypasses), maps.Clone(r.culprits)}
+	return Counts{
+		Hits: r.hits.Load(), Saved: time.Duration(r.saved.Load()),
+		Misses: maps.Clone(r.misses), Bypasses: maps.Clone(r.bypasses), Culprits: maps.Clone(r.culprits),
+	}
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
+	"github.com/zeebo/xxh3"
 )
 
 // Author stands for the shape of a write.
@@ -14,8 +15,15 @@ type Author uint64
 
 // The authors that are no shape.
 const (
-	// Outside is any write that was not one of the pool's statements.
-	Outside Author = iota
+	// Reset is the cache itself, when it is no longer sure of what it holds.
+	Reset Author = iota
+	// ByHand is a call of Invalidate or Clear, Sibling another pool of the process, and Replica another process, through Redis.
+	ByHand
+	Sibling
+	Replica
+	// Stream is an outside write that a stream has reported. StreamOfKeys is one of whose old rows it had only the keys.
+	Stream
+	StreamOfKeys
 	// Watcher is one that a watcher has reported by its table alone. It may have been the pool's own.
 	Watcher
 	// Unexplained stands for a result that was dropped since it differed, and counts as Forgotten.
@@ -33,6 +41,8 @@ type Culprit struct {
 	Author Author
 	// Everything is set if it did so along with the results of all tables.
 	Everything bool
+	// Table is the one through which it did, if it is no shape and not Everything.
+	Table string
 }
 
 // Label names a statement without its values.
@@ -56,10 +66,15 @@ func (l Label) shortened() Label {
 	return Label{l.Hash, shorten(l.Text), shorten(l.Summary), shorten(l.Operation)}
 }
 
-// Write describes the writes of one shape, and what they have cost.
+// Write describes the writes of one shape or source, and what they have cost.
 type Write struct {
 	Label
+	// Source and Table say whose they are, if the Label is empty; see [Culprit].
+	Source    Author
+	Table     string
 	Footprint []string
+	// Columns names what it updates, each as table.column, if it does nothing else.
+	Columns []string
 	// Declarable is set if the caller's word would narrow it.
 	Declarable bool
 
@@ -71,6 +86,7 @@ type Write struct {
 const (
 	maxWrites         = 256
 	maxFootprintLines = 16
+	maxColumns        = 64
 	maxNotes          = 1 << 16
 )
 
@@ -102,22 +118,37 @@ func (ws *Writes) Knows(author Author) bool {
 }
 
 // Describe says what an author's writes are now, and keeps what they have cost.
-func (ws *Writes) Describe(author Author, label Label, footprint []string, declarable bool) {
-	w := &Write{Label: label.shortened(), Declarable: declarable}
+func (ws *Writes) Describe(author Author, label Label, footprint []string, declarable bool, columns ...string) {
+	w := &Write{Label: label.shortened(), Declarable: declarable, Columns: columns[:min(len(columns), maxColumns)]}
 	for _, line := range footprint[:min(len(footprint), maxFootprintLines)] {
 		w.Footprint = append(w.Footprint, shorten(line))
 	}
 	ws.mu.Lock()
 	defer ws.mu.Unlock()
 	if old, found := ws.costly.Peek(author); found {
-		old.Label, old.Footprint, old.Declarable = w.Label, w.Footprint, w.Declarable
+		old.Label, old.Footprint, old.Declarable, old.Columns = w.Label, w.Footprint, w.Declarable, w.Columns
 	} else {
 		ws.harmless.Add(author, w)
 	}
 }
 
+// named gives the writes of one source to one table an author of their own.
+func (ws *Writes) named(c Culprit) Culprit {
+	if c.Author > Watcher || c.Table == "" {
+		return c
+	}
+	author := AuthorOf(xxh3.HashStringSeed(c.Table, uint64(c.Author)))
+	ws.mu.Lock()
+	defer ws.mu.Unlock()
+	if !ws.costly.Contains(author) && !ws.harmless.Contains(author) {
+		ws.harmless.Add(author, &Write{Source: c.Author, Table: shorten(c.Table)})
+	}
+	return Culprit{Author: author}
+}
+
 // Blame counts a lost hit, and returns the author under which it has done so.
 func (ws *Writes) Blame(c Culprit, took time.Duration) Author {
+	c = ws.named(c)
 	ws.mu.Lock()
 	defer ws.mu.Unlock()
 	if c.Author == Unexplained || (c.Author > Forgotten && !ws.costly.Contains(c.Author) && !ws.harmless.Contains(c.Author)) {
@@ -126,7 +157,7 @@ func (ws *Writes) Blame(c Culprit, took time.Duration) Author {
 	w, found := ws.costly.Get(c.Author)
 	if !found {
 		if w, found = ws.harmless.Peek(c.Author); !found {
-			w = new(Write)
+			w = &Write{Source: c.Author}
 		}
 		ws.harmless.Remove(c.Author)
 		ws.costly.Add(c.Author, w)
@@ -158,6 +189,7 @@ func slotOf(notes *[]atomic.Uint64, hash uint64) *atomic.Uint64 {
 
 // Note remembers the culprit of the result with this hash, in place of some other.
 func (ws *Writes) Note(hash uint64, c Culprit) {
+	c = ws.named(c)
 	notes := ws.notes.Load()
 	if notes == nil {
 		notes = new(make([]atomic.Uint64, ws.noteCount))
@@ -174,7 +206,7 @@ func (ws *Writes) Note(hash uint64, c Culprit) {
 func (ws *Writes) Recall(hash uint64) Culprit {
 	if notes := ws.notes.Load(); notes != nil {
 		if note := slotOf(notes, hash).Load(); note>>tagShift == hash>>tagShift {
-			return Culprit{Author(note % everythingBit), note&everythingBit != 0}
+			return Culprit{Author: Author(note % everythingBit), Everything: note&everythingBit != 0}
 		}
 	}
 	return Culprit{Author: Forgotten}

@@ -10,33 +10,36 @@ import (
 
 // filter holds the user's lists of tables and columns.
 type filter struct {
-	include, exclude, exactColumns nameList
+	include, exclude, exactColumns *nameList
+	qualifiers                     int
 }
 
 // Lists are the user's, as they were typed.
 type Lists struct{ Include, Exclude, ExactColumns []string }
 
 // newFilter lets a name start with a database if all of a session's tables are in its one.
-func newFilter(lists Lists, hasDatabases bool) (filter, error) {
-	f := filter{
-		include:      nameList{field: "Include", key: "cache_include"},
-		exclude:      nameList{field: "Exclude", key: "cache_exclude"},
-		exactColumns: nameList{field: "ExactColumns", key: "cache_exact_columns"},
+func newFilter(lists Lists, hasDatabases bool) (*filter, error) {
+	f := &filter{
+		include:      &nameList{field: "Include", key: "cache_include"},
+		exactColumns: &nameList{field: "ExactColumns", key: "cache_exact_columns"},
+		qualifiers:   1,
 	}
-	qualifiers := 1
 	if hasDatabases {
-		qualifiers++
+		f.qualifiers++
 	}
-	err := errors.Join(
-		f.include.parse(lists.Include, "table", qualifiers),
-		f.exclude.parse(lists.Exclude, "table", qualifiers),
-		f.exactColumns.parse(lists.ExactColumns, "table.column", qualifiers))
-	return f, err
+	f, err := f.excluding(lists.Exclude)
+	return f, errors.Join(f.include.parse(lists.Include, "table", f.qualifiers), err, f.exactColumns.parse(lists.ExactColumns, "table.column", f.qualifiers))
+}
+
+// excluding returns a filter that has another list of excluded tables.
+func (f filter) excluding(tables []string) (*filter, error) {
+	f.exclude = &nameList{field: "Exclude", key: "cache_exclude"}
+	return &f, f.exclude.parse(tables, "table", f.qualifiers)
 }
 
 // unmatched returns, by DSN key, the names that no table has matched so far.
 func (f *filter) unmatched() (byKey map[string][]string) {
-	for _, list := range []*nameList{&f.include, &f.exclude, &f.exactColumns} {
+	for _, list := range []*nameList{f.include, f.exclude, f.exactColumns} {
 		if names := list.unmatched(); len(names) > 0 {
 			if byKey == nil {
 				byKey = map[string][]string{}
@@ -79,7 +82,7 @@ func (f *filtered) Relation(name schema.Name) *schema.Relation {
 			lists.exclude.match(f.looseSpellings(t.Schema, t.Name))
 		}
 	}
-	if exact := &f.filter.exactColumns; !exact.isEmpty() {
+	if exact := f.filter.exactColumns; !exact.isEmpty() {
 		for _, column := range rel.Columns {
 			exact.match(f.looseSpellings(rel.Schema, rel.Table.Name+"."+column.Name))
 		}

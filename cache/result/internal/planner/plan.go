@@ -107,7 +107,7 @@ func (p *Planner) introduce(sh *Shape, resolved *footprint.Plan) usage.Author {
 	}
 	author := usage.AuthorOf(sh.Hash)
 	if resolved.Writes.All || len(resolved.Writes.Tables) > 0 {
-		p.opts.Writes.Describe(author, sh.Label(), resolved.Describe(), resolved.Writes.All && !sh.Incomplete)
+		p.opts.Writes.Describe(author, sh.Label(), resolved.Describe(), resolved.Writes.All && !sh.Incomplete, resolved.Writes.Updated()...)
 	}
 	return author
 }

@@ -54,7 +54,7 @@ type Options struct {
 // Planner makes and keeps one pool's plans. It is safe for concurrent use.
 type Planner struct {
 	opts   Options
-	filter filter
+	filter atomic.Pointer[filter]
 
 	mu sync.Mutex
 	// displaced holds the plans of shapes that are used in more than one scope.
@@ -70,14 +70,24 @@ type planKey struct {
 // New fails if a list cannot be read.
 func New(opts Options) (*Planner, error) {
 	filter, err := newFilter(opts.Lists, opts.Dialect.FixedDatabase)
-	p := &Planner{opts: opts, filter: filter}
+	p := &Planner{opts: opts}
+	p.filter.Store(filter)
 	// It fails only for a size below 1.
 	p.displaced, _ = simplelru.NewLRU(maxPlans, func(_ planKey, plan *Plan) { p.bytes -= plan.size })
 	return p, err
 }
 
 // Unmatched returns, by DSN key, the listed names that no table has matched so far.
-func (p *Planner) Unmatched() map[string][]string { return p.filter.unmatched() }
+func (p *Planner) Unmatched() map[string][]string { return p.filter.Load().unmatched() }
+
+// SetExclude replaces that list, for the plans that are made afterwards.
+func (p *Planner) SetExclude(tables []string) error {
+	filter, err := p.filter.Load().excluding(tables)
+	if err == nil {
+		p.filter.Store(filter)
+	}
+	return err
+}
 
 // Forget drops the plans of scopes that are gone.
 func (p *Planner) Forget() {
@@ -133,7 +143,7 @@ func (p *Planner) Resolve(sh *Shape, scope *schema.Scope, now time.Duration) (fo
 }
 
 func (p *Planner) resolve(sh *Shape, scope *schema.Scope, names *schema.LookUp) (footprint.Plan, *filtered) {
-	listed := &filtered{LookUp: names, filter: &p.filter}
+	listed := &filtered{LookUp: names, filter: p.filter.Load()}
 	if p.opts.Dialect.FixedDatabase {
 		listed.database = scope.Database()
 	}

@@ -70,6 +70,10 @@ func deadlineWatcher(conn *pgconn.PgConn) ctxwatch.Handler {
 
 // refusal returns a setupError for a failure to connect that only cache_watch_dsn can be to blame for.
 func (e Endpoint) refusal(err error) error {
+	// A role may lose its LOGIN for a while, and a replica that starts meanwhile must still work.
+	if failure, ok := errors.AsType[*pgconn.PgError](err); ok && failure.Routine == "InitializeSessionUserId" {
+		return err
+	}
 	if state := sqlState(err); e.Separate && (strings.HasPrefix(state, "28") || state == "3D000") {
 		return setupError{fmt.Errorf("cachingsql: the server refuses cache_watch_dsn: %w", err)}
 	}

@@ -35,7 +35,7 @@ type listener struct {
 }
 
 // listen returns once a listener has had its first heartbeat. The caller must then follow it.
-func (w *Watcher) listen() (follow func(), err error) {
+func (w *Watcher) listen() (follow func() error, err error) {
 	ctx, cancel := context.WithTimeout(w.ctx, connectLimit)
 	defer cancel()
 	l := &listener{watcher: w, probeChannel: watchChannel + "_probe_" + strings.ToLower(rand.Text()), unsure: true}
@@ -109,12 +109,14 @@ func (l *listener) subscribe(ctx context.Context) error {
 }
 
 // follow takes in notifications until the connection fails, or the watcher is closed.
-func (l *listener) follow() {
+func (l *listener) follow() (err error) {
 	defer l.close()
-	ctx := l.watcher.ctx
-	for l.await(ctx, l.watcher.timing.Heartbeat, &l.unsure) == nil && l.beat(ctx) == nil {
-		continue
+	for ctx := l.watcher.ctx; err == nil; {
+		if err = l.await(ctx, l.watcher.timing.Heartbeat, &l.unsure); err == nil {
+			err = l.beat(ctx)
+		}
 	}
+	return err
 }
 
 // await takes in notifications until one sets the flag, or the time is up.

@@ -3,7 +3,6 @@ package watch
 import (
 	"context"
 	"errors"
-	"log/slog"
 	"time"
 )
 
@@ -29,11 +28,12 @@ type Attempt struct {
 	// decided ends once there is nothing more to wait for. Its cause is that of the first call of decide.
 	decided context.Context
 	decide  context.CancelCauseFunc
+	lenient bool
 }
 
 func newAttempt() *Attempt {
 	decided, decide := context.WithCancelCause(context.Background())
-	return &Attempt{decided, decide}
+	return &Attempt{decided: decided, decide: decide}
 }
 
 // Wake starts the watcher, or cuts its backoff short. It returns nil unless a new connection has to
@@ -48,7 +48,7 @@ func (w *Watcher) Wake() *Attempt {
 	default:
 	}
 	w.once.Do(func() { w.running.Go(w.run) })
-	return next
+	return &Attempt{next.decided, next.decide, w.lenient.Load()}
 }
 
 // Await returns an error only for a wrong set-up. connecting is how long the pool's own connection took.
@@ -62,7 +62,7 @@ func (a *Attempt) Await(ctx context.Context, connecting time.Duration) error {
 	}
 	select {
 	case <-a.decided.Done():
-		if wrong, ok := errors.AsType[setupError](context.Cause(a.decided)); ok {
+		if wrong, ok := errors.AsType[setupError](context.Cause(a.decided)); ok && !a.lenient {
 			return wrong
 		}
 	case <-time.After(patience):
@@ -71,10 +71,5 @@ func (a *Attempt) Await(ctx context.Context, connecting time.Duration) error {
 	return nil
 }
 
-// logIfUnheard is for a setupError that has come too late to fail the first connection.
-func (w *Watcher) logIfUnheard(wrong setupError) {
-	if w.attached.Load() && wrong.Error() != w.logged {
-		w.logged = wrong.Error()
-		slog.Warn("cachingsql: no result is cached until the watcher can start", "error", wrong)
-	}
-}
+// Relent implements [outside.Strict].
+func (w *Watcher) Relent() { w.lenient.Store(true) }

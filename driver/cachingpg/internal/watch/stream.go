@@ -47,6 +47,8 @@ type stream struct {
 
 	cancel context.CancelFunc
 	done   chan struct{} // closed when it reports no more, and has no connection left
+	// failure is why, once done is closed.
+	failure error
 
 	mu       sync.Mutex
 	watchers []*Watcher
@@ -66,13 +68,12 @@ type stream struct {
 
 // run returns when either connection fails, or ctx ends.
 func (s *stream) run(ctx context.Context) {
+	ctx, fail := context.WithCancelCause(ctx)
 	var reading sync.WaitGroup
-	reading.Go(func() {
-		defer s.cancel()
-		_ = s.reader.read(ctx) // the pools' next attempt meets a lasting cause again
-	})
+	reading.Go(func() { fail(s.reader.read(ctx)) })
 	defer func() {
 		s.cancel()
+		s.failure = context.Cause(ctx)
 		s.end()
 		_ = s.reader.conn.Conn().Close() // which drops the slot, and ends the read
 		reading.Wait()
@@ -96,11 +97,14 @@ func (s *stream) run(ctx context.Context) {
 			poll = gathering
 		}
 		if now := time.Now(); !now.Before(nextBeat) {
-			if nextBeat, poll = now.Add(s.timing.Heartbeat), gathering; s.beat(ctx) != nil {
+			nextBeat, poll = now.Add(s.timing.Heartbeat), gathering
+			if err := s.beat(ctx); err != nil {
+				fail(err)
 				return
 			}
 		}
-		if s.settle(ctx) != nil {
+		if err := s.settle(ctx); err != nil {
+			fail(err)
 			return
 		}
 		wait := time.Until(nextBeat)

@@ -219,7 +219,8 @@ func (g *group) footprint(table *publishedTable) (footprint.Footprint, footprint
 	if g.event == schema.Update {
 		change.Columns = g.changedColumns(table)
 	}
-	return footprint.Footprint{Tables: []schema.Table{table.name}, Changes: []footprint.Change{change}}, footprint.ValuesOf(keys)
+	lacksOldRows := g.event != schema.Insert && !g.rel.full
+	return footprint.Footprint{Tables: []schema.Table{table.name}, Changes: []footprint.Change{change}, LacksOldRows: lacksOldRows}, footprint.ValuesOf(keys)
 }
 
 // doubtOldNulls takes an old NULL for any value, where the server may have sent it in place of a default.

@@ -214,9 +214,9 @@ func explainRefusal(err error) error {
 	case refusal.Code == "42501":
 		return streamError("the role lacks a privilege; grant it, or give cache_watch_dsn a role that has it: %w", refusal)
 	case refusal.Code == "53300":
-		return streamError("the server has no connection to spare; each process needs one of max_wal_senders, so raise that: %w", refusal)
+		return fmt.Errorf("the server has no connection to spare; each process needs one of max_wal_senders, so raise that: %w", refusal)
 	case refusal.Code == "53400" || refusal.Routine == "CheckSlotRequirements":
-		return streamError("the server has no free replication slot; each process needs one, so raise max_replication_slots, "+
+		return fmt.Errorf("the server has no free replication slot; each process needs one, so raise max_replication_slots, "+
 			"or free one with pg_drop_replication_slot: %w", refusal)
 	}
 	return err

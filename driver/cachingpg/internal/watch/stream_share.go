@@ -29,7 +29,7 @@ type sharedStream struct {
 }
 
 // subscribe joins the stream of the pool's database, and starts it if need be. The caller must then follow it.
-func (w *Watcher) subscribe() (follow func(), err error) {
+func (w *Watcher) subscribe() (follow func() error, err error) {
 	s, err := w.prepareStream()
 	if err != nil {
 		return nil, err
@@ -46,11 +46,11 @@ func (w *Watcher) subscribe() (follow func(), err error) {
 		defer func() { <-shared.turn }()
 		if running := shared.current; running != nil && running.join(w) {
 			disconnect(s.control)
-			return func() { running.follow(w) }, nil
+			return func() error { return running.follow(w) }, nil
 		}
 		if err = s.start(w); err == nil {
 			shared.current = s
-			return func() { s.follow(w) }, nil
+			return func() error { return s.follow(w) }, nil
 		}
 	}
 	disconnect(s.control)
@@ -99,9 +99,10 @@ func (s *stream) end() {
 }
 
 // follow keeps a watcher in the stream until either ends. The last one to leave stops the stream.
-func (s *stream) follow(w *Watcher) {
+func (s *stream) follow(w *Watcher) (err error) {
 	select {
 	case <-s.done:
+		err = s.failure
 	case <-w.ctx.Done():
 	}
 	s.mu.Lock()
@@ -116,6 +117,7 @@ func (s *stream) follow(w *Watcher) {
 		<-s.done
 	}
 	leaveStream(s.streamKey)
+	return err
 }
 
 // streamWatcher is a connWatcher whose pool reads the stream.

@@ -12,6 +12,8 @@ import (
 	"github.com/cachingsql/cachingsql/cache/result"
 	"github.com/cachingsql/cachingsql/internal/feed"
 	"github.com/cachingsql/cachingsql/internal/footprint"
+	"github.com/cachingsql/cachingsql/internal/health"
+	"github.com/cachingsql/cachingsql/internal/outside"
 )
 
 // Timing is the pace of a watcher.
@@ -34,7 +36,7 @@ var DefaultTiming = Timing{
 
 const (
 	minBackoff = 50 * time.Millisecond
-	// setupBackoff follows a setupError, which time is unlikely to mend.
+	// setupBackoff follows a setupError that has failed the pool's connection. The next one cuts it short.
 	setupBackoff = 30 * time.Second
 )
 
@@ -58,7 +60,11 @@ type Watcher struct {
 	attached atomic.Bool
 	attempt  atomic.Pointer[Attempt]
 	retry    chan struct{} // cuts a backoff short
-	logged   string        // the last setupError in the log; it belongs to run
+	// lenient is set if not even a wrong set-up is to fail a connection.
+	lenient atomic.Bool
+	failure health.Last
+	// triedAt is when the present attempt began or succeeded, and nil between two.
+	triedAt atomic.Pointer[time.Time]
 
 	ctx     context.Context
 	cancel  context.CancelFunc
@@ -67,9 +73,11 @@ type Watcher struct {
 }
 
 var (
-	_ result.Watcher = (*Watcher)(nil)
-	_ feed.RowSource = (*Watcher)(nil)
-	_ feed.Spender   = (*Watcher)(nil)
+	_ result.Watcher  = (*Watcher)(nil)
+	_ feed.RowSource  = (*Watcher)(nil)
+	_ feed.Spender    = (*Watcher)(nil)
+	_ health.Reporter = (*Watcher)(nil)
+	_ outside.Strict  = (*Watcher)(nil)
 )
 
 // New returns a watcher that reads the publication's stream, or listens for triggers if that is empty.
@@ -105,22 +113,22 @@ func (w *Watcher) run() {
 		default:
 		}
 		current := w.attempt.Load()
+		w.triedAt.Store(new(time.Now()))
 		follow, err := connect()
 		if err == nil {
-			current.decide(nil)
-			w.logged = ""
 			since := time.Now()
-			follow()
-			if time.Since(since) > w.timing.Heartbeat {
+			w.triedAt.Store(&since)
+			current.decide(nil)
+			if err = follow(); time.Since(since) > w.timing.Heartbeat {
 				backoff = minBackoff
 			}
 		}
+		w.noteFailure(err)
 		w.attempt.Store(newAttempt())
 		current.decide(err)
 
 		var pause time.Duration
-		if wrong, ok := errors.AsType[setupError](err); ok {
-			w.logIfUnheard(wrong)
+		if _, isWrong := errors.AsType[setupError](err); isWrong && !w.attached.Load() && !w.lenient.Load() {
 			pause = setupBackoff
 		}
 		select {
