@@ -230,6 +230,9 @@ func TestExplainCacheGivesTheReasonThatARunWould(t *testing.T) {
 					}
 				}
 				dbtest.Equal(t, tier+" explained", rows[tier], want)
+				if reason == "not_a_read" { // so it is no bypassed one
+					reason = ""
+				}
 				dbtest.Equal(t, tier+" counted", counted, reason)
 			}
 			check("statement", c.statement, before.StatementReasons, after.StatementReasons)

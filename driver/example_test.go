@@ -221,3 +221,18 @@ func ExamplePool_ResultReport() {
 	// 10 hits and 0 mismatches for SELECT name FROM users WHERE id = ?
 	// 4 hits lost to UPDATE users SET name = ?
 }
+
+func ExamplePool_Health() {
+	db := openUsers("cachingsqlite", "?cache_results=all&cache_watch=on")
+	defer db.Close()
+	pool, err := driver.PoolOf(db)
+	if err != nil {
+		log.Fatal(err)
+	}
+	health := pool.Health()
+	fmt.Println("all up:", health.Up())
+	fmt.Println("has a watcher:", health.Watcher.Used, "and Redis:", health.Redis.Used)
+	// Output:
+	// all up: true
+	// has a watcher: true and Redis: false
+}

@@ -33,7 +33,7 @@ func TestEveryFieldHasAKey(t *testing.T) {
 		t.Errorf("got %+v, %v", got, err)
 	}
 	for field, value := range reflect.ValueOf(got).Fields() {
-		if value.IsZero() && field.Name != "Dialect" && field.Name != "WatchStream" { // cache_watch sets that too
+		if value.IsZero() && field.Name != "Dialect" && field.Name != "Logger" && field.Name != "WatchStream" { // cache_watch sets that too
 			t.Errorf("no key sets %s", field.Name)
 		}
 	}
@@ -83,7 +83,7 @@ func TestABadOptionIsNamedWithWhatIsAllowedAndWithoutItsValue(t *testing.T) {
 		}
 	}
 	for _, config := range []Config{{Statements: -2}, {Policy: "fifo"}, {TTL: -1}, {Watch: true}, {Dialect: 9}} {
-		if config.withDefaults().validate() == nil {
+		if config.withDefaults().validate() == nil && config.validateGiven() == nil {
 			t.Errorf("%+v was accepted", config)
 		}
 	}

@@ -35,6 +35,34 @@ func TestTheManualListsEachReasonThatTheCodeDeclares(t *testing.T) {
 	}
 }
 
+var quotedName = regexp.MustCompile("`[a-z_]+`")
+
+func TestTroubleshootingHasARowForEachReason(t *testing.T) {
+	var rows string
+	for line := range strings.Lines(read(t, root+"/docs/troubleshooting.md")) {
+		if cells := strings.Split(line, "|"); len(cells) > 2 {
+			rows += cells[1]
+		}
+	}
+	found, isHit := 0, false
+	for line := range strings.Lines(read(t, root+"/docs/reasons.md")) {
+		if strings.HasPrefix(line, "#") {
+			isHit = strings.Contains(line, "Hits")
+		}
+		if !strings.HasPrefix(line, "| `") || isHit {
+			continue
+		}
+		for _, reason := range quotedName.FindAllString(strings.Split(line, "|")[1], -1) {
+			if found++; !strings.Contains(rows, reason) {
+				t.Errorf("docs/troubleshooting.md has no row for %s", reason)
+			}
+		}
+	}
+	if found == 0 {
+		t.Fatal("found no reason")
+	}
+}
+
 var packageMention = regexp.MustCompile("`go doc \\./([\\w/]+)`")
 
 func TestEachPackageThatTheManualSendsAReaderToHasItsComment(t *testing.T) {

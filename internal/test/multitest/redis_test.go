@@ -255,3 +255,21 @@ func TestNoReadIsOlderThanAWriteThatHasReturnedWhateverHappensToRedis(t *testing
 		dbtest.Check(t, <-struck)
 	}
 }
+
+func TestAReplicaWhoseRolloutIsUndoneLeavesTheOthersFresh(t *testing.T) {
+	t.Parallel()
+	dsn, _ := newDatabase(t)
+	dsn += sharing(testserver.NewRedis(t).URL())
+	serving := replicas{multitest.Start(t, "cachingpg", dsn)}
+	undone := multitest.Start(t, "cachingpg", strings.Replace(dsn, caching, "&cache_results=off", 1))
+	for n := range 4 {
+		serving.serve(t, n, time.Time{})
+		dbtest.Check(t, undone.Exec(increment))
+		serving.give(t, n+1)
+		_, reply := read(t, undone)
+		dbtest.Equal(t, "a hit where results are off", reply.Hit, false)
+	}
+	if shown := serving[0].Query("SHOW CACHE STATEMENTS").Rows; !strings.Contains(shown, "replica public.counter") {
+		t.Errorf("the other replica is not named in %s", shown)
+	}
+}
