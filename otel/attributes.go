@@ -19,6 +19,7 @@ const (
 	statementLiftedKey attribute.Key = "cachingsql.statement.lifted"
 	resultStatusKey    attribute.Key = "cachingsql.result.status"
 	resultReasonKey    attribute.Key = "cachingsql.result.reason"
+	resultModeKey      attribute.Key = "cachingsql.result.mode"
 	resultVerifiedKey  attribute.Key = "cachingsql.result.verified"
 	resultTablesKey    attribute.Key = "cachingsql.result.tables"
 	resultAgeKey       attribute.Key = "cachingsql.result.age_seconds"

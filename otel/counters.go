@@ -17,9 +17,9 @@ type reading struct {
 	// falls is set for a size or a balance, and not for a count that only grows.
 	falls bool
 	value int64
-	// If reasonKey is set, byReason stands in for value.
-	reasonKey attribute.Key
-	byReason  map[string]uint64
+	// If key is set, byKey stands in for value, with a series for each value of that attribute.
+	key   attribute.Key
+	byKey map[string]uint64
 }
 
 func count(name, unit string, value uint64, description string) reading {
@@ -31,10 +31,19 @@ func size[N int | int64](name, unit string, value N, description string) reading
 }
 
 func bypasses(name string, key attribute.Key, byReason map[string]uint64, description string) reading {
-	return reading{name: name, unit: "{call}", description: description, reasonKey: key, byReason: byReason}
+	return reading{name: name, unit: "{call}", description: description, key: key, byKey: byReason}
 }
 
-func poolReadings(s driver.Stats) []reading {
+// mode counts pools, so that its sum over those with equal attributes means something.
+func mode(present driver.Results) reading {
+	pools := map[string]uint64{}
+	for _, m := range []driver.Results{driver.ResultsOff, driver.ResultsShadow, driver.ResultsHinted, driver.ResultsAll} {
+		pools[string(m)] = uint64(one(m == present))
+	}
+	return reading{name: "result.mode", unit: "{pool}", description: "Pools whose result cache is in this mode.", falls: true, key: resultModeKey, byKey: pools}
+}
+
+func poolReadings(s driver.Stats, results driver.Results) []reading {
 	p, unmatched := s.Pages, 0
 	for _, names := range s.ResultUnmatchedNames {
 		unmatched += len(names)
@@ -79,6 +88,7 @@ func poolReadings(s driver.Stats) []reading {
 		count("result.learnt_hits", "{call}", s.ResultLearntHits, "Times that such keys have kept a result through writes."),
 		count("result.updates", "{result}", s.ResultUpdates, "Results that were updated in place."),
 		size("result.unmatched_names", "{name}", unmatched, "Names in the options' lists that match no table used so far."),
+		mode(results),
 
 		count("shadow.transaction_hits", "{call}", s.ShadowTransactionHits, "Reads in transactions that cache_transactions=on would serve."),
 		count("shadow.transaction_saved_microseconds", "us", uint64(s.ShadowTransactionTimeSaved.Microseconds()), "Time of those reads' queries."),
@@ -127,34 +137,45 @@ func (r reading) instrument(meter metric.Meter, callback metric.Int64Callback) (
 	return meter.Int64ObservableCounter(name, unit, description, metric.WithInt64Callback(callback))
 }
 
-// registerCounters has each collection read the pool's statistics, so that these
-// metrics cost a call nothing.
-func registerCounters(meter metric.Meter, pool *driver.Pool, attributes []attribute.KeyValue) (metric.Registration, error) {
-	if err := registerInterner(meter); err != nil {
-		return nil, err
-	}
-	var instruments []metric.Int64Observable
-	var observables []metric.Observable
-	for _, r := range poolReadings(driver.Stats{}) {
+// newInstruments returns the readings' metrics twice: to observe, and to register a callback for.
+func newInstruments(meter metric.Meter, readings []reading) (instruments []metric.Int64Observable, observables []metric.Observable, err error) {
+	for _, r := range readings {
 		instrument, err := r.instrument(meter, nil)
 		if err != nil {
-			return nil, err
+			return nil, nil, err
 		}
 		instruments, observables = append(instruments, instrument), append(observables, instrument)
 	}
-	ofPool := metric.WithAttributes(attributes...)
-	return meter.RegisterCallback(func(_ context.Context, observer metric.Observer) error {
-		for i, r := range poolReadings(pool.Stats()) {
-			if r.reasonKey == "" {
+	return instruments, observables, nil
+}
+
+// registerCounters has each collection read the pool's statistics, so that these
+// metrics cost a call nothing.
+func registerCounters(c config, meter metric.Meter, pool *driver.Pool) (unregister func() error, err error) {
+	if err := registerInterner(meter); err != nil {
+		return nil, err
+	}
+	instruments, observables, err := newInstruments(meter, poolReadings(driver.Stats{}, driver.ResultsOff))
+	if err != nil {
+		return nil, err
+	}
+	ofPool := metric.WithAttributes(c.attributes...)
+	registration, err := meter.RegisterCallback(func(_ context.Context, observer metric.Observer) error {
+		for i, r := range poolReadings(pool.Stats(), pool.Results()) {
+			if r.key == "" {
 				observer.ObserveInt64(instruments[i], r.value, ofPool)
 			}
-			for reason, n := range r.byReason {
-				ofReason := slices.Concat(attributes, []attribute.KeyValue{r.reasonKey.String(reason)})
-				observer.ObserveInt64(instruments[i], int64(n), metric.WithAttributes(ofReason...))
+			for value, n := range r.byKey {
+				ofValue := slices.Concat(c.attributes, []attribute.KeyValue{r.key.String(value)})
+				observer.ObserveInt64(instruments[i], int64(n), metric.WithAttributes(ofValue...))
 			}
 		}
 		return nil
 	}, observables...)
+	if err != nil {
+		return nil, err
+	}
+	return registration.Unregister, nil
 }
 
 // registerInterner reports the one interner of the process once, however many

@@ -1,10 +1,11 @@
 // Package otel reports a caching pool to OpenTelemetry: one client span and one
-// duration for each call, and the counters of every cache.
+// duration for each call, the counters of every cache, and the pool's health.
+// [WithShapeMetrics] adds counters for the busiest shapes.
 //
 // Statements are reported without their literals and comments, and errors by
 // their code or type alone. No argument and no error message is ever recorded.
 //
-// docs/observability.md lists the attributes, events and metrics.
+// docs/observability.md lists the attributes, events, metrics and alerts.
 //
 // # Beside otelsql
 //

@@ -47,3 +47,18 @@ func ExampleWithSpanFilter() {
 	}
 	defer detach()
 }
+
+func ExampleWithShapeMetrics() {
+	db, err := sql.Open("cachingsqlite", ":memory:?cache_results=all")
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer db.Close()
+
+	// Each metric by shape has at most 21 series: the busiest 20, and "other".
+	detach, err := cachingotel.Attach(db, cachingotel.WithShapeMetrics(20))
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer detach()
+}

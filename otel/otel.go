@@ -27,6 +27,7 @@ type config struct {
 	attributes   []attribute.KeyValue
 	filter       func(context.Context, driver.Event) bool
 	countersOnly bool
+	shapes       int
 }
 
 // WithTracerProvider sends spans to provider, in place of the global one.
@@ -59,6 +60,17 @@ func WithCountersOnly() Option {
 	return func(c *config) { c.countersOnly = true }
 }
 
+// WithShapeMetrics adds the result cache's hits, misses, bypasses and time saved for each of the
+// busiest shapes, up to limit of them, and sums the rest under the shape ID "other". The series
+// hold no values, and have the same attributes in every process. They are read at each
+// collection, and cost a call nothing. A limit below 1 leaves them off.
+//
+// The choice is renewed every ten minutes, and at most ten times limit shapes ever have a series.
+// Pools with equal attributes share one choice, and the limit of the first to be attached.
+func WithShapeMetrics(limit int) Option {
+	return func(c *config) { c.shapes = limit }
+}
+
 // Attach reports db until detach is called, which also lets a closed pool be
 // collected. Attach a pool once, or its calls are reported twice.
 //
@@ -77,7 +89,7 @@ func Attach(db *sql.DB, options ...Option) (detach func(), err error) {
 			return nil, fmt.Errorf("cachingsql: creating the duration metric: %w", err)
 		}
 	}
-	counters, err := registerCounters(meter, pool, c.attributes)
+	unregister, err := registerMetrics(c, meter, pool)
 	if err != nil {
 		return nil, fmt.Errorf("cachingsql: creating the cache metrics: %w", err)
 	}
@@ -87,10 +99,33 @@ func Attach(db *sql.DB, options ...Option) (detach func(), err error) {
 	}
 	return sync.OnceFunc(func() {
 		stop()
-		if err := counters.Unregister(); err != nil {
-			global.Handle(err)
-		}
+		unregister()
 	}), nil
+}
+
+// registerMetrics registers all that is read at a collection, or nothing.
+func registerMetrics(c config, meter metric.Meter, pool *driver.Pool) (unregister func(), err error) {
+	kinds := []func(config, metric.Meter, *driver.Pool) (func() error, error){registerCounters, registerHealth}
+	if c.shapes > 0 {
+		kinds = append(kinds, registerShapes)
+	}
+	var undos []func() error
+	unregister = func() {
+		for _, undo := range undos {
+			if err := undo(); err != nil {
+				global.Handle(err)
+			}
+		}
+	}
+	for _, register := range kinds {
+		undo, err := register(c, meter, pool)
+		if err != nil {
+			unregister()
+			return nil, err
+		}
+		undos = append(undos, undo)
+	}
+	return unregister, nil
 }
 
 func newConfig(pool *driver.Pool, options []Option) config {
