@@ -9,6 +9,8 @@ import (
 
 	"go.opentelemetry.io/otel"
 	"go.opentelemetry.io/otel/attribute"
+	sdkmetric "go.opentelemetry.io/otel/sdk/metric"
+	"go.opentelemetry.io/otel/sdk/metric/metricdata"
 	sdktrace "go.opentelemetry.io/otel/sdk/trace"
 	"go.opentelemetry.io/otel/sdk/trace/tracetest"
 
@@ -69,4 +71,38 @@ func ExampleWithSpanFilter() {
 		fmt.Println(span.Name(), span.Status().Code)
 	}
 	// Output: DELETE missing Error
+}
+
+func ExampleWithShapeMetrics() {
+	reader := sdkmetric.NewManualReader()
+	otel.SetMeterProvider(sdkmetric.NewMeterProvider(sdkmetric.WithReader(reader)))
+	db, err := sql.Open("cachingsqlite", ":memory:?cache_results=all")
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer db.Close()
+
+	detach, err := cachingotel.Attach(db, cachingotel.WithShapeMetrics(20))
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer detach()
+
+	_, _ = db.Exec("CREATE TABLE users (name TEXT)")
+	for range 50 {
+		var n int
+		if err := db.QueryRow("SELECT count(*) FROM users WHERE name = 'secret'").Scan(&n); err != nil {
+			log.Fatal(err)
+		}
+	}
+	var collected metricdata.ResourceMetrics
+	if err := reader.Collect(context.Background(), &collected); err != nil {
+		log.Fatal(err)
+	}
+	for _, metric := range collected.ScopeMetrics[0].Metrics {
+		if metric.Name == "cachingsql.shape.result_hits" {
+			fmt.Println(byAttribute(metric, "db.query.summary")["SELECT users"], "hits")
+		}
+	}
+	// Output: 49 hits
 }

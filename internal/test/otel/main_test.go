@@ -4,6 +4,7 @@ import (
 	"database/sql"
 	"path/filepath"
 	"testing"
+	"time"
 
 	"go.opentelemetry.io/otel/attribute"
 	sdkmetric "go.opentelemetry.io/otel/sdk/metric"
@@ -11,6 +12,7 @@ import (
 	sdktrace "go.opentelemetry.io/otel/sdk/trace"
 	"go.opentelemetry.io/otel/sdk/trace/tracetest"
 
+	_ "github.com/cachingsql/cachingsql/cache/rediscache"
 	_ "github.com/cachingsql/cachingsql/driver/cachingmysql"
 	_ "github.com/cachingsql/cachingsql/driver/cachingpg"
 	_ "github.com/cachingsql/cachingsql/driver/cachingsqlite"
@@ -113,6 +115,9 @@ func (m *telemetry) timedCalls() (calls uint64) {
 }
 
 func points(metric metricdata.Metrics) []metricdata.DataPoint[int64] {
+	if gauge, ok := metric.Data.(metricdata.Gauge[int64]); ok {
+		return gauge.DataPoints
+	}
 	sum, _ := metric.Data.(metricdata.Sum[int64])
 	return sum.DataPoints
 }
@@ -122,6 +127,24 @@ func total(metric metricdata.Metrics) (sum int64) {
 		sum += point.Value
 	}
 	return sum
+}
+
+// byAttribute returns a metric's values by those of one attribute.
+func byAttribute(metric metricdata.Metrics, key string) map[string]int64 {
+	values := map[string]int64{}
+	for _, point := range points(metric) {
+		values[asMap(point.Attributes.ToSlice())[key]] += point.Value
+	}
+	return values
+}
+
+func eventually(t *testing.T, what string, holds func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(30 * time.Second); !holds(); time.Sleep(10 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("gave up waiting until %s", what)
+		}
+	}
 }
 
 func asMap(attributes []attribute.KeyValue) map[string]string {

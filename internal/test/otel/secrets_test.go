@@ -15,6 +15,7 @@ import (
 	"github.com/cachingsql/cachingsql/driver"
 	"github.com/cachingsql/cachingsql/internal/test/dbtest"
 	"github.com/cachingsql/cachingsql/internal/test/testserver"
+	"github.com/cachingsql/cachingsql/otel"
 )
 
 // The secrets are a word, a number, and that word in hexadecimal.
@@ -104,11 +105,11 @@ func TestASecretAppearsInNoSpanMetricOrListing(t *testing.T) {
 }
 
 func keepsSecrets(t *testing.T, db *sql.DB, system string) {
-	seen := observe(t, db)
+	seen := observe(t, db, otel.WithShapeMetrics(1000))
 	var quotingErrors int
 	run := func(text string, args ...any) {
-		// The runs meet a text that has no shape, one that is being prepared, and hits.
-		const runs = 4
+		// The runs meet a text that has no shape, one that is being prepared, and hits, and earn the shape a series.
+		const runs = 12
 		for range runs {
 			if _, err := dbtest.Format(db.Query(text, args...)); err != nil && strings.Contains(err.Error(), "hunter2") {
 				quotingErrors++
@@ -132,6 +133,7 @@ func keepsSecrets(t *testing.T, db *sql.DB, system string) {
 	}
 
 	wantNoSecret(t, "the metrics", seen.metrics())
+	dbtest.Equal(t, "shapes have series", len(seen.byShape("hits")) > 1, dbtest.Pool(t, db).Results() != driver.ResultsOff)
 	listing := dbtest.Text(t, db, "SHOW CACHE STATEMENTS")
 	wantNoSecret(t, "the listing", listing)
 	dbtest.Equal(t, "a redacted text is listed", strings.Contains(listing, "WHERE name = ? OR id = ?"), true)
