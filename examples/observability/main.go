@@ -1,6 +1,6 @@
 // Observability runs a small shop on SQLite and shows what the caches do, with no
 // collector: it prints spans, and serves Prometheus metrics and the debug page on
-// loopback until it is interrupted.
+// loopback until it is interrupted. alerts.yml has alert rules for those metrics.
 //
 //	go -C examples/observability run .
 package main
@@ -93,6 +93,7 @@ func instrument(db *sql.DB, tracers *sdktrace.TracerProvider, mux *http.ServeMux
 	mux.Handle("/metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{}))
 	return cachingotel.Attach(db,
 		cachingotel.WithMeterProvider(meters),
+		cachingotel.WithShapeMetrics(20),
 		cachingotel.WithTracerProvider(tracers),
 		cachingotel.WithSpanFilter(insideTrace))
 }

@@ -61,6 +61,7 @@ func TestItPrintsSpansAndServesMetricsAndThePageOnLoopback(t *testing.T) {
 		`cachingsql_statement_hits_total\{db_namespace="shop.db".*\} [1-9]`,
 		`cachingsql_result_hits_total\{.*\} [1-9]`,
 		`cachingsql_result_bypasses_total\{cachingsql_result_reason="volatile_function".*\} [1-9]`,
+		`cachingsql_shape_result_hits_total\{cachingsql_shape_id="other".*\} \d`,
 		`cachingsql_result_bytes\{.*\} [1-9]`, `cachingsql_shape_entries\{.*\} [1-9]`,
 		`cachingsql_interner_bytes\{.*\} [1-9]`, `cachingsql_page_hits_total\{.*\} [1-9]`)
 	wantMatches(t, fetch(t, urls[1]), `SELECT name, price FROM products WHERE id = \?`, `volatile_function`)
