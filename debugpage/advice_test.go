@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cachingsql/cachingsql/debugpage"
 	"github.com/cachingsql/cachingsql/driver"
 	"github.com/cachingsql/cachingsql/internal/test/dbtest"
 	"github.com/cachingsql/cachingsql/internal/test/testserver"
@@ -22,7 +23,7 @@ func wantAdvice(t *testing.T, page http.Handler, kind string) advice {
 	if len(r.Advice) != 1 || r.Advice[0].Kind != kind {
 		t.Fatalf("want %s alone in %+v", kind, r.Advice)
 	}
-	wantInOrder(t, section(t, get(t, page, "/"), "advice"), `class="`+kind+`"`, "Fix:", `class="fix"`)
+	wantInOrder(t, section(t, get(t, page, "/"), "advice"), `class="`+kind+`"`, "Fix:")
 	return r.Advice[0]
 }
 
@@ -65,7 +66,7 @@ func TestAWriteWithAnUnreadableTriggerGetsAdviceThatWorks(t *testing.T) {
 	db, page := shop(t.Context(), dynamicAudit, order, 15)
 	a := wantAdvice(t, page, "undeclared_write")
 	dbtest.Equal(t, "the write", a.Text, order)
-	wantInOrder(t, a.Evidence, "has cost 28 hits", "a trigger on orders cannot be read")
+	wantInOrder(t, a.Evidence, "have cost 28 hits", "a trigger on orders cannot be read")
 	dbtest.Equal(t, "hits", dbtest.Stats(t, db).ResultHits, 0)
 
 	comment := strings.Replace(a.Fixes[0].Code, "table1,table2", "audit", 1)
@@ -210,9 +211,9 @@ func TestReadsInTransactionsGetAdviceAndWritesDoNot(t *testing.T) {
 	inTransaction(120, "INSERT INTO users (name) VALUES ('a') RETURNING id")
 	wantNoAdvice(t, page, "after writes")
 	inTransaction(200, "SELECT count(*) FROM users")
-	wantInOrder(t, wantAdvice(t, page, "reads_in_transactions").Evidence, "199 of 340")
-	repeat(t, db, 100, "SELECT count(*) FROM users")
-	wantNoAdvice(t, page, "when most run outside")
+	wantInOrder(t, wantAdvice(t, page, "reads_in_transactions").Evidence, "200 of 220")
+	repeat(t, db, 4000, "SELECT count(*) FROM users")
+	wantNoAdvice(t, page, "when nearly all run outside")
 }
 
 func TestShadowModeSaysWhatTransactionsWouldGain(t *testing.T) {
@@ -259,4 +260,63 @@ func TestThePageSaysWhereTheCacheStandsAside(t *testing.T) {
 	wantInOrder(t, body, "No database time saved", "lost")
 	wantInOrder(t, section(t, body, "advice"), `class="invalidated_before_use"`, "SELECT seen FROM users")
 	wantInOrder(t, section(t, body, "reads"), "SELECT seen FROM users", "−", "invalidated_before_use")
+}
+
+func TestAStampedColumnGetsAdviceThatWorks(t *testing.T) {
+	db, page := open(t, "shop.db")
+	dbtest.Exec(t, db, "CREATE TABLE users (id INTEGER PRIMARY KEY, name TEXT, seen INTEGER); INSERT INTO users VALUES (1, 'a', 0)")
+	work := func(read string) {
+		debugpage.StartRecentNow(page)
+		for range 200 {
+			dbtest.Exec(t, db, "UPDATE users SET seen = seen + 1")
+			dbtest.Text(t, db, read)
+		}
+	}
+	for range 2 { // the second time, the cache stands aside from the start
+		work("SELECT * FROM users ORDER BY name")
+		a := wantAdvice(t, page, "stamped_column")
+		wantInOrder(t, a.Title+a.Text, "selects users.seen,", "SELECT * FROM users")
+	}
+	work("SELECT id, name FROM users ORDER BY name")
+	wantNoAdvice(t, page, "without the column")
+	dbtest.Equal(t, "hits without the column", getReport(t, page, "").Recent.Results.Hits >= 199, true)
+}
+
+func TestAdviceIsRankedByTheTimeThatItWouldSave(t *testing.T) {
+	const quick, slow = "SELECT id, seen FROM users", slowly + "SELECT id, seen, (SELECT count(*) FROM n) FROM users"
+	for _, c := range []struct{ inTransaction, afterWrite, first, second string }{
+		{slow, quick, "reads_in_transactions", "stamped_column"},
+		{quick, slow, "stamped_column", "reads_in_transactions"},
+	} {
+		db, page := open(t, "shop.db")
+		dbtest.Exec(t, db, "CREATE TABLE users (id INTEGER PRIMARY KEY, seen INTEGER); INSERT INTO users VALUES (1, 0)")
+		for range 110 {
+			tx := dbtest.Begin(t, db)
+			dbtest.Text(t, tx, c.inTransaction)
+			dbtest.Check(t, tx.Commit())
+			dbtest.Exec(t, db, "UPDATE users SET seen = seen + 1")
+			dbtest.Text(t, db, c.afterWrite)
+		}
+		wantInOrder(t, section(t, get(t, page, "/"), "advice"), `class="`+c.first, "would save up to", `class="`+c.second, "would save up to")
+		var took float64
+		r := getReport(t, page, "")
+		for _, s := range r.Shapes {
+			if strings.HasPrefix(s.Text, "WITH") {
+				took = float64(s.Uses) * s.MeanSeconds
+			}
+		}
+		if saves := r.Advice[0].SavesSeconds; saves < took/2 || saves > 1.1*took {
+			t.Errorf("%s would save %v s of %v s", c.first, saves, took)
+		}
+	}
+}
+
+func TestAShortLifetimeGetsAdviceEvenInABusyPool(t *testing.T) {
+	db, page := openPage(t, "cachingsqlite", sqliteDSN(t, "shop.db"))
+	repeat(t, db, 5000, "SELECT 1")
+	db.SetConnMaxLifetime(time.Nanosecond)
+	repeat(t, db, 110, "SELECT 1")
+	a := wantAdvice(t, page, "connection_churn")
+	wantInOrder(t, a.Fixes[0].Code, "SetConnMaxLifetime")
+	dbtest.Equal(t, "it saves time", a.SavesSeconds > 0, true)
 }

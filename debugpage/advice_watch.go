@@ -36,7 +36,7 @@ func adviseOnMismatches(m *measurements) []advice {
 		a.Evidence += "The pool hears only of this process's writes. If there are no others, a cache:writes declaration has left a table out."
 		a.Fixes = watchFixes(m.dialect, tables)
 	}
-	a.Fixes = append(a.Fixes, fix{"Keep these results out of the cache.", "cache_exclude=" + strings.Join(quoteAll(tables), ",")})
+	a.Fixes = append(a.Fixes, fix{"Keep these results out of the cache. Pool.SetExclude does so without a restart.", "cache_exclude=" + strings.Join(quoteAll(tables), ",")})
 	return []advice{a}
 }
 
@@ -78,7 +78,8 @@ func adviseOnUnwatchedTables(m *measurements) []advice {
 	}
 	return []advice{{
 		Kind: unwatchedTables, Title: subject(tables) + " is unwatched, so its reads are not cached",
-		Evidence: fmt.Sprintf("%s of %s queries went to the database for that reason.", number(bypasses), number(m.queries())),
+		Evidence:     fmt.Sprintf("%s of %s queries went to the database for that reason.", number(bypasses), number(m.queries())),
+		SavesSeconds: m.lossTo("unwatched_table").seconds,
 		Fixes: []fix{
 			{"Under cache_watch=on, run the SQL that this returns in a migration.", watchCall(tables)},
 			{"Under cache_watch=stream, do so with this, and the name from cache_publication if you set one.", publishCall(tables)},

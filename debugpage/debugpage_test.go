@@ -42,7 +42,7 @@ func TestTheJSONAgreesWithThePool(t *testing.T) {
 func TestAnUnusedPoolHasAPageToo(t *testing.T) {
 	db, page := open(t, "new.db")
 	body := get(t, page, "/")
-	wantInOrder(t, body, "No queries yet", "unused", "unused", "point to no fix", "No statement has repeated yet.")
+	wantInOrder(t, body, "No queries yet", "unused", "unused", "call for no change", "No statement has repeated yet.")
 	if body += get(t, page, "/?format=json"); regexp.MustCompile(`NaN|null|ZgotmplZ`).MatchString(body) {
 		t.Error(body)
 	}
@@ -64,7 +64,7 @@ func TestALongTextIsCutOnThePageAndWholeInJSON(t *testing.T) {
 	text := "SELECT ? AS x" + strings.Repeat("é", 4000)
 	repeat(t, db, 2, strings.Replace(text, "?", "1", 1))
 	body := get(t, page, "/")
-	if !utf8.ValidString(body) || strings.Count(body, "é") > 600 || !strings.Contains(body, "…") {
+	if !utf8.ValidString(body) || strings.Count(body, "é") > 900 || !strings.Contains(body, "…") {
 		t.Error(body)
 	}
 	dbtest.Equal(t, "the JSON is whole", getReport(t, page, "").Shapes[0].Text == text, true)

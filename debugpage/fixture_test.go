@@ -8,7 +8,9 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
+	_ "github.com/cachingsql/cachingsql/cache/rediscache"
 	"github.com/cachingsql/cachingsql/debugpage"
 	_ "github.com/cachingsql/cachingsql/driver/cachingmysql"
 	_ "github.com/cachingsql/cachingsql/driver/cachingpg"
@@ -50,6 +52,15 @@ func repeat(t *testing.T, db *sql.DB, times int, text string) {
 	}
 }
 
+// warmThenRepeat has a read of users miss a few times first, since the time of a shape's first query is discounted.
+func warmThenRepeat(t *testing.T, db *sql.DB, times int, text string) {
+	for range 4 {
+		repeat(t, db, 2, text)
+		dbtest.Pool(t, db).Invalidate("users")
+	}
+	repeat(t, db, times, text)
+}
+
 func serve(page http.Handler, request *http.Request) *httptest.ResponseRecorder {
 	response := httptest.NewRecorder()
 	page.ServeHTTP(response, request)
@@ -66,7 +77,25 @@ func get(t *testing.T, page http.Handler, target string) string {
 type report struct {
 	Version          int
 	System, Database string
-	Levels           []struct {
+	Process          struct {
+		Host       string
+		PID        int
+		PoolOpened time.Time `json:"pool_opened"`
+	}
+	Health struct {
+		Up    bool
+		Parts []part
+	}
+	Recent struct {
+		Since       time.Time
+		Results     struct{ Hits, Misses, Bypasses uint64 }
+		MissReasons []count `json:"result_miss_reasons"`
+	}
+	Cause *struct {
+		Reason  string
+		Queries uint64
+	} `json:"largest_cause"`
+	Levels []struct {
 		Name                   string
 		HitRate                float64 `json:"hit_rate"`
 		Hits, Misses, Bypasses uint64
@@ -104,11 +133,11 @@ type report struct {
 		} `json:"invalidated_by"`
 	}
 	Writes []struct {
-		ID         string `json:"shape_id"`
-		Text       string
-		LostHits   uint64 `json:"lost_hits"`
-		Everything bool
-		Footprint  []string
+		ID                  string `json:"shape_id"`
+		Text, Source, Table string
+		LostHits            uint64 `json:"lost_hits"`
+		Everything          bool
+		Footprint           []string
 	}
 	Mismatches []struct {
 		Text       string
@@ -119,7 +148,16 @@ type report struct {
 	Advice []advice
 }
 
+type part struct {
+	Name      string
+	Up        bool
+	Since     time.Time
+	LastError string `json:"last_error"`
+	WhileDown string `json:"while_down"`
+}
+
 type advice struct {
+	SavesSeconds                float64 `json:"saves_seconds"`
 	Kind, Title, Text, Evidence string
 	Fixes                       []struct{ Text, Code string }
 }

@@ -3,6 +3,7 @@ package debugpage
 import (
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/dustin/go-humanize"
 )
@@ -50,6 +51,20 @@ func duration(seconds float64) string {
 		return fmt.Sprintf("%.1f min", seconds/60)
 	}
 	return fmt.Sprintf("%.1f h", seconds/3600)
+}
+
+// spanOf spells a stretch of the clock's time in its two largest units.
+func spanOf(d time.Duration) string {
+	const day = 24 * time.Hour
+	switch d = max(time.Second, d.Round(time.Second)); {
+	case d < time.Minute:
+		return fmt.Sprintf("%d s", d/time.Second)
+	case d < time.Hour:
+		return fmt.Sprintf("%d min %d s", d/time.Minute, d%time.Minute/time.Second)
+	case d < day:
+		return fmt.Sprintf("%d h %d min", d/time.Hour, d%time.Hour/time.Minute)
+	}
+	return fmt.Sprintf("%d d %d h", d/day, d%day/time.Hour)
 }
 
 func shorten(maxBytes int, text string) string {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/cachingsql/cachingsql/driver"
 	"github.com/cachingsql/cachingsql/internal/test/dbtest"
@@ -22,6 +23,12 @@ func TestADurationHasAUnitThatSuitsIt(t *testing.T) {
 	}
 }
 
+func TestASpanHasItsTwoLargestUnits(t *testing.T) {
+	for span, want := range map[time.Duration]string{0: "1 s", 59600 * time.Millisecond: "1 min 0 s", 312 * time.Second: "5 min 12 s", 50 * time.Hour: "2 d 2 h"} {
+		dbtest.Equal(t, "span", spanOf(span), want)
+	}
+}
+
 func TestASuggestedLimitIsRoundedUp(t *testing.T) {
 	for bytes, want := range map[int64]string{
 		65<<10 + 1: "66KiB", 790 << 10: "790KiB", 1046 << 10: "2MiB", 80 << 20: "80MiB", 123 << 20: "130MiB", 5 << 30: "5200MiB", 11<<30 + 1: "12GiB",
@@ -35,7 +42,7 @@ func TestAdviceAboutThousandsOfPartitionsIsShort(t *testing.T) {
 	for i := range 5000 {
 		m.results.Mismatches[0].Tables = append(m.results.Mismatches[0].Tables, fmt.Sprint("public.events_", i))
 	}
-	if text := fmt.Sprint(advise(m)); len(text) > 3000 || !strings.Contains(text, "and 4995 more") {
+	if text := fmt.Sprint(adviseOnMismatches(m)); len(text) > 3000 || !strings.Contains(text, "and 4995 more") {
 		t.Error(text)
 	}
 }

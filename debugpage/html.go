@@ -6,11 +6,12 @@ import (
 	"io"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/cachingsql/cachingsql/driver"
 )
 
-//go:embed page.html summary.html lists.html page.css
+//go:embed page.html health.html advice.html summary.html lists.html page.css
 var sources embed.FS
 
 // These keep one bulk insert or one busy table from filling the page. The JSON is whole.
@@ -32,7 +33,7 @@ var page = sync.OnceValue(func() *template.Template {
 		"shorten":     func(text string) string { return shorten(maxTextBytes, text) },
 		"abridge":     func(text string) string { return shorten(maxCulpritBytes, text) },
 		"missMeaning": func(reason string) string { return missMeanings[reason] },
-		"standIn":     func(id string) string { return standIns[id] },
+		"clock":       func(t time.Time) string { return t.Format("2006-01-02 15:04:05 MST") },
 	}).ParseFS(sources, "*"))
 })
 
@@ -43,13 +44,6 @@ var missMeanings = map[string]string{
 	"evicted":      "dropped for room",
 	"not_repeated": "its shape never hits",
 	"refresh_hint": "the caller asked for it",
-}
-
-// standIns describes the writes that have no text.
-var standIns = map[string]string{
-	driver.OutsideWrites: "other pools and processes, Invalidate, Clear and the cache's own resets",
-	driver.WatchedWrites: "writes that cache_watch reported without their rows, this pool's included",
-	driver.OtherWrites:   "writes that are no longer remembered",
 }
 
 func writeHTML(w io.Writer, r *report) error { return page().Execute(w, view{r}) }
@@ -64,24 +58,67 @@ func (v view) Level(name string) level {
 	return v.Levels[slices.IndexFunc(v.Levels, func(l level) bool { return l.Name == name })]
 }
 
-// Tone is the headline's class. It is good only if the result cache both helps and is right.
+// HasResults reports whether there are figures of the result cache, as there are once it has been on.
+func (v view) HasResults() bool {
+	results := v.Level("result")
+	return !v.Off() || v.Results.Switched || results.Hits+results.Misses > 0
+}
+
+// Span is that of the recent figures.
+func (v view) Span() string { return spanOf(time.Duration(v.Recent.Seconds * float64(time.Second))) }
+
+func (v view) Age(t time.Time) string { return spanOf(v.Time.Sub(t)) }
+
+// Tone is the headline's class. It is good only if the result cache works, helps and is right.
 func (v view) Tone() string {
-	const helpfulRate = 0.1
-	switch results := v.Level("result"); {
-	case v.Results.Mismatches > 0:
+	switch {
+	case v.Results.Mismatches > 0 || !v.Health.Up:
 		return "bad"
-	case v.Off() || results.Calls() == 0:
+	case v.Off() || v.Recent.Results.Calls() == 0:
 		return "plain"
-	case results.HitRate < helpfulRate || v.Loses():
+	case v.Cause != nil:
 		return "poor"
 	}
 	return "good"
 }
 
-// Loses reports whether the result cache has cost more time than it has saved.
-func (v view) Loses() bool { return v.Results.SavedSeconds < 0 }
+// Loses reports whether the result cache has lately cost more time than it has saved.
+func (v view) Loses() bool { return v.Recent.SavedSeconds < 0 }
 
-func (v view) LostSeconds() float64 { return -v.Results.SavedSeconds }
+func (v view) LostSeconds() float64 { return -v.Recent.SavedSeconds }
+
+// tier is one cache's recent calls beside all of them. HitClass colours its hits.
+type tier struct {
+	Span, HitClass string
+	Recent, Total  calls
+}
+
+func (v view) ResultTier() tier {
+	return tier{v.Span(), "hit", v.Recent.Results, v.Level("result").calls}
+}
+
+func (v view) StatementTier() tier {
+	return tier{v.Span(), "reuse", v.Recent.Statements, v.Level("statement").calls}
+}
+
+func (t tier) Both() []calls { return []calls{t.Recent, t.Total} }
+
+type reasonRow struct {
+	count
+	Recent uint64
+}
+
+// Beside gives each reason its recent count.
+func (view) Beside(recent, total []count) (rows []reasonRow) {
+	for _, c := range total {
+		row := reasonRow{count: c}
+		if i := slices.IndexFunc(recent, func(r count) bool { return r.Name == c.Name }); i >= 0 {
+			row.Recent = recent[i].Value
+		}
+		rows = append(rows, row)
+	}
+	return rows
+}
 
 // Full reports whether results have been evicted, and still fill the part of the limit that they may use.
 func (v view) Full() bool {
@@ -91,8 +128,8 @@ func (v view) Full() bool {
 }
 
 // Lists reports whether a write has a row to link to.
-func (v view) Lists(id string) bool {
-	return slices.ContainsFunc(v.Writes, func(w write) bool { return w.ID == id })
+func (v view) Lists(anchor string) bool {
+	return slices.ContainsFunc(v.Writes, func(w write) bool { return w.Anchor() == anchor })
 }
 
 // cut is a list that may have more rows than are shown.

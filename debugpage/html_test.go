@@ -18,8 +18,8 @@ func TestThePageShowsTheTiersApart(t *testing.T) {
 	wantNone(t, body, "would", "Compared", "Mismatches")
 	wantInOrder(t, section(t, body, "results"), ">55.0%<",
 		`class="hit" style="width: 55.0%"`, `class="miss" style="width: 5.0%"`, `class="bypass" style="width: 40.0%"`,
-		"11 hits", "1 miss<", "8 bypasses")
-	wantInOrder(t, section(t, body, "statements"), fmt.Sprintf(">%.1f%%<", 100*stats.StatementHitRate()), fmt.Sprint(stats.StatementHits, " hits"))
+		"Hits", ">11<", "Misses", ">1<", "Bypasses", ">8<")
+	wantInOrder(t, section(t, body, "statements"), fmt.Sprintf(">%.1f%%<", 100*stats.StatementHitRate()), "Hits", fmt.Sprint(">", stats.StatementHits, "<"))
 	wantInOrder(t, section(t, body, "shapes"), "WHERE name = ?", ">11<", "SELECT random() FROM users", ">4<", "SELECT id FROM users")
 	wantInOrder(t, body, "Why results missed", "absent", ">1<", "volatile_function", ">5<", "skip_hint", ">3<", "utility", ">1<")
 	if saved := getReport(t, page, "").Results.SavedSeconds; saved != stats.ResultTimeSaved.Seconds() {
@@ -39,8 +39,8 @@ func TestThePageLeadsWithWhatIsLeftOfTheTimeSaved(t *testing.T) {
 	wantInOrder(t, body, "headline poor", "s</strong>", "lost", "5 of 1,000 queries were served", "Own work")
 	wantNone(t, body, "time saved")
 
-	repeat(t, db, 1000, slow)
-	wantInOrder(t, get(t, page, "/"), "headline good", "s</strong>", "of database time saved")
+	warmThenRepeat(t, db, 1000, slow)
+	wantInOrder(t, get(t, page, "/"), "headline good", "</strong>", "of database time saved")
 }
 
 func TestAPoolWithNoResultHitIsNotGreen(t *testing.T) {
@@ -121,10 +121,10 @@ func TestEachReadNamesTheWritesThatInvalidatedIt(t *testing.T) {
 	dbtest.Equal(t, "all misses", fmt.Sprint(r.MissReasons), "[{invalidated 9} {absent 1}]")
 	body := get(t, page, "/")
 	wantInOrder(t, section(t, body, "reads"), byID, ">5<", "33.3%", "9 invalidated",
-		`5 by <a href="#write-`+r.Writes[0].ID+`"><code>`+rename, "3 by ", "SET age", "1 by ", "other pools and processes", "1 in_transaction")
+		`5 by <a href="#write-`+r.Writes[0].ID+`"><code>`+rename, "3 by ", "SET age", "1 by ", "Invalidate or Clear for users", "1 in_transaction")
 	writes := section(t, body, "writes")
 	wantInOrder(t, writes, `id="write-`+r.Writes[0].ID, rename, ">5<", "columns name; old rows by id",
-		"SET age", ">3<", "old rows of any key, as", "other pools and processes", ">1<")
+		"SET age", ">3<", "old rows of any key, as", "Invalidate or Clear for users", ">1<")
 	wantNone(t, writes, unrelated, "everything", "hunter2")
 	dbtest.Equal(t, "links to writes that are not listed", strings.Count(get(t, page, "/?top=1"), `href="#write-`), 1)
 }
@@ -154,7 +154,7 @@ func TestShadowModeSaysWouldHave(t *testing.T) {
 	dbtest.Exec(t, db, "CREATE TABLE users (id INTEGER PRIMARY KEY)")
 	repeat(t, db, 10, "SELECT id FROM users")
 	body := get(t, page, "/")
-	wantInOrder(t, body, "would have been ", "9 of 10 queries would have been served", "9 would-be hits", "9, of which none mismatched", "Would hit")
+	wantInOrder(t, body, "would have been ", "9 of 10 queries would have been served", "Would save, net", "9, of which none mismatched", "Would hit")
 	wantNone(t, body, "were served", "time saved")
 }
 

@@ -2,45 +2,30 @@ package debugpage
 
 import (
 	"cmp"
-	"database/sql"
 	"slices"
 	"time"
 
 	"github.com/cachingsql/cachingsql/driver"
-	"github.com/cachingsql/cachingsql/parameterize"
 )
 
 // reportVersion changes when a field of the JSON goes or changes its meaning.
 const reportVersion = 1
 
-// measurements is all that is read from a pool for one request.
-type measurements struct {
-	time        time.Time
-	dialect     parameterize.Dialect
-	database    string
-	stats       driver.Stats
-	statements  []driver.Statement
-	results     driver.ResultReport
-	connections sql.DBStats
-}
-
-func measure(db *sql.DB, pool *driver.Pool) *measurements {
-	return &measurements{
-		time: time.Now().UTC(), dialect: pool.Dialect(), database: pool.Database(),
-		stats: pool.Stats(), statements: pool.Statements(), results: pool.ResultReport(), connections: db.Stats(),
-	}
-}
-
-// report is what both formats show. Each count includes the rows that its list leaves out.
+// report is what both formats show. Its figures run from the pool's opening, but for
+// the advice, the cause and those named recent. Each count includes the rows that its list leaves out.
 type report struct {
-	Version     int         `json:"version"`
-	Time        time.Time   `json:"time"`
-	System      string      `json:"system"`
-	Database    string      `json:"database"`
-	Top         int         `json:"-"`
-	Results     resultTier  `json:"results"`
-	Connections connections `json:"connections"`
-	Advice      []advice    `json:"advice"`
+	Version     int           `json:"version"`
+	Time        time.Time     `json:"time"`
+	System      string        `json:"system"`
+	Database    string        `json:"database"`
+	Top         int           `json:"-"`
+	Process     process       `json:"process"`
+	Health      health        `json:"health"`
+	Recent      recentFigures `json:"recent"`
+	Results     resultTier    `json:"results"`
+	Connections connections   `json:"connections"`
+	Advice      []advice      `json:"advice"`
+	Cause       *cause        `json:"largest_cause,omitempty"`
 
 	MismatchCount int        `json:"mismatch_count"`
 	Mismatches    []mismatch `json:"mismatches"`
@@ -58,25 +43,57 @@ type report struct {
 	MissReasons      []count `json:"result_miss_reasons"`
 }
 
+// recentFigures are those of about the last five minutes.
+type recentFigures struct {
+	Since            time.Time `json:"since"`
+	Seconds          float64   `json:"seconds"`
+	Results          calls     `json:"results"`
+	Statements       calls     `json:"statements"`
+	SavedSeconds     float64   `json:"saved_seconds"`
+	SpentSeconds     float64   `json:"spent_seconds"`
+	Mismatches       uint64    `json:"mismatches"`
+	StatementReasons []count   `json:"statement_bypass_reasons"`
+	ResultReasons    []count   `json:"result_bypass_reasons"`
+	MissReasons      []count   `json:"result_miss_reasons"`
+}
+
+func recentFiguresOf(m *measurements) recentFigures {
+	s := m.stats
+	return recentFigures{
+		Since: m.since.UTC(), Seconds: m.span().Seconds(),
+		Results: callsOf(s.ResultHits, s.ResultMisses, s.ResultBypasses), Statements: callsOf(s.StatementHits, s.StatementMisses, s.StatementBypasses),
+		SavedSeconds: s.ResultTimeSaved.Seconds(), SpentSeconds: s.ResultTimeSpent.Seconds(), Mismatches: s.ResultMismatches,
+		StatementReasons: ranked(s.StatementReasons), ResultReasons: ranked(s.ResultReasons), MissReasons: ranked(s.ResultMissReasons),
+	}
+}
+
 type connections struct {
 	Open int `json:"open"`
 	// Closed counts those that database/sql closed for its limits on idleness and age.
 	Closed uint64 `json:"closed_by_limits"`
 }
 
-type level struct {
-	Name      string  `json:"name"`
-	HitRate   float64 `json:"hit_rate"`
-	Hits      uint64  `json:"hits"`
-	Misses    uint64  `json:"misses"`
-	Bypasses  uint64  `json:"bypasses"`
-	Evictions uint64  `json:"evictions"`
-	Entries   int     `json:"entries"`
-	Bytes     int64   `json:"bytes"`
+type calls struct {
+	HitRate  float64 `json:"hit_rate"`
+	Hits     uint64  `json:"hits"`
+	Misses   uint64  `json:"misses"`
+	Bypasses uint64  `json:"bypasses"`
+}
+
+func callsOf(hits, misses, bypasses uint64) calls {
+	return calls{share(hits, hits+misses+bypasses), hits, misses, bypasses}
 }
 
 // Calls is the whole of which HitRate is a part.
-func (l level) Calls() uint64 { return l.Hits + l.Misses + l.Bypasses }
+func (c calls) Calls() uint64 { return c.Hits + c.Misses + c.Bypasses }
+
+type level struct {
+	Name string `json:"name"`
+	calls
+	Evictions uint64 `json:"evictions"`
+	Entries   int    `json:"entries"`
+	Bytes     int64  `json:"bytes"`
+}
 
 type count struct {
 	Name  string `json:"name"`
@@ -92,15 +109,17 @@ type shape struct {
 	State       string  `json:"state"`
 }
 
-func newReport(m *measurements, top int) *report {
+func newReport(recent *measurements, top int) *report {
+	m := recent.total
 	c := m.connections
 	r := &report{
-		Version: reportVersion, Time: m.time, System: m.dialect.String(), Database: m.database, Top: top,
-		Results: resultTierOf(m), Advice: advise(m),
+		Version: reportVersion, Time: m.time.UTC(), System: m.dialect.String(), Database: m.database, Top: top,
+		Process: processOf(m), Health: healthOf(m), Recent: recentFiguresOf(recent),
+		Results: resultTierOf(m), Advice: advise(recent), Cause: largestCause(recent),
 		Connections:   connections{c.OpenConnections, uint64(c.MaxIdleClosed + c.MaxIdleTimeClosed + c.MaxLifetimeClosed)},
 		MismatchCount: len(m.results.Mismatches), Mismatches: mismatchesOf(m.results, top),
-		ReadCount: len(m.results.Reads), Reads: readsOf(m.results, top),
-		WriteCount: len(m.results.Writes), Writes: writesOf(m.results, top),
+		ReadCount: len(m.results.Reads), Reads: readsOf(recent, top),
+		WriteCount: len(m.results.Writes), Writes: writesOf(recent, top),
 		ShapeCount: len(m.statements), Shapes: []shape{},
 		Levels: levelsOf(m.stats), Counters: countersOf(m.stats), StatementReasons: ranked(m.stats.StatementReasons),
 		ResultReasons: ranked(m.stats.ResultReasons), MissReasons: ranked(m.stats.ResultMissReasons),
@@ -112,31 +131,22 @@ func newReport(m *measurements, top int) *report {
 }
 
 func levelsOf(s driver.Stats) []level {
-	levels := []level{{
-		Name: "result",
-		Hits: s.ResultHits, Misses: s.ResultMisses, Bypasses: s.ResultBypasses,
+	return []level{{
+		Name: "result", calls: callsOf(s.ResultHits, s.ResultMisses, s.ResultBypasses),
 		Evictions: s.ResultEvictions, Entries: s.ResultEntries, Bytes: s.ResultBytes,
 	}, {
-		Name: "statement",
-		Hits: s.StatementHits, Misses: s.StatementMisses, Bypasses: s.StatementBypasses,
+		Name: "statement", calls: callsOf(s.StatementHits, s.StatementMisses, s.StatementBypasses),
 		Evictions: s.StatementEvictions, Entries: s.StatementEntries, Bytes: s.StatementBytes,
 	}, {
-		Name: "shape",
-		Hits: s.ShapeHits, Misses: s.ShapeMisses,
+		Name: "shape", calls: callsOf(s.ShapeHits, s.ShapeMisses, 0),
 		Evictions: s.ShapeEvictions, Entries: s.ShapeEntries, Bytes: s.ShapeBytes,
 	}, {
-		Name: "page",
-		Hits: s.Pages.Hits, Misses: s.Pages.Misses,
+		Name: "page", calls: callsOf(s.Pages.Hits, s.Pages.Misses, 0),
 		Evictions: s.Pages.Evictions, Entries: s.Pages.Pages, Bytes: s.Pages.Bytes,
 	}, {
-		Name: "interner",
-		Hits: s.Interner.Hits, Misses: s.Interner.Misses,
+		Name: "interner", calls: callsOf(s.Interner.Hits, s.Interner.Misses, 0),
 		Evictions: s.Interner.Releases, Entries: s.Interner.Entries, Bytes: s.Interner.Bytes,
 	}}
-	for i, l := range levels {
-		levels[i].HitRate = share(l.Hits, l.Calls())
-	}
-	return levels
 }
 
 // countersOf names them as SHOW CACHE STATS does.
