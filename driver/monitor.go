@@ -11,7 +11,8 @@ import (
 	"github.com/cachingsql/cachingsql/internal/health"
 )
 
-// This file writes a pool's log. No call waits for that, but for the one message about churn.
+// This file writes a pool's log, and has a failing loader try again.
+// No call waits for that, but for the one message about churn.
 
 const (
 	// The time saved is looked at once in this many of the monitor's turns.
@@ -81,6 +82,9 @@ func (m *monitor) stop() {
 
 func (m *monitor) look(now time.Time, reckons bool) {
 	p := m.pool
+	if p.loader != nil && p.Results() != ResultsOff {
+		p.loader.Retry()
+	}
 	for _, part := range []*health.Part{m.watcher, m.redis, m.loader} {
 		if part != nil {
 			part.Log(now, p.logger)

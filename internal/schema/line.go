@@ -34,6 +34,9 @@ type line struct {
 	// These belong to the loader's goroutine. conn is nil while it is closed.
 	conn   Conn
 	server string
+	// engine and wanted are what it last tried to reach.
+	engine Server
+	wanted string
 
 	mu          sync.Mutex
 	open        bool // or being opened
@@ -56,6 +59,7 @@ func (l *line) Query(ctx context.Context, text string, args []driver.NamedValue)
 
 // reach connects to the server with the given [Database.Server], unless it is there already.
 func (l *line) reach(ctx context.Context, engine Server, server string) error {
+	l.engine, l.wanted = engine, server
 	for dials := 0; l.conn == nil || l.server != server; dials++ {
 		if l.hangUp(); dials == maxDials {
 			return ErrOutOfReach

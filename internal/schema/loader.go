@@ -41,6 +41,8 @@ type Loader struct {
 	wake chan struct{}
 	// room holds a token while the connection is to be closed as soon as there is no work.
 	room chan struct{}
+	// retries is set from a call of Retry until the goroutine has seen to it.
+	retries atomic.Bool
 
 	mu    sync.Mutex
 	queue []*Job // the first is under way
@@ -106,6 +108,26 @@ func (l *Loader) Submit(q Question) *Job {
 		job.since = l.queue[0].since // waiting for it would be in vain
 	}
 	l.jobs[key], l.queue = job, append(l.queue, job)
+	l.rouse()
+	return job
+}
+
+// Retry connects once in the background, if the last attempt has failed and its pause is over.
+// Without that, a pool that has nothing to ask would report the failure for ever.
+func (l *Loader) Retry() {
+	if !l.line.isFailing.Load() || l.Down() {
+		return
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if !l.closed {
+		l.retries.Store(true)
+		l.rouse()
+	}
+}
+
+// rouse needs the lock.
+func (l *Loader) rouse() {
 	if l.stop == nil {
 		var ctx context.Context
 		ctx, l.stop = context.WithCancel(context.Background())
@@ -113,7 +135,6 @@ func (l *Loader) Submit(q Question) *Job {
 		go l.work(ctx, l.stopped)
 	}
 	signal(l.wake)
-	return job
 }
 
 func signal(c chan struct{}) {
@@ -169,6 +190,9 @@ func (l *Loader) work(ctx context.Context, stopped chan struct{}) {
 			l.finish(job)
 			continue
 		}
+		if l.retries.Swap(false) {
+			l.probe(ctx)
+		}
 		select {
 		case <-l.wake:
 			continue
@@ -221,6 +245,19 @@ func (l *Loader) run(ctx context.Context, q *Question) {
 	if err != nil { // it may have left the session in any state
 		l.line.hangUp()
 	}
+}
+
+// probe keeps no connection, since the pool may need the room.
+func (l *Loader) probe(ctx context.Context) {
+	if !l.line.isFailing.Load() || l.Down() {
+		return
+	}
+	ctx, cancel := context.WithTimeout(ctx, jobTime)
+	defer cancel()
+	if err := l.line.reach(ctx, l.line.engine, l.line.wanted); err != nil {
+		l.line.pause(err)
+	}
+	l.line.hangUp()
 }
 
 func (l *Loader) finish(job *Job) {

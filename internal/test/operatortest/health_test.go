@@ -158,6 +158,18 @@ func TestALoaderThatCannotConnect(t *testing.T) {
 	o.recovers(loader, readItems, mended)
 }
 
+func TestTheLoaderOfAnIdlePoolRecoversByItself(t *testing.T) {
+	t.Parallel()
+	d := newDatabase(t)
+	role, dsn := d.newRole("CONNECTION LIMIT 1")
+	opened := time.Now()
+	o := d.open(dsn, driver.Config{Results: driver.ResultsAll})
+	o.db.SetMaxOpenConns(1)
+	o.isDown(loader, readItems, "too many connections", opened)
+	d.exec("ALTER ROLE " + role + " CONNECTION LIMIT 2")
+	o.eventually("a loader that is up", func() bool { return o.pool.Health().Loader.Up })
+}
+
 func TestAMismatchIsLoggedOnceAndWithoutValues(t *testing.T) {
 	t.Parallel()
 	d := newDatabase(t)
