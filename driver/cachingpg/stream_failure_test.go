@@ -108,17 +108,27 @@ func TestEachMissingPieceOfTheStreamSaysWhatToDo(t *testing.T) {
 		}
 		dbtest.Check(t, db.Close())
 	}
+	// What may mend itself fails no call.
+	reports := func(dsn, want string) {
+		t.Helper()
+		db := dbtest.Open(t, "cachingpg", dsn)
+		dbtest.Check(t, db.Ping())
+		pool, err := driver.PoolOf(db)
+		dbtest.Check(t, err)
+		p.eventually(want, func() bool { return strings.Contains(pool.Health().Watcher.LastError, want) })
+		dbtest.Check(t, db.Close())
+	}
 	says(testserver.PostgresDSN(t)+streamOptions, "ALTER SYSTEM SET wal_level = logical")
 	says(p.dsn+streamOptions+"&cache_publication=Other", `CREATE PUBLICATION "Other"`)
 	says(p.dsn+streamOptions+"&user=plain", "ALTER ROLE ... REPLICATION")
 	says(testserver.NewPlainPgBouncer(t, 1).DSN(testserver.PostgresDSN(t))+streamOptions, "set cache_watch_dsn")
 	dbtest.Exec(t, p.outside, "SELECT pg_create_physical_replication_slot('taken')")
-	says(p.dsn+streamOptions, "raise max_replication_slots")
+	reports(p.dsn+streamOptions, "raise max_replication_slots")
 	dbtest.Exec(t, superuser(t, p.dsn), "SELECT pg_drop_replication_slot('taken'); ALTER ROLE plain REPLICATION; GRANT SELECT ON items TO plain")
 	watchedPool{t, dbtest.Open(t, "cachingpg", p.dsn+streamOptions+"&user=plain"), p.outside}.notices(readItems, "UPDATE items SET v = 'b'")
 
 	none := openStreamed(t, logicalServer(t, "max_wal_senders=0"), watchedItems, "items")
-	says(none.dsn+streamOptions, "max_wal_senders")
+	reports(none.dsn+streamOptions, "max_wal_senders")
 
 	for options, want := range map[string]string{
 		"&cache_watch=stream":                            "needs cache_results",

@@ -71,13 +71,13 @@ func TestAPoolWorksUncachedWhileItsWatcherHangsInConnecting(t *testing.T) {
 
 func TestAWrongSetUpIsAnErrorDespiteAnOpenTransactionAndADeadline(t *testing.T) {
 	t.Parallel()
-	p := openStreamed(t, logicalServer(t, "max_replication_slots=1"), watchedItems, "items")
-	dbtest.Exec(t, p.outside, "SELECT pg_create_physical_replication_slot('taken')")
+	p := openStreamed(t, logicalServer(t), watchedItems, "items")
+	p.db = dbtest.Open(t, "cachingpg", p.dsn+streamOptions+"&cache_publication=missing")
 	dbtest.Exec(t, dbtest.Begin(t, p.outside), "UPDATE items SET v = 'b'")
 	ctx, cancel := context.WithTimeout(t.Context(), 20*time.Second)
 	defer cancel()
 	for range 2 {
-		if err := p.db.PingContext(ctx); err == nil || !strings.Contains(err.Error(), "raise max_replication_slots") {
+		if err := p.db.PingContext(ctx); err == nil || !strings.Contains(err.Error(), "CREATE PUBLICATION") {
 			t.Errorf("got %v", err)
 		}
 	}

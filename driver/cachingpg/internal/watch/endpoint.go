@@ -71,7 +71,8 @@ func deadlineWatcher(conn *pgconn.PgConn) ctxwatch.Handler {
 // refusal returns a setupError for a failure to connect that only cache_watch_dsn can be to blame for.
 func (e Endpoint) refusal(err error) error {
 	// A role may lose its LOGIN for a while, and a replica that starts meanwhile must still work.
-	if failure, ok := errors.AsType[*pgconn.PgError](err); ok && failure.Routine == "InitializeSessionUserId" {
+	// Only the text tells that from a role that does not exist.
+	if failure, ok := errors.AsType[*pgconn.PgError](err); ok && strings.HasSuffix(failure.Message, "is not permitted to log in") {
 		return err
 	}
 	if state := sqlState(err); e.Separate && (strings.HasPrefix(state, "28") || state == "3D000") {
