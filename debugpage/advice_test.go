@@ -254,7 +254,7 @@ func TestThePageSaysWhereTheCacheStandsAside(t *testing.T) {
 	dbtest.Exec(t, db, "CREATE TABLE users AS SELECT 0 AS seen")
 	for range 200 {
 		dbtest.Exec(t, db, "UPDATE users SET seen = seen + 1")
-		dbtest.Text(t, db, "SELECT seen FROM users")
+		dbtest.Text(t, db, "SELECT seen FROM users ORDER BY seen")
 	}
 	body := get(t, page, "/")
 	wantInOrder(t, body, "No database time saved", "lost")

@@ -38,8 +38,8 @@ func (p *Plan) Describe() (lines []string) {
 // DescribeUpdates is Describe for updates in place, which not every driver allows.
 func (p *Plan) DescribeUpdates() (lines []string) {
 	for _, use := range p.Uses {
-		if len(use.Updatable) > 0 {
-			lines = append(lines, "takes updates of "+use.Name()+" in place: "+Columns{Names: use.Updatable}.String())
+		if use.Layout != nil && len(use.Returned) > 0 {
+			lines = append(lines, "takes updates of "+use.Name()+" in place: "+Columns{Names: use.Returned}.String())
 		}
 		if use.Layout != nil && use.Layout.List != nil {
 			lines = append(lines, "takes inserts into "+use.Name()+" in place")
@@ -85,11 +85,11 @@ func (u *Use) Name() string {
 func Roles(uses []Use) (returned, deciding []string) {
 	for i := range uses {
 		u := &uses[i]
-		for _, column := range u.Updatable {
+		for _, column := range u.Returned {
 			returned = append(returned, u.Name()+"."+column)
 		}
 		others := u.Deciding
-		if u.Layout == nil {
+		if len(u.Returned) == 0 {
 			others = u.Columns
 		}
 		for _, column := range others.Names {

@@ -232,8 +232,8 @@ func (o *occurrence) isFixed(column string) bool {
 	return o.deciding.has(column) || slices.Contains(o.rel.PrimaryKey, column)
 }
 
-// updatable returns the columns that the rows show, and that are not fixed.
-func (o *occurrence) updatable(columns []shown) (names []string) {
+// onlyReturned returns the columns that the rows show, and that are not fixed.
+func (o *occurrence) onlyReturned(columns []shown) (names []string) {
 	for _, c := range columns {
 		if c.occurrence == o && !o.isFixed(c.column.Name) {
 			names = append(names, c.column.Name)

@@ -69,9 +69,9 @@ type Use struct {
 	// Joined is set if a row may appear several times in the result.
 	Joined bool
 
-	// Updatable lists the columns that the result only returns, if it has a Layout. They can be updated in place.
-	Updatable []string
-	Layout    *Layout
+	// Returned lists the columns that the result only returns. With a Layout they can be updated in place.
+	Returned []string
+	Layout   *Layout
 
 	// NoRows says why Held is empty.
 	NoRows string

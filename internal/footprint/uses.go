@@ -57,9 +57,7 @@ func (r *resolver) addUses(s *scope, via origin) {
 			use.Deciding, use.Pins, use.Joined = o.deciding, pins[o], len(o.block.From) > 1
 			use.Filtering, use.Unique = o.filtering, o.confinedUnique()
 			use.Removable = !o.isNullable() && o.block.Offset == nil && !hasTotals
-			if use.Layout = s.layoutOf(o, columns); use.Layout != nil {
-				use.Updatable = o.updatable(columns)
-			}
+			use.Layout, use.Returned = s.layoutOf(o, columns), o.onlyReturned(columns)
 			if use.Layout != nil && len(r.Expiries) == 0 { // a new row may expire at another time
 				use.Layout.List = s.listOf(o, &use, columns)
 			}

@@ -55,15 +55,16 @@ func TestEachInvalidationHasItsSourceAndTable(t *testing.T) {
 }
 
 func TestAStampedColumnIsNamed(t *testing.T) {
-	d := newDatabase(t)
-	o := d.open(d.dsn, driver.Config{Results: driver.ResultsAll})
-	const list = "SELECT * FROM items WHERE n >= 0 ORDER BY id"
-	for _, write := range []string{"UPDATE items SET seen = seen + 1", "UPDATE items SET seen = 0, n = 1", "INSERT INTO items VALUES (3, 0, 0)"} {
+	for _, list := range []string{"SELECT * FROM items WHERE n >= 0 ORDER BY id", "SELECT seen FROM items WHERE n >= 0 ORDER BY id"} {
+		d := newDatabase(t)
+		o := d.open(d.dsn, driver.Config{Results: driver.ResultsAll})
+		for _, write := range []string{"UPDATE items SET seen = seen + 1", "UPDATE items SET seen = 0, n = 1", "INSERT INTO items VALUES (3, 0, 0)"} {
+			o.comesToHit(list)
+			dbtest.Exec(t, o.db, write)
+		}
 		o.comesToHit(list)
-		dbtest.Exec(t, o.db, write)
+		dbtest.Equal(t, list, fmt.Sprint(o.pool.ResultReport().Reads[0].Stamped), "map[public.items.seen:1]")
 	}
-	o.comesToHit(list)
-	dbtest.Equal(t, "stamped", fmt.Sprint(o.pool.ResultReport().Reads[0].Stamped), "map[public.items.seen:1]")
 }
 
 func TestAWriteWithReturningDoesNotLowerTheHitRate(t *testing.T) {
