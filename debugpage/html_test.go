@@ -121,10 +121,10 @@ func TestEachReadNamesTheWritesThatInvalidatedIt(t *testing.T) {
 	dbtest.Equal(t, "all misses", fmt.Sprint(r.MissReasons), "[{invalidated 9} {absent 1}]")
 	body := get(t, page, "/")
 	wantInOrder(t, section(t, body, "reads"), byID, ">5<", "33.3%", "9 invalidated",
-		`5 by <a href="#write-`+r.Writes[0].ID+`"><code>`+rename, "3 by ", "SET age", "1 by ", "Invalidate or Clear for users", "1 in_transaction")
+		`5 by <a href="#write-`+r.Writes[0].ID+`"><code>`+rename, "3 by ", "SET age", "1 by ", "Invalidate for users", "1 in_transaction")
 	writes := section(t, body, "writes")
 	wantInOrder(t, writes, `id="write-`+r.Writes[0].ID, rename, ">5<", "columns name; old rows by id",
-		"SET age", ">3<", "old rows of any key, as", "Invalidate or Clear for users", ">1<")
+		"SET age", ">3<", "old rows of any key, as", "Invalidate for users", ">1<")
 	wantNone(t, writes, unrelated, "everything", "hunter2")
 	dbtest.Equal(t, "links to writes that are not listed", strings.Count(get(t, page, "/?top=1"), `href="#write-`), 1)
 }

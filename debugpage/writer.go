@@ -41,7 +41,7 @@ var sourceWords = map[driver.Source]string{
 	driver.SourceReplica: "writes to %s from another replica, through Redis",
 	driver.SourceStream:  "writes to %s that the stream reported",
 	driver.SourceWatcher: "writes to %s that the watcher reported, this pool's included",
-	driver.SourceCaller:  "calls of Invalidate or Clear for %s",
+	driver.SourceCaller:  "calls of Invalidate for %s",
 	driver.SourceReset:   "the cache's own resets of %s, as after a change of mode or schema",
 }
 

@@ -23,7 +23,7 @@ func ExamplePool_SetResults() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	defer os.RemoveAll(folder)
+	defer func() { _ = os.RemoveAll(folder) }()
 	file := filepath.Join(folder, "cache_results")
 
 	reload, outcomes := make(chan os.Signal, 1), make(chan error)

@@ -68,7 +68,7 @@ const (
 	SourceReplica Source = "replica" // another process, through Redis
 	SourceStream  Source = "stream"  // cache_watch=stream
 	SourceWatcher Source = "watcher" // cache_watch=on, which reports the pool's own writes too
-	SourceCaller  Source = "caller"  // Invalidate and Clear
+	SourceCaller  Source = "caller"  // Invalidate
 	SourceReset   Source = "reset"   // the cache itself, as after SetResults or a change of schema that it has found
 )
 
@@ -79,7 +79,7 @@ var sources = map[usage.Author]Source{
 
 // The ShapeIDs of a [WriteReport] that stands for no one statement. Its Origin tells those with one ShapeID apart.
 const (
-	// OutsideWrites are those of other pools and processes, and calls of Invalidate and Clear.
+	// OutsideWrites are those of other pools and processes, and calls of Invalidate.
 	OutsideWrites = "outside"
 	// WatchedWrites are those that cache_watch has reported by their table alone, or on SQLite
 	// by nothing. They include the pool's own.

@@ -17,7 +17,7 @@ type Author uint64
 const (
 	// Reset is the cache itself, when it is no longer sure of what it holds.
 	Reset Author = iota
-	// ByHand is a call of Invalidate or Clear, Sibling another pool of the process, and Replica another process, through Redis.
+	// ByHand is a call of Invalidate, Sibling another pool of the process, and Replica another process, through Redis.
 	ByHand
 	Sibling
 	Replica

@@ -90,7 +90,9 @@ func TestTablesAreExcludedWhileThePoolRuns(t *testing.T) {
 	o.comesToHit(view)
 	dbtest.Check(t, o.pool.SetExclude(" Items , missing"))
 	o.comesToHit(other)
-	dbtest.Equal(t, "hits", o.hits(readItems) || o.hits(readItems) || o.hits(view) || o.hits(view), false)
+	for range 2 {
+		dbtest.Equal(t, "hits", o.hits(readItems) || o.hits(view), false)
+	}
 	dbtest.Equal(t, "unmatched", fmt.Sprint(o.pool.Stats().ResultUnmatchedNames), "map[cache_exclude:[missing]]")
 	dbtest.Check(t, o.pool.SetExclude())
 	o.comesToHit(view)
@@ -112,7 +114,9 @@ func TestAPoolThatIsOffStillAnnouncesItsWrites(t *testing.T) {
 		dbtest.Exec(t, writer.db, "UPDATE items SET n = n + 1")
 		serving.isRight()
 		sibling.isRight()
-		dbtest.Equal(t, name+" has hits", writer.hits(readItems) || writer.hits(readItems), false)
+		for range 2 {
+			dbtest.Equal(t, name+" has hits", writer.hits(readItems), false)
+		}
 	}
 }
 
@@ -129,7 +133,7 @@ func (c *counter) read(turn int) error {
 		if err != nil {
 			return err
 		}
-		defer tx.Rollback() //nolint:errcheck // it has only read
+		defer tx.Rollback()
 		queryRow = tx.QueryRow
 	}
 	for _, query := range []string{"SELECT n FROM counter WHERE id = 1", "/* cache:on */ SELECT max(n) FROM counter"} {
