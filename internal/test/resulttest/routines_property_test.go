@@ -150,6 +150,7 @@ func (m *routineMaker) play(saved map[string]int) {
 func TestEveryReadThroughRandomRoutinesGivesTheBareAnswer(t *testing.T) {
 	for _, engine := range []difftest.Engine{postgres, mysql} {
 		t.Run(engine.Name, func(t *testing.T) {
+			engine.NewDSN(t) // without a server, this skips the final check too
 			saved := map[string]int{}
 			for seed := range uint64(max(*schemas/2, 3)) {
 				t.Run(fmt.Sprint(seed), func(t *testing.T) {
