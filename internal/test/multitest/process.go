@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"os"
 	"os/exec"
 	"strings"
@@ -31,6 +32,7 @@ func Main(m *testing.M) {
 	if name == "" {
 		testserver.Main(m)
 	}
+	slog.SetLogLoggerLevel(slog.LevelError) // the tests cause outages, but no stale result
 	if err := serve(name, os.Getenv(dsnVariable)); err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
