@@ -164,7 +164,9 @@ func (s *stream) takeArrived() {
 		if !onlyVisible {
 			s.takeOwn(t)
 		}
-		if s.offerRows(t) || onlyVisible {
+		offersRows := s.offerRows(t)
+		// A commit does not overtake one that waits, since the same snapshot will judge both.
+		if offersRows || onlyVisible || len(s.waiting) > 0 {
 			s.waiting = append(s.waiting, t)
 		} else if s.hasNews(t, func(schema.Table) bool { return true }) {
 			s.unconfirmed.add(t)
