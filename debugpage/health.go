@@ -70,7 +70,7 @@ var (
 		WhileDown: "The schema cannot be read, so new reads are not cached, and new writes invalidate everything.",
 		fixes: []fix{
 			{Text: "Leave room for one more connection than the pool may open, under the server's, the role's and the pooler's limits."},
-			{Text: "Mend what its last error names. It tries again when a statement needs the schema."},
+			{Text: "Mend what its last error names. It keeps trying by itself."},
 		},
 	}
 )
