@@ -81,8 +81,8 @@ func (m *monitor) stop() {
 }
 
 func (m *monitor) look(now time.Time, reckons bool) {
-	p := m.pool
-	if p.loader != nil && p.Results() != ResultsOff {
+	p, mode := m.pool, m.pool.Results()
+	if p.loader != nil && mode != ResultsOff {
 		p.loader.Retry()
 	}
 	for _, part := range []*health.Part{m.watcher, m.redis, m.loader} {
@@ -95,7 +95,7 @@ func (m *monitor) look(now time.Time, reckons bool) {
 			"shape", latest.Text, "tables", latest.Tables, "age", latest.Age.Round(time.Millisecond), "mismatches", count-m.mismatches)
 		m.mismatches = count
 	}
-	if !reckons || m.hasLoggedLoss || p.Results() == ResultsOff || p.Results() == ResultsShadow {
+	if !reckons || m.hasLoggedLoss || mode == ResultsOff || mode == ResultsShadow {
 		return
 	}
 	if lost := -p.Stats().ResultTimeSaved; lost > maxLoss {

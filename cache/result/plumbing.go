@@ -181,8 +181,8 @@ func (s *Slot) Usage() (counts usage.Counts, tables []string) {
 	if sh == nil {
 		return counts, nil
 	}
-	if counts = sh.usage.Counts(); sh.LastPlan() != nil {
-		p := sh.LastPlan()
+	counts = sh.usage.Counts()
+	if p := sh.LastPlan(); p != nil {
 		tables = tableNames(p)
 		counts.Returned, counts.Deciding = footprint.Roles(p.Uses)
 	}

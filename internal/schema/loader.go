@@ -115,7 +115,7 @@ func (l *Loader) Submit(q Question) *Job {
 // Retry connects once in the background, if the last attempt has failed and its pause is over.
 // Without that, a pool that has nothing to ask would report the failure for ever.
 func (l *Loader) Retry() {
-	if !l.line.isFailing.Load() || l.Down() {
+	if !l.isDueToRetry() {
 		return
 	}
 	l.mu.Lock()
@@ -125,6 +125,8 @@ func (l *Loader) Retry() {
 		l.rouse()
 	}
 }
+
+func (l *Loader) isDueToRetry() bool { return l.line.isFailing.Load() && !l.Down() }
 
 // rouse needs the lock.
 func (l *Loader) rouse() {
@@ -249,7 +251,7 @@ func (l *Loader) run(ctx context.Context, q *Question) {
 
 // probe keeps no connection, since the pool may need the room.
 func (l *Loader) probe(ctx context.Context) {
-	if !l.line.isFailing.Load() || l.Down() {
+	if !l.isDueToRetry() {
 		return
 	}
 	ctx, cancel := context.WithTimeout(ctx, jobTime)

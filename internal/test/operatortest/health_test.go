@@ -145,28 +145,29 @@ func TestRedisGoesDownAndComesBack(t *testing.T) {
 	o.recovers(redis, readItems, mended)
 }
 
-func TestALoaderThatCannotConnect(t *testing.T) {
-	t.Parallel()
+// openWithoutRoomForTheLoader returns once the loader is down.
+func openWithoutRoomForTheLoader(t *testing.T) (_ *operated, makeRoom func()) {
 	d := newDatabase(t)
 	role, dsn := d.newRole("CONNECTION LIMIT 1")
 	opened := time.Now()
 	o := d.open(dsn, driver.Config{Results: driver.ResultsAll})
 	o.db.SetMaxOpenConns(1)
 	o.isDown(loader, readItems, "too many connections", opened)
+	return o, func() { d.exec("ALTER ROLE " + role + " CONNECTION LIMIT 2") }
+}
+
+func TestALoaderThatCannotConnect(t *testing.T) {
+	t.Parallel()
+	o, makeRoom := openWithoutRoomForTheLoader(t)
 	mended := time.Now()
-	d.exec("ALTER ROLE " + role + " CONNECTION LIMIT 2")
+	makeRoom()
 	o.recovers(loader, readItems, mended)
 }
 
 func TestTheLoaderOfAnIdlePoolRecoversByItself(t *testing.T) {
 	t.Parallel()
-	d := newDatabase(t)
-	role, dsn := d.newRole("CONNECTION LIMIT 1")
-	opened := time.Now()
-	o := d.open(dsn, driver.Config{Results: driver.ResultsAll})
-	o.db.SetMaxOpenConns(1)
-	o.isDown(loader, readItems, "too many connections", opened)
-	d.exec("ALTER ROLE " + role + " CONNECTION LIMIT 2")
+	o, makeRoom := openWithoutRoomForTheLoader(t)
+	makeRoom()
 	o.eventually("a loader that is up", func() bool { return o.pool.Health().Loader.Up })
 }
 
